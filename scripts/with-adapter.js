@@ -1,0 +1,21 @@
+// Runs a command with a WebGPU adapter: the machine's own or, on Linux without one, SwiftShader.
+import { spawn, spawnSync } from 'node:child_process';
+import { swiftShaderEnvironment, swiftShaderRunsHere } from './swiftshader.js';
+
+function machineHasAdapter() {
+  const probe = `const { create } = await import('webgpu');
+    const gpu = create([]);
+    process.exit((await gpu.requestAdapter()) && gpu ? 0 : 1);`;
+  const options = { stdio: 'ignore', cwd: new URL('.', import.meta.url) };
+  return spawnSync(process.execPath, ['--input-type=module', '-e', probe], options).status === 0;
+}
+
+const [command, ...args] = process.argv.slice(2);
+const needsDriver = swiftShaderRunsHere && !machineHasAdapter();
+const child = spawn(command, args, {
+  stdio: 'inherit',
+  env: { ...process.env, ...(needsDriver ? swiftShaderEnvironment() : {}) },
+  shell: process.platform === 'win32',
+});
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => child.kill(signal));
+child.on('exit', (code) => process.exit(code ?? 1));

@@ -1,0 +1,173 @@
+import {
+  checkChoice,
+  checkCount,
+  checkNumber,
+  checkPositive,
+  invalidOption,
+  knownFields,
+} from './checks.js';
+import { describe, NumericalError } from './errors.js';
+import { type Matrix, pickRows } from './matrix.js';
+import { sampleIndices } from './random.js';
+
+/** A symmetric, positive semi-definite function of two rows. It must not change or keep them. */
+export type KernelFunction = (a: Float64Array, b: Float64Array) => number;
+
+/** A positive number, or 'median' for one over the median distance between rows. */
+export type Gamma = number | 'median';
+
+/** The formulas and defaults are scikit-learn's. */
+export type Kernel =
+  | { readonly type: 'linear' | 'cosine' | 'precomputed' }
+  | { readonly type: 'rbf' | 'laplacian'; readonly gamma?: Gamma }
+  | { readonly type: 'sigmoid'; readonly gamma?: Gamma; readonly coef0?: number }
+  | {
+      readonly type: 'polynomial';
+      readonly gamma?: Gamma;
+      readonly degree?: number;
+      readonly coef0?: number;
+    }
+  | KernelFunction;
+
+/** A built-in kernel with every parameter filled in. */
+export type FormulaKernel =
+  | { readonly type: 'linear' | 'cosine' }
+  | { readonly type: 'rbf' | 'laplacian'; readonly gamma: number }
+  | { readonly type: 'sigmoid'; readonly gamma: number; readonly coef0: number }
+  | {
+      readonly type: 'polynomial';
+      readonly gamma: number;
+      readonly degree: number;
+      readonly coef0: number;
+    };
+
+export type RowKernel = FormulaKernel | KernelFunction;
+export type SettledKernel = RowKernel | { readonly type: 'precomputed' };
+
+const PARAMETERS = {
+  linear: [],
+  polynomial: ['gamma', 'degree', 'coef0'],
+  rbf: ['gamma'],
+  laplacian: ['gamma'],
+  sigmoid: ['gamma', 'coef0'],
+  cosine: [],
+  precomputed: [],
+} as const;
+
+type KernelType = keyof typeof PARAMETERS;
+
+/** Past this a power leaves the range of a double for almost any data. */
+const MAX_DEGREE = 1024;
+const MEDIAN_SAMPLE_ROWS = 500;
+
+/** A checked copy of the `kernel` option. A bare name stands for that kernel's defaults. */
+export function readKernel(option: unknown = 'rbf'): Kernel {
+  if (typeof option === 'function') return option as KernelFunction;
+  const given = typeof option === 'string' ? { type: option } : option;
+  if (typeof given !== 'object' || given === null || !('type' in given)) {
+    throw invalidOption('kernel', option, "an object such as { type: 'rbf' }, or a function");
+  }
+  const type = checkChoice('kernel type', given.type, Object.keys(PARAMETERS) as KernelType[]);
+  const fields = knownFields(given, ['type', ...PARAMETERS[type]], `The ${type} kernel`);
+  const { gamma, degree, coef0 } = fields;
+  if (gamma !== undefined && gamma !== 'median') {
+    checkNumber(
+      'gamma',
+      gamma,
+      "a finite number above 0, or 'median'",
+      (x) => x > 0 && isFinite(x),
+    );
+  }
+  if (degree !== undefined && checkCount('degree', degree) > MAX_DEGREE) {
+    throw invalidOption('degree', degree, `at most ${MAX_DEGREE}`);
+  }
+  if (coef0 !== undefined) checkNumber('coef0', coef0, 'a finite number', Number.isFinite);
+  return { ...fields, type } as Kernel;
+}
+
+export function kernelType(kernel: Kernel): KernelType | 'function' {
+  return typeof kernel === 'function' ? 'function' : kernel.type;
+}
+
+export function isRowKernel(kernel: SettledKernel): kernel is RowKernel {
+  return kernelType(kernel) !== 'precomputed';
+}
+
+export function wantsMedian(kernel: Kernel): boolean {
+  return 'gamma' in kernel && kernel.gamma === 'median';
+}
+
+export function rowDistance(a: Float64Array, b: Float64Array, absolute: boolean): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) {
+    const difference = a[i] - b[i];
+    total += absolute ? Math.abs(difference) : difference * difference;
+  }
+  return total;
+}
+
+/** Duplicates are left out, so that data with many of them still gets a finite gamma. */
+function medianGamma(rows: Matrix, absolute: boolean): number | undefined {
+  const sample = pickRows(rows, sampleIndices(rows.rows, MEDIAN_SAMPLE_ROWS, 0));
+  const views = Array.from({ length: sample.rows }, (_, i) => sample.row(i));
+  const distances = Float64Array.from(
+    views.flatMap((a, i) => views.slice(0, i).map((b) => rowDistance(a, b, absolute))),
+  )
+    .filter((distance) => distance > 0)
+    .sort();
+  if (distances.length === 0) return undefined;
+  const middle = (distances.length - 1) / 2;
+  const gamma = 2 / (distances[Math.floor(middle)] + distances[Math.ceil(middle)]);
+  if (gamma > 0 && gamma < Infinity) return gamma;
+  throw new NumericalError(
+    "The distances behind gamma 'median' are outside the range of a double. Rescale the data.",
+  );
+}
+
+/** Fills in the defaults, which depend on the rows. */
+export function settleKernel(kernel: Kernel, rows: Matrix): SettledKernel {
+  if (typeof kernel === 'function') return kernel;
+  const given: { gamma?: Gamma; degree?: number; coef0?: number; type: KernelType } = kernel;
+  const { type, degree = 3, coef0 = 1 } = given;
+  if (type === 'precomputed') return { type };
+  if (type === 'linear' || type === 'cosine') return { type };
+  const chosen = given.gamma === 'median' ? medianGamma(rows, type === 'laplacian') : given.gamma;
+  const gamma = checkPositive('gamma', chosen ?? 1 / rows.columns);
+  if (type === 'polynomial') return { type, gamma, degree, coef0 };
+  return type === 'sigmoid' ? { type, gamma, coef0 } : { type, gamma };
+}
+
+/** N, the dimension of the feature space. */
+export function featureDimension(kernel: SettledKernel, columns: number): number {
+  if (typeof kernel === 'function') return Infinity;
+  if (kernel.type === 'linear' || kernel.type === 'cosine') return columns;
+  if (kernel.type !== 'polynomial') return Infinity;
+  const variables = kernel.coef0 === 0 ? columns : columns + 1;
+  let monomials = 1;
+  for (let i = 1; i <= kernel.degree; i++) monomials = (monomials * (variables + i - 1)) / i;
+  return Math.round(monomials);
+}
+
+export function mayBeIndefinite(kernel: SettledKernel): boolean {
+  if (typeof kernel === 'function') return true;
+  if (kernel.type === 'polynomial') return kernel.coef0 < 0;
+  return kernel.type === 'sigmoid' || kernel.type === 'precomputed';
+}
+
+/** For messages: "rbf kernel (gamma 0.1)". */
+export function describeKernel(kernel: SettledKernel): string {
+  if (typeof kernel === 'function') return `kernel function ${kernel.name}`.trim();
+  const { type, ...parameters } = kernel;
+  const listed = Object.entries<number>(parameters).map(
+    ([name, value]) => `${name} ${Number(value.toPrecision(4))}`,
+  );
+  return `${type} kernel${listed.length > 0 ? ` (${listed.join(', ')})` : ''}`;
+}
+
+export function callKernel(kernel: KernelFunction, a: Float64Array, b: Float64Array): number {
+  const value: unknown = kernel(a, b);
+  if (typeof value === 'number' && Number.isFinite(value)) return value;
+  throw new NumericalError(
+    `The ${describeKernel(kernel)} returned ${describe(value)}. It must return a finite number.`,
+  );
+}

@@ -1,0 +1,103 @@
+import { describe, InputError } from './errors.js';
+
+/** A dense row-major matrix of doubles. */
+export class Matrix {
+  constructor(
+    readonly rows: number,
+    readonly columns: number,
+    readonly data: Float64Array = new Float64Array(rows * columns),
+  ) {}
+
+  /** Row `index`, as a view of `data`. */
+  row(index: number): Float64Array {
+    if (!Number.isInteger(index) || index < 0 || index >= this.rows) {
+      throw new InputError(`There is no row ${describe(index)}: use 0 to ${this.rows - 1}.`);
+    }
+    return this.data.subarray(index * this.columns, (index + 1) * this.columns);
+  }
+
+  /** A copy as nested arrays. */
+  toArray(): number[][] {
+    return Array.from({ length: this.rows }, (_, index) => Array.from(this.row(index)));
+  }
+}
+
+export function asRow(vector: Float64Array): Matrix {
+  return new Matrix(1, vector.length, vector);
+}
+
+/** A view of rows `start` up to `end`, which is clipped to the matrix. */
+export function sliceRows(matrix: Matrix, start: number, end: number = matrix.rows): Matrix {
+  const stop = Math.min(end, matrix.rows);
+  const { columns, data } = matrix;
+  return new Matrix(stop - start, columns, data.subarray(start * columns, stop * columns));
+}
+
+export function pickRows(matrix: Matrix, indices: readonly number[]): Matrix {
+  const picked = new Matrix(indices.length, matrix.columns);
+  indices.forEach((index, i) => picked.row(i).set(matrix.row(index)));
+  return picked;
+}
+
+export function stackRows(...parts: Matrix[]): Matrix {
+  const rows = parts.reduce((total, part) => total + part.rows, 0);
+  const stacked = new Matrix(rows, parts[0].columns);
+  let offset = 0;
+  for (const { data } of parts) {
+    stacked.data.set(data, offset);
+    offset += data.length;
+  }
+  return stacked;
+}
+
+/** A copy cut or zero-padded to the given shape. */
+export function resize(matrix: Matrix, rows: number, columns: number): Matrix {
+  const resized = new Matrix(rows, columns);
+  const width = Math.min(columns, matrix.columns);
+  for (let i = 0; i < Math.min(rows, matrix.rows); i++) {
+    const start = i * matrix.columns;
+    resized.data.set(matrix.data.subarray(start, start + width), i * columns);
+  }
+  return resized;
+}
+
+export function copyOf(matrix: Matrix): Matrix {
+  return new Matrix(matrix.rows, matrix.columns, matrix.data.slice());
+}
+
+export function transpose({ rows, columns, data }: Matrix): Matrix {
+  const flipped = new Float64Array(data.length);
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j < columns; j++) flipped[j * rows + i] = data[i * columns + j];
+  }
+  return new Matrix(columns, rows, flipped);
+}
+
+export function diagonalMatrix(values: ArrayLike<number>): Matrix {
+  const size = values.length;
+  const matrix = new Matrix(size, size);
+  for (let i = 0; i < size; i++) matrix.data[i * (size + 1)] = values[i];
+  return matrix;
+}
+
+export function diagonalOf({ rows, data }: Matrix): Float64Array {
+  return new Float64Array(rows).map((_, i) => data[i * (rows + 1)]);
+}
+
+/** Averaged as differences from the first row, so a constant column's mean is exact. */
+export function columnMeans({ rows, columns, data }: Matrix): Float64Array {
+  const sums = new Float64Array(columns);
+  for (let i = 1; i < rows; i++) {
+    for (let j = 0; j < columns; j++) sums[j] += data[i * columns + j] - data[j];
+  }
+  return sums.map((sum, j) => data[j] + sum / rows);
+}
+
+/** A copy with `origin` taken from each row. */
+export function shiftRows({ rows, columns, data }: Matrix, origin: Float64Array): Matrix {
+  const shifted = new Float64Array(data.length);
+  for (let i = 0, at = 0; i < rows; i++) {
+    for (let j = 0; j < columns; j++, at++) shifted[at] = data[at] - origin[j];
+  }
+  return new Matrix(rows, columns, shifted);
+}

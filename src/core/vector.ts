@@ -1,0 +1,75 @@
+/** The dot product over the length of `a`. */
+export function dot(a: Float64Array, b: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
+}
+
+export function sum(values: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i];
+  return total;
+}
+
+export function norm(values: Float64Array): number {
+  return Math.sqrt(dot(values, values));
+}
+
+export function largestMagnitude(values: Float64Array): number {
+  let largest = 0;
+  for (let i = 0; i < values.length; i++) largest = Math.max(largest, Math.abs(values[i]));
+  return largest;
+}
+
+export function indexOfLargest(values: Float64Array): number {
+  let best = 0;
+  for (let i = 1; i < values.length; i++) if (values[i] > values[best]) best = i;
+  return best;
+}
+
+/** target += factor · source, over the length of `source`. */
+export function addScaled(target: Float64Array, source: Float64Array, factor: number): void {
+  for (let i = 0; i < source.length; i++) target[i] += factor * source[i];
+}
+
+export function scale(target: Float64Array, factor: number): Float64Array {
+  for (let i = 0; i < target.length; i++) target[i] *= factor;
+  return target;
+}
+
+export function subtractMean(target: Float64Array): void {
+  const mean = sum(target) / target.length;
+  for (let i = 0; i < target.length; i++) target[i] -= mean;
+}
+
+/** A copy cut or zero-padded to `length`. */
+export function padded(values: Float64Array, length: number): Float64Array {
+  const copy = new Float64Array(length);
+  copy.set(values.subarray(0, length));
+  return copy;
+}
+
+/** A power of two near `magnitude` whose reciprocal is finite. Scaling by it rounds nothing. */
+export function powerOfTwoNear(magnitude: number): number {
+  if (magnitude === 0) return 1;
+  return 2 ** Math.min(1023, Math.max(-1022, Math.round(Math.log2(magnitude))));
+}
+
+/** The sign that makes the largest entry positive. Near ties go to the first, on any backend. */
+export function signOfLargest(values: Float64Array): number {
+  const floor = largestMagnitude(values) * (1 - 1e-6);
+  return (values.find((value) => Math.abs(value) >= floor) ?? 0) < 0 ? -1 : 1;
+}
+
+export function range(length: number): number[] {
+  return Array.from({ length }, (_, index) => index);
+}
+
+/** Indices from the largest value down; ties keep their order. */
+export function descendingOrder(values: Float64Array): number[] {
+  return range(values.length).sort((a, b) => values[b] - values[a]);
+}
+
+export function pick(values: Float64Array, indices: readonly number[]): Float64Array {
+  return new Float64Array(indices.length).map((_, i) => values[indices[i]]);
+}

@@ -1,0 +1,94 @@
+// The paper's steps on probability vectors, for use on their own.
+import { checkCount, checkNumber, invalidOption } from '../core/checks.js';
+import { InputError } from '../core/errors.js';
+import { readRow, type Row } from '../core/input.js';
+import { descendingOrder, largestMagnitude, scale, sum } from '../core/vector.js';
+
+/** Allows for weights that were computed in single precision. */
+const ROUNDING = 1e-6;
+
+/** A vector with 1/k at `indices` and 0 elsewhere, and its share of a mixture. */
+export interface Corner {
+  readonly probability: number;
+  readonly indices: number[];
+}
+
+/** e^(−learningRate·value), normalised to sum to 1. It does not overflow. */
+export function softmin(values: Row, learningRate: number): Float64Array {
+  const losses = readRow(values, undefined, 'values');
+  checkNumber('learningRate', learningRate, 'a number above 0, or Infinity', (rate) => rate > 0);
+  const least = losses.reduce((a, b) => Math.min(a, b));
+  const weights = losses.map((loss) =>
+    loss === least ? 1 : Math.exp(-learningRate * (loss - least)),
+  );
+  return scale(weights, 1 / sum(weights));
+}
+
+function readWeights(source: Row, k: number): Float64Array {
+  const weights = readRow(source, undefined, 'weights');
+  if (checkCount('k', k) > weights.length) {
+    throw invalidOption('k', k, `at most the number of weights, ${weights.length}`);
+  }
+  const total = sum(weights);
+  if (weights.some((weight) => weight < 0) || Math.abs(total - 1) > ROUNDING) {
+    throw new InputError(
+      `The weights are no probability vector (their sum is ${total}). Make them non-negative, and divide them by their sum.`,
+    );
+  }
+  return weights.map((weight) => weight / total);
+}
+
+/** Algorithm 5: the closest probability vector, in relative entropy, with no entry above 1/k. */
+export function cap(weights: Row, k: number): Float64Array {
+  const source = readWeights(weights, k);
+  const order = descendingOrder(source);
+  // Summed from the small end: subtracting from 1 would lose weights below 1e-16.
+  const tails = new Float64Array(order.length + 1);
+  for (let i = order.length - 1; i >= 0; i--) tails[i] = tails[i + 1] + source[order[i]];
+
+  let capped = 0;
+  const mustCap = (i: number): boolean => tails[i] === 0 || (k - i) * source[order[i]] > tails[i];
+  while (capped < k && mustCap(capped)) capped++;
+
+  const result = new Float64Array(order.length);
+  order.forEach((index, rank) => {
+    if (rank < capped) result[index] = 1 / k;
+    else if (capped < k) result[index] = ((k - capped) * (source[index] / tails[capped])) / k;
+  });
+  return result;
+}
+
+/**
+ * Algorithm 4, one corner at a time. The first k of `order` are the corner; the array is reused.
+ * Each step empties a weight or leaves one at the cap for good, so there are at most n.
+ */
+export function* peelCorners(
+  weights: Float64Array,
+  k: number,
+): Generator<{ probability: number; order: readonly number[] }> {
+  const left = weights.slice();
+  const order = descendingOrder(left);
+  for (let step = 0; step < left.length; step++) {
+    const next = k < left.length ? left[order[k]] : 0;
+    const share = Math.min(left[order[k - 1]], sum(left) / k - next);
+    if (!(share > 0)) return;
+    yield { probability: k * share, order };
+    for (let i = 0; i < k; i++) left[order[i]] -= share;
+    if (sum(left) < 8 * Number.EPSILON) return;
+    // Two sorted runs, which the built-in sort merges in linear time.
+    order.sort((a, b) => left[b] - left[a]);
+  }
+}
+
+/** Algorithm 4: capped weights as a mixture of at most n corners of size k. */
+export function decompose(weights: Row, k: number): Corner[] {
+  const source = readWeights(weights, k);
+  const largest = largestMagnitude(source);
+  if (largest * k > 1 + ROUNDING) {
+    throw new InputError(`A weight of ${largest} is above 1/${k}. Call cap(weights, ${k}) first.`);
+  }
+  return Array.from(peelCorners(source, k), ({ probability, order }) => ({
+    probability,
+    indices: order.slice(0, k).sort((a, b) => a - b),
+  }));
+}
