@@ -1,0 +1,93 @@
+import { checkChoice, invalidOption, knownFields } from '../core/checks.js';
+import { BackendError, DisposedError } from '../core/errors.js';
+import { cpuEngine } from './cpu/engine.js';
+import type { Engine } from './engine.js';
+import type { Backend, BackendName, LentDevice } from './types.js';
+import { openDevice, summarize } from './webgpu/adapter.js';
+import { createGpuEngine } from './webgpu/engine.js';
+
+/** When the CPU takes a GPU backend's work: never, after a failure, or for small jobs as well. */
+export type CpuUse = 'never' | 'on failure' | 'when better';
+
+/** @internal */
+export class EngineBackend implements Backend {
+  readonly name: Backend['name'];
+  readonly adapter?: string;
+  readonly software: boolean = false;
+  readonly #engine: Engine;
+  readonly #cpuUse: CpuUse;
+  readonly #release?: () => void;
+  #isDisposed = false;
+
+  /** Without `release` the backend is the library's own, and `dispose` does nothing. */
+  constructor(device?: GPUDevice, cpuUse: CpuUse = 'never', release?: () => void) {
+    this.name = device ? 'webgpu' : 'cpu';
+    if (device) Object.assign(this, summarize(device.adapterInfo));
+    this.#engine = device ? createGpuEngine(device) : cpuEngine;
+    this.#cpuUse = cpuUse;
+    this.#release = release;
+  }
+
+  get cpuUse(): CpuUse {
+    return this.#cpuUse;
+  }
+
+  get engine(): Engine {
+    if (!this.#isDisposed) return this.#engine;
+    throw new DisposedError(
+      'The backend was disposed. Dispose of it after its models, not before.',
+    );
+  }
+
+  dispose(): void {
+    if (!this.#release) return;
+    this.#isDisposed = true;
+    this.#release();
+  }
+
+  toString(): string {
+    if (!this.adapter) return this.name;
+    return `${this.name} (${this.adapter}${this.software ? ', software' : ''})`;
+  }
+}
+
+const keepDevice = (): void => undefined;
+
+function borrow(option: unknown): EngineBackend {
+  if (typeof option !== 'object' || option === null || !('device' in option)) {
+    throw invalidOption('backend', option, "'auto', 'webgpu', 'cpu', a backend, or { device }");
+  }
+  const fields = knownFields(option, ['device', 'fallback'], 'A lent device');
+  const device = fields.device as GPUDevice | undefined;
+  if (typeof device?.createComputePipeline !== 'function') {
+    throw invalidOption('device', device, 'a GPUDevice');
+  }
+  const fallback = checkChoice('fallback', fields.fallback ?? false, [true, false]);
+  return new EngineBackend(device, fallback ? 'on failure' : 'never', keepDevice);
+}
+
+/** @internal */
+export function readBackend(option: unknown = 'auto'): BackendName | EngineBackend {
+  if (option instanceof EngineBackend) return option;
+  if (typeof option !== 'string') return borrow(option);
+  return checkChoice<BackendName>('backend', option, ['auto', 'webgpu', 'cpu']);
+}
+
+/** Opens a device of its own; for 'auto' only on a hardware adapter. @internal */
+export async function openFor(name: 'auto' | 'webgpu'): Promise<GPUDevice | undefined> {
+  try {
+    return await openDevice({ hardwareOnly: name === 'auto' });
+  } catch (error) {
+    if (name === 'auto' && error instanceof BackendError) return undefined;
+    throw error;
+  }
+}
+
+/** A backend to share between models. */
+export async function createBackend(option: BackendName | LentDevice = 'auto'): Promise<Backend> {
+  const choice = readBackend(option);
+  if (choice instanceof EngineBackend) return choice;
+  const device = choice === 'cpu' ? undefined : await openFor(choice);
+  const cpuUse = choice === 'auto' ? 'when better' : 'never';
+  return new EngineBackend(device, cpuUse, () => device?.destroy());
+}

@@ -1,0 +1,20 @@
+import type { Engine } from '../engine.js';
+import { platform } from '../platform.js';
+import { HEAP_LIMIT } from './heap.js';
+import { CpuPoints } from './points.js';
+import { CpuSymmetricMatrix } from './symmetric.js';
+
+export const cpuEngine: Engine = {
+  label: 'the CPU',
+  epsilon: Number.EPSILON,
+  range: 1e140,
+  get memoryLimit() {
+    return Math.min(HEAP_LIMIT, platform.memoryBytes);
+  },
+  tileEntries: 2 ** 18,
+  smallSize: 64,
+  // Half the matrix; for the full solver also a copy of that, and the eigenvectors.
+  bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
+  createPoints: (formula, capacity, columns) => new CpuPoints(formula, capacity, columns),
+  createMatrix: (capacity) => new CpuSymmetricMatrix(capacity),
+};

@@ -1,0 +1,91 @@
+import type { Formula } from '../core/formula.js';
+import type { Matrix } from '../core/matrix.js';
+import type { Task } from '../core/task.js';
+
+/** Eigenvalues from the largest down, with one row of `vectors` for each that was asked for. */
+export interface Eigenpairs {
+  readonly values: Float64Array;
+  readonly vectors: Matrix;
+}
+
+/** Every eigenvalue from the largest down. Row i holds eigenvector i's product with each probe. */
+export interface ProjectedSpectrum {
+  readonly values: Float64Array;
+  readonly projections: Matrix;
+}
+
+/** New orthonormal rows, and the matrix's product with each. */
+export interface Expansion {
+  readonly vectors: Matrix;
+  readonly images: Matrix;
+}
+
+export interface Resident {
+  dispose(): void;
+}
+
+/** Rows kept where the engine computes, ready for a kernel. */
+export interface Points extends Resident {
+  write(firstSlot: number, rows: Matrix): void;
+  /** The kernel of each query with the first `count` points, times `weights`ᵀ if given. */
+  evaluate(queries: Matrix, count: number, weights?: Matrix): Promise<Matrix>;
+}
+
+/**
+ * A symmetric matrix kept where the engine computes. Callers scale its entries to about 1.
+ * Where a method takes `shifts`, it works on the entries K[i][j] − shifts[i] − shifts[j].
+ */
+export interface SymmetricMatrix extends Resident {
+  /** The rows in use, up to the capacity. Set it before writing. */
+  size: number;
+  /** Sets rows `start` up to `end` to the kernel of the points. All rows must be set in the end. */
+  fill(points: Points, start: number, end: number): void;
+  /** Sets one row and column to the kernel of the points. */
+  fillCross(points: Points, slot: number): void;
+  /** Sets whole rows from `start` on. All rows must be set in the end. */
+  write(start: number, rows: Matrix): void;
+  /** Sets one row and column. */
+  writeCross(slot: number, values: Float64Array): void;
+  read(): Promise<Matrix>;
+  /** The product with each row of `block`. */
+  multiply(block: Matrix): Promise<Matrix>;
+  /**
+   * Up to `count` block Lanczos vectors that start from `seeds` and are orthogonal to the
+   * orthonormal rows of `basis`. Fewer come back when the space runs out.
+   */
+  expand(basis: Matrix, seeds: Matrix, count: number): Promise<Expansion>;
+  decompose(count: number, task: Task, shifts?: Float64Array): Promise<Eigenpairs>;
+  /** Like `decompose`, but the eigenvectors stay here, where they may speed up the next call. */
+  project(probes: Matrix, task: Task, shifts?: Float64Array): Promise<ProjectedSpectrum>;
+}
+
+/** What a backend can do. Models are written against this alone. */
+export interface Engine {
+  /** For messages: "the CPU" or "the GPU". */
+  readonly label: string;
+  /** The spacing of its numbers near 1. */
+  readonly epsilon: number;
+  /** The largest magnitude that its kernels and products may safely reach. */
+  readonly range: number;
+  /** Bytes that one job may take. */
+  readonly memoryLimit: number;
+  /** Kernel entries that are best computed in one call. */
+  readonly tileEntries: number;
+  /** Below about this size, its full solver beats an iterative one. */
+  readonly smallSize: number;
+  bytesFor(size: number, solver: 'leading' | 'full'): number;
+  createPoints(formula: Formula, capacity: number, columns: number): Points;
+  createMatrix(capacity: number): SymmetricMatrix;
+}
+
+/** Runs `work` and frees the resource whatever happens. */
+export async function using<R extends Resident, T>(
+  resource: R,
+  work: (resource: R) => Promise<T>,
+): Promise<T> {
+  try {
+    return await work(resource);
+  } finally {
+    resource.dispose();
+  }
+}

@@ -1,0 +1,74 @@
+import { BackendError, LimitError, NumericalError } from '../core/errors.js';
+import { EngineBackend, openFor, readBackend } from './backend.js';
+import type { Engine } from './engine.js';
+import type { BackendName } from './types.js';
+
+/** The backend's numbers are too coarse or too narrow for this data; doubles may do. */
+export class PrecisionError extends NumericalError {}
+
+const sharedCpu = new EngineBackend();
+/** Models that name a backend share one device, until it is lost. */
+const sharedGpus = new Map<string, Promise<EngineBackend>>();
+
+function sharedGpu(name: 'auto' | 'webgpu'): Promise<EngineBackend> {
+  let backend = sharedGpus.get(name);
+  if (!backend) {
+    backend = openFor(name).then((device) => {
+      if (!device) return sharedCpu;
+      void device.lost.then(() => sharedGpus.delete(name));
+      return new EngineBackend(device, name === 'auto' ? 'when better' : 'never');
+    });
+    backend.catch(() => sharedGpus.delete(name));
+    sharedGpus.set(name, backend);
+  }
+  return backend;
+}
+
+/** Decides where each job of one model runs, and moves to the CPU where that is allowed. */
+export class Placement {
+  /** Where the last job ran. */
+  backend: EngineBackend;
+
+  private constructor(
+    private choice: EngineBackend | 'auto',
+    private readonly warn: (message: string) => void,
+  ) {
+    this.backend = choice === 'auto' || choice.cpuUse === 'when better' ? sharedCpu : choice;
+  }
+
+  static async open(option: unknown, warn: (message: string) => void): Promise<Placement> {
+    const choice: BackendName | EngineBackend = readBackend(option);
+    if (choice === 'cpu') return new Placement(sharedCpu, warn);
+    return new Placement(choice === 'webgpu' ? await sharedGpu(choice) : choice, warn);
+  }
+
+  /** Whether a job that fails on the current backend is tried again on the CPU. */
+  get hasFallback(): boolean {
+    return this.backend.name === 'webgpu' && this.backend.cpuUse !== 'never';
+  }
+
+  fork(): Placement {
+    return Object.assign(new Placement(this.choice, this.warn), { backend: this.backend });
+  }
+
+  /** `job` must leave nothing changed if it fails, as it may run a second time. */
+  async run<T>(gainsFromGpu: boolean, job: (engine: Engine) => Promise<T>): Promise<T> {
+    const { choice } = this;
+    const isOptional = choice === 'auto' || choice.cpuUse === 'when better';
+    if (isOptional && !gainsFromGpu && (choice === 'auto' || choice.name === 'webgpu')) {
+      this.backend = sharedCpu;
+    } else {
+      this.backend = choice === 'auto' ? await sharedGpu(choice) : choice;
+    }
+    try {
+      return await job(this.backend.engine);
+    } catch (error) {
+      const cpuMayDo = [BackendError, LimitError, PrecisionError].some((e) => error instanceof e);
+      if (!cpuMayDo || !this.hasFallback) throw error;
+      const result = await job(sharedCpu.engine);
+      this.choice = this.backend = sharedCpu;
+      this.warn(`Carrying on on the CPU. ${(error as Error).message.split('. ')[0]}.`);
+      return result;
+    }
+  }
+}

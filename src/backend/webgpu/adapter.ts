@@ -1,0 +1,36 @@
+import { BackendError, messageOf } from '../../core/errors.js';
+import { platform } from '../platform.js';
+
+/** llvmpipe does not admit to being a fallback adapter, so names count too. */
+const SOFTWARE_NAMES = /swiftshader|llvmpipe|lavapipe|softpipe|basic render|\bwarp\b/i;
+
+export interface AdapterSummary {
+  readonly adapter: string;
+  readonly software: boolean;
+}
+
+export function summarize(info: GPUAdapterInfo | undefined): AdapterSummary {
+  const { vendor = '', architecture = '', device = '', description = '' } = info ?? {};
+  const names = [vendor, architecture, device].filter(Boolean).join(' ');
+  return {
+    adapter: names || description || 'unnamed adapter',
+    software: info?.isFallbackAdapter === true || SOFTWARE_NAMES.test(`${names} ${description}`),
+  };
+}
+
+export async function openDevice({ hardwareOnly }: { hardwareOnly: boolean }): Promise<GPUDevice> {
+  let problem: string;
+  try {
+    const adapter = await platform.requestAdapter();
+    if (typeof adapter === 'string') problem = adapter;
+    else if (hardwareOnly && summarize(adapter.info).software) problem = 'It is a software one.';
+    else {
+      const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
+      const requiredLimits = { maxBufferSize, maxStorageBufferBindingSize };
+      return await adapter.requestDevice({ label: 'kpca', requiredLimits });
+    }
+  } catch (error) {
+    problem = `The device did not open: ${messageOf(error)}.`;
+  }
+  throw new BackendError(`No WebGPU adapter is available. ${problem} Or use backend 'cpu'.`);
+}

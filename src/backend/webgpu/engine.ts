@@ -1,0 +1,21 @@
+import type { Engine } from '../engine.js';
+import { GpuPoints } from './points.js';
+import { GpuSymmetricMatrix } from './symmetric.js';
+
+/** WebGPU does not tell how much memory a device has. Below this, its own errors surface. */
+const MEMORY_LIMIT = 4e9;
+
+export function createGpuEngine(device: GPUDevice): Engine {
+  return {
+    label: 'the GPU',
+    epsilon: 2 ** -23,
+    range: 1e10,
+    memoryLimit: MEMORY_LIMIT,
+    tileEntries: 2 ** 22,
+    smallSize: 0,
+    // The matrix; for Jacobi also its rotated copy, the eigenvectors and one product.
+    bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
+    createPoints: (formula, capacity, columns) => new GpuPoints(device, formula, capacity, columns),
+    createMatrix: (capacity) => new GpuSymmetricMatrix(device, capacity),
+  };
+}

@@ -1,0 +1,152 @@
+import { NumericalError } from '../../core/errors.js';
+import { asRow } from '../../core/matrix.js';
+import type { Task } from '../../core/task.js';
+import { largestMagnitude } from '../../core/vector.js';
+import { BandedMatrix, roundUp, TILE } from './banded.js';
+import { dispatchPairwise } from './pairwise.js';
+import { dispatchSweep } from './sweep.js';
+
+export const MAX_SWEEPS = 40;
+/** Residuals, over the matrix's norm, at which to stop: before refining, and at the end. */
+const ROUGH_TOLERANCE = 1e-4;
+const TOLERANCE = 3e-7;
+/** The square of anything smaller nears the bottom of f32. */
+const SMALLEST_ROTATED = 1e-15;
+
+/**
+ * Two-sided block Jacobi. The eigenvectors V, in rows, stay on the device and start the next
+ * solve. Each solve makes V orthonormal again and forms V·K·Vᵀ anew, so no error carries over.
+ */
+export class JacobiSolver {
+  readonly vectors: BandedMatrix;
+  private readonly rotated: BandedMatrix;
+  private readonly shifts: BandedMatrix;
+  private readonly buffers: { rotations: GPUBuffer; moved: GPUBuffer; unused: GPUBuffer };
+  private readonly measures: GPUBuffer;
+  private spare?: BandedMatrix;
+  private isWarm = false;
+  private padded = 0;
+
+  /** `source` is square, with a multiple of 32 rows. */
+  constructor(
+    private readonly source: BandedMatrix,
+    private readonly maxSweeps = MAX_SWEEPS,
+  ) {
+    const { stream, rows } = source;
+    this.vectors = new BandedMatrix(stream, 'eigenvectors', rows, rows);
+    this.rotated = new BandedMatrix(stream, 'the rotated matrix', rows, rows);
+    this.shifts = new BandedMatrix(stream, 'shifts', 1, rows);
+    this.measures = stream.allocate('residuals', 2 * rows);
+    this.buffers = {
+      rotations: stream.allocate('rotations', TILE * rows),
+      moved: stream.allocate('rotation flags', rows / TILE),
+      unused: stream.allocate('placeholder', 4),
+    };
+  }
+
+  /** The eigenvalues of the first `size` rows, in the order of the rows of `vectors`. */
+  async solve(size: number, task: Task, shifts?: Float64Array): Promise<Float64Array> {
+    const isWarm = this.isWarm;
+    this.isWarm = false;
+    this.padded = roundUp(size, TILE);
+    this.shifts.write(0, asRow(shifts ?? new Float64Array(size)));
+    if (!isWarm) {
+      this.resetVectors();
+      this.loadSource(size);
+      if (size <= TILE) return this.converge(size, TOLERANCE, task);
+      await this.converge(size, ROUGH_TOLERANCE, task);
+    }
+    this.restart(size);
+    const values = await this.converge(size, TOLERANCE, task);
+    this.isWarm = true;
+    return values;
+  }
+
+  private resetVectors(): void {
+    const { stream, stride, bands } = this.vectors;
+    stream.submit((encoder) => bands.forEach((band) => encoder.clearBuffer(band)));
+    for (const [row, count] of this.vectors.pieces(0, this.vectors.rows)) {
+      stream.dispatch({
+        program: { shader: 'identity' },
+        integers: [row, count, stride],
+        buffers: [this.vectors.locate(row).buffer],
+        groups: [Math.ceil(count / 64)],
+        work: count,
+      });
+    }
+  }
+
+  private loadSource(size: number): void {
+    const { source, rotated, padded } = this;
+    for (const [row, count] of source.pieces(0, padded)) {
+      source.stream.dispatch({
+        program: { shader: 'center' },
+        integers: [row, size, padded, source.stride],
+        buffers: [source.locate(row).buffer, this.shifts.bands[0], rotated.locate(row).buffer],
+        groups: [Math.ceil(padded / 64), count],
+        work: padded * count,
+      });
+    }
+  }
+
+  /** One Newton-Schulz step on V, then rotated = V·K·Vᵀ. */
+  private restart(size: number): void {
+    const { vectors, rotated, padded: depth } = this;
+    const { stream, rows } = vectors;
+    const spare = (this.spare ??= new BandedMatrix(stream, 'products', rows, rows));
+    const [v, a, s] = [vectors, rotated, spare].map((matrix) => matrix.range(0, depth));
+    stream.submit((encoder) => {
+      vectors.spans(0, depth).forEach(({ buffer, length }, band) => {
+        encoder.copyBufferToBuffer(buffer, 0, spare.bands[band], 0, 4 * length);
+      });
+    });
+    dispatchPairwise({ out: rotated, left: s, right: s, depth });
+    const step = { keep: 1.5, factor: -0.5, transposed: true };
+    dispatchPairwise({ out: vectors, left: a, right: s, depth, ...step });
+
+    this.loadSource(size);
+    dispatchPairwise({ out: spare, left: v, right: a, depth });
+    // In one band a sweep mirrors every tile. Across bands both triangles must agree from the
+    // start, which the mean of the product and its transpose does.
+    const factor = depth <= rotated.bandRows ? 1 : 0.5;
+    dispatchPairwise({ out: rotated, left: s, right: v, depth, factor });
+    if (factor < 1) dispatchPairwise({ out: rotated, left: v, right: s, depth, factor, keep: 1 });
+  }
+
+  private async converge(size: number, tolerance: number, task: Task): Promise<Float64Array> {
+    const { rotated: matrix, vectors, padded } = this;
+    const innerSweeps = padded === TILE ? Math.min(12, this.maxSweeps) : 1;
+    let threshold = SMALLEST_ROTATED;
+    for (let sweep = 1; ; sweep++) {
+      dispatchSweep({ matrix, vectors, size: padded, threshold, innerSweeps, ...this.buffers });
+      const { values, residual } = await this.measure(size);
+      const allowed = Math.max(tolerance * largestMagnitude(values), padded * SMALLEST_ROTATED);
+      if (residual <= allowed) return values;
+      if (sweep >= this.maxSweeps) {
+        throw new NumericalError(
+          `Jacobi did not converge in ${sweep} sweeps: a residual is ${(residual / allowed).toPrecision(2)} times what is allowed. Use backend 'cpu'.`,
+        );
+      }
+      // A whole row of entries this small would pass.
+      threshold = (0.5 * allowed) / Math.sqrt(padded);
+      await task.checkpoint({ stage: 'solve', done: sweep });
+    }
+  }
+
+  private async measure(size: number): Promise<{ values: Float64Array; residual: number }> {
+    const { rotated, padded, measures } = this;
+    for (const [row, count] of rotated.pieces(0, padded)) {
+      rotated.stream.dispatch({
+        program: { shader: 'measure' },
+        integers: [row, padded / 4, rotated.stride / 4],
+        buffers: [rotated.locate(row).buffer, measures],
+        groups: [count / 8],
+        work: padded * count,
+      });
+    }
+    const pairs = await rotated.stream.read([{ buffer: measures, offset: 0, length: 2 * size }]);
+    const column = (at: number): Float64Array =>
+      new Float64Array(size).map((_, i) => pairs[2 * i + at]);
+    return { values: column(0), residual: largestMagnitude(column(1)) };
+  }
+}

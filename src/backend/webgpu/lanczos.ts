@@ -1,0 +1,58 @@
+import { type Matrix, pickRows } from '../../core/matrix.js';
+import { largestMagnitude, range } from '../../core/vector.js';
+import { type Expansion, using } from '../engine.js';
+import { type BandedMatrix, roundUp, Temporaries } from './banded.js';
+import { dispatchPairwise } from './pairwise.js';
+
+/** What orthonormalize.wgsl's one workgroup holds, and gets through quickly. */
+const MAX_VECTORS = 512;
+const MAX_SIZE = 8192;
+/** A wider block gains more from one tiled product than it loses to a readback. */
+const MAX_SEEDS = 4;
+
+export function fitsOnDevice(
+  matrix: BandedMatrix,
+  basis: Matrix,
+  seeds: Matrix,
+  count: number,
+): boolean {
+  const rows = basis.rows + seeds.rows + count;
+  const fitsBinding = 4 * rows * roundUp(basis.columns, 4) <= matrix.stream.bindingLimit;
+  return fitsBinding && rows <= MAX_VECTORS && basis.columns <= MAX_SIZE && seeds.rows <= MAX_SEEDS;
+}
+
+/** A whole Lanczos run with a single readback. See `SymmetricMatrix.expand`. */
+export function expandOnDevice(
+  matrix: BandedMatrix,
+  basis: Matrix,
+  seeds: Matrix,
+  count: number,
+): Promise<Expansion> {
+  const size = basis.columns;
+  return using(new Temporaries(matrix.stream), async (temporary) => {
+    const vectors = temporary.upload('the basis', basis, basis.rows + count);
+    // The seeds, then each new vector's image: step j starts from row j.
+    const sources = temporary.upload('images', seeds, seeds.rows + count);
+    const right = matrix.range(0, size);
+    for (let step = 0; step < count; step++) {
+      const index = basis.rows + step;
+      matrix.stream.dispatch({
+        program: { shader: 'orthonormalize' },
+        integers: [index, step, vectors.stride / 4],
+        buffers: [sources.bands[0], vectors.bands[0]],
+        groups: [1],
+        // Weighted up, as one workgroup does it all.
+        work: 64 * index * size,
+      });
+      const left = vectors.range(index, index + 1);
+      dispatchPairwise({ out: sources, row: seeds.rows + step, left, right, depth: size });
+    }
+    const both = await vectors.readSpans(
+      [...vectors.spans(basis.rows, vectors.rows), ...sources.spans(seeds.rows, sources.rows)],
+      size,
+    );
+    const found = range(count).filter((i) => largestMagnitude(both.row(i)) > 0);
+    const images = found.map((i) => count + i);
+    return { vectors: pickRows(both, found), images: pickRows(both, images) };
+  });
+}

@@ -1,0 +1,116 @@
+import { asRow, type Matrix, pickRows, transpose } from '../../core/matrix.js';
+import type { Task } from '../../core/task.js';
+import { descendingOrder, pick } from '../../core/vector.js';
+import { expandOnHost } from '../cpu/lanczos.js';
+import {
+  type Eigenpairs,
+  type Expansion,
+  type ProjectedSpectrum,
+  type SymmetricMatrix,
+  using,
+} from '../engine.js';
+import { BandedMatrix, roundUp, Temporaries, TILE } from './banded.js';
+import { JacobiSolver } from './jacobi.js';
+import { expandOnDevice, fitsOnDevice } from './lanczos.js';
+import { dispatchPairwise } from './pairwise.js';
+import type { GpuPoints } from './points.js';
+import { Stream } from './stream.js';
+
+export class GpuSymmetricMatrix implements SymmetricMatrix {
+  size = 0;
+  private readonly stream: Stream;
+  private readonly entries: BandedMatrix;
+  private jacobi?: JacobiSolver;
+
+  constructor(
+    device: GPUDevice,
+    capacity: number,
+    private readonly maxSweeps?: number,
+  ) {
+    const side = roundUp(capacity, TILE);
+    this.stream = new Stream(device);
+    this.entries = new BandedMatrix(this.stream, 'the matrix', side, side);
+  }
+
+  fill({ stored, depth, formula }: GpuPoints, start: number, end: number): void {
+    const [left, right] = [stored.range(start, end), stored.range(0, this.size)];
+    dispatchPairwise({ out: this.entries, row: start, left, right, depth, formula });
+    this.stream.submit();
+  }
+
+  fillCross({ stored, depth, formula }: GpuPoints, slot: number): void {
+    const [one, all] = [stored.range(slot, slot + 1), stored.range(0, this.size)];
+    dispatchPairwise({ out: this.entries, row: slot, left: one, right: all, depth, formula });
+    dispatchPairwise({ out: this.entries, column: slot, left: all, right: one, depth, formula });
+    this.stream.submit();
+  }
+
+  write(start: number, rows: Matrix): void {
+    this.entries.write(start, rows);
+  }
+
+  writeCross(slot: number, values: Float64Array): void {
+    this.entries.write(slot, asRow(values));
+    // A product with the number 1 scatters the values down the column.
+    const temporary = new Temporaries(this.stream);
+    const left = temporary.upload('a column', transpose(asRow(values))).range();
+    const right = temporary.upload('one', asRow(Float64Array.of(1))).range();
+    dispatchPairwise({ out: this.entries, column: slot, left, right, depth: 1 });
+    temporary.dispose();
+  }
+
+  read(): Promise<Matrix> {
+    return this.entries.read(this.size, this.size);
+  }
+
+  multiply(block: Matrix): Promise<Matrix> {
+    return this.dotWithRows(block, this.entries);
+  }
+
+  expand(basis: Matrix, seeds: Matrix, count: number): Promise<Expansion> {
+    const { entries, size } = this;
+    if (fitsOnDevice(entries, basis, seeds, count)) {
+      return expandOnDevice(entries, basis, seeds, count);
+    }
+    return expandOnHost(basis, seeds, count, async (vectors, images, first, rows) => {
+      const product = await this.multiply(vectors.toMatrix(rows, size, first));
+      images.view(first * size).set(product.data);
+    });
+  }
+
+  async decompose(count: number, task: Task, shifts?: Float64Array): Promise<Eigenpairs> {
+    const { values, order, vectors } = await this.solve(task, shifts);
+    const spans = order.slice(0, count).flatMap((row) => vectors.spans(row, row + 1));
+    return { values, vectors: await vectors.readSpans(spans, this.size) };
+  }
+
+  async project(probes: Matrix, task: Task, shifts?: Float64Array): Promise<ProjectedSpectrum> {
+    const { values, order, vectors } = await this.solve(task, shifts);
+    const projections = transpose(await this.dotWithRows(probes, vectors));
+    return { values, projections: pickRows(projections, order) };
+  }
+
+  dispose(): void {
+    this.stream.dispose();
+  }
+
+  private async solve(
+    task: Task,
+    shifts?: Float64Array,
+  ): Promise<{ values: Float64Array; order: number[]; vectors: BandedMatrix }> {
+    this.jacobi ??= new JacobiSolver(this.entries, this.maxSweeps);
+    const unsorted = await this.jacobi.solve(this.size, task, shifts);
+    const order = descendingOrder(unsorted);
+    return { values: pick(unsorted, order), order, vectors: this.jacobi.vectors };
+  }
+
+  private dotWithRows(block: Matrix, matrix: BandedMatrix): Promise<Matrix> {
+    const { size } = this;
+    return using(new Temporaries(this.stream), (temporary) => {
+      const left = temporary.upload('vectors', block).range();
+      const out = temporary.zeros('products', block.rows, size);
+      dispatchPairwise({ out, left, right: matrix.range(0, size), depth: size });
+      return out.read(block.rows, size);
+    });
+  }
+}

@@ -1,0 +1,44 @@
+import type { Engine, SymmetricMatrix } from '../backend/engine.js';
+import { describeBytes, LimitError } from '../core/errors.js';
+
+export type Solver = 'auto' | 'full' | 'leading';
+
+/** A symmetric matrix, with what the solvers must know about it. */
+export interface Operator {
+  readonly engine: Engine;
+  readonly matrix: SymmetricMatrix;
+  /** The typical magnitude of an entry before centring, which sets the rounding in a product. */
+  readonly entrySize: number;
+  /** Present when the matrix is to be centred. */
+  readonly centering?: {
+    readonly rowMeans: Float64Array;
+    readonly grandMean: number;
+    readonly largestDiagonal: number;
+  };
+}
+
+/** Centring takes away the constant direction. */
+export function dimensionOf({ matrix, centering }: Operator): number {
+  return matrix.size - (centering ? 1 : 0);
+}
+
+/** Eigenvalues up to this size are rounding, and count as 0. */
+export function nullLevel({ engine, matrix, entrySize }: Operator, largest: number): number {
+  const roundings = Math.max(4 * engine.epsilon, 16 * Number.EPSILON);
+  return roundings * Math.max(largest, entrySize * matrix.size);
+}
+
+/** The most eigenpairs for which the leading solver is used; past that the full one is faster. */
+export function leadingLimit(engine: Engine, size: number, solver: Solver, share: number): number {
+  if (solver === 'full') return 0;
+  const fullFits = engine.bytesFor(size, 'full') <= engine.memoryLimit;
+  if (solver === 'leading' || !fullFits) return Math.floor(size / 2);
+  return Math.floor((size - engine.smallSize) * share);
+}
+
+export function requireMemory(engine: Engine, bytes: number, job: string, advice: string): void {
+  if (bytes <= engine.memoryLimit) return;
+  throw new LimitError(
+    `${job} needs ${describeBytes(bytes)}, and the limit on ${engine.label} is ${describeBytes(engine.memoryLimit)}. ${advice}`,
+  );
+}

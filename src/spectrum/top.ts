@@ -1,0 +1,42 @@
+import type { Eigenpairs } from '../backend/engine.js';
+import { randomMatrix } from '../core/random.js';
+import type { Task } from '../core/task.js';
+import { fullEigenpairs, type Lowest } from './full.js';
+import { leadingLimit, type Operator, type Solver } from './operator.js';
+import { type Basis, converge, emptyBasis, type RitzPairs } from './ritz.js';
+
+/** From a cold start, the leading solver wins for up to about this share of the eigenpairs. */
+export const COLD_SHARE = 1 / 12;
+const TOLERANCE = 2e-13;
+
+/**
+ * Extends the true top pairs `known` to `count`. It starts from one random vector for each
+ * missing pair, because a block of b vectors finds b copies of a repeated eigenvalue at most.
+ */
+export function widen(
+  operator: Operator,
+  known: Basis,
+  count: number,
+  tolerance: number,
+  task: Task,
+): Promise<RitzPairs | undefined> {
+  const width = count - known.vectors.rows;
+  const seeds = randomMatrix(width, operator.matrix.size, operator.matrix.size + count);
+  const goal = { count, tolerance, width, firstRound: 60, laterRounds: 30 };
+  return converge(operator, known, seeds, goal, task);
+}
+
+/** The `count` largest eigenpairs. */
+export async function topEigenpairs(
+  operator: Operator,
+  count: number,
+  solver: Solver,
+  task: Task,
+): Promise<Eigenpairs & Lowest> {
+  const { engine, matrix } = operator;
+  if (count <= leadingLimit(engine, matrix.size, solver, COLD_SHARE)) {
+    const pairs = await widen(operator, emptyBasis(matrix.size), count, TOLERANCE, task);
+    if (pairs) return pairs;
+  }
+  return fullEigenpairs(operator, count, task);
+}

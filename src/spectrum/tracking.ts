@@ -1,0 +1,133 @@
+// The leading eigenpairs of a matrix that changes by one row and column at a time.
+import { dotRows, orthonormalRows } from '../backend/cpu/dense.js';
+import { Matrix, resize, sliceRows } from '../core/matrix.js';
+import type { Task } from '../core/task.js';
+import { addScaled, dot, norm } from '../core/vector.js';
+import type { Lowest } from './full.js';
+import { nullLevel, type Operator } from './operator.js';
+import { type Basis, converge, emptyBasis, firstOf, withConstant } from './ritz.js';
+import { widen } from './top.js';
+
+const TOLERANCE = 1e-10;
+/** Pairs kept beyond those that matter, so that the next to matter is there already. */
+const SPARE_PAIRS = 2;
+const FIRST_DEPTH = 20;
+const MIN_DEPTH = 8;
+const MAX_DEPTH = 96;
+
+/** What one trial hands to the next. */
+export interface Subspace extends Basis {
+  /** No eigenvalue is missing above this. */
+  readonly ceiling: number;
+  /** The directions in which the matrix has changed. */
+  readonly seeds: Matrix;
+  /** Lanczos vectors that one change has lately taken. */
+  readonly depth: number;
+  /** Changes since the images were computed rather than updated. */
+  readonly age: number;
+}
+
+export interface Demand {
+  /** How many eigenvalues take part at all. */
+  readonly participants: number;
+  /** How many of these descending values lie above their threshold. */
+  readonly countMattering: (values: Float64Array) => number;
+  /** A guess at that number, for a cold start. */
+  readonly expected: number;
+  /** The most pairs worth following. */
+  readonly limit: number;
+}
+
+export interface Tracked extends Lowest {
+  /** The top eigenvalues, which include all that matter unless the rest are 0. */
+  readonly values: Float64Array;
+  readonly subspace: Subspace;
+}
+
+/** Follows the change of row and column `slot` to `row`; `previous` is absent for a new one. */
+export function replaceRow(
+  subspace: Subspace,
+  slot: number,
+  row: Float64Array,
+  previous?: Float64Array,
+): Subspace {
+  const vectors = resize(subspace.vectors, subspace.vectors.rows, row.length);
+  const images = resize(subspace.images, vectors.rows, row.length);
+  const change = previous && row.map((value, i) => value - previous[i]);
+  for (let i = 0; i < vectors.rows; i++) {
+    if (change) addScaled(images.row(i), change, vectors.row(i)[slot]);
+    images.row(i)[slot] = dot(vectors.row(i), row);
+  }
+  const seeds = new Matrix(change ? 2 : 1, row.length);
+  seeds.data[slot] = 1;
+  if (change) addScaled(seeds.row(1), change, 1 / (norm(change) || 1));
+  return { ...subspace, vectors, images, seeds, age: subspace.age + 1 };
+}
+
+/** Clears the rounding that updates have left behind. */
+async function refresh(operator: Operator, subspace: Subspace): Promise<Subspace> {
+  const period = operator.engine.epsilon > Number.EPSILON ? 16 : 64;
+  if (subspace.age < period) return subspace;
+  const all = orthonormalRows(withConstant(operator, subspace.vectors));
+  const vectors = sliceRows(all, all.rows - subspace.vectors.rows);
+  return { ...subspace, vectors, images: await operator.matrix.multiply(vectors), age: 0 };
+}
+
+/**
+ * The eigenpairs that matter now, or undefined if the full solver is the better way to them.
+ *
+ * An eigenvector that the change cannot reach was one before, so its eigenvalue is at most the
+ * ceiling. Hence converged values from the ceiling up are the true top, repeats included.
+ */
+export async function track(
+  operator: Operator,
+  previous: Subspace | undefined,
+  demand: Demand,
+  task: Task,
+): Promise<Tracked | undefined> {
+  const { participants, countMattering, expected, limit } = demand;
+  let { ceiling, depth, age } = previous ?? { ceiling: Infinity, depth: FIRST_DEPTH, age: 0 };
+  let pairs;
+  if (previous) {
+    const start = await refresh(operator, previous);
+    const count = start.vectors.rows;
+    const goal = { count, tolerance: TOLERANCE, firstRound: depth, laterRounds: 12, width: 4 };
+    pairs = await converge(operator, start, start.seeds, goal, task);
+    if (!pairs) return undefined;
+    age = start.age;
+    ceiling = Math.max(ceiling, pairs.values[count - 1]);
+    // A second round costs far more than a few steps, so the depth errs on the long side.
+    depth = Math.min(MAX_DEPTH, Math.max(MIN_DEPTH, depth + (pairs.rounds > 1 ? 1 : -0.2)));
+  }
+
+  for (;;) {
+    let certain = 0;
+    if (pairs) {
+      const slack = 2 * (pairs.floor + TOLERANCE * Math.abs(ceiling));
+      const values = pairs.values.filter((value) => value >= ceiling - slack);
+      certain = values.length;
+      const mattering = countMattering(Float64Array.of(...values, ceiling));
+      const restAreNull = ceiling <= nullLevel(operator, pairs.values[0]);
+      if (mattering <= certain || certain >= participants || restAreNull) {
+        const roomy = certain > mattering + 2 * SPARE_PAIRS;
+        const kept = roomy ? mattering + SPARE_PAIRS : pairs.values.length;
+        if (roomy) ceiling = values[kept - 1];
+        const seeds = new Matrix(0, operator.matrix.size);
+        const subspace = { ...firstOf(pairs, kept), ceiling, seeds, depth, age };
+        return { values: values.slice(0, kept), subspace, lowest: pairs.lowest };
+      }
+    }
+    const more = certain + Math.max(SPARE_PAIRS + 1, Math.ceil(certain / 8));
+    const count = Math.min(participants, Math.max(expected + SPARE_PAIRS, more));
+    if (count > limit) return undefined;
+    const known = pairs ? firstOf(pairs, certain) : emptyBasis(operator.matrix.size);
+    // Tighter, since later trials add to these residuals and never revisit them.
+    pairs = await widen(operator, known, count, TOLERANCE / 4, task);
+    if (!pairs) return undefined;
+    ceiling = pairs.values[count - 1];
+  }
+}
+
+export function projectOnto({ vectors }: Subspace, probes: Matrix): Matrix {
+  return dotRows(vectors, probes);
+}
