@@ -18,7 +18,10 @@ export default defineConfig({
       checks: { pluginTimings: false },
       external: (id) =>
         id.startsWith('node:') || packages.some((name) => id === name || id.startsWith(`${name}/`)),
-      output: { chunkFileNames: 'chunks/[name].js' },
+      output: {
+        chunkFileNames: 'chunks/[name].js',
+        banner: ({ name }) => (name === 'kpca' ? '#!/usr/bin/env node' : ''),
+      },
     },
   },
   test: {
@@ -26,7 +29,8 @@ export default defineConfig({
     include: ['test/**/*.test.{js,ts}'],
     // Dawn is not safe in worker threads.
     pool: 'forks',
-    maxWorkers: 2,
+    // A software adapter takes every core, and two of them starve each other.
+    maxWorkers: 1,
     testTimeout: 180_000,
     hookTimeout: 180_000,
   },

@@ -70,10 +70,10 @@ function addRowTail(row: usize, index: i32, first: i32, x: usize, y: usize): voi
 
 /** The same for four rows left of their diagonal block: each entry is loaded once, used twice. */
 function addPanel(matrix: usize, first: i32, x: usize, y: usize): void {
-  const r0 = packedRow(matrix, first);
-  const r1 = packedRow(matrix, first + 1);
-  const r2 = packedRow(matrix, first + 2);
-  const r3 = packedRow(matrix, first + 3);
+  let r0 = packedRow(matrix, first);
+  let r1 = packedRow(matrix, first + 1);
+  let r2 = packedRow(matrix, first + 2);
+  let r3 = packedRow(matrix, first + 3);
   const x0 = v128.load64_splat(at(x, first));
   const x1 = v128.load64_splat(at(x, first + 1));
   const x2 = v128.load64_splat(at(x, first + 2));
@@ -82,25 +82,30 @@ function addPanel(matrix: usize, first: i32, x: usize, y: usize): void {
   let s1 = s0;
   let s2 = s0;
   let s3 = s0;
-  for (let offset: usize = 0, end = at(0, first); offset < end; offset += 16) {
-    const pair = v128.load(x + offset);
-    let entries = v128.load(r0 + offset);
+  // Each address has its own counter: V8 would recompute a base plus an offset on every turn.
+  for (
+    const end = at(y, first);
+    y < end;
+    r0 += 16, r1 += 16, r2 += 16, r3 += 16, x += 16, y += 16
+  ) {
+    const pair = v128.load(x);
+    let entries = v128.load(r0);
     s0 = multiplyAdd(s0, entries, pair);
-    let mirrored = multiplyAdd(v128.load(y + offset), entries, x0);
-    entries = v128.load(r1 + offset);
+    let mirrored = multiplyAdd(v128.load(y), entries, x0);
+    entries = v128.load(r1);
     s1 = multiplyAdd(s1, entries, pair);
     mirrored = multiplyAdd(mirrored, entries, x1);
-    entries = v128.load(r2 + offset);
+    entries = v128.load(r2);
     s2 = multiplyAdd(s2, entries, pair);
     mirrored = multiplyAdd(mirrored, entries, x2);
-    entries = v128.load(r3 + offset);
+    entries = v128.load(r3);
     s3 = multiplyAdd(s3, entries, pair);
-    v128.store(y + offset, multiplyAdd(mirrored, entries, x3));
+    v128.store(y, multiplyAdd(mirrored, entries, x3));
   }
-  put(y, first, laneSum(s0));
-  put(y, first + 1, laneSum(s1));
-  put(y, first + 2, laneSum(s2));
-  put(y, first + 3, laneSum(s3));
+  put(y, 0, laneSum(s0));
+  put(y, 1, laneSum(s1));
+  put(y, 2, laneSum(s2));
+  put(y, 3, laneSum(s3));
 }
 
 /** Multiplies a packed symmetric matrix with `count` vectors, reading the matrix only once. */

@@ -11,6 +11,8 @@ struct Parameters {
   firstBase: u32,
   secondBase: u32,
   sweeps: u32,
+  // Rows in a tile: 32, or an even number below that for a smaller matrix.
+  players: u32,
   // Entries up to this size are not worth a rotation.
   threshold: f32,
 }

@@ -30,7 +30,8 @@ fn setEntries(at: vec4u, entries: vec4f) {
 
 // The first round of a sweep covers all pairs of rows; later ones, those across the two blocks.
 fn rowsOf(step: u32, pair: u32) -> vec2u {
-  if (job.round == 0u) { return opponents(32u, step, pair); }
+  if (2u * pair >= job.players) { return 2u * pair + vec2u(0u, 1u); }
+  if (job.round == 0u) { return opponents(job.players, step, pair); }
   return vec2u(pair, 16u + ((pair + step) & 15u));
 }
 
@@ -85,7 +86,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
 
   var hasMoved = 0u;
   for (var sweep = 0u; sweep < job.sweeps; sweep++) {
-    for (var step = 0u; step < select(16u, 31u, job.round == 0u); step++) {
+    for (var step = 0u; step < select(16u, job.players - 1u, job.round == 0u); step++) {
       if (thread < 16u) { turns[thread] = turnFor(rowsOf(step, thread)); }
       workgroupBarrier();
       applyTurn(step, thread & 15u, thread >> 4u);

@@ -73,6 +73,8 @@ export interface Engine {
   readonly tileEntries: number;
   /** Below about this size, its full solver beats an iterative one. */
   readonly smallSize: number;
+  /** Whether a product with many vectors costs little more than a product with one. */
+  readonly favoursBlocks: boolean;
   bytesFor(size: number, solver: 'leading' | 'full'): number;
   createPoints(formula: Formula, capacity: number, columns: number): Points;
   createMatrix(capacity: number): SymmetricMatrix;

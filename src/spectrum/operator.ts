@@ -24,8 +24,8 @@ export function dimensionOf({ matrix, centering }: Operator): number {
 
 /** Eigenvalues up to this size are rounding, and count as 0. */
 export function nullLevel({ engine, matrix, entrySize }: Operator, largest: number): number {
-  const roundings = Math.max(4 * engine.epsilon, 16 * Number.EPSILON);
-  return roundings * Math.max(largest, entrySize * matrix.size);
+  const roundings = Math.max(engine.epsilon, 16 * Number.EPSILON);
+  return roundings * Math.max(2 * largest, entrySize * matrix.size);
 }
 
 /** The most eigenpairs for which the leading solver is used; past that the full one is faster. */

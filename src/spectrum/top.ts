@@ -8,6 +8,8 @@ import { type Basis, converge, emptyBasis, type RitzPairs } from './ritz.js';
 /** From a cold start, the leading solver wins for up to about this share of the eigenpairs. */
 export const COLD_SHARE = 1 / 12;
 const TOLERANCE = 2e-13;
+/** Eigenvalues closer than this many allowed residuals may be one and the same. */
+const TIE_MARGIN = 1e5;
 
 /**
  * Extends the true top pairs `known` to `count`. It starts from one random vector for each
@@ -26,6 +28,24 @@ export function widen(
   return converge(operator, known, seeds, goal, task);
 }
 
+/**
+ * Two vectors need far fewer products than `count` of them. They would miss the third copy of an
+ * eigenvalue, but not the second: so the result stands only if it holds no two that nearly tie.
+ */
+async function findDistinct(
+  operator: Operator,
+  count: number,
+  task: Task,
+): Promise<RitzPairs | undefined> {
+  const { size } = operator.matrix;
+  const rounds = { firstRound: 4 * count + 20, laterRounds: Math.max(12, count) };
+  const goal = { count, tolerance: TOLERANCE, width: 2, ...rounds };
+  const pairs = await converge(operator, emptyBasis(size), randomMatrix(2, size, size), goal, task);
+  const ties = (value: number, i: number, values: Float64Array): boolean =>
+    i > 0 && values[i - 1] - value < TIE_MARGIN * (pairs!.floor + TOLERANCE * Math.abs(value));
+  return pairs?.values.some(ties) ? undefined : pairs;
+}
+
 /** The `count` largest eigenpairs. */
 export async function topEigenpairs(
   operator: Operator,
@@ -35,7 +55,9 @@ export async function topEigenpairs(
 ): Promise<Eigenpairs & Lowest> {
   const { engine, matrix } = operator;
   if (count <= leadingLimit(engine, matrix.size, solver, COLD_SHARE)) {
-    const pairs = await widen(operator, emptyBasis(matrix.size), count, TOLERANCE, task);
+    const pairs =
+      (engine.favoursBlocks ? undefined : await findDistinct(operator, count, task)) ??
+      (await widen(operator, emptyBasis(matrix.size), count, TOLERANCE, task));
     if (pairs) return pairs;
   }
   return fullEigenpairs(operator, count, task);

@@ -13,6 +13,7 @@ export const cpuEngine: Engine = {
   },
   tileEntries: 2 ** 18,
   smallSize: 64,
+  favoursBlocks: false,
   // Half the matrix; for the full solver also a copy of that, and the eigenvectors.
   bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
   createPoints: (formula, capacity, columns) => new CpuPoints(formula, capacity, columns),

@@ -11,10 +11,14 @@ export interface AdapterSummary {
 
 export function summarize(info: GPUAdapterInfo | undefined): AdapterSummary {
   const { vendor = '', architecture = '', device = '', description = '' } = info ?? {};
-  const names = [vendor, architecture, device].filter(Boolean).join(' ');
+  const names = [vendor, architecture].filter(Boolean).join(' ');
   return {
-    adapter: names || description || 'unnamed adapter',
-    software: info?.isFallbackAdapter === true || SOFTWARE_NAMES.test(`${names} ${description}`),
+    adapter:
+      [names, device.includes(architecture) && architecture ? '' : device].join(' ').trim() ||
+      description ||
+      'unnamed',
+    software:
+      info?.isFallbackAdapter === true || SOFTWARE_NAMES.test(`${names} ${device} ${description}`),
   };
 }
 

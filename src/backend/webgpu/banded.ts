@@ -9,6 +9,20 @@ export function roundUp(value: number, multiple: number): number {
   return Math.ceil(value / multiple) * multiple;
 }
 
+/** How many rows fit one binding, if that is at least `needed`. */
+export function requireRowsFit(
+  stream: Stream,
+  label: string,
+  stride: number,
+  needed: number,
+): number {
+  const fitting = Math.floor(stream.bindingLimit / (4 * stride));
+  if (fitting >= needed) return fitting;
+  throw new LimitError(
+    `A band of ${label} takes at least ${describeBytes(4 * needed * stride)}, and this device binds ${describeBytes(stream.bindingLimit)} at a time. Use backend 'cpu', or a device with a larger maxStorageBufferBindingSize.`,
+  );
+}
+
 /** Rows `start` up to `end` of a device matrix. */
 export interface RowRange {
   readonly matrix: BandedMatrix;
@@ -30,14 +44,9 @@ export class BandedMatrix {
     columns: number,
   ) {
     this.stride = roundUp(columns, 4);
-    const fitting = Math.floor(stream.bindingLimit / (4 * this.stride));
-    const needed = Math.min(rows, TILE);
-    if (fitting < needed) {
-      throw new LimitError(
-        `${needed} rows of ${label} take ${describeBytes(4 * needed * this.stride)}, and this device binds ${describeBytes(stream.bindingLimit)} at a time. Use backend 'cpu', or a device with a larger maxStorageBufferBindingSize.`,
-      );
-    }
-    this.bandRows = fitting >= rows ? rows : fitting - (fitting % TILE);
+    const fitting = requireRowsFit(stream, label, this.stride, 1);
+    const whole = fitting < TILE ? fitting : fitting - (fitting % TILE);
+    this.bandRows = fitting >= rows ? rows : whole;
     for (let row = 0; row < rows; row += this.bandRows) {
       this.bands.push(stream.allocate(label, Math.min(this.bandRows, rows - row) * this.stride));
     }

@@ -13,6 +13,7 @@ export function createGpuEngine(device: GPUDevice): Engine {
     memoryLimit: MEMORY_LIMIT,
     tileEntries: 2 ** 22,
     smallSize: 0,
+    favoursBlocks: true,
     // The matrix; for Jacobi also its rotated copy, the eigenvectors and one product.
     bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
     createPoints: (formula, capacity, columns) => new GpuPoints(device, formula, capacity, columns),

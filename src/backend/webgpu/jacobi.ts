@@ -2,7 +2,7 @@ import { NumericalError } from '../../core/errors.js';
 import { asRow } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { largestMagnitude } from '../../core/vector.js';
-import { BandedMatrix, roundUp, TILE } from './banded.js';
+import { BandedMatrix, requireRowsFit, roundUp, TILE } from './banded.js';
 import { dispatchPairwise } from './pairwise.js';
 import { dispatchSweep } from './sweep.js';
 
@@ -33,6 +33,7 @@ export class JacobiSolver {
     private readonly maxSweeps = MAX_SWEEPS,
   ) {
     const { stream, rows } = source;
+    requireRowsFit(stream, "the full solver's matrix", rows, TILE);
     this.vectors = new BandedMatrix(stream, 'eigenvectors', rows, rows);
     this.rotated = new BandedMatrix(stream, 'the rotated matrix', rows, rows);
     this.shifts = new BandedMatrix(stream, 'shifts', 1, rows);
@@ -116,9 +117,11 @@ export class JacobiSolver {
   private async converge(size: number, tolerance: number, task: Task): Promise<Float64Array> {
     const { rotated: matrix, vectors, padded } = this;
     const innerSweeps = padded === TILE ? Math.min(12, this.maxSweeps) : 1;
+    const players = Math.min(TILE, roundUp(size, 2));
+    const plan = { matrix, vectors, size: padded, innerSweeps, players, ...this.buffers };
     let threshold = SMALLEST_ROTATED;
     for (let sweep = 1; ; sweep++) {
-      dispatchSweep({ matrix, vectors, size: padded, threshold, innerSweeps, ...this.buffers });
+      dispatchSweep({ ...plan, threshold });
       const { values, residual } = await this.measure(size);
       const allowed = Math.max(tolerance * largestMagnitude(values), padded * SMALLEST_ROTATED);
       if (residual <= allowed) return values;

@@ -17,6 +17,8 @@ export interface Sweep {
   readonly threshold: number;
   /** Passes that a workgroup may make over its tile. */
   readonly innerSweeps: number;
+  /** Rows of a tile that are not padding, rounded up to an even number. */
+  readonly players: number;
 }
 
 /** Consecutive pairs whose blocks lie in the same two bands, and so share a dispatch. */
@@ -48,6 +50,7 @@ function runsOf({ size, matrix }: Sweep, round: number): Run[] {
 
 export function dispatchSweep(sweep: Sweep): void {
   const { matrix, vectors, size, rotations, moved, unused, threshold, innerSweeps } = sweep;
+  const { players } = sweep;
   const blocks = size / BLOCK;
   const MIRROR = Number(size <= matrix.bandRows);
 
@@ -57,7 +60,7 @@ export function dispatchSweep(sweep: Sweep): void {
     const bases = run.bands.map((band) => band * target.bandRows);
     target.stream.dispatch({
       program: { ...program, constants: { ...program.constants, SPLIT } },
-      integers: [blocks, round, run.firstPair, target.stride / 4, ...bases, innerSweeps],
+      integers: [blocks, round, run.firstPair, target.stride / 4, ...bases, innerSweeps, players],
       floats: [threshold],
       buffers: [target.bands[first], SPLIT ? target.bands[second] : unused, rotations, moved],
       groups: program.shader === 'rotate' ? [run.pairs] : [Math.ceil(size / TILE / 8), run.pairs],

@@ -1,0 +1,43 @@
+// Writes the saved models of a new format version, and what they must give. Run it once, after
+// `npm run build`, in the change that raises FORMAT_VERSION. Older fixtures are never rewritten.
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { KernelPCA, load, OnlineKernelPCA, OnlinePCA, PCA } from '../dist/node.js';
+import { cloud, fixture } from '../test/support/data.js';
+
+const [rows, probes] = [cloud(36, 3), cloud(4, 3, 2)];
+
+async function taught(creating) {
+  const learner = await creating;
+  for (const row of rows) await learner.step(row);
+  await learner.snapshot();
+  return learner;
+}
+
+const models = {
+  'pca.kpca': await PCA.fit(rows),
+  'kernel-pca.kpca': await KernelPCA.fit(rows, { kernel: { type: 'rbf', gamma: 'median' } }),
+  'online-pca.kpca': await taught(OnlinePCA.create({ mixing: 0.01, seed: 1 })),
+  'exact.kpca': await taught(
+    OnlineKernelPCA.create({ budget: Infinity, solver: 'leading', learningRate: 5 }),
+  ),
+  'window.kpca': await taught(OnlineKernelPCA.create({ window: 10, kernel: { type: 'linear' } })),
+  'budgeted.kpca': await taught(OnlineKernelPCA.create({ budget: 10, seed: 2 })),
+};
+
+const version = Buffer.from(await models['pca.kpca'].save()).readUInt32LE(4);
+const folder = `saved/v${version}`;
+mkdirSync(fixture(folder));
+const results = {};
+for (const [name, model] of Object.entries(models)) {
+  const bytes = await model.save({ metadata: { name } });
+  writeFileSync(fixture(`${folder}/${name}`), bytes);
+  const opened = await load(bytes);
+  const trials = [];
+  for (const row of 'step' in opened ? probes : []) {
+    const { index, coordinates, error, expectedError } = await opened.step(row);
+    trials.push([index, [...coordinates], error, expectedError]);
+  }
+  const fitted = 'step' in opened ? await opened.snapshot() : opened;
+  results[name] = [trials, (await fitted.transform(probes)).toArray()];
+}
+writeFileSync(fixture(`${folder}/expected.json`), `${JSON.stringify({ probes, results })}\n`);

@@ -1,0 +1,33 @@
+// Colours that stay apart under the common kinds of colour blindness.
+
+/** Okabe and Ito's set, then three of Paul Tol's. */
+export const CATEGORY_COLORS = [
+  '#0072b2',
+  '#e69f00',
+  '#009e73',
+  '#d55e00',
+  '#cc79a7',
+  '#56b4e9',
+  '#882255',
+  '#999933',
+  '#6f5bd0',
+  '#888888',
+];
+
+/** Evenly spaced stops of viridis, short of its pale end. */
+export const RAMP_COLORS = ['#46327e', '#365c8d', '#277f8e', '#1fa187', '#4ac16d', '#d8e219'];
+
+/** The commonest labels in natural order. If there are too many, the last colour is for the rest. */
+export function chooseCategories(labels: readonly string[]): {
+  shown: string[];
+  hasOthers: boolean;
+} {
+  const counts = new Map<string, number>();
+  for (const label of labels) counts.set(label, (counts.get(label) ?? 0) + 1);
+  const hasOthers = counts.size > CATEGORY_COLORS.length;
+  const shown = [...counts.keys()]
+    .sort((a, b) => counts.get(b)! - counts.get(a)!)
+    .slice(0, CATEGORY_COLORS.length - Number(hasOthers))
+    .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
+  return { shown, hasOthers };
+}

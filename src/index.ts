@@ -1,0 +1,32 @@
+// The whole public interface. Whatever is exported here must keep working in every later release.
+export { createBackend } from './backend/backend.js';
+export type { Backend, BackendOption } from './backend/types.js';
+export {
+  BackendError,
+  DisposedError,
+  FormatError,
+  InputError,
+  KpcaError,
+  LimitError,
+  NumericalError,
+  OptionError,
+} from './core/errors.js';
+export type { Row, Rows } from './core/input.js';
+export type { Kernel } from './core/kernel.js';
+export type { Matrix } from './core/matrix.js';
+export type { Progress } from './core/task.js';
+export { regretBound, tunedLearningRate } from './entropic/bounds.js';
+export { cap, decompose, softmin } from './entropic/weights.js';
+export { eigh, gram } from './models/functions.js';
+export { load } from './models/load.js';
+export { KernelPCA } from './models/offline/kernel-pca.js';
+export { PCA } from './models/offline/pca.js';
+export type { Trial } from './models/online/learner.js';
+export { type Draw, OnlineKernelPCA } from './models/online/online-kernel-pca.js';
+export { OnlinePCA } from './models/online/online-pca.js';
+export type {
+  KernelPCAOptions,
+  OnlineKernelPCAOptions,
+  OnlinePCAOptions,
+  PCAOptions,
+} from './models/options.js';

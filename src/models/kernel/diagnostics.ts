@@ -1,0 +1,93 @@
+// Tells when a kernel does not suit the data, or the backend's precision does not suit the kernel.
+import { PrecisionError } from '../../backend/placement.js';
+import { NumericalError } from '../../core/errors.js';
+import { describeKernel, mayBeIndefinite, rowDistance } from '../../core/kernel.js';
+import type { SettledKernel } from '../../core/kernel.js';
+import { type Matrix, pickRows } from '../../core/matrix.js';
+import { sampleIndices } from '../../core/random.js';
+import { dot } from '../../core/vector.js';
+import { nullLevel } from '../../spectrum/operator.js';
+import type { GramSummary } from './summary.js';
+
+/** A negative eigenvalue past this share of the largest is clearly not rounding or a blemish. */
+const INDEFINITE_SHARE = 0.05;
+/** The share of the centred kernel that rounding may take. */
+export const ROUNDING_SHARE = 2e-4;
+const SAMPLE_ROWS = 64;
+
+export function indefiniteKernel(kernel: SettledKernel, evidence: string): NumericalError {
+  return new NumericalError(
+    `The ${describeKernel(kernel)} is indefinite on this data: ${evidence}. Change its parameters (for sigmoid, lower gamma), or use rbf.`,
+  );
+}
+
+export function requireDefinite(
+  kernel: SettledKernel,
+  summary: GramSummary,
+  largest: number,
+  lowest: number,
+): void {
+  const allowed = INDEFINITE_SHARE * Math.max(0, largest) + 4 * nullLevel(summary, largest);
+  if (!mayBeIndefinite(kernel) || lowest >= -allowed) return;
+  const share = largest > 0 ? `${Math.round((-100 * lowest) / largest)}% the size of` : 'even as';
+  throw indefiniteKernel(kernel, `it has a negative eigenvalue ${share} its largest`);
+}
+
+/** Refuses where centring would cancel a constant so large that rounding is much of the rest. */
+export function requireResolved(
+  kernel: SettledKernel,
+  { engine, entrySize, centering }: GramSummary,
+  variance: number,
+  isUniform: () => boolean,
+  share = ROUNDING_SHARE,
+): void {
+  const rounding = engine.epsilon * entrySize;
+  if (!centering || rounding <= share * Math.abs(variance) || isUniform()) return;
+  const orCpu = engine.epsilon > Number.EPSILON ? ", or use backend 'cpu'" : '';
+  throw new PrecisionError(
+    `The ${describeKernel(kernel)} is so nearly constant on this data that centring it on ${engine.label} leaves only rounding. Standardise the data or change gamma${orCpu}.`,
+  );
+}
+
+export function allRowsEqual({ columns, data }: Matrix): boolean {
+  return data.every((value, i) => value === data[i % columns]);
+}
+
+/** The mean of k(a, b)/√(k(a, a)·k(b, b)) over unequal rows, if gamma has a say in it. */
+function meanSimilarity(kernel: SettledKernel, rows: Matrix): number | undefined {
+  if (typeof kernel === 'function' || !('gamma' in kernel)) return undefined;
+  if ('coef0' in kernel && kernel.type === 'polynomial' && kernel.coef0 === 0) return undefined;
+  const similarity = (a: Float64Array, b: Float64Array): number => {
+    if (!('coef0' in kernel)) {
+      return Math.exp(-kernel.gamma * rowDistance(a, b, kernel.type === 'laplacian'));
+    }
+    const [ab, aa, bb] = [dot(a, b), dot(a, a), dot(b, b)]
+      .map((product) => kernel.gamma * product + kernel.coef0)
+      .map((base) => (kernel.type === 'sigmoid' ? Math.tanh(base) : base));
+    const cosine = ab / Math.sqrt(aa * bb);
+    // Odd powers of either sign would average to 0, and look like the identity.
+    return Math.abs(cosine) ** (kernel.type === 'sigmoid' ? 1 : kernel.degree);
+  };
+  const sample = pickRows(rows, sampleIndices(rows.rows, SAMPLE_ROWS, 0));
+  let [total, pairs] = [0, 0];
+  for (let i = 1; i < sample.rows; i++) {
+    for (let j = 0; j < i; j++) {
+      if (rowDistance(sample.row(i), sample.row(j), true) === 0) continue;
+      total += similarity(sample.row(i), sample.row(j));
+      pairs++;
+    }
+  }
+  return pairs > 0 ? total / pairs : undefined;
+}
+
+/** A warning, if gamma makes the kernel matrix nearly the identity or nearly constant. */
+export function gammaWarning(kernel: SettledKernel, rows: Matrix): string | undefined {
+  const similarity = meanSimilarity(kernel, rows);
+  if (similarity === undefined) return undefined;
+  const isIdentity = similarity < 1e-3 && similarity * (rows.rows - 1) < 0.5;
+  if (!isIdentity && !(similarity > 0.99)) return undefined;
+  const effect = isIdentity
+    ? 'nearly the identity: no row resembles another, and the components mean little'
+    : 'nearly constant: all rows look alike, and it finds little that plain PCA would not';
+  return `The ${describeKernel(kernel)} makes the kernel matrix ${effect}. Try gamma 'median', or standardise the columns.`;
+}

@@ -1,0 +1,194 @@
+import type { Engine } from '../../backend/engine.js';
+import { PrecisionError } from '../../backend/placement.js';
+import { NumericalError } from '../../core/errors.js';
+import { applyFinish, DOT_PRODUCT, type Formula } from '../../core/formula.js';
+import { callKernel, describeKernel, kernelType, type RowKernel } from '../../core/kernel.js';
+import { copyOf, type Matrix, pickRows, shiftRows, transpose } from '../../core/matrix.js';
+import { sampleIndices } from '../../core/random.js';
+import { dot, largestMagnitude, powerOfTwoNear, scale } from '../../core/vector.js';
+
+/** Leaves room to sum kernel values over any stream, and to divide by them. */
+const MAGNITUDE_LIMIT = 1e200;
+/** The error that rounding may put into the argument of tanh. */
+const SIGMOID_SLACK = 1e-3;
+const MEDIAN_ROWS = 129;
+
+/** The 2-norm, without overflow or underflow in the squares. */
+function safeNorm(row: Float64Array): number {
+  const squared = dot(row, row);
+  if (squared > 1e-280 && squared < Infinity) return Math.sqrt(squared);
+  const largest = largestMagnitude(row);
+  if (largest === 0 || !Number.isFinite(largest)) return largest;
+  const ratios = row.map((value) => value / largest);
+  return largest * Math.sqrt(dot(ratios, ratios));
+}
+
+/** Cosine is the linear kernel on these. A zero row stays zero, as in scikit-learn. */
+function normalized(kernel: RowKernel, rows: Matrix): Matrix {
+  if (kernelType(kernel) !== 'cosine') return rows;
+  const units = copyOf(rows);
+  for (let i = 0; i < rows.rows; i++) {
+    const row = units.row(i);
+    const length = safeNorm(row) || 1;
+    row.forEach((value, j) => (row[j] = value / length));
+  }
+  return units;
+}
+
+/** The point of the rows' bounding box nearest to 0. No value grows by a shift to there. */
+function nearestCorner({ columns, data }: Matrix): Float64Array {
+  const corner = data.slice(0, columns);
+  for (let at = columns; at < data.length; at += columns) {
+    for (let j = 0; j < columns; j++) {
+      const value = data[at + j];
+      corner[j] =
+        corner[j] > 0
+          ? Math.max(0, Math.min(corner[j], value))
+          : Math.min(0, Math.max(corner[j], value));
+    }
+  }
+  return corner;
+}
+
+function columnMedians(rows: Matrix): Float64Array {
+  const columns = transpose(pickRows(rows, sampleIndices(rows.rows, MEDIAN_ROWS, 0)));
+  return new Float64Array(rows.columns).map((_, j) => columns.row(j).sort()[columns.columns >> 1]);
+}
+
+/** Not the mean: one wild value would drag it away, and the shift would round the rest to nothing. */
+function originFor(kernel: RowKernel, center: boolean, rows: Matrix): Float64Array {
+  const type = kernelType(kernel);
+  if (type === 'rbf' || type === 'laplacian') return nearestCorner(rows);
+  const mayShift = center && (type === 'linear' || type === 'cosine');
+  return mayShift ? columnMedians(normalized(kernel, rows)) : new Float64Array(rows.columns);
+}
+
+function reachOf(kernel: RowKernel, origin: Float64Array, rows: Matrix): number {
+  const shifted = shiftRows(normalized(kernel, rows), origin);
+  let reach = 0;
+  for (let i = 0; i < rows.rows; i++) {
+    const row = shifted.row(i);
+    const size = typeof kernel === 'function' ? callKernel(kernel, row, row) : safeNorm(row);
+    reach = Math.max(reach, Math.abs(size));
+  }
+  return reach;
+}
+
+interface Scaling {
+  readonly formula: Formula;
+  readonly rowScale: number;
+  readonly unit: number;
+}
+
+function scalingFor(kernel: RowKernel, center: boolean, reach: number): Scaling {
+  const radius = powerOfTwoNear(reach);
+  if (typeof kernel === 'function') return { formula: DOT_PRODUCT, rowScale: 1, unit: radius };
+  switch (kernel.type) {
+    case 'linear':
+    case 'cosine':
+      return { formula: DOT_PRODUCT, rowScale: 1 / radius, unit: radius * radius };
+    case 'polynomial': {
+      const { gamma, coef0, degree } = kernel;
+      const top = gamma * reach * reach;
+      const base = top + Math.abs(coef0);
+      const terms = { gain: top / base, bias: coef0 / base, degree };
+      const formula: Formula = { ...DOT_PRODUCT, finish: 'power', ...terms };
+      return { formula, rowScale: 1 / reach, unit: base ** degree };
+    }
+    case 'sigmoid': {
+      const terms = { gain: kernel.gamma * radius * radius, bias: kernel.coef0 };
+      const formula: Formula = { ...DOT_PRODUCT, finish: 'tanh', ...terms };
+      return { formula, rowScale: 1 / radius, unit: 1 };
+    }
+    default: {
+      const isRbf = kernel.type === 'rbf';
+      const natural = isRbf ? Math.sqrt(kernel.gamma) : kernel.gamma;
+      const gain = Math.min(1, natural * radius) ** (isRbf ? 2 : 1);
+      const measure = isRbf ? 'squared' : 'absolute';
+      const formula: Formula = { ...DOT_PRODUCT, measure, finish: center ? 'expm1' : 'exp', gain };
+      return { formula, rowScale: Math.max(natural, 1 / radius), unit: center ? gain : 1 };
+    }
+  }
+}
+
+/**
+ * A kernel moved, in f64, to where its values are near 1 and lose nothing to an offset.
+ *
+ * Centring makes two changes invisible, so a centred frame makes both: linear and cosine are
+ * taken about the origin, and rbf and laplacian are lowered by 1.
+ */
+export class Frame implements Scaling {
+  readonly formula: Formula;
+  readonly rowScale: number;
+  /** What a computed value of 1 stands for. */
+  readonly unit: number;
+
+  /** `reach` is the largest distance of a row from `origin`; for a function, its largest k(x, x). */
+  constructor(
+    readonly kernel: RowKernel,
+    readonly center: boolean,
+    readonly origin: Float64Array,
+    readonly reach: number,
+  ) {
+    const scaling = scalingFor(kernel, center, reach || 1);
+    ({ formula: this.formula, rowScale: this.rowScale, unit: this.unit } = scaling);
+    const fits = this.unit < MAGNITUDE_LIMIT && this.unit > 1 / MAGNITUDE_LIMIT;
+    if (!fits || !Number.isFinite(reach)) throw this.outOfRange();
+  }
+
+  static around(kernel: RowKernel, center: boolean, rows: Matrix, origin?: Float64Array): Frame {
+    origin ??= originFor(kernel, center, rows);
+    return new Frame(kernel, center, origin, reachOf(kernel, origin, rows));
+  }
+
+  /** A shifted and scaled copy, which is what the other methods and the engines take. */
+  prepare(rows: Matrix): Matrix {
+    const prepared = shiftRows(normalized(this.kernel, rows), this.origin);
+    scale(prepared.data, this.rowScale);
+    return prepared;
+  }
+
+  /** k(x, x), in units. */
+  selfValue(prepared: Float64Array): number {
+    const { kernel, formula, unit } = this;
+    const value =
+      typeof kernel === 'function'
+        ? callKernel(kernel, prepared, prepared) / unit
+        : applyFinish(formula, formula.measure === 'dot' ? dot(prepared, prepared) : 0);
+    if (Math.abs(value) * unit < MAGNITUDE_LIMIT * 1e20) return value;
+    throw this.outOfRange();
+  }
+
+  /** How far out a row lies in feature space, where the rows the frame was made for reach 1. */
+  extent(prepared: Float64Array): number {
+    if (typeof this.kernel === 'function') return Math.sqrt(Math.abs(this.selfValue(prepared)));
+    const { finish, gain, bias, degree } = this.formula;
+    const length = safeNorm(prepared) / (this.rowScale * (this.reach || 1));
+    return finish === 'power' ? (gain * length * length + Math.abs(bias)) ** (degree / 2) : length;
+  }
+
+  requireComputable(engine: Engine, prepared: Matrix): void {
+    const { finish, gain, bias } = this.formula;
+    let largest = 0;
+    for (let i = 0; i < prepared.rows; i++) {
+      const row = prepared.row(i);
+      const length = typeof this.kernel === 'function' ? 0 : safeNorm(row);
+      largest = Math.max(largest, length, this.extent(row));
+    }
+    const isCoarse = engine.epsilon > Number.EPSILON;
+    const sigmoidFails = isCoarse
+      ? gain * engine.epsilon > SIGMOID_SLACK || gain + Math.abs(bias) < SIGMOID_SLACK ** 2
+      : gain > engine.range || gain + Math.abs(bias) < 1 / engine.range;
+    if (largest <= engine.range && !(finish === 'tanh' && sigmoidFails)) return;
+    if (!isCoarse) throw this.outOfRange();
+    throw new PrecisionError(
+      `The ${describeKernel(this.kernel)} on this data is outside the range of single precision. Standardise the data, or use backend 'cpu'.`,
+    );
+  }
+
+  private outOfRange(): NumericalError {
+    return new NumericalError(
+      `The ${describeKernel(this.kernel)} on this data is too large or too small for double precision. Rescale or standardise the data.`,
+    );
+  }
+}

@@ -1,0 +1,129 @@
+import { cpuEngine } from '../../backend/cpu/engine.js';
+import type { Engine, SymmetricMatrix } from '../../backend/engine.js';
+import { asRow, type Matrix, stackRows } from '../../core/matrix.js';
+import { Task } from '../../core/task.js';
+import { largestMagnitude, padded, scale, sum } from '../../core/vector.js';
+import { Frame } from './frame.js';
+import { createKernelRows, type KernelRows } from './kernel-rows.js';
+import { evaluateKernel } from './projection.js';
+import { type GramSummary, sumRows, summarize } from './summary.js';
+
+/** A frame serves while the outermost row stays within this factor of its reach. */
+export const FRAME_SLACK = 16;
+
+/** Whether a frame still suits rows of these extents, which `next` is about to join. */
+export function frameSuits(frame: Frame, extents: Float64Array, next: Float64Array): boolean {
+  const outermost = largestMagnitude(extents) || frame.extent(frame.prepare(asRow(next)).data);
+  return outermost === 0 || (outermost < FRAME_SLACK && outermost > 1 / FRAME_SLACK);
+}
+
+/** A row's kernel values, in units, before it is stored. */
+export interface Arrival {
+  readonly prepared: Matrix;
+  readonly self: number;
+  /** With each row held. */
+  readonly values: Float64Array;
+  /** The same for the row it will replace, if any. */
+  readonly leaving?: Float64Array;
+  /** If not, it cannot be stored: the matrix must be built anew. */
+  readonly fitsFrame: boolean;
+}
+
+/** The kernel matrix of some rows, kept on an engine and changed one row at a time. */
+export class GramMatrix {
+  private constructor(
+    readonly engine: Engine,
+    readonly frame: Frame,
+    readonly capacity: number,
+    readonly matrix: SymmetricMatrix,
+    private readonly rows: KernelRows,
+    private readonly diagonal: Float64Array,
+    readonly extents: Float64Array,
+    public rowSums?: Float64Array,
+  ) {}
+
+  static async build(
+    engine: Engine,
+    frame: Frame,
+    source: Matrix,
+    task: Task,
+    { capacity = source.rows, rowSums }: { capacity?: number; rowSums?: Float64Array } = {},
+  ): Promise<GramMatrix> {
+    const prepared = frame.prepare(source);
+    frame.requireComputable(engine, prepared);
+    const [diagonal, extents] = [new Float64Array(capacity), new Float64Array(capacity)];
+    for (let i = 0; i < source.rows; i++) {
+      diagonal[i] = frame.selfValue(prepared.row(i));
+      extents[i] = frame.extent(prepared.row(i));
+    }
+    const matrix = engine.createMatrix(capacity);
+    let rows: KernelRows | undefined;
+    try {
+      rows = createKernelRows(engine, frame, capacity);
+      rows.write(0, prepared);
+      await rows.fill(matrix, source.rows, task);
+      if (frame.center) rowSums ??= await sumRows(matrix);
+      return new GramMatrix(engine, frame, capacity, matrix, rows, diagonal, extents, rowSums);
+    } catch (error) {
+      matrix.dispose();
+      rows?.dispose();
+      throw error;
+    }
+  }
+
+  summarize(): GramSummary {
+    return summarize(this.engine, this.matrix, this.diagonal, this.rowSums);
+  }
+
+  /** `held` are the rows of the matrix. */
+  async meet(row: Float64Array, held: Matrix, leavingSlot?: number): Promise<Arrival> {
+    const { frame, engine } = this;
+    const prepared = frame.prepare(asRow(row));
+    const self = frame.selfValue(prepared.data);
+    const extent = frame.extent(prepared.data);
+    if (!(extent < FRAME_SLACK)) {
+      // It must also suit the frame that follows, or no later row could be learned.
+      const all = stackRows(held, asRow(row));
+      const next = Frame.around(frame.kernel, frame.center, all);
+      next.requireComputable(engine, next.prepare(all));
+      // This one row of kernel values may lie beyond f32, while the matrix does not.
+      const job = { rows: held, queries: asRow(row) };
+      const { data } = await evaluateKernel(cpuEngine, frame, job, new Task());
+      return { prepared, self, values: scale(data, 1 / frame.unit), fitsFrame: false };
+    }
+    frame.requireComputable(engine, prepared);
+    const leaving = leavingSlot === undefined ? undefined : asRow(held.row(leavingSlot));
+    const queries = leaving ? stackRows(prepared, frame.prepare(leaving)) : prepared;
+    const tile = await this.rows.evaluate(queries, held.rows);
+    return {
+      prepared,
+      self,
+      values: tile.row(0),
+      leaving: leaving && tile.row(1),
+      fitsFrame: true,
+    };
+  }
+
+  /** Stores the arrival in `slot`, which is the next free one or that of the leaving row. */
+  store(slot: number, { prepared, self, values, leaving }: Arrival): Float64Array {
+    const size = Math.max(this.matrix.size, slot + 1);
+    const row = padded(values, size);
+    row[slot] = self;
+    this.matrix.size = size;
+    this.rows.write(slot, prepared);
+    this.rows.fillCross(this.matrix, slot, row);
+    this.diagonal[slot] = self;
+    this.extents[slot] = this.frame.extent(prepared.data);
+    if (this.rowSums) {
+      this.rowSums = padded(this.rowSums, size);
+      for (let i = 0; i < size; i++) this.rowSums[i] += leaving ? row[i] - leaving[i] : row[i];
+      this.rowSums[slot] = sum(row);
+    }
+    return row;
+  }
+
+  dispose(): void {
+    this.matrix.dispose();
+    this.rows.dispose();
+  }
+}

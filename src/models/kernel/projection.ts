@@ -1,0 +1,140 @@
+import { dotRows } from '../../backend/cpu/dense.js';
+import { type Engine, using } from '../../backend/engine.js';
+import type { RowKernel, SettledKernel } from '../../core/kernel.js';
+import { asRow, copyOf, Matrix, sliceRows, stackRows, transpose } from '../../core/matrix.js';
+import type { Task } from '../../core/task.js';
+import { dot, scale } from '../../core/vector.js';
+import { scaleEachRow } from '../linear.js';
+import { Frame } from './frame.js';
+import { createKernelRows, tileRows } from './kernel-rows.js';
+
+/** Orthonormal axes in feature space, and their centre, as combinations of some rows. */
+export interface KernelAxes<K = SettledKernel> {
+  readonly kernel: K;
+  readonly center: boolean;
+  readonly rows: Matrix;
+  /** One row for each axis within the rank. */
+  readonly coefficients: Matrix;
+  /** Of the centre; all 0 without centring. */
+  readonly meanWeights: Float64Array;
+  readonly eigenvalues: Float64Array;
+  readonly totalVariance: number;
+}
+
+/** With what projecting needs. These three refer to the kernel as a `Frame` at `origin` has it. */
+export interface KernelProjection<K = SettledKernel> extends KernelAxes<K> {
+  readonly origin: Float64Array;
+  /** The centre's product with each axis. */
+  readonly offsets: Float64Array;
+  /** The centre's product with itself. */
+  readonly meanNorm: number;
+  /** Whether the coefficients are eigenvectors of the kernel matrix of these very rows. */
+  readonly isExact?: boolean;
+}
+
+export interface Projected {
+  readonly coordinates: Matrix;
+  /** Each row's squared distance from the centre. */
+  readonly squaredNorms: Float64Array;
+}
+
+/** The kernel of `queries` with `rows`, times `weights`ᵀ if given, in tiles and in true units. */
+export function evaluateKernel(
+  engine: Engine,
+  frame: Frame,
+  { rows, queries, weights }: { rows: Matrix; queries: Matrix; weights?: Matrix },
+  task: Task,
+  onTile?: (start: number, prepared: Matrix) => void,
+): Promise<Matrix> {
+  const scaled = weights && scaleEachRow(weights);
+  const units = (scaled?.units ?? new Float64Array(rows.rows).fill(1)).map((u) => u * frame.unit);
+  const result = new Matrix(queries.rows, units.length);
+  const step = tileRows(engine, Math.max(rows.rows, rows.columns));
+  const held = frame.prepare(rows);
+  frame.requireComputable(engine, held);
+
+  return using(createKernelRows(engine, frame, rows.rows), async (resident) => {
+    resident.write(0, held);
+    for (let start = 0; start < queries.rows; start += step) {
+      const prepared = frame.prepare(sliceRows(queries, start, start + step));
+      frame.requireComputable(engine, prepared);
+      const tile = await resident.evaluate(prepared, rows.rows, scaled?.rows);
+      for (let i = 0, at = 0; i < tile.rows; i++) {
+        const out = result.row(start + i);
+        for (let j = 0; j < out.length; j++) out[j] = tile.data[at++] * units[j];
+      }
+      onTile?.(start, prepared);
+      await task.checkpoint({ stage: 'transform', done: start + tile.rows, total: queries.rows });
+    }
+    return result;
+  });
+}
+
+/** The coordinates of the model's own rows, if those are the queries: K·u = λ·u needs no kernel. */
+export function ownCoordinates(model: KernelProjection, queries: Matrix): Matrix | undefined {
+  const { isExact, rows, coefficients, eigenvalues } = model;
+  if (!isExact || queries.rows !== rows.rows) return undefined;
+  if (!queries.data.every((value, i) => value === rows.data[i])) return undefined;
+  const coordinates = copyOf(coefficients);
+  eigenvalues.forEach((value, i) => scale(coordinates.row(i), value));
+  return transpose(coordinates);
+}
+
+export async function project(
+  engine: Engine,
+  model: KernelProjection<RowKernel>,
+  queries: Matrix,
+  task: Task,
+): Promise<Projected> {
+  const { kernel, center, rows, origin, coefficients, meanWeights, offsets, meanNorm } = model;
+  const frame = Frame.around(kernel, center, rows, origin);
+  const weights = stackRows(coefficients, asRow(meanWeights));
+  const squaredNorms = new Float64Array(queries.rows);
+  const products = await evaluateKernel(
+    engine,
+    frame,
+    { rows, queries, weights },
+    task,
+    (at, tile) => {
+      for (let i = 0; i < tile.rows; i++) {
+        squaredNorms[at + i] = frame.selfValue(tile.row(i)) * frame.unit;
+      }
+    },
+  );
+  const rank = coefficients.rows;
+  const coordinates = new Matrix(queries.rows, rank);
+  for (let i = 0; i < queries.rows; i++) {
+    const row = products.row(i);
+    for (let j = 0; j < rank; j++) coordinates.data[i * rank + j] = row[j] - offsets[j];
+    squaredNorms[i] += meanNorm - 2 * row[rank];
+  }
+  return { coordinates, squaredNorms };
+}
+
+/** `meanValues` is the kernel of the centre with each row. */
+export function withCentre<K>(
+  axes: KernelAxes<K>,
+  origin: Float64Array,
+  meanValues: Float64Array,
+): KernelProjection<K> {
+  const offsets = dotRows(axes.coefficients, asRow(meanValues)).data;
+  return { ...axes, origin, offsets, meanNorm: dot(axes.meanWeights, meanValues) };
+}
+
+export async function completeProjection(
+  engine: Engine,
+  axes: KernelAxes<RowKernel>,
+  task: Task,
+): Promise<KernelProjection<RowKernel>> {
+  const { kernel, center, rows } = axes;
+  const frame = Frame.around(kernel, center, rows);
+  const job = { rows, queries: rows, weights: asRow(axes.meanWeights) };
+  const values = center ? await evaluateKernel(engine, frame, job, task) : job.weights;
+  return withCentre(axes, frame.origin, values.data);
+}
+
+export function withSigns<K>(model: KernelProjection<K>, signs: number[]): KernelProjection<K> {
+  const coefficients = copyOf(model.coefficients);
+  signs.forEach((sign, i) => scale(coefficients.row(i), sign));
+  return { ...model, coefficients, offsets: model.offsets.map((offset, i) => offset * signs[i]) };
+}

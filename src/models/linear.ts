@@ -1,0 +1,73 @@
+// Plain matrix products on an engine, scaled to suit it.
+import { type Engine, using } from '../backend/engine.js';
+import { NumericalError } from '../core/errors.js';
+import { DOT_PRODUCT } from '../core/formula.js';
+import { copyOf, Matrix, shiftRows, sliceRows } from '../core/matrix.js';
+import type { Task } from '../core/task.js';
+import { addScaled, largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
+
+/** A copy with each row near 1 in size, and what each was divided by. */
+export function scaleEachRow(matrix: Matrix): { rows: Matrix; units: Float64Array } {
+  const rows = copyOf(matrix);
+  const units = new Float64Array(rows.rows);
+  for (let i = 0; i < rows.rows; i++) {
+    units[i] = powerOfTwoNear(largestMagnitude(rows.row(i)));
+    scale(rows.row(i), 1 / units[i]);
+  }
+  return { rows, units };
+}
+
+/** Refuses values whose squares, summed over any stream, might leave the range of a double. */
+export function requireSquarable(values: Float64Array, { tinyToo = false } = {}): void {
+  const largest = largestMagnitude(values);
+  if (largest < 1e100 && !(tinyToo && largest > 0 && largest < 1e-100)) return;
+  throw new NumericalError(
+    `Values of size ${largest.toPrecision(2)} have squares too large or too small for double precision. Rescale or standardise the data.`,
+  );
+}
+
+/** (rows − origin) · axesᵀ, in tiles. */
+export async function projectRows(
+  engine: Engine,
+  rows: Matrix,
+  origin: Float64Array,
+  axes: Matrix,
+  task: Task,
+): Promise<Matrix> {
+  const result = new Matrix(rows.rows, axes.rows);
+  if (axes.rows === 0) return result;
+  const right = scaleEachRow(axes);
+  const step = Math.ceil(engine.tileEntries / Math.max(axes.rows, axes.columns));
+  return using(engine.createPoints(DOT_PRODUCT, axes.rows, axes.columns), async (points) => {
+    points.write(0, right.rows);
+    for (let start = 0; start < rows.rows; start += step) {
+      const shifted = shiftRows(sliceRows(rows, start, start + step), origin);
+      requireSquarable(shifted.data);
+      const left = scaleEachRow(shifted);
+      const tile = await points.evaluate(left.rows, axes.rows);
+      for (let i = 0, at = 0; i < tile.rows; i++) {
+        const out = result.row(start + i);
+        for (let j = 0; j < out.length; j++) {
+          out[j] = tile.data[at++] * left.units[i] * right.units[j];
+        }
+      }
+      await task.checkpoint({ stage: 'transform', done: start + tile.rows, total: rows.rows });
+    }
+    return result;
+  });
+}
+
+/** total += vectors · vectorsᵀ. The running total stays in f64 however many parts there are. */
+export function addGram(engine: Engine, total: Matrix, vectors: Matrix): Promise<void> {
+  const unit = powerOfTwoNear(largestMagnitude(vectors.data));
+  const scaled = copyOf(vectors);
+  scale(scaled.data, 1 / unit);
+  return using(engine.createPoints(DOT_PRODUCT, vectors.rows, vectors.columns), (points) =>
+    using(engine.createMatrix(vectors.rows), async (matrix) => {
+      points.write(0, scaled);
+      matrix.size = vectors.rows;
+      matrix.fill(points, 0, vectors.rows);
+      addScaled(total.data, (await matrix.read()).data, unit * unit);
+    }),
+  );
+}

@@ -1,0 +1,102 @@
+// Algorithm 2.
+import { type Engine, using } from '../../backend/engine.js';
+import { featureDimension, type RowKernel, type SettledKernel } from '../../core/kernel.js';
+import { copyOf, diagonalOf, Matrix, sliceRows } from '../../core/matrix.js';
+import { scale, signOfLargest, subtractMean } from '../../core/vector.js';
+import { uploadScaled } from '../../spectrum/dense.js';
+import { dimensionOf, nullLevel, requireMemory } from '../../spectrum/operator.js';
+import { topEigenpairs } from '../../spectrum/top.js';
+import { allRowsEqual, requireDefinite, requireResolved } from '../kernel/diagnostics.js';
+import { Frame } from '../kernel/frame.js';
+import { GramMatrix } from '../kernel/gram-matrix.js';
+import { type KernelProjection, withCentre } from '../kernel/projection.js';
+import { type GramSummary, sumRows, summarize } from '../kernel/summary.js';
+import { requireSquarable } from '../linear.js';
+import type { ModelSettings } from '../options.js';
+import { resolvedRank, type Runtime } from '../runtime.js';
+
+export interface KernelFit<K> extends ModelSettings {
+  readonly kernel: K;
+  /** For components that are only a means to others: those lost in rounding go unmentioned. */
+  readonly isIntermediate?: boolean;
+}
+
+/** An intermediate axis nearer to rounding than this would carry too much of it. */
+const INTERMEDIATE_MARGIN = 16;
+
+function requireRoom(engine: Engine, size: number, { solver }: ModelSettings): void {
+  requireMemory(
+    engine,
+    engine.bytesFor(size, solver === 'full' ? 'full' : 'leading'),
+    `Kernel PCA of ${size} rows`,
+    'Set budget, to 1024 for example, to approximate it on that many rows.',
+  );
+}
+
+async function solveAxes<K extends SettledKernel>(
+  summary: GramSummary,
+  { unit, origin, rows }: { unit: number; origin: Float64Array; rows: Matrix },
+  { kernel, components, solver, center, isIntermediate }: KernelFit<K>,
+  runtime: Runtime,
+): Promise<KernelProjection<K>> {
+  const { engine, matrix, trace, centering } = summary;
+  const { size } = matrix;
+  requireResolved(kernel, summary, trace / size, () => allRowsEqual(rows));
+  const count = Math.min(components, dimensionOf(summary), featureDimension(kernel, rows.columns));
+  const { values, vectors, lowest } =
+    count > 0
+      ? await topEigenpairs(summary, count, solver, runtime.task)
+      : { values: new Float64Array(), vectors: new Matrix(0, size), lowest: 0 };
+  requireDefinite(kernel, summary, values[0] ?? 0, lowest);
+
+  const noise = nullLevel(summary, values[0] ?? 0);
+  const rank = isIntermediate
+    ? values.filter((value) => value > INTERMEDIATE_MARGIN * noise).length
+    : resolvedRank(runtime, engine, values, noise);
+  const eigenvalues = scale(values.slice(0, rank), unit);
+  const coefficients = copyOf(sliceRows(vectors, 0, rank));
+  eigenvalues.forEach((value, i) => {
+    const row = coefficients.row(i);
+    if (center) subtractMean(row);
+    scale(row, signOfLargest(row) / Math.sqrt(value));
+  });
+  const meanWeights = new Float64Array(size).fill(center ? 1 / size : 0);
+  const meanValues = centering?.rowMeans.map((mean) => mean * unit) ?? meanWeights;
+  const totalVariance = trace * unit;
+  const axes = { kernel, center, rows, coefficients, meanWeights, eigenvalues, totalVariance };
+  return { ...withCentre(axes, origin, meanValues), isExact: true };
+}
+
+export async function fitRows(
+  engine: Engine,
+  rows: Matrix,
+  fit: KernelFit<RowKernel>,
+  runtime: Runtime,
+): Promise<KernelProjection<RowKernel>> {
+  requireRoom(engine, rows.rows, fit);
+  const frame = Frame.around(fit.kernel, fit.center, rows);
+  const { unit, origin } = frame;
+  return using(await GramMatrix.build(engine, frame, rows, runtime.task), (gram) =>
+    solveAxes(gram.summarize(), { unit, origin, rows }, fit, runtime),
+  );
+}
+
+/** The model keeps no rows: `transform` is given their kernel values. */
+export function fitPrecomputed(
+  engine: Engine,
+  values: Matrix,
+  fit: KernelFit<SettledKernel>,
+  runtime: Runtime,
+): Promise<KernelProjection> {
+  const size = values.rows;
+  requireRoom(engine, size, fit);
+  requireSquarable(values.data, { tinyToo: true });
+  return using(engine.createMatrix(size), async (matrix) => {
+    const unit = uploadScaled(engine, matrix, values);
+    const rowSums = fit.center ? await sumRows(matrix) : undefined;
+    const summary = summarize(engine, matrix, scale(diagonalOf(values), 1 / unit), rowSums);
+    const origin = new Float64Array(size);
+    const projection = await solveAxes(summary, { unit, origin, rows: values }, fit, runtime);
+    return { ...projection, rows: new Matrix(0, size) };
+  });
+}

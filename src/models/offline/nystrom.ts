@@ -1,0 +1,58 @@
+// Kernel PCA of more rows than their kernel matrix has room for. The axes are sought within the
+// span of a sample, but every row counts towards them.
+import { multiply } from '../../backend/cpu/dense.js';
+import type { Engine } from '../../backend/engine.js';
+import type { RowKernel } from '../../core/kernel.js';
+import { asRow, Matrix, pickRows, sliceRows, transpose } from '../../core/matrix.js';
+import { sampleIndices } from '../../core/random.js';
+import { addScaled, dot, sum } from '../../core/vector.js';
+import { completeProjection, type KernelProjection } from '../kernel/projection.js';
+import { project, withSigns } from '../kernel/projection.js';
+import { addGram } from '../linear.js';
+import type { Runtime } from '../runtime.js';
+import { fitRows, type KernelFit } from './kernel-fit.js';
+import { CHUNK_ROWS, principalAxes, signsOfLargest } from './linear-fit.js';
+
+/** The sample's own leading axes that serve as features; later ones add little to the top few. */
+function featureCount(components: number): number {
+  return 4 * components + 256;
+}
+
+export async function fitSample(
+  engine: Engine,
+  rows: Matrix,
+  fit: KernelFit<RowKernel> & { budget: number; seed: number },
+  runtime: Runtime,
+): Promise<KernelProjection<RowKernel>> {
+  const silent = runtime.task.silent();
+  const sample = pickRows(rows, sampleIndices(rows.rows, fit.budget, fit.seed));
+  const wide = { ...fit, components: featureCount(fit.components), isIntermediate: true };
+  const basis = await fitRows(engine, sample, wide, { ...runtime, task: silent });
+
+  const size = basis.coefficients.rows;
+  const scatter = new Matrix(size, size);
+  const mean = new Float64Array(size);
+  let totalVariance = 0;
+  for (let start = 0; start < rows.rows && size > 0; start += CHUNK_ROWS) {
+    const chunk = sliceRows(rows, start, start + CHUNK_ROWS);
+    const { coordinates, squaredNorms } = await project(engine, basis, chunk, silent);
+    await addGram(engine, scatter, transpose(coordinates));
+    totalVariance += sum(squaredNorms);
+    for (let i = 0; i < chunk.rows && fit.center; i++) {
+      addScaled(mean, coordinates.row(i), 1 / rows.rows);
+    }
+    await runtime.task.checkpoint({ stage: 'kernel', done: start + chunk.rows, total: rows.rows });
+  }
+  // The features are centred on the sample already, so little cancels here.
+  mean.forEach((value, i) => addScaled(scatter.row(i), mean, -rows.rows * value));
+  totalVariance -= rows.rows * dot(mean, mean);
+
+  const { axes, eigenvalues } = await principalAxes(engine, scatter, fit, runtime);
+  const meanWeights = multiply(asRow(mean), basis.coefficients).data;
+  addScaled(meanWeights, basis.meanWeights, 1);
+  const coefficients = multiply(axes, basis.coefficients);
+  const found = { ...basis, coefficients, meanWeights, eigenvalues, totalVariance, isExact: false };
+  const model = await completeProjection(engine, found, silent);
+  const { coordinates } = await project(engine, model, sample, silent);
+  return withSigns(model, signsOfLargest(coordinates));
+}

@@ -1,0 +1,79 @@
+import { type Fields, knownFields } from '../../core/checks.js';
+import { messageOf, OptionError } from '../../core/errors.js';
+import { Matrix } from '../../core/matrix.js';
+import { damaged, pack } from './container.js';
+
+export type ModelKind = 'PCA' | 'KernelPCA' | 'OnlinePCA' | 'OnlineKernelPCA';
+
+export function saveRecord(
+  kind: ModelKind,
+  state: object,
+  options: unknown,
+  loadedMetadata: unknown,
+): Uint8Array {
+  const { metadata = loadedMetadata } = knownFields(options, ['metadata'], 'save');
+  let text: string | undefined;
+  try {
+    // As text, so that no key of the user's can pass for one of the format's.
+    text = JSON.stringify(metadata);
+  } catch (error) {
+    throw new OptionError(`metadata is not JSON (${messageOf(error)}). Pass plain data.`);
+  }
+  return pack({ kind, metadata: text, ...state });
+}
+
+/** Reads the fields of a saved tree, and refuses one that is missing or of the wrong shape. */
+export class SavedRecord {
+  readonly fields: Fields;
+
+  constructor(tree: unknown, name = 'its header') {
+    if (typeof tree !== 'object' || tree === null) throw damaged(`${name} is missing`);
+    this.fields = tree as Fields;
+  }
+
+  has(name: string): boolean {
+    return this.fields[name] !== undefined;
+  }
+
+  record(name: string): SavedRecord {
+    return new SavedRecord(this.fields[name], name);
+  }
+
+  number(name: string): number {
+    return this.take(name, Number.isFinite);
+  }
+
+  count(name: string, least = 0, most = Number.MAX_SAFE_INTEGER): number {
+    return this.take(name, (n) => Number.isInteger(n) && Number(n) >= least && Number(n) <= most);
+  }
+
+  vector(name: string, length?: number): Float64Array {
+    return this.take(name, (v) => v instanceof Float64Array && v.length === (length ?? v.length));
+  }
+
+  matrix(name: string, rows?: number, columns?: number): Matrix {
+    const fits = (m: Matrix): boolean =>
+      m.rows === (rows ?? m.rows) && m.columns === (columns ?? m.columns);
+    return this.take(name, (value) => value instanceof Matrix && fits(value));
+  }
+
+  /** Runs a reader of options on saved ones: what it rejects is damage, not the caller's mistake. */
+  options<T>(read: (fields: Fields) => T): T {
+    try {
+      return read(this.fields);
+    } catch (error) {
+      throw damaged(`a saved option is wrong (${messageOf(error)})`);
+    }
+  }
+
+  metadata(): unknown {
+    return this.options(({ metadata }): unknown =>
+      metadata === undefined ? undefined : JSON.parse(metadata as string),
+    );
+  }
+
+  private take<T>(name: string, accepts: (value: unknown) => boolean): T {
+    if (!accepts(this.fields[name])) throw damaged(`${name} is missing or has the wrong shape`);
+    return this.fields[name] as T;
+  }
+}

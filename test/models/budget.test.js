@@ -1,0 +1,135 @@
+import { KernelPCA, OnlineKernelPCA } from 'online-kpca';
+import { describe, expect, test } from 'vitest';
+import { BACKENDS, collect, expectClose, expectedErrorsOf, quiet } from '../support/checks.js';
+import { cloud, digitKernel, digits, generator, times, total } from '../support/data.js';
+
+const mean = (values) => total(values) / values.length;
+
+function clusters(seed) {
+  const { normal, integer } = generator(seed);
+  const centres = times(4, () => times(6, () => 1.5 * normal()));
+  const from = (cluster) => centres[cluster].map((value) => value + 0.2 * normal());
+  return { from, among: (count) => from(integer(count)) };
+}
+
+describe.each(BACKENDS)('budget on $backend', ({ backend, tolerance }) => {
+  const options = { kernel: digitKernel, components: 4, backend };
+
+  test('is exact until it is full, and says when it no longer is', async () => {
+    const exact = await expectedErrorsOf(OnlineKernelPCA, digits.slice(0, 21), {
+      ...options,
+      backend: 'cpu',
+    });
+    const learner = await OnlineKernelPCA.create({ ...options, budget: 20 });
+    const trials = await collect(learner.run(digits.slice(0, 20)));
+    expect(learner.exact).toBe(true);
+    trials.push(await learner.step(digits[20]));
+    expect(learner.exact).toBe(false);
+    expectClose(
+      trials.map((trial) => trial.expectedError),
+      exact,
+      tolerance,
+    );
+  });
+
+  test.each([true, false])(
+    'loses nothing when it spans the feature space (center: %s)',
+    async (center) => {
+      const rows = cloud(400, 3).map((row) => row.map((value) => value + 1));
+      const settings = {
+        kernel: { type: 'polynomial', degree: 2 },
+        components: 3,
+        learningRate: 0.5,
+        center,
+      };
+      const learner = await OnlineKernelPCA.create({ ...settings, budget: 20, backend });
+      const errors = (await collect(learner.run(rows))).map((trial) => trial.expectedError);
+      const allowed = Math.max(tolerance, 1e-7);
+      expectClose(errors, await expectedErrorsOf(OnlineKernelPCA, rows, settings), allowed);
+      const offline = await KernelPCA.fit(rows, { kernel: settings.kernel, components: 3, center });
+      const snapshot = await learner.snapshot();
+      expectClose(snapshot.explainedVarianceRatio, offline.explainedVarianceRatio, allowed);
+      expectClose(
+        await snapshot.reconstructionError(rows),
+        await offline.reconstructionError(rows),
+        allowed,
+      );
+    },
+  );
+
+  test('learns a cluster that first appears long after it is full', async () => {
+    const { from, among } = clusters(1);
+    const learner = await OnlineKernelPCA.create({
+      kernel: { type: 'rbf', gamma: 0.5 },
+      components: 3,
+      budget: 24,
+      backend,
+    });
+    const newcomers = times(50, () => from(3));
+    const novelty = async () =>
+      mean(await (await learner.snapshot()).reconstructionError(newcomers));
+    await collect(learner.run(times(1200, () => among(3))));
+    expect(await novelty()).toBeGreaterThan(1);
+    await collect(learner.run(times(500, () => among(4))));
+    expect(await novelty()).toBeLessThan(0.3);
+  });
+
+  test('an offline budget comes close to the exact model', async () => {
+    const [rows, rest] = [digits.slice(0, 900), digits.slice(900, 1000)];
+    const exact = await KernelPCA.fit(rows, { ...options, backend: 'cpu' });
+    const model = await KernelPCA.fit(rows, { ...options, budget: 150 });
+    const excess =
+      mean(await model.reconstructionError(rest)) / mean(await exact.reconstructionError(rest));
+    expect(excess).toBeLessThan(1.04);
+    expectClose(model.explainedVarianceRatio, exact.explainedVarianceRatio, 0.1);
+  });
+
+  test('an offline budget that spans the feature space is exact', async () => {
+    const rows = cloud(300, 3);
+    const settings = { kernel: { type: 'polynomial', degree: 2 }, components: 3, ...quiet };
+    const [exact, model] = [
+      await KernelPCA.fit(rows, settings),
+      await KernelPCA.fit(rows, { ...settings, budget: 30, backend }),
+    ];
+    expectClose(model.explainedVarianceRatio, exact.explainedVarianceRatio, tolerance);
+    expectClose(
+      await model.reconstructionError(rows),
+      await exact.reconstructionError(rows),
+      tolerance,
+    );
+  });
+});
+
+test('on all the digits, a budget of 256 is within 4% of exact on either backend', async () => {
+  const lossWith = async (options) =>
+    total(
+      await expectedErrorsOf(OnlineKernelPCA, digits, {
+        kernel: digitKernel,
+        components: 10,
+        ...options,
+      }),
+    );
+  const exact = await lossWith({ budget: Infinity, backend: 'cpu' });
+  for (const { backend } of BACKENDS) {
+    expect(Math.abs((await lossWith({ budget: 256, backend })) / exact - 1)).toBeLessThan(0.04);
+  }
+});
+
+test('a long stream neither grows the state nor drifts', async () => {
+  const { among } = clusters(2);
+  const learner = await OnlineKernelPCA.create({
+    kernel: { type: 'rbf', gamma: 0.5 },
+    components: 3,
+    budget: 24,
+  });
+  const part = async () => {
+    const trials = await collect(learner.run(times(4000, () => among(4))));
+    return {
+      loss: mean(trials.map((trial) => trial.expectedError)),
+      bytes: (await learner.save()).length,
+    };
+  };
+  const parts = [await part(), await part(), await part(), await part()];
+  expect(Math.abs(parts[3].loss / parts[1].loss - 1)).toBeLessThan(0.03);
+  expect(Math.abs(parts[3].bytes - parts[1].bytes)).toBeLessThan(32);
+});

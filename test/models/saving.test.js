@@ -1,0 +1,139 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { FormatError, InputError, KernelPCA, load, OnlineKernelPCA, OnlinePCA } from 'online-kpca';
+import { OptionError, PCA } from 'online-kpca';
+import { describe, expect, test } from 'vitest';
+import { FORMAT_VERSION, pack, unpack } from '../../src/models/saving/container.js';
+import { collect, expectClose, expectRefusal, trialsOf } from '../support/checks.js';
+import { cloud, digitKernel, digits, dot, fixture } from '../support/data.js';
+
+const rows = digits.slice(0, 150);
+const LEARNERS = {
+  exact: [OnlineKernelPCA, { kernel: digitKernel, solver: 'leading' }],
+  window: [OnlineKernelPCA, { kernel: digitKernel, window: 50, solver: 'leading' }],
+  budget: [OnlineKernelPCA, { kernel: digitKernel, budget: 40, center: false }],
+  'small budget': [OnlineKernelPCA, { kernel: { type: 'linear' }, budget: 6 }],
+  median: [
+    OnlineKernelPCA,
+    { kernel: { type: 'laplacian', gamma: 'median' }, learningRate: Infinity },
+  ],
+  linear: [OnlinePCA, { mixing: 0.01 }],
+};
+
+describe.each(Object.keys(LEARNERS))('a learner (%s)', (name) => {
+  const [Learner, own] = LEARNERS[name];
+  const options = { ...own, components: 3, seed: 5, backend: 'cpu' };
+
+  test('goes on after any save as if never stopped, to the last bit', async () => {
+    const expected = await trialsOf(Learner, rows, options);
+    let learner = await Learner.create(options);
+    for (const [t, row] of rows.entries()) {
+      // Twice over, since a learner may be saved again before its next trial.
+      for (let i = 0; i < t % 3; i++) learner = await load(await learner.save());
+      expect(await learner.step(row)).toEqual(expected[t]);
+    }
+    expect(learner).toBeInstanceOf(Learner);
+  });
+
+  test('moves from the CPU to the GPU and back', async () => {
+    const expected = await trialsOf(Learner, rows.slice(0, 66), options);
+    let learner = await Learner.create(options);
+    const trials = await collect(learner.run(rows.slice(0, 54)));
+    for (const backend of ['webgpu', 'cpu']) {
+      learner = await load(await learner.save(), { backend });
+      trials.push(...(await collect(learner.run(rows.slice(trials.length, trials.length + 6)))));
+      expect(learner.backend.name).toBe(backend);
+    }
+    expectClose(
+      trials.map((t) => t.expectedError),
+      expected.map((t) => t.expectedError),
+      1e-3,
+    );
+  });
+});
+
+test.each([
+  [PCA, {}],
+  [KernelPCA, { kernel: digitKernel }],
+  [KernelPCA, { kernel: digitKernel, budget: 20 }],
+])('a fitted model opens on either backend, with its metadata (%#)', async (Model, own) => {
+  const model = await Model.fit(rows.slice(0, 50), { ...own, components: 3 });
+  const metadata = { columns: ['a'], $shape: [1] };
+  const bytes = await model.save({ metadata });
+  const [cpu, gpu] = [await load(bytes.buffer), await load(bytes, { backend: 'webgpu' })];
+  expect(await cpu.transform(rows)).toEqual(await model.transform(rows));
+  expect((await load(await cpu.save())).metadata).toEqual(metadata);
+  expectClose(await gpu.reconstructionError(rows), await model.reconstructionError(rows), 1e-3);
+});
+
+test('a kernel function is passed to load again, and must be the same', async () => {
+  const kernel = (a, b) => (dot(a, b) + 1) ** 2;
+  const data = cloud(20, 3);
+  const learner = await OnlineKernelPCA.create({ kernel, budget: 12 });
+  await collect(learner.run(data));
+  const bytes = await learner.save();
+  await expectRefusal(() => load(bytes), OptionError, /load\(bytes, \{ kernel \}\)/);
+  await expectRefusal(() => load(bytes, { kernel: dot }), OptionError, /made with/);
+  expect(await (await load(bytes, { kernel })).step(data[0])).toEqual(await learner.step(data[0]));
+});
+
+describe('a bad file is refused', async () => {
+  const bytes = await (await KernelPCA.fit(cloud(4, 2))).save();
+
+  test('when cut anywhere', async () => {
+    for (let length = 0; length < bytes.length; length++) {
+      await expectRefusal(() => load(bytes.subarray(0, length)), FormatError, /truncated/);
+    }
+  });
+
+  test('when any byte is altered', async () => {
+    for (let at = 0; at < bytes.length; at++) {
+      await expectRefusal(() => load(bytes.with(at, bytes[at] ^ 0x10)), FormatError, /model/);
+    }
+  });
+
+  test('when newer, foreign, or not bytes', async () => {
+    await expectRefusal(
+      () => load(bytes.with(4, FORMAT_VERSION + 1)),
+      FormatError,
+      /newer.*Upgrade/,
+    );
+    await expectRefusal(() => load(Buffer.from('a,b\n1,2\n')), FormatError, /not a saved/);
+    await expectRefusal(() => load('model.kpca'), InputError, /bytes/);
+  });
+
+  test('when its checksum is right but its contents are not', async () => {
+    const changed = (change) => () => load(pack({ ...unpack(bytes), ...change }));
+    await expectRefusal(
+      changed({ rows: { $shape: [1e9, 1e3] } }),
+      FormatError,
+      /larger than the file/,
+    );
+    await expectRefusal(changed({ offsets: new Float64Array(9) }), FormatError, /offsets/);
+    await expectRefusal(changed({ components: 1e12 }), FormatError, /components/);
+    await expectRefusal(changed({ kind: 'SVM' }), FormatError, /kind/);
+  });
+});
+
+describe.each(Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1))(
+  'format version %i',
+  (version) => {
+    const folder = `saved/v${version}`;
+    const { probes, results } = JSON.parse(readFileSync(fixture(`${folder}/expected.json`)));
+
+    test.each(readdirSync(fixture(folder)).filter((name) => name.endsWith('.kpca')))(
+      '%s opens whole',
+      async (name) => {
+        const model = await load(readFileSync(fixture(`${folder}/${name}`)));
+        expect(model.metadata).toEqual({ name });
+        const trials = 'run' in model ? await collect(model.run(probes)) : [];
+        const fitted = 'run' in model ? await model.snapshot() : model;
+        expectClose(
+          [trials.map(Object.values), await fitted.transform(probes)],
+          results[name],
+          1e-9,
+          1,
+        );
+      },
+    );
+  },
+);

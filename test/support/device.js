@@ -1,0 +1,25 @@
+import { openDevice } from '../../src/backend/webgpu/adapter.js';
+import { requestDawnAdapter } from '../../src/backend/webgpu/dawn.js';
+import { watch } from './watch.js';
+import 'online-kpca';
+
+/** A real device of the test's own, with the adapter's limits. */
+export const newDevice = () => openDevice({ hardwareOnly: false });
+
+/** A real device with WebGPU's default limits. */
+export const defaultDevice = async () => (await requestDawnAdapter()).requestDevice();
+
+/**
+ * WebGPU grants no limit below the default, so this one is only declared. The device is real, and
+ * the size of its largest storage buffer shows whether the library kept to it.
+ */
+export async function smallDevice(bindingBytes) {
+  const device = await newDevice();
+  const limits = { maxStorageBufferBindingSize: bindingBytes, maxBufferSize: 2 ** 28 };
+  Object.defineProperty(device, 'limits', { value: limits });
+  const seen = { largest: 0 };
+  watch(device, 'createBuffer', (_, { size, usage }) => {
+    if (usage & 0x80) seen.largest = Math.max(seen.largest, size);
+  });
+  return { device, seen };
+}
