@@ -1,0 +1,90 @@
+import { accessSync, closeSync, constants, fsyncSync, openSync, realpathSync } from 'node:fs';
+import { renameSync, rmSync, type Stats, statSync, writeFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { messageOf } from '../core/errors.js';
+import { OptionError } from '../index.js';
+
+const REASONS: Record<string, string> = {
+  ENOENT: 'there is no such file or folder',
+  ENOTDIR: 'there is no such folder',
+  EACCES: 'permission is denied',
+  EISDIR: 'it is a folder',
+  EEXIST: 'a file is in the way',
+};
+
+/** Runs `action`, and turns a path's fault into a usage error. */
+export function onPath<T>(verb: string, path: string, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    const reason = REASONS[(error as NodeJS.ErrnoException).code ?? ''];
+    const message = `Cannot ${verb} ${path}: ${reason ?? messageOf(error)}.`;
+    throw reason ? new OptionError(`${message} Check the path.`) : new Error(message);
+  }
+}
+
+export function inspect(path: string): Stats | undefined {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats?.isDirectory()) throw Object.assign(new Error(), { code: 'EISDIR' });
+  return stats;
+}
+
+/** Fails before any work is done if an output cannot be written, or would replace another file of the run. */
+export function requireWritable(inputs: string[], outputs: (string | undefined)[]): void {
+  const identify = (path: string): string =>
+    inspect(path)?.isFile() ? realpathSync(path) : resolve(path);
+  const taken = new Set(inputs.map((path) => onPath('read', path, () => identify(path))));
+  for (const path of outputs) {
+    if (path === undefined) continue;
+    const stats = onPath('write', path, () => inspect(path));
+    if (stats && !stats.isFile()) continue;
+    onPath('write', path, () => accessSync(dirname(path), constants.W_OK));
+    if (taken.has(identify(path)))
+      throw new OptionError(
+        `${path} is named twice, and would be overwritten. Choose another name.`,
+      );
+    taken.add(identify(path));
+  }
+}
+
+/** Written beside its target and renamed onto it, so that no reader sees half a file. */
+export class AtomicFile {
+  private readonly descriptor: number;
+  /** Absent for a device or pipe, which must be written to rather than replaced. */
+  private readonly move?: { from: string; to: string };
+
+  constructor(private readonly path: string) {
+    const stats = onPath('write', path, () => inspect(path));
+    const to = stats?.isFile() ? realpathSync(path) : path;
+    if (!stats || stats.isFile()) this.move = { from: `${to}.${process.pid}.partial`, to };
+    this.descriptor = onPath('write', path, () =>
+      openSync(this.move?.from ?? path, 'w', stats?.mode),
+    );
+  }
+
+  write(data: string | Uint8Array): void {
+    onPath('write', this.path, () => writeFileSync(this.descriptor, data));
+  }
+
+  commit(): void {
+    onPath('write', this.path, () => {
+      if (this.move) fsyncSync(this.descriptor);
+      closeSync(this.descriptor);
+      if (this.move) renameSync(this.move.from, this.move.to);
+    });
+  }
+
+  discard(): void {
+    if (this.move) rmSync(this.move.from, { force: true });
+  }
+}
+
+export function writeAtomically(path: string, data: string | Uint8Array): void {
+  const file = new AtomicFile(path);
+  try {
+    file.write(data);
+    file.commit();
+  } finally {
+    file.discard();
+  }
+}

@@ -1,0 +1,138 @@
+// The flags that several commands share, and how their values are read.
+import { InvalidArgumentError, Option } from 'commander';
+import type { TableOptions } from '../table/options.js';
+import type { OutputFormat } from '../table/write.js';
+
+export const KERNELS = [
+  'rbf',
+  'linear',
+  'polynomial',
+  'laplacian',
+  'sigmoid',
+  'cosine',
+  'precomputed',
+  'none',
+] as const;
+
+export interface Flags extends TableOptions {
+  readonly components?: number;
+  readonly kernel?: (typeof KERNELS)[number];
+  readonly gamma?: number | 'median';
+  readonly degree?: number;
+  readonly coef0?: number;
+  readonly center?: boolean;
+  readonly solver?: 'auto' | 'full' | 'leading';
+  readonly learningRate?: number | 'auto';
+  readonly seed?: number;
+  readonly budget?: number;
+  readonly window?: number;
+  readonly mixing?: number;
+  readonly backend: 'auto' | 'webgpu' | 'cpu';
+  readonly standardize?: boolean;
+  readonly output?: string;
+  readonly format?: OutputFormat;
+  readonly plot?: string;
+  readonly color?: string;
+  readonly save?: string;
+}
+
+export function number(text: string): number {
+  const value = /^inf(inity)?$/i.test(text) ? Infinity : Number(text);
+  if (text.trim() === '' || Number.isNaN(value))
+    throw new InvalidArgumentError('It must be a number.');
+  return value;
+}
+
+export function wholeFrom(least: number): (text: string) => number {
+  return (text) => {
+    if (Number.isSafeInteger(number(text)) && number(text) >= least) return number(text);
+    throw new InvalidArgumentError(`It must be a whole number, ${least} or more.`);
+  };
+}
+
+export function atLeastZero(text: string): number {
+  if (number(text) >= 0 && number(text) < Infinity) return number(text);
+  throw new InvalidArgumentError('It must be a finite number, 0 or more.');
+}
+
+function numberOr(word: string): (text: string) => number | string {
+  return (text) => {
+    try {
+      return text === word ? text : number(text);
+    } catch {
+      throw new InvalidArgumentError(`It must be a number, or ${word}.`);
+    }
+  };
+}
+
+function list(text: string, earlier: string[] = []): string[] {
+  return [...earlier, ...text.split(',').map((item) => item.trim())];
+}
+
+function delimiter(text: string): string {
+  const character =
+    new Map([
+      ['tab', '\t'],
+      ['\\t', '\t'],
+      ['space', ' '],
+    ]).get(text) ?? text;
+  if (character.length === 1 && !/["\r\n]/.test(character)) return character;
+  throw new InvalidArgumentError('It must be one character, tab or space.');
+}
+
+function svgPath(text: string): string {
+  if (/\.svg$/i.test(text)) return text;
+  throw new InvalidArgumentError('Plots are SVG, so the name must end in .svg.');
+}
+
+export function flag(
+  usage: string,
+  help: string,
+  read?: readonly string[] | ((text: string, earlier?: string[]) => unknown),
+): Option {
+  const option = new Option(usage, help);
+  if (typeof read === 'function') return option.argParser(read as (text: string) => unknown);
+  return read ? option.choices(read) : option;
+}
+
+export const backendFlag = (): Option =>
+  flag('--backend <name>', 'where to compute', ['auto', 'webgpu', 'cpu']).default('auto');
+
+export const modelFlags = (): Option[] => [
+  flag('-r, --components <count>', 'components to keep (default: 2)', number),
+  flag('-k, --kernel <name>', 'default: rbf; none is plain PCA', KERNELS),
+  flag('--gamma <value>', 'a number, or median (default: 1/columns)', numberOr('median')),
+  flag('--degree <count>', 'of the polynomial kernel (default: 3)', number),
+  flag('--coef0 <value>', 'of the polynomial and sigmoid kernels (default: 1)', number),
+  flag('--no-center', 'do not centre in feature space, as in the paper'),
+  flag('--solver <name>', 'eigensolver (default: auto)', ['auto', 'full', 'leading']),
+  flag('--seed <integer>', 'seeds all that is random (default: 0)', number),
+  flag('--standardize', 'scale each column to mean 0 and variance 1'),
+];
+
+export const learnerFlags = (): Option[] => [
+  flag('--learning-rate <value>', 'a number, auto or inf (default: auto)', numberOr('auto')),
+  flag('--budget <rows>', 'most rows held, or inf; exact up to there (default: 1024)', number),
+  flag('--window <rows>', 'learn from the last so many rows only', number),
+  flag('--mixing <share>', 'follow a drift with plain PCA; implies --kernel none', number),
+];
+
+export const inputFlags = (): Option[] => [
+  flag('--columns <list>', 'features, by name, position or range such as 2-5', list),
+  flag('--keep <list>', 'columns to pass through, such as labels', list),
+  flag('--rows <count>', 'stop after so many rows', wholeFrom(1)),
+  flag('--missing <action>', 'for a missing value (default: error)', ['error', 'skip', 'mean']),
+  flag('--delimiter <character>', 'or tab, or space (default: detected)', delimiter),
+  flag('--decimal <mark>', 'decimal mark (default: detected)', ['.', ',']),
+  flag('--header', 'the first line of the table holds names (default: detected)'),
+  flag('--no-header', 'the first line of the table is a row'),
+  flag('--skip-lines <count>', 'lines to pass over at the start', wholeFrom(0)),
+  flag('--encoding <name>', 'such as windows-1251 (default: detected)'),
+];
+
+export const outputFlags = (): Option[] => [
+  flag('-o, --output <file>', 'write the results here, not to standard output'),
+  flag('--format <name>', 'default: csv, or jsonl for a .jsonl file', ['csv', 'jsonl']),
+  flag('--plot <file.svg>', 'draw the embedding', svgPath),
+  flag('--color <column>', 'kept column that colours the plot (default: the first)'),
+];

@@ -1,0 +1,30 @@
+import { CommanderError } from 'commander';
+import { messageOf } from '../core/errors.js';
+import { BackendError, FormatError, InputError, LimitError } from '../node.js';
+import { NumericalError, OptionError } from '../node.js';
+import { createProgram } from './program.js';
+import { say } from './terminal.js';
+
+const EXIT = { badData: 1, badUsage: 2, machine: 3 };
+
+function exitCodeFor(error: unknown): number {
+  if (error instanceof OptionError) return EXIT.badUsage;
+  if (error instanceof BackendError || error instanceof LimitError) return EXIT.machine;
+  const isData = [InputError, NumericalError, FormatError].some((type) => error instanceof type);
+  return isData ? EXIT.badData : EXIT.machine;
+}
+
+// Whoever writes learns of a closed pipe from the write itself.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode && EXIT.badUsage;
+  else {
+    say(`error: ${messageOf(error)}`);
+    process.exitCode = exitCodeFor(error);
+  }
+}
+// An input that is still open, such as `tail -f`, would keep the process waiting.
+process.stdin.destroy();
