@@ -8,11 +8,16 @@ export const CATEGORY_COLORS = [
   '#d55e00',
   '#cc79a7',
   '#56b4e9',
-  '#882255',
+  '#aa4499',
   '#999933',
   '#6f5bd0',
   '#888888',
 ];
+
+/** Ten hues alone are too many to tell apart, so half of them are drawn as rings. */
+export function isHollowCategory(index: number): boolean {
+  return index >= CATEGORY_COLORS.length / 2;
+}
 
 /** Evenly spaced stops of viridis, short of its pale end. */
 export const RAMP_COLORS = ['#46327e', '#365c8d', '#277f8e', '#1fa187', '#4ac16d', '#d8e219'];

@@ -19,7 +19,9 @@ export function cone(count: number, noise: number, seed: number): LabelledRows {
     const point = [z * Math.cos(angle), z * Math.sin(angle), z];
     return range(STREAM_COLUMNS).map((column) => (point[column] ?? 0) + noise * normal());
   });
-  return { rows, labels: rows.map((row) => (row[2] < 0 ? 'lower half' : 'upper half')) };
+  // (x·y)² cannot tell a point from its opposite, so neither do the labels.
+  const sign = (value: number): string => (value < 0 ? '−' : '+');
+  return { rows, labels: rows.map(([x, y, z]) => `xz${sign(x * z)} yz${sign(y * z)}`) };
 }
 
 export function circles(count: number, seed: number): LabelledRows {

@@ -1,5 +1,10 @@
 import { scaleLinear } from 'd3-scale';
-import { CATEGORY_COLORS, chooseCategories, RAMP_COLORS } from '../../experiments/palette.js';
+import {
+  CATEGORY_COLORS,
+  chooseCategories,
+  isHollowCategory,
+  RAMP_COLORS,
+} from '../../experiments/palette.js';
 import { rounded } from '../terminal.js';
 import type { Point, Series } from './svg.js';
 
@@ -25,8 +30,7 @@ export function colorByLabel(points: readonly Point[], labels: readonly string[]
   const group = (label: string, index: number, belongs: (other: string) => boolean): Series => ({
     label: label || '(empty)',
     color: CATEGORY_COLORS[index],
-    // Ten hues alone are too many to tell apart.
-    isHollow: index >= CATEGORY_COLORS.length / 2,
+    isHollow: isHollowCategory(index),
     points: points.filter((_, i) => belongs(labels[i])),
   });
   const groups = shown.map((label, index) => group(label, index, (other) => other === label));

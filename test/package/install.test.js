@@ -1,0 +1,172 @@
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { gzipSync } from 'node:zlib';
+import { publint } from 'publint';
+import { build } from 'vite';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { launchBrowser } from '../browser/launch.js';
+import { serve } from '../browser/serve.js';
+import { execute, NO_ADAPTER, root, scratchFolder } from '../support/command.js';
+
+const scratch = scratchFolder();
+const [source, full, lean] = ['source', 'full', 'lean'].map((name) => join(scratch, name));
+// npm passes its own settings down, and the user in these tests has none of them.
+const env = Object.fromEntries(
+  Object.keys(process.env)
+    .filter((name) => /^npm_(?!config_(registry|cache|userconfig))/.test(name))
+    .map((name) => [name, undefined]),
+);
+let tarball;
+
+function must(cwd, line, options) {
+  const result = execute(line, [], {
+    cwd,
+    shell: true,
+    ...options,
+    env: { ...env, ...options?.env },
+  });
+  expect(result.status, result.stdout + result.stderr).toBe(0);
+  return result;
+}
+
+function install(folder, what) {
+  mkdirSync(folder);
+  writeFileSync(join(folder, 'package.json'), '{ "type": "module", "private": true }');
+  must(folder, `npm install --prefer-offline --no-audit ${what}`);
+}
+
+const runModule = (cwd, code, options) =>
+  must(cwd, 'node --input-type=module', { ...options, input: code });
+const streamOn = (backend) => `
+  import { OnlineKernelPCA } from 'online-kpca';
+  const learner = await OnlineKernelPCA.create({ kernel: { type: 'linear' }, center: false, backend: '${backend}' });
+  for (const row of [[1, 0], [3, 4]]) console.log((await learner.step(row)).error.toFixed(3));
+  console.log(learner.backend.name);`;
+const KPCA_FIT =
+  'npx kpca fit node_modules/online-kpca/examples/digits.csv --keep digit --gamma median --rows 40';
+
+beforeAll(() => {
+  const files = must(root, 'git ls-files --cached --others --exclude-standard')
+    .stdout.trim()
+    .split('\n');
+  for (const file of files.filter((name) => existsSync(join(root, name))))
+    cpSync(join(root, file), join(source, file));
+  must(
+    source,
+    'git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm test',
+  );
+  const packed = must(root, `npm pack --ignore-scripts --silent --pack-destination "${scratch}"`);
+  tarball = join(scratch, packed.stdout.trim().split('\n').at(-1));
+  install(full, `"${tarball}"`);
+});
+
+describe('the packed package', () => {
+  test('runs on WebGPU, and a script that forgets dispose() exits by itself', () => {
+    expect(runModule(full, streamOn('webgpu'))).toMatchObject({
+      stdout: '1.000\n16.000\nwebgpu\n',
+      stderr: '',
+    });
+    expect(must(full, `${KPCA_FIT} --backend webgpu`).stderr).toMatch(/Fitted 40 rows.*webgpu/);
+  });
+
+  test("with no adapter, 'webgpu' is a typed error and 'auto' is silent", () => {
+    const code = `import { BackendError, createBackend } from 'online-kpca';
+      console.log((await createBackend('auto')).name, await createBackend('webgpu').catch((e) => e instanceof BackendError));`;
+    expect(runModule(full, code, { env: NO_ADAPTER })).toMatchObject({
+      stdout: 'cpu true\n',
+      stderr: '',
+    });
+  });
+
+  test('is clean under publint', async () => {
+    const pack = { tarball: new Uint8Array(readFileSync(tarball)).buffer };
+    expect((await publint({ pack, strict: true })).messages).toEqual([]);
+  });
+
+  test.each([
+    ['nodenext', 'nodenext'],
+    ['esnext', 'bundler'],
+  ])('has types under %s and %s', (module, resolution) => {
+    writeFileSync(
+      join(full, 'use.ts'),
+      `import { KernelPCA, load, type Matrix, OnlineKernelPCA } from 'online-kpca';
+      const placed: Matrix = await (await KernelPCA.fit([[1]], { kernel: { type: 'rbf', gamma: 'median' } })).transform([[1]]);
+      const opened = await load(new Uint8Array());
+      export const error: number = opened instanceof OnlineKernelPCA ? (await opened.step(placed.row(0))).error : 0;
+      // @ts-expect-error
+      await OnlineKernelPCA.create({ kernel: { type: 'linear', gamma: 1 } });`,
+    );
+    const compilerOptions = {
+      module,
+      moduleResolution: resolution,
+      target: 'es2022',
+      strict: true,
+      noEmit: true,
+      types: [],
+    };
+    writeFileSync(
+      join(full, 'tsconfig.json'),
+      JSON.stringify({ compilerOptions, files: ['use.ts'] }),
+    );
+    expect(must(full, `node "${join(root, 'node_modules/typescript/bin/tsc')}"`).stdout).toBe('');
+  });
+
+  test('bundles in a bare Vite app to under 50 kB gzipped, and runs there', async () => {
+    writeFileSync(
+      join(full, 'index.html'),
+      '<link rel="icon" href="data:,"><script type="module" src="app.js"></script>',
+    );
+    writeFileSync(join(full, 'app.js'), `import * as kpca from 'online-kpca'; window.kpca = kpca;`);
+    await build({ root: full, configFile: false, base: './', logLevel: 'silent' });
+    const assets = join(full, 'dist/assets');
+    const code = readdirSync(assets)
+      .map((name) => readFileSync(join(assets, name), 'utf8'))
+      .join('');
+    expect(gzipSync(code).length).toBeLessThan(50_000);
+    expect(code).not.toMatch(/node:|browser-external/);
+
+    const [site, browser] = [
+      await serve(join(full, 'dist')),
+      await launchBrowser({ webgpu: false }),
+    ];
+    const page = await browser.newPage();
+    await page.goto(site.url);
+    const largest = await page.evaluate(
+      'kpca.eigh([[2, 1], [1, 2]]).then(({ values }) => values[0])',
+    );
+    await browser.close();
+    site.close();
+    expect(largest).toBeCloseTo(3, 12);
+  });
+});
+
+test('installed from a git URL without Dawn, it works on the CPU', () => {
+  install(lean, `--omit=optional "git+${pathToFileURL(source)}"`);
+  expect(existsSync(join(lean, 'node_modules/webgpu'))).toBe(false);
+  expect(runModule(lean, streamOn('auto')).stdout).toBe('1.000\n16.000\ncpu\n');
+  expect(must(lean, KPCA_FIT).stdout.split('\n')).toHaveLength(42);
+  expect(must(lean, 'npx kpca info').stdout).toMatch(/`webgpu` is not installed/);
+});
+
+describe.each(['README.md', 'docs/recipes.md'])('the examples in %s', (name) => {
+  const text = readFileSync(join(root, name), 'utf8');
+  const blocks = (language) =>
+    [...text.matchAll(new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, 'gs'))].map((match) => match[1]);
+
+  test.each(blocks('js').map((code, i) => [i + 1, code]))(
+    'block %i prints what it says',
+    (_, code) => {
+      const promised = [...code.matchAll(/\/\/ → (.*)/g)].map((match) => `${match[1]}\n`);
+      expect(runModule(full, code).stdout).toBe(promised.join(''));
+    },
+  );
+
+  test.each(blocks('sh').filter((code) => code.startsWith('npx kpca fit node_modules')))(
+    'its command draws a plot',
+    (code) => {
+      must(full, code.replace('\\\n', ''));
+      expect(readFileSync(join(full, 'digits.svg'), 'utf8')).toContain('Embedding of 1,797 rows');
+    },
+  );
+});
