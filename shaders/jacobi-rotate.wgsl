@@ -62,11 +62,13 @@ fn applyTurn(step: u32, pair: u32, lane: u32) {
     setEntries(at, across.x * mixed + across.y * vec4f(-mixed.y, mixed.x, -mixed.w, mixed.z));
   }
   if (turn.y == 0.0) { return; }
+  // Rutishauser's form. A small angle's cosine rounds up to 1, which would make the rows grow.
+  let half = turn.y / (1.0 + turn.x);
   for (var quad = lane; quad < 8u; quad += LANES) {
     let a = product[8u * rows.x + quad];
     let b = product[8u * rows.y + quad];
-    product[8u * rows.x + quad] = turn.x * a - turn.y * b;
-    product[8u * rows.y + quad] = turn.y * a + turn.x * b;
+    product[8u * rows.x + quad] = a - turn.y * (b + half * a);
+    product[8u * rows.y + quad] = b + turn.y * (a - half * b);
   }
 }
 

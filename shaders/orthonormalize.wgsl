@@ -8,7 +8,7 @@ struct Parameters { count: u32, source: u32, stride: u32 }
 @group(0) @binding(2) var<storage, read_write> vectors: array<vec4f>;
 
 const THREADS = 64u;
-var<workgroup> parts: array<f32, 512>;
+var<workgroup> parts: array<f32, 256>;
 var<workgroup> shares: array<f32, THREADS>;
 
 // Returns the squared norm of what is left.

@@ -1,9 +1,13 @@
 import { createReadStream, fstatSync, openSync } from 'node:fs';
+import { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 import { InputError, NumericalError } from '../index.js';
 import type { TableOptions } from '../table/options.js';
 import { openTable, type Table } from '../table/table.js';
 import { inspect, onPath } from './files.js';
 import { notice } from './terminal.js';
+
+let source: Readable | undefined;
 
 /** With `followsPipe`, a pipe's first rows are answered without waiting for more. */
 export function openInput(
@@ -13,9 +17,21 @@ export function openInput(
 ): Promise<Table> {
   const descriptor =
     path === '-' ? 0 : onPath('read', path, () => (inspect(path), openSync(path, 'r')));
-  const chunks = path === '-' ? process.stdin : createReadStream('', { fd: descriptor });
-  const isLive = followsPipe && !fstatSync(descriptor).isFile();
-  return openTable(chunks, { ...options, isLive, onNotice: notice });
+  const stats = fstatSync(descriptor);
+  // A file stream waiting on a named pipe cannot be cancelled, and would outlast Ctrl-C.
+  if (path === '-') source = process.stdin;
+  else if (stats.isFIFO()) source = new Socket({ fd: descriptor, writable: false });
+  else source = createReadStream('', { fd: descriptor });
+  return openTable(source, {
+    ...options,
+    isLive: followsPipe && !stats.isFile(),
+    onNotice: notice,
+  });
+}
+
+/** An input that is still open, such as `tail -f`, would keep the process waiting. */
+export function closeInput(): void {
+  source?.destroy();
 }
 
 export function requireColumnsFit(table: Table, expected: number | undefined): void {

@@ -2,6 +2,7 @@ import { CommanderError } from 'commander';
 import { messageOf } from '../core/errors.js';
 import { BackendError, FormatError, InputError, LimitError } from '../node.js';
 import { NumericalError, OptionError } from '../node.js';
+import { closeInput } from './input.js';
 import { createProgram } from './program.js';
 import { say } from './terminal.js';
 
@@ -26,5 +27,4 @@ try {
     process.exitCode = exitCodeFor(error);
   }
 }
-// An input that is still open, such as `tail -f`, would keep the process waiting.
-process.stdin.destroy();
+closeInput();

@@ -49,6 +49,8 @@ export function createProgram(): Command {
     Model: [
       ...modelFlags(),
       flag('--budget <rows>', 'approximate on so many rows (default: all)', number),
+      // So that one set of flags serves both commands.
+      flag('--learning-rate <value>', 'has no effect here').hideHelp(),
       backendFlag(),
     ],
     Input: inputFlags(),

@@ -17,7 +17,7 @@ import { collect, expectClose, expectedErrorsOf, expectRefusal, quiet } from '..
 import { cloud, digitKernel, digits } from '../support/data.js';
 import { defaultDevice, newDevice, smallDevice } from '../support/device.js';
 import { eigenErrors, SPECTRA, withSpectrum } from '../support/matrices.js';
-import { meter } from '../support/meter.js';
+import { counts, liveBuffers, storageSizes } from '../support/meter.js';
 
 const options = { kernel: digitKernel, components: 3, learningRate: 1 };
 const expectedErrors = (trials) => trials.map((trial) => trial.expectedError);
@@ -26,30 +26,30 @@ describe('matrices larger than one binding', () => {
   const LIMIT = 32 * 1024;
 
   test('Jacobi works across bands', async () => {
-    const { device, seen } = await smallDevice(LIMIT);
+    const device = await smallDevice(LIMIT);
     const spectrum = SPECTRA.indefinite(150);
     const matrix = withSpectrum(spectrum);
     const errors = eigenErrors(matrix, spectrum, await eigh(matrix, { backend: { device } }));
     expect(Math.max(...Object.values(errors))).toBeLessThan(1e-5);
-    expect(seen.largest).toBeLessThanOrEqual(LIMIT);
+    expect(storageSizes.get(device)).toBeLessThanOrEqual(LIMIT);
   });
 
   test.each(['leading', 'full'])('a %s fit and its transform match the CPU', async (solver) => {
-    const { device, seen } = await smallDevice(LIMIT);
+    const device = await smallDevice(LIMIT);
     const [rows, rest] = [digits.slice(0, 130), digits.slice(130, 330)];
     const fit = (backend) =>
       KernelPCA.fit(rows, { kernel: digitKernel, components: 4, solver, backend });
     const [gpu, cpu] = [await fit({ device }), await fit('cpu')];
     expectClose(await gpu.transform(rest), await cpu.transform(rest), 1e-3);
-    expect(seen.largest).toBeLessThanOrEqual(LIMIT);
+    expect(storageSizes.get(device)).toBeLessThanOrEqual(LIMIT);
   });
 
   test('a stream matches the CPU', async () => {
-    const { device, seen } = await smallDevice(LIMIT);
+    const device = await smallDevice(LIMIT);
     const run = (backend) =>
       expectedErrorsOf(OnlineKernelPCA, digits.slice(0, 140), { ...options, backend });
     expectClose(await run({ device }), await run('cpu'), 1e-3);
-    expect(seen.largest).toBeLessThanOrEqual(LIMIT);
+    expect(storageSizes.get(device)).toBeLessThanOrEqual(LIMIT);
   });
 
   test("a kernel matrix past WebGPU's default 128 MiB is fitted", async () => {
@@ -60,11 +60,11 @@ describe('matrices larger than one binding', () => {
   });
 
   test('rows too long for a band are refused with the limit', async () => {
-    const { device } = await smallDevice(LIMIT);
-    const counts = meter(device);
+    const device = await smallDevice(LIMIT);
+    liveBuffers.clear();
     const fit = () => KernelPCA.fit(cloud(400, 2), { solver: 'full', backend: { device } });
     await expectRefusal(fit, LimitError, /32\.8 kB.*'cpu'/);
-    expect(counts.liveBuffers).toBe(0);
+    expect(liveBuffers.size).toBe(0);
   });
 });
 
@@ -131,7 +131,7 @@ test('Jacobi reports that it has not converged', async () => {
 
 test('1,000 cycles of create and dispose leave no buffer behind', async () => {
   const device = await newDevice();
-  const counts = meter(device);
+  liveBuffers.clear();
   const backend = await createBackend({ device });
   const rows = cloud(6, 2);
   for (let cycle = 0; cycle < 1000; cycle++) {
@@ -140,15 +140,14 @@ test('1,000 cycles of create and dispose leave no buffer behind', async () => {
     await collect(learner.run(rows.slice(0, thorough ? 6 : 2)));
     if (thorough) await (await learner.snapshot()).transform(rows);
     if (thorough) await PCA.fit(rows, { backend });
-    expect(counts.liveBuffers).toBeGreaterThan(0);
+    expect(liveBuffers.size).toBeGreaterThan(0);
     learner.dispose();
-    expect(counts.liveBuffers).toBe(0);
+    expect(liveBuffers.size).toBe(0);
   }
 });
 
 test.each(['full', 'leading'])('a %s trial reads back a multiple of t, not K', async (solver) => {
   const device = await newDevice();
-  const counts = meter(device);
   const cpu = await OnlineKernelPCA.create({ ...options, solver });
   await collect(cpu.run(digits.slice(0, 150)));
   const learner = await load(await cpu.save(), { backend: { device } });

@@ -165,6 +165,9 @@ test('paper prints losses under the bound, and writes its figures', () => {
   const value = (label) => Number(new RegExp(`^  ${label}.* (\\S+)$`, 'm').exec(stdout)[1]);
   expect(value('offline loss')).toBeLessThan(value('online loss'));
   expect(value('online loss')).toBeLessThan(value('bound'));
+  for (const name of ['learner with window', 'OnlinePCA with mixing']) {
+    expect(value(name)).toBeLessThan(value('best fixed subspace'));
+  }
   expect(stdout).toMatch(/T = 80.*paper gives none/);
   expect(readdirSync(join(cwd, 'figures'))).toEqual([1, 2, 3, 4].map((n) => `figure-${n}.svg`));
 });

@@ -58,6 +58,7 @@ describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
     await expectRank(await PCA.fit(rows, options), linearRank);
     await expectRank(await KernelPCA.fit(rows, { ...options, kernel: linear }), linearRank);
     await expectRank(await KernelPCA.fit(rows, options), rbfRank);
+    await expectRank(await KernelPCA.fit(rows, { ...options, budget: 16 }), rbfRank);
     for (const [Learner, own, rank] of [
       [OnlinePCA, {}, linearRank],
       [OnlineKernelPCA, {}, rbfRank],

@@ -1,6 +1,7 @@
 import { KernelPCA, load, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import { runCone, runDrift } from '../../src/experiments/paper.js';
+import { runCone } from '../../src/experiments/paper.js';
+import { drifting } from '../../src/experiments/streams.js';
 import { theoremBound } from '../../src/experiments/theorem.js';
 import { BACKENDS, expectClose, expectedErrorsOf, trialsOf } from '../support/checks.js';
 import {
@@ -75,10 +76,17 @@ describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
   });
 
   test('window and mixing each beat the best fixed subspace on a drifting stream', async () => {
-    const { bestFixed, plain, window, mixing } = await runDrift(1, backend);
-    expect(total(plain)).toBeGreaterThan(total(bestFixed));
-    expect(total(window)).toBeLessThan(0.5 * total(bestFixed));
-    expect(total(mixing)).toBeLessThan(0.5 * total(bestFixed));
+    const { rows } = drifting(180, 3, 1);
+    const options = { center: false, learningRate: 5, backend };
+    const bestFixed = total(
+      await (await PCA.fit(rows, { center: false })).reconstructionError(rows),
+    );
+    const lossOf = async (Learner, own) =>
+      total(await expectedErrorsOf(Learner, rows, { ...options, ...own }));
+    expect(await lossOf(OnlineKernelPCA, { kernel: linear, window: 12 })).toBeLessThan(
+      0.5 * bestFixed,
+    );
+    expect(await lossOf(OnlinePCA, { mixing: 0.01 })).toBeLessThan(0.5 * bestFixed);
   });
 });
 

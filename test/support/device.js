@@ -1,6 +1,5 @@
 import { openDevice } from '../../src/backend/webgpu/adapter.js';
 import { requestDawnAdapter } from '../../src/backend/webgpu/dawn.js';
-import { watch } from './watch.js';
 import 'online-kpca';
 
 /** A real device of the test's own, with the adapter's limits. */
@@ -17,9 +16,5 @@ export async function smallDevice(bindingBytes) {
   const device = await newDevice();
   const limits = { maxStorageBufferBindingSize: bindingBytes, maxBufferSize: 2 ** 28 };
   Object.defineProperty(device, 'limits', { value: limits });
-  const seen = { largest: 0 };
-  watch(device, 'createBuffer', (_, { size, usage }) => {
-    if (usage & 0x80) seen.largest = Math.max(seen.largest, size);
-  });
-  return { device, seen };
+  return device;
 }

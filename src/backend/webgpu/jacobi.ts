@@ -26,6 +26,8 @@ export class JacobiSolver {
   private spare?: BandedMatrix;
   private isWarm = false;
   private padded = 0;
+  /** Smaller entries are left alone: rotating rounding noise only wears the vectors. */
+  private threshold = SMALLEST_ROTATED;
 
   /** `source` is square, with a multiple of 32 rows. */
   constructor(
@@ -52,6 +54,7 @@ export class JacobiSolver {
     this.padded = roundUp(size, TILE);
     this.shifts.write(0, asRow(shifts ?? new Float64Array(size)));
     if (!isWarm) {
+      this.threshold = SMALLEST_ROTATED;
       this.resetVectors();
       this.loadSource(size);
       if (size <= TILE) return this.converge(size, TOLERANCE, task);
@@ -119,19 +122,19 @@ export class JacobiSolver {
     const innerSweeps = padded === TILE ? Math.min(12, this.maxSweeps) : 1;
     const players = Math.min(TILE, roundUp(size, 2));
     const plan = { matrix, vectors, size: padded, innerSweeps, players, ...this.buffers };
-    let threshold = SMALLEST_ROTATED;
     for (let sweep = 1; ; sweep++) {
-      dispatchSweep({ ...plan, threshold });
+      dispatchSweep({ ...plan, threshold: this.threshold });
       const { values, residual } = await this.measure(size);
-      const allowed = Math.max(tolerance * largestMagnitude(values), padded * SMALLEST_ROTATED);
+      const norm = largestMagnitude(values);
+      const allowed = Math.max(tolerance * norm, padded * SMALLEST_ROTATED);
+      // A whole row of entries this small would pass.
+      this.threshold = Math.max((0.5 * TOLERANCE * norm) / Math.sqrt(padded), SMALLEST_ROTATED);
       if (residual <= allowed) return values;
       if (sweep >= this.maxSweeps) {
         throw new NumericalError(
           `Jacobi did not converge in ${sweep} sweeps: a residual is ${(residual / allowed).toPrecision(2)} times what is allowed. Use backend 'cpu'.`,
         );
       }
-      // A whole row of entries this small would pass.
-      threshold = (0.5 * allowed) / Math.sqrt(padded);
       await task.checkpoint({ stage: 'solve', done: sweep });
     }
   }

@@ -4,8 +4,8 @@ import { type Expansion, using } from '../engine.js';
 import { type BandedMatrix, roundUp, Temporaries } from './banded.js';
 import { dispatchPairwise } from './pairwise.js';
 
-/** What orthonormalize.wgsl's one workgroup holds, and gets through quickly. */
-const MAX_VECTORS = 512;
+/** What orthonormalize.wgsl's one workgroup holds, and gets through within llvmpipe's loop limit. */
+const MAX_VECTORS = 256;
 const MAX_SIZE = 8192;
 /** A wider block gains more from one tiled product than it loses to a readback. */
 const MAX_SEEDS = 4;

@@ -8,11 +8,12 @@ import { Output } from '../output.js';
 import { RunPlot } from '../plots/run-plot.js';
 import { type Fitted, resultNames, score } from '../scoring.js';
 import { describeMethod, kernelOf, refuseFlags, sharedOptions, usesKernel } from '../settings.js';
-import { endProgress, plural, say, secondsSinceStart, showProgress } from '../terminal.js';
+import { endProgress, notice, plural, say, secondsSinceStart, showProgress } from '../terminal.js';
 
 const ROWS_PER_WRITE = 1024;
 
 function chooseFit(flags: Flags): (rows: Float64Array[]) => Promise<Fitted> {
+  if (flags.learningRate !== undefined) notice('--learning-rate has no effect on fit.');
   const shared = { ...sharedOptions(flags), onProgress: showProgress };
   if (!usesKernel(flags)) return (rows) => PCA.fit(rows, shared);
   if (flags.kernel === 'precomputed')

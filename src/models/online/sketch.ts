@@ -31,7 +31,7 @@ export function relate(
 ): { products: Float64Array; squaredNorm: number } {
   const centred = values.map((value, i) => value - meanValues[i]);
   return {
-    products: new Float64Array(directions.rows).map((_, i) => dot(directions.row(i), centred)),
+    products: dotRows(directions, asRow(centred)).data,
     squaredNorm: self - 2 * dot(mean, values) + dot(mean, meanValues),
   };
 }

@@ -1,0 +1,73 @@
+import { readFileSync } from 'node:fs';
+import { KernelPCA, PCA } from 'online-kpca';
+import { digitKernel, digits, fixture } from '../support/data.js';
+import { denoisingError, denoisingTask } from '../support/denoising.js';
+import { disagreement, isolated, python, ratio, report, timed } from './measure.js';
+
+/** Beyond the cases that the tests hold to: light noise, and more components. */
+const HARDER_DENOISING = [
+  { gamma: 0.1, components: 32, noise: 0.1, noisyTraining: false },
+  { gamma: 0.1, components: 128, noise: 0.25, noisyTraining: true },
+];
+
+export async function fit(backend) {
+  const others = digits.map((row) => [...row.slice(1), 0]);
+  const options = { kernel: digitKernel, components: 10, backend: 'cpu' };
+  const fitTransform = async (Model, settings) =>
+    (await (await Model.fit(digits, settings)).transform(digits)).data;
+  const model = await KernelPCA.fit(digits, options);
+  const kernel = await timed(() => fitTransform(KernelPCA, options));
+  const transform = await timed(async () => (await model.transform(others)).data);
+  const linear = await timed(() => fitTransform(PCA, { components: 10, backend: 'cpu' }));
+  const peers = python('fit', { rows: digits, others });
+  const compare = (name, peer, ours) =>
+    peer &&
+    report(
+      `  scikit-learn, ${name}`,
+      peer.seconds,
+      `${ratio(peer.seconds / ours.seconds)} ours`,
+      `agrees to ${disagreement(ours.result.map(Math.abs), peer.result.map(Math.abs))}`,
+    );
+
+  report('KernelPCA, fit and transform', kernel.seconds);
+  compare('default', peers?.default, kernel);
+  compare('ARPACK', peers?.arpack, kernel);
+  const gpu = await timed(() => fitTransform(KernelPCA, { ...options, backend }), { repeats: 1 });
+  report(
+    '  ours on WebGPU (once)',
+    gpu.seconds,
+    `agrees to ${disagreement(gpu.result, kernel.result)}`,
+  );
+  report('KernelPCA, transform 1,797 new rows', transform.seconds);
+  compare('transform', peers?.transform, transform);
+  report('PCA, fit and transform', linear.seconds);
+  compare('full SVD', peers?.pca, linear);
+}
+
+export function memory() {
+  for (const [job, name] of [
+    ['exact', '10,000 × 64 (once)'],
+    ['budget', '100,000 × 20, budget 1024 (once)'],
+  ]) {
+    const { seconds, peakBytes } = isolated(job);
+    report(name, seconds, `peak ${(peakBytes / 1e6).toFixed(0)} MB resident`);
+  }
+}
+
+export async function denoising() {
+  for (const entry of [
+    ...JSON.parse(readFileSync(fixture('denoising.json'))).cases,
+    ...HARDER_DENOISING,
+  ]) {
+    const { gamma, components, noise, noisyTraining } = entry;
+    const ours = await denoisingError(KernelPCA, entry, 'cpu');
+    const peer = python('denoise', { ...denoisingTask(entry), gamma, components });
+    const name = `γ ${gamma}, r ${components}, noise ${noise}, ${noisyTraining ? 'noisy' : 'clean'} fit`;
+    report(
+      name,
+      undefined,
+      `ours ${ours.toFixed(4)}`,
+      ...(peer ? [`scikit-learn ${peer.toFixed(4)}`] : []),
+    );
+  }
+}

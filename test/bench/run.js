@@ -1,0 +1,42 @@
+// `npm run bench`, or `npm run bench -- NAME...` for some of it. docs/performance.md has the method.
+import { availableParallelism, cpus } from 'node:os';
+import { createBackend } from 'online-kpca';
+import * as eigh from './eigh.js';
+import { hasPython } from './measure.js';
+import * as offline from './offline.js';
+import * as online from './online.js';
+
+const BENCHMARKS = {
+  'online-cpu': ['Online, 1,000 digits, η = 1, uncentred, CPU', online.onCpu],
+  'online-gpu': ['The same on WebGPU, 300 digits', online.onGpu],
+  growth: ['One exact trial as t doubles, CPU', online.growth],
+  fit: ['Offline, 1,797 digits', offline.fit],
+  'eigh-cpu': ['eigh, n = 512, CPU', eigh.onCpu],
+  'eigh-gpu': ['eigh, n = 256, WebGPU', eigh.onGpu],
+  memory: ['Fit and transform large tables, CPU', offline.memory],
+  budget: ['Online, 1,797 digits, default settings, CPU', online.budget],
+  endless: ['100,000 noisy digits, budget 256, CPU', online.endless],
+  denoising: ['Mean squared error of denoised digits', offline.denoising],
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+if (!names.every((name) => name in BENCHMARKS)) {
+  console.error(`The benchmarks are ${Object.keys(BENCHMARKS).join(', ')}.`);
+  process.exit(2);
+}
+
+// The library's own backend, so that the adapter is opened as it is for users.
+const backend = await createBackend('webgpu');
+console.log(
+  `Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0].model}, ${backend}`,
+);
+if (backend.software)
+  console.log('The adapter is software: its times are no claim about a real GPU.');
+if (!hasPython) console.log('scikit-learn was not found, so the Python peers are left out.');
+for (const name of names) {
+  const [title, run] = BENCHMARKS[name];
+  console.log(`\n${title}`);
+  await run(backend);
+}
+// jax-js keeps its device polling.
+process.exit(0);
