@@ -21,7 +21,10 @@ export default defineConfig(
   { ignores: ['dist', 'demo/dist'] },
   js.configs.recommended,
   tseslint.configs.recommended,
-  { languageOptions: { globals: { ...globals.node, ...globals.browser } } },
+  {
+    languageOptions: { globals: { ...globals.node, ...globals.browser } },
+    rules: { 'no-duplicate-imports': 'error' },
+  },
   {
     files: ['src/**/*.ts', 'demo/**/*.ts'],
     ignores: ['demo/vite.config.ts'],

@@ -9,14 +9,7 @@ import {
   PCA,
 } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import {
-  BACKENDS,
-  collect,
-  expectClose,
-  expectedErrorsOf,
-  expectRefusal,
-} from '../support/checks.js';
-import { flatten, quiet, trialsOf } from '../support/checks.js';
+import { BACKENDS, collect, expectClose, expectedErrorsOf, expectRefusal, flatten, quiet, trialsOf } from '../support/checks.js';
 import { cloud, digits, dot, generator, inputs, mapEntries, times } from '../support/data.js';
 
 const base = cloud(30, 3);

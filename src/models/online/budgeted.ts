@@ -16,8 +16,7 @@ import type { SavedRecord } from '../saving/record.js';
 import { type Candidate, Dictionary } from './dictionary.js';
 import { chooseEviction } from './eviction.js';
 import { type Outlook, weighAll } from './outlook.js';
-import { absorb, evict, relate, remeasure, settle, type Sketch } from './sketch.js';
-import { sketchSize, without } from './sketch.js';
+import { absorb, evict, relate, remeasure, settle, type Sketch, sketchSize, without } from './sketch.js';
 
 /** Budgets' worth of trials between two fresh factorisations, which clear all rounding. */
 const REFACTOR_PERIOD = 16;
