@@ -1,10 +1,10 @@
 // Applies a round's rotations J to 32 × 32 tiles, as small matrix products. A thread holds a
-// whole 32 × 4 strip of a tile in registers, so it updates it in place with no barrier, and
+// whole 32 × 4 strip of a tile in registers, so it updates it in place, and
 // all threads of a tile read the same entry of J at the same time.
 
-// 0: J·tile for the eigenvectors. 1 and 2: the two sides of Jₚ·tile·Jᵩᵀ for the matrix.
-override PHASE: u32 = 0u;
-// When the matrix is one buffer, a tile above the diagonal also writes its mirror image.
+// Jₚ·tile·Jᵩᵀ for the matrix, or just Jₚ·tile for the eigenvectors.
+override BOTH_SIDES: bool = false;
+// When the matrix is one buffer, only half the tiles are computed, and write their mirror images.
 // Otherwise the mirror tile repeats the same arithmetic. Either way symmetry is exact.
 override MIRROR: bool = true;
 
@@ -58,18 +58,25 @@ fn rotateStrip(pair: u32, tile: Tile, strip: u32, across: bool) {
   }
 }
 
-@compute @workgroup_size(8, 8)
+@compute @workgroup_size(8, 4)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) thread: vec3u) {
+  let pairs = job.blocks / 2u;
   let pair = job.firstPair + group.y;
-  let other = 8u * group.x + thread.y;
-  if (2u * other >= job.blocks) { return; }
-  if (PHASE == 0u) {
-    let tile = Tile(blocksOf(pair), vec2u(2u * other, 2u * other + 1u));
-    if (moved[pair] != 0u) { rotateStrip(pair, tile, thread.x, false); }
+  let index = 4u * group.x + thread.y;
+  if (!BOTH_SIDES) {
+    let tile = Tile(blocksOf(pair), vec2u(2u * index, 2u * index + 1u));
+    if (index < pairs && moved[pair] != 0u) { rotateStrip(pair, tile, thread.x, false); }
     return;
   }
-  if (other == pair || (MIRROR && other < pair) || (moved[pair] | moved[other]) == 0u) { return; }
+  // With mirroring, each pair takes the half of the others that follow it round a circle.
+  let ahead = index + 1u;
+  let other = (pair + ahead) % pairs;
+  let isOurs = select(ahead < pairs, 2u * ahead + u32(other < pair) <= pairs, MIRROR);
+  let isDue = isOurs && (moved[pair] | moved[other]) != 0u;
+  let tile = Tile(blocksOf(pair), blocksOf(other));
   // The earlier pair's rotations go first, on whichever side they act.
-  let across = (PHASE == 2u) == (MIRROR || pair < other);
-  rotateStrip(select(pair, other, across), Tile(blocksOf(pair), blocksOf(other)), thread.x, across);
+  let acrossFirst = !MIRROR && other < pair;
+  if (isDue) { rotateStrip(select(pair, other, acrossFirst), tile, thread.x, acrossFirst); }
+  storageBarrier();
+  if (isDue) { rotateStrip(select(other, pair, acrossFirst), tile, thread.x, !acrossFirst); }
 }

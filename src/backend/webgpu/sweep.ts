@@ -4,6 +4,8 @@ import type { Program } from './programs.js';
 import { WORK_LIMIT } from './stream.js';
 
 const BLOCK = TILE / 2;
+/** As the workgroup size in jacobi-apply.wgsl. */
+const TILES_A_GROUP = 4;
 
 export interface Sweep {
   readonly matrix: BandedMatrix;
@@ -57,23 +59,27 @@ export function dispatchSweep(sweep: Sweep): void {
   const launch = (program: Program, target: BandedMatrix, round: number, run: Run): void => {
     const [first, second] = run.bands;
     const SPLIT = Number(first !== second);
+    const isHalved = MIRROR && target === matrix;
+    const tiles = Math.floor(size / TILE / (isHalved ? 2 : 1));
     const bases = run.bands.map((band) => band * target.bandRows);
     target.stream.dispatch({
       program: { ...program, constants: { ...program.constants, SPLIT } },
       integers: [blocks, round, run.firstPair, target.stride / 4, ...bases, innerSweeps, players],
       floats: [threshold],
       buffers: [target.bands[first], SPLIT ? target.bands[second] : unused, rotations, moved],
-      groups: program.shader === 'rotate' ? [run.pairs] : [Math.ceil(size / TILE / 8), run.pairs],
+      groups:
+        program.shader === 'rotate' ? [run.pairs] : [Math.ceil(tiles / TILES_A_GROUP), run.pairs],
       work: run.pairs * pairWork(program.shader === 'rotate' ? 4 * TILE : size),
     });
   };
 
   for (let round = 0; round < blocks - 1; round++) {
     const runs = runsOf(sweep, round);
-    for (const run of runs) launch({ shader: 'rotate' }, matrix, round, run);
-    for (const PHASE of size === TILE ? [0] : [0, 1, 2]) {
-      const program: Program = { shader: 'apply', constants: { PHASE, MIRROR } };
-      for (const run of runs) launch(program, PHASE === 0 ? vectors : matrix, round, run);
+    const rotate: Program = { shader: 'rotate', constants: { FIRST_ROUND: Number(round === 0) } };
+    for (const run of runs) launch(rotate, matrix, round, run);
+    for (const target of size === TILE ? [vectors] : [vectors, matrix]) {
+      const constants = { BOTH_SIDES: Number(target === matrix), MIRROR };
+      for (const run of runs) launch({ shader: 'apply', constants }, target, round, run);
     }
   }
 }
