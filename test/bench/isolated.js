@@ -1,4 +1,5 @@
 // Jobs whose memory is measured. Each prints its result as JSON.
+import { setTimeout } from 'node:timers/promises';
 import { KernelPCA, OnlineKernelPCA } from 'online-kpca';
 import { digitKernel, digits, generator } from '../support/data.js';
 
@@ -26,6 +27,9 @@ async function endless() {
     const [start, before] = [performance.now(), learner.totalExpectedError];
     for (let i = 0; i < 10_000; i++) await learner.step(noisyDigit());
     const seconds = (performance.now() - start) / 1000;
+    // Dead array buffers are counted until a sweep in the background has freed them.
+    globalThis.gc();
+    await setTimeout(100);
     globalThis.gc();
     const { heapUsed, external, rss } = process.memoryUsage();
     parts.push({

@@ -79,6 +79,16 @@ export async function onGpu(backend) {
   }
 }
 
+/** The median of the next 40 trials, after 10 that bring K into the cache as a stream would. */
+async function timeTrials(bytes, rows) {
+  const learner = await load(bytes, { backend: 'cpu' });
+  const step = () => learner.step(rows[learner.trials]);
+  for (let i = 0; i < 9; i++) await step();
+  const { seconds } = await timed(step, { repeats: 40 });
+  learner.dispose();
+  return seconds;
+}
+
 /** The sizes take turns, so that a change in the machine's speed falls on all of them alike. */
 export async function growth() {
   const shifted = digits.map((row) => [...row.slice(1), 0]);
@@ -86,18 +96,12 @@ export async function growth() {
   const source = await OnlineKernelPCA.create({ ...paperSettings, budget: Infinity });
   const stages = [];
   for (const size of [250, 500, 1000, 2000]) {
-    while (source.trials < size - 20) await source.step(rows[source.trials]);
-    stages.push({
-      size,
-      learner: await load(await source.save(), { backend: 'cpu' }),
-      samples: [],
-    });
+    while (source.trials < size - 30) await source.step(rows[source.trials]);
+    stages.push({ size, bytes: await source.save(), samples: [] });
   }
-  for (let turn = 0; turn < 8; turn++) {
-    for (const { learner, samples } of stages) {
-      const step = () => learner.step(rows[learner.trials]);
-      samples.push((await timed(step, { repeats: 4 })).seconds);
-    }
+  source.dispose();
+  for (let turn = 0; turn < 9; turn++) {
+    for (const { bytes, samples } of stages) samples.push(await timeTrials(bytes, rows));
   }
   stages.forEach(({ size, samples }, i) => {
     const growthNote =
