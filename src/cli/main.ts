@@ -1,6 +1,13 @@
 import { CommanderError } from 'commander';
 import { messageOf } from '../core/errors.js';
-import { BackendError, FormatError, InputError, LimitError, NumericalError, OptionError } from '../node.js';
+import {
+  BackendError,
+  FormatError,
+  InputError,
+  LimitError,
+  NumericalError,
+  OptionError,
+} from '../node.js';
 import { closeInput } from './input.js';
 import { createProgram } from './program.js';
 import { say } from './terminal.js';

@@ -5,7 +5,17 @@ import { fit } from './commands/fit.js';
 import { info } from './commands/info.js';
 import { paper } from './commands/paper.js';
 import { stream } from './commands/stream.js';
-import { atLeastZero, backendFlag, flag, inputFlags, learnerFlags, modelFlags, number, outputFlags, wholeFrom } from './flags.js';
+import {
+  atLeastZero,
+  backendFlag,
+  flag,
+  inputFlags,
+  learnerFlags,
+  modelFlags,
+  number,
+  outputFlags,
+  wholeFrom,
+} from './flags.js';
 
 const FILE_HELP = 'CSV, TSV, white-space separated, JSON or JSON Lines; - is standard input';
 

@@ -1,7 +1,14 @@
 // The paper's experiment, and the one on shifting subspaces that its conclusion asks for.
 import type { BackendOption } from '../backend/types.js';
 import { dot, sum } from '../core/vector.js';
-import { KernelPCA, OnlineKernelPCA, OnlinePCA, PCA, regretBound, tunedLearningRate } from '../index.js';
+import {
+  KernelPCA,
+  OnlineKernelPCA,
+  OnlinePCA,
+  PCA,
+  regretBound,
+  tunedLearningRate,
+} from '../index.js';
 import { cone, CONE_KERNEL, drifting, STREAM_COLUMNS } from './streams.js';
 import { dimensionFor } from './theorem.js';
 

@@ -2,7 +2,13 @@
 import Papa from 'papaparse';
 import type { Line } from './lines.js';
 import { looksNumeric } from './numbers.js';
-import { lineError, MAX_COLUMNS, MAX_LINE_LENGTH, requireColumnCount, type SourceRecord } from './options.js';
+import {
+  lineError,
+  MAX_COLUMNS,
+  MAX_LINE_LENGTH,
+  requireColumnCount,
+  type SourceRecord,
+} from './options.js';
 
 /** In order of preference: a comma or space inside a cell is far likelier than a tab or semicolon. */
 const DELIMITERS = ['\t', ';', ',', '|', ' '];

@@ -3,7 +3,14 @@ import { describe, InputError, messageOf } from '../core/errors.js';
 import type { Line } from './lines.js';
 import { chain } from './lookahead.js';
 import { looksNumeric } from './numbers.js';
-import { lineError, MAX_JSON_LENGTH, type Records, requireColumnCount, type SourceRecord, type TableOptions } from './options.js';
+import {
+  lineError,
+  MAX_JSON_LENGTH,
+  type Records,
+  requireColumnCount,
+  type SourceRecord,
+  type TableOptions,
+} from './options.js';
 
 const SAMPLE_ROWS = 1000;
 

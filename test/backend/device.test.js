@@ -1,4 +1,17 @@
-import { BackendError, createBackend, DisposedError, eigh, gram, KernelPCA, LimitError, load, NumericalError, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
+import {
+  BackendError,
+  createBackend,
+  DisposedError,
+  eigh,
+  gram,
+  KernelPCA,
+  LimitError,
+  load,
+  NumericalError,
+  OnlineKernelPCA,
+  OnlinePCA,
+  PCA,
+} from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { GpuSymmetricMatrix } from '../../src/backend/webgpu/symmetric.js';
 import { readRows } from '../../src/core/input.js';

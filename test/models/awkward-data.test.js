@@ -9,7 +9,16 @@ import {
   PCA,
 } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import { BACKENDS, collect, expectClose, expectedErrorsOf, expectRefusal, flatten, quiet, trialsOf } from '../support/checks.js';
+import {
+  BACKENDS,
+  collect,
+  expectClose,
+  expectedErrorsOf,
+  expectRefusal,
+  flatten,
+  quiet,
+  trialsOf,
+} from '../support/checks.js';
 import { cloud, digits, dot, generator, inputs, mapEntries, times } from '../support/data.js';
 
 const base = cloud(30, 3);

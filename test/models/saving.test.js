@@ -1,5 +1,14 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { FormatError, InputError, KernelPCA, load, OnlineKernelPCA, OnlinePCA, OptionError, PCA } from 'online-kpca';
+import {
+  FormatError,
+  InputError,
+  KernelPCA,
+  load,
+  OnlineKernelPCA,
+  OnlinePCA,
+  OptionError,
+  PCA,
+} from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { FORMAT_VERSION, pack, unpack } from '../../src/models/saving/container.js';
 import { collect, expectClose, expectRefusal, trialsOf } from '../support/checks.js';

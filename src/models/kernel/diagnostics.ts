@@ -1,7 +1,12 @@
 // Tells when a kernel does not suit the data, or the backend's precision does not suit the kernel.
 import { PrecisionError } from '../../backend/placement.js';
 import { NumericalError } from '../../core/errors.js';
-import { describeKernel, mayBeIndefinite, rowDistance, type SettledKernel } from '../../core/kernel.js';
+import {
+  describeKernel,
+  mayBeIndefinite,
+  rowDistance,
+  type SettledKernel,
+} from '../../core/kernel.js';
 import { type Matrix, pickRows } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { dot } from '../../core/vector.js';

@@ -2,7 +2,15 @@ import { multiply } from '../../backend/cpu/dense.js';
 import { knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
 import { readRows, requireSymmetric, type Rows } from '../../core/input.js';
-import { isRowKernel, type Kernel, type KernelFunction, kernelType, readKernel, type RowKernel, settleKernel } from '../../core/kernel.js';
+import {
+  isRowKernel,
+  type Kernel,
+  type KernelFunction,
+  kernelType,
+  readKernel,
+  type RowKernel,
+  settleKernel,
+} from '../../core/kernel.js';
 import { asRow, type Matrix, shiftRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { dot } from '../../core/vector.js';
@@ -15,7 +23,13 @@ import {
   type Projected,
 } from '../kernel/projection.js';
 import { projectRows } from '../linear.js';
-import { type KernelPCAOptions, MODEL_OPTIONS, readModelSettings, readRowLimit, readSeed } from '../options.js';
+import {
+  type KernelPCAOptions,
+  MODEL_OPTIONS,
+  readModelSettings,
+  readRowLimit,
+  readSeed,
+} from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
 import { loadKernel, saveKernel } from '../saving/kernel.js';
 import { type SavedRecord, saveRecord } from '../saving/record.js';

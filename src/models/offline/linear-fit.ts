@@ -1,7 +1,14 @@
 // Algorithm 1, on the smaller of XᵀX and XXᵀ.
 import { multiply, orthonormalRows } from '../../backend/cpu/dense.js';
 import type { Engine } from '../../backend/engine.js';
-import { columnMeans, diagonalOf, Matrix, shiftRows, sliceRows, transpose } from '../../core/matrix.js';
+import {
+  columnMeans,
+  diagonalOf,
+  Matrix,
+  shiftRows,
+  sliceRows,
+  transpose,
+} from '../../core/matrix.js';
 import { addScaled, scale, signOfLargest, sum } from '../../core/vector.js';
 import { solveDense } from '../../spectrum/dense.js';
 import { requireMemory } from '../../spectrum/operator.js';

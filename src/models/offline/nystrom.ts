@@ -6,7 +6,12 @@ import type { RowKernel } from '../../core/kernel.js';
 import { asRow, Matrix, pickRows, sliceRows, transpose } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { addScaled, dot, sum } from '../../core/vector.js';
-import { completeProjection, type KernelProjection, project, withSigns } from '../kernel/projection.js';
+import {
+  completeProjection,
+  type KernelProjection,
+  project,
+  withSigns,
+} from '../kernel/projection.js';
 import { addGram } from '../linear.js';
 import type { Runtime } from '../runtime.js';
 import { fitRows, type KernelFit } from './kernel-fit.js';

@@ -16,7 +16,16 @@ import type { SavedRecord } from '../saving/record.js';
 import { type Candidate, Dictionary } from './dictionary.js';
 import { chooseEviction } from './eviction.js';
 import { type Outlook, weighAll } from './outlook.js';
-import { absorb, evict, relate, remeasure, settle, type Sketch, sketchSize, without } from './sketch.js';
+import {
+  absorb,
+  evict,
+  relate,
+  remeasure,
+  settle,
+  type Sketch,
+  sketchSize,
+  without,
+} from './sketch.js';
 
 /** Budgets' worth of trials between two fresh factorisations, which clear all rounding. */
 const REFACTOR_PERIOD = 16;

@@ -1,7 +1,15 @@
 import type { Engine } from '../../backend/engine.js';
 import { type Fields, knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
-import { type Kernel, type KernelFunction, kernelType, readKernel, type RowKernel, settleKernel, wantsMedian } from '../../core/kernel.js';
+import {
+  type Kernel,
+  type KernelFunction,
+  kernelType,
+  readKernel,
+  type RowKernel,
+  settleKernel,
+  wantsMedian,
+} from '../../core/kernel.js';
 import { asRow, Matrix, stackRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { countPossible } from '../../entropic/threshold.js';
@@ -9,7 +17,13 @@ import { requireMemory } from '../../spectrum/operator.js';
 import { eigenWork, gainsFromGpu } from '../cost.js';
 import { allRowsEqual, gammaWarning } from '../kernel/diagnostics.js';
 import { KernelPCA } from '../offline/kernel-pca.js';
-import { LEARNER_OPTIONS, type LearnerSettings, type OnlineKernelPCAOptions, readLearnerSettings, readRowLimit } from '../options.js';
+import {
+  LEARNER_OPTIONS,
+  type LearnerSettings,
+  type OnlineKernelPCAOptions,
+  readLearnerSettings,
+  readRowLimit,
+} from '../options.js';
 import { openRuntime, reportUnresolved, type Runtime } from '../runtime.js';
 import { loadKernel, saveKernel } from '../saving/kernel.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';

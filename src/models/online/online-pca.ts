@@ -5,7 +5,15 @@ import { checkNumber, type Fields, knownFields } from '../../core/checks.js';
 import { NumericalError, OptionError } from '../../core/errors.js';
 import { copyOf, diagonalOf, Matrix, pickRows, sliceRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
-import { addScaled, descendingOrder, dot, pick, scale, signOfLargest, sum } from '../../core/vector.js';
+import {
+  addScaled,
+  descendingOrder,
+  dot,
+  pick,
+  scale,
+  signOfLargest,
+  sum,
+} from '../../core/vector.js';
 import { automaticRate } from '../../entropic/bounds.js';
 import { chanceOfExcess } from '../../entropic/threshold.js';
 import { requireMemory } from '../../spectrum/operator.js';
@@ -16,7 +24,14 @@ import { PCA } from '../offline/pca.js';
 import { LEARNER_OPTIONS, type OnlinePCAOptions, readLearnerSettings } from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
-import { addDyad, capped, countAboveFloor, type Density, straighten, uniformDensity } from './density.js';
+import {
+  addDyad,
+  capped,
+  countAboveFloor,
+  type Density,
+  straighten,
+  uniformDensity,
+} from './density.js';
 import { Learner } from './learner.js';
 import type { Outlook } from './outlook.js';
 import { signsAlong } from './signs.js';
