@@ -19,32 +19,43 @@ function isList(value: unknown): value is ArrayLike<unknown> {
 function copyFinite(
   source: ArrayLike<unknown>,
   target: Float64Array,
+  offset: number,
   place: (index: number) => string,
 ): void {
-  for (let i = 0; i < target.length; i++) {
+  for (let i = 0; i < source.length; i++) {
     const value = source[i];
     if (typeof value !== 'number' || !Number.isFinite(value)) {
       throw new InputError(
         `${place(i)} is ${describe(value)}, not a finite number. Convert, fill in or drop it.`,
       );
     }
-    target[i] = value;
+    target[offset + i] = value;
   }
 }
 
-/** A checked copy of one row. */
-export function readRow(row: unknown, columns?: number, name = 'The row'): Float64Array {
+/** `name` is called only on a fault: a string for each row would cost more than the copy. */
+function requireRow(
+  row: unknown,
+  columns: number | undefined,
+  name: () => string,
+): ArrayLike<unknown> {
   if (!isList(row)) {
-    throw new InputError(`${name} is ${describe(row)}. Pass an array or typed array of numbers.`);
+    throw new InputError(`${name()} is ${describe(row)}. Pass an array or typed array of numbers.`);
   }
-  if (row.length === 0) throw new InputError(`${name} is empty. Pass at least one number.`);
+  if (row.length === 0) throw new InputError(`${name()} is empty. Pass at least one number.`);
   if (columns !== undefined && row.length !== columns) {
     throw new InputError(
-      `${name} has ${row.length} values where ${columns} are expected. Give every row the same columns.`,
+      `${name()} has ${row.length} values where ${columns} are expected. Give every row the same columns.`,
     );
   }
+  return row;
+}
+
+/** A checked copy of one row. */
+export function readRow(source: unknown, columns?: number, name = 'The row'): Float64Array {
+  const row = requireRow(source, columns, () => name);
   const copy = new Float64Array(row.length);
-  copyFinite(row, copy, (column) => `${name}, at index ${column},`);
+  copyFinite(row, copy, 0, (column) => `${name}, at index ${column},`);
   return copy;
 }
 
@@ -62,15 +73,17 @@ function readFlat(source: object): Matrix {
     );
   }
   const matrix = new Matrix(rows, columns);
-  copyFinite(data, matrix.data, (i) => `Row ${Math.floor(i / columns)}, at index ${i % columns},`);
+  copyFinite(data, matrix.data, 0, (i) => `Row ${Math.floor(i / columns)}, at index ${i % columns},`);
   return matrix;
 }
 
 function readNested(source: readonly unknown[]): Matrix {
   if (source.length === 0) throw new InputError('The data is empty. Pass at least one row.');
-  const matrix = new Matrix(source.length, readRow(source[0], undefined, 'Row 0').length);
+  const columns = requireRow(source[0], undefined, () => 'Row 0').length;
+  const matrix = new Matrix(source.length, columns);
   for (let i = 0; i < source.length; i++) {
-    matrix.row(i).set(readRow(source[i], matrix.columns, `Row ${i}`));
+    const row = requireRow(source[i], columns, () => `Row ${i}`);
+    copyFinite(row, matrix.data, i * columns, (column) => `Row ${i}, at index ${column},`);
   }
   return matrix;
 }

@@ -11,8 +11,9 @@ export function scaleEachRow(matrix: Matrix): { rows: Matrix; units: Float64Arra
   const rows = copyOf(matrix);
   const units = new Float64Array(rows.rows);
   for (let i = 0; i < rows.rows; i++) {
-    units[i] = powerOfTwoNear(largestMagnitude(rows.row(i)));
-    scale(rows.row(i), 1 / units[i]);
+    const row = rows.row(i);
+    units[i] = powerOfTwoNear(largestMagnitude(row));
+    scale(row, 1 / units[i]);
   }
   return { rows, units };
 }
