@@ -73,7 +73,12 @@ function readFlat(source: object): Matrix {
     );
   }
   const matrix = new Matrix(rows, columns);
-  copyFinite(data, matrix.data, 0, (i) => `Row ${Math.floor(i / columns)}, at index ${i % columns},`);
+  copyFinite(
+    data,
+    matrix.data,
+    0,
+    (i) => `Row ${Math.floor(i / columns)}, at index ${i % columns},`,
+  );
   return matrix;
 }
 

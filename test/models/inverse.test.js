@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { KernelPCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { BACKENDS, expectClose } from '../support/checks.js';
-import { cloud, fixture, inputs, mapEntries } from '../support/data.js';
+import { cloud, fixture, inputs, mapEntries, times } from '../support/data.js';
 import { denoisingError, meanSquaredError } from '../support/denoising.js';
 
 const roundTrip = async (model, rows) => model.inverseTransform(await model.transform(rows));
@@ -32,6 +32,15 @@ describe.each(BACKENDS)('inverseTransform on $backend', ({ backend, tolerance })
       expect(meanSquaredError(await roundTrip(model, rest), rest)).toBeLessThan(0.003);
     },
   );
+
+  test('stays within the limits that rows pile up on, and may pass other extremes', async () => {
+    const rows = times(40, (i) => [i / 10, Math.min(3, i / 10)]);
+    const kernel = { type: 'polynomial', degree: 1 };
+    const model = await KernelPCA.fit(rows, { kernel, backend });
+    const [free, limited] = (await roundTrip(model, [[4.5, 3.5]])).row(0);
+    expect(free).toBeGreaterThan(rows.at(-1)[0]);
+    expect(limited).toBe(3);
+  });
 
   const chosen = backend === 'cpu' ? cases : cases.slice(0, 1);
   test.each(chosen)(

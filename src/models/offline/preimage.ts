@@ -5,13 +5,14 @@ import { kernelType, rowDistance } from '../../core/kernel.js';
 import { asRow, columnMeans, Matrix, pickRows, shiftRows, transpose } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import type { Task } from '../../core/task.js';
-import { descendingOrder, dot, norm, pick, sum } from '../../core/vector.js';
+import { descendingOrder, dot, norm, pick, range, sum } from '../../core/vector.js';
 import type { KernelProjection } from '../kernel/projection.js';
 import { type Examples, regressLocally } from './local-regression.js';
 
 const NEIGHBOURHOODS = [12, 40, 140, 500, 1000];
 const HELD_OUT_ROWS = 48;
 const ALIKE_ROWS = 30;
+const ROWS_AT_LIMIT = 3;
 /** With fewer columns, the small directions of the data are as likely signal as noise. */
 const NOISE_COLUMNS = { least: 16, most: 256 };
 
@@ -60,6 +61,20 @@ function undoFading({ offsets }: KernelProjection, coordinates: Matrix): Restore
   };
 }
 
+/** A column's extreme that several rows share is a hard limit, such as a count of 0. */
+function keepWithinLimits(rows: Matrix): Restore {
+  const columns = transpose(rows);
+  const limits = range(columns.rows).map((j) => {
+    const sorted = columns.row(j).sort();
+    const last = sorted.length - 1;
+    return {
+      least: sorted[0] === sorted[ROWS_AT_LIMIT - 1] ? sorted[0] : -Infinity,
+      most: sorted[last] === sorted[last - ROWS_AT_LIMIT + 1] ? sorted[last] : Infinity,
+    };
+  });
+  return (row) => row.map((value, j) => Math.min(limits[j].most, Math.max(limits[j].least, value)));
+}
+
 type Restore = (target: Float64Array) => Float64Array;
 export type Inverse = (coordinates: Matrix, task: Task) => Promise<Matrix>;
 
@@ -79,12 +94,13 @@ export async function learnInverse(
   const fades = ['rbf', 'laplacian'].includes(kernelType(model.kernel));
   const mayRestore = fades && coordinates.columns >= FADING_COMPONENTS;
   const restore: Restore = mayRestore ? undoFading(model, coordinates) : (target) => target;
+  const limit = keepWithinLimits(rows);
 
   return async (targets, current) => {
     const result = new Matrix(targets.rows, rows.columns);
     for (let i = 0; i < targets.rows; i++) {
       const target = restore(targets.row(i));
-      result.row(i).set(isNull ? columnMeans(rows) : regressLocally(examples, target, size));
+      result.row(i).set(isNull ? columnMeans(rows) : limit(regressLocally(examples, target, size)));
       await current.checkpoint({ stage: 'transform', done: i + 1, total: targets.rows });
     }
     return result;
