@@ -94,11 +94,11 @@ export class SpaceView {
     const place = (point: ArrayLike<number>): vec3 =>
       vec3.transformMat4(vec3.create(), [point[0], point[1], point[2]], camera);
 
-    [context.strokeStyle, context.fillStyle] = [themeColor('line'), themeColor('muted')];
-    opening.axes.forEach((name, axis) => {
+    context.strokeStyle = themeColor('line');
+    const axisEnds = opening.axes.map((_, axis) => {
       const [from, to] = [-1.15, 1.15].map((length) => place([0, 0, 0].with(axis, length)));
       context.stroke(new Path2D(`M${from[0]} ${from[1]}L${to[0]} ${to[1]}`));
-      context.fillText(name, to[0] + 4, to[1] - 4);
+      return to;
     });
 
     const first = Math.max(0, steps.length - MAX_DOTS);
@@ -119,6 +119,13 @@ export class SpaceView {
       context.fill();
       context.stroke();
     }
+    // Named last and outlined, so that dots do not hide the names.
+    [context.strokeStyle, context.fillStyle] = [themeColor('panel'), themeColor('muted')];
+    [context.lineWidth, context.lineJoin] = [3, 'round'];
+    axisEnds.forEach(([x, y], axis) => {
+      context.strokeText(opening.axes[axis], x + 4, y - 4);
+      context.fillText(opening.axes[axis], x + 4, y - 4);
+    });
     if (!newest) return;
     [context.strokeStyle, context.lineWidth] = [themeColor('text'), 1.5];
     context.beginPath();

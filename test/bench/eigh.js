@@ -120,7 +120,7 @@ export async function onGpu(backend) {
   for (const [name, matrix] of Object.entries(matrices)) {
     await compare(matrix, [
       [`online-kpca, ${name}`, (values) => eigh(values, { backend })],
-      ['  @jax-js/jax (once)', jax, { repeats: 1, warmUp: () => jax(randomSymmetric(32)) }],
+      ['  @jax-js/jax', jax, { repeats: 3 }],
     ]);
   }
 }
