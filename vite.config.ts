@@ -31,6 +31,8 @@ export default defineConfig({
     pool: 'forks',
     // A software adapter takes every core, and two of them starve each other.
     maxWorkers: 1,
+    // The files share a process, so that each shader is compiled once.
+    isolate: false,
     testTimeout: 180_000,
     hookTimeout: 180_000,
   },

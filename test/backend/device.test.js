@@ -12,7 +12,7 @@ import {
   OnlinePCA,
   PCA,
 } from 'online-kpca';
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { GpuSymmetricMatrix } from '../../src/backend/webgpu/symmetric.js';
 import { readRows } from '../../src/core/input.js';
 import { Task } from '../../src/core/task.js';
@@ -27,9 +27,10 @@ const expectedErrors = (trials) => trials.map((trial) => trial.expectedError);
 
 describe('matrices larger than one binding', () => {
   const LIMIT = 32 * 1024;
+  let device;
+  beforeAll(async () => void (device = await smallDevice(LIMIT)));
 
   test('Jacobi works across bands', async () => {
-    const device = await smallDevice(LIMIT);
     const spectrum = SPECTRA.indefinite(150);
     const matrix = withSpectrum(spectrum);
     const errors = eigenErrors(matrix, spectrum, await eigh(matrix, { backend: { device } }));
@@ -38,7 +39,6 @@ describe('matrices larger than one binding', () => {
   });
 
   test.each(['leading', 'full'])('a %s fit and its transform match the CPU', async (solver) => {
-    const device = await smallDevice(LIMIT);
     const [rows, rest] = [digits.slice(0, 130), digits.slice(130, 330)];
     const fit = (backend) =>
       KernelPCA.fit(rows, { kernel: digitKernel, components: 4, solver, backend });
@@ -48,7 +48,6 @@ describe('matrices larger than one binding', () => {
   });
 
   test('a stream matches the CPU', async () => {
-    const device = await smallDevice(LIMIT);
     const run = (backend) =>
       expectedErrorsOf(OnlineKernelPCA, digits.slice(0, 140), { ...options, backend });
     expectClose(await run({ device }), await run('cpu'), 1e-3);
@@ -63,7 +62,6 @@ describe('matrices larger than one binding', () => {
   });
 
   test('rows too long for a band are refused with the limit', async () => {
-    const device = await smallDevice(LIMIT);
     liveBuffers.clear();
     const fit = () => KernelPCA.fit(cloud(400, 2), { solver: 'full', backend: { device } });
     await expectRefusal(fit, LimitError, /32\.8 kB.*'cpu'/);

@@ -12,6 +12,9 @@ const SOFTWARE_GPU = [
   '--use-webgpu-adapter=swiftshader',
   '--enable-unsafe-swiftshader',
   '--use-angle=swiftshader',
+  // Drawing the page through the software GPU too would starve the shaders under test.
+  '--disable-accelerated-2d-canvas',
+  '--disable-gpu-compositing',
 ];
 
 /** On Linux x64, the Chromium that npm installed, with SwiftShader. Elsewhere the machine's Chrome. */

@@ -1,6 +1,13 @@
 import { KernelPCA, OnlineKernelPCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import { BACKENDS, collect, expectClose, expectedErrorsOf, quiet } from '../support/checks.js';
+import {
+  BACKENDS,
+  collect,
+  expectClose,
+  expectedErrorsOf,
+  isLong,
+  quiet,
+} from '../support/checks.js';
 import { cloud, digitKernel, digits, generator, times, total } from '../support/data.js';
 
 const mean = (values) => total(values) / values.length;
@@ -100,7 +107,7 @@ describe.each(BACKENDS)('budget on $backend', ({ backend, tolerance }) => {
   });
 });
 
-test('on all the digits, a budget of 256 is within 4% of exact on either backend', async () => {
+test('on all the digits, a budget of 256 is within 4% of exact', async () => {
   const lossWith = async (options) =>
     total(
       await expectedErrorsOf(OnlineKernelPCA, digits, {
@@ -110,7 +117,7 @@ test('on all the digits, a budget of 256 is within 4% of exact on either backend
       }),
     );
   const exact = await lossWith({ budget: Infinity, backend: 'cpu' });
-  for (const { backend } of BACKENDS) {
+  for (const backend of isLong ? ['cpu', 'webgpu'] : ['cpu']) {
     expect(Math.abs((await lossWith({ budget: 256, backend })) / exact - 1)).toBeLessThan(0.04);
   }
 });

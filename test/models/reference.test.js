@@ -1,6 +1,6 @@
 import { KernelPCA, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import { BACKENDS, expectClose, expectedErrorsOf, quiet } from '../support/checks.js';
+import { BACKENDS, expectClose, expectedErrorsOf, isLong, quiet } from '../support/checks.js';
 import { inputs, reference } from '../support/data.js';
 
 const titled = (name) =>
@@ -13,8 +13,7 @@ describe.each(BACKENDS)('reference values on $backend', ({ backend, tolerance })
   describe.each(['full', 'leading'])('with the %s solver', (solver) => {
     const shared = { backend, solver, ...quiet };
     // A full Jacobi solve on every trial is slow on a software adapter.
-    const length =
-      backend === 'webgpu' && solver === 'full' && !process.env.KPCA_TEST_LONG ? 56 : Infinity;
+    const length = backend === 'webgpu' && solver === 'full' && !isLong ? 56 : Infinity;
 
     test.each(titled('kernel-pca'))('KernelPCA: %s', async (_, entry) => {
       const { input, trainRows, kernel, components, center } = entry;

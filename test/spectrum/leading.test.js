@@ -1,7 +1,14 @@
 import { KernelPCA, OnlineKernelPCA } from 'online-kpca';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { CpuSymmetricMatrix } from '../../src/backend/cpu/symmetric.js';
-import { BACKENDS, expectClose, expectedErrorsOf, quiet, trialsOf } from '../support/checks.js';
+import {
+  BACKENDS,
+  expectClose,
+  expectedErrorsOf,
+  isLong,
+  quiet,
+  trialsOf,
+} from '../support/checks.js';
 import { cloud, digitKernel, digits, generator, mapEntries, times } from '../support/data.js';
 
 const rbf = (gamma) => ({ type: 'rbf', gamma });
@@ -38,7 +45,9 @@ describe.each(BACKENDS)(
   ({ backend, tolerance }) => {
     test.each(Object.keys(CASES))('online, with %s', async (name) => {
       const [rows, settings] = CASES[name];
-      for (const center of [true, false]) {
+      // To save time on a software adapter, the cases there take turns at centring.
+      const turn = Object.keys(CASES).indexOf(name) % 2 === 0;
+      for (const center of backend === 'cpu' || isLong ? [true, false] : [turn]) {
         const options = { learningRate: center ? 'auto' : 1, center, ...settings, ...quiet };
         const run = (where) => expectedErrorsOf(OnlineKernelPCA, rows, { ...options, ...where });
         const full = await run({ solver: 'full', backend: 'cpu' });

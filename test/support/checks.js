@@ -6,6 +6,9 @@ export const BACKENDS = [
   { backend: 'webgpu', tolerance: 1e-3 },
 ];
 
+/** Whether to add the GPU runs that are slowest on a software adapter. */
+export const isLong = Boolean(process.env.KPCA_TEST_LONG);
+
 export const quiet = { onWarning: () => {} };
 
 export function flatten(values) {
