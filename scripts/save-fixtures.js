@@ -1,6 +1,8 @@
 // Writes the saved models of a new format version, and what they must give. Run it once, after
 // `npm run build`, in the change that raises FORMAT_VERSION. Older fixtures are never rewritten.
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { KernelPCA, load, OnlineKernelPCA, OnlinePCA, PCA } from '../dist/node.js';
 import { cloud, fixture } from '../test/support/data.js';
 
@@ -40,4 +42,20 @@ for (const [name, model] of Object.entries(models)) {
   const fitted = 'step' in opened ? await opened.snapshot() : opened;
   results[name] = [trials, (await fitted.transform(probes)).toArray()];
 }
-writeFileSync(fixture(`${folder}/expected.json`), `${JSON.stringify({ probes, results })}\n`);
+
+// The command adds column names, means and scales.
+const main = fileURLToPath(new URL('../dist/kpca.js', import.meta.url));
+const kpca = (input, ...args) =>
+  execFileSync(process.execPath, [main, ...args], {
+    input,
+    encoding: 'utf8',
+    cwd: fixture(folder),
+  });
+kpca(`a,b,c\n${rows.join('\n')}`, 'stream', '-', '--standardize', '--save', 'command.model');
+const input = `c,a,b\nNA,1,2\n${probes.join('\n')}`;
+const command = { input, output: kpca(input, 'apply', 'command.model', '-', '--missing', 'mean') };
+
+writeFileSync(
+  fixture(`${folder}/expected.json`),
+  `${JSON.stringify({ probes, results, command })}\n`,
+);

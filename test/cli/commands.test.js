@@ -1,11 +1,12 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { KernelPCA, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { expect, test, vi } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
 import { expectClose, trialsOf } from '../support/checks.js';
 import { NO_ADAPTER, parseCsv, run, scratchFolder, start } from '../support/command.js';
-import { cloud } from '../support/data.js';
+import { cloud, fixture } from '../support/data.js';
 
 const cwd = scratchFolder();
 const rows = cloud(40, 3);
@@ -96,6 +97,14 @@ test('apply matches columns by name, and uses the saved scaling and means', () =
   ).column('error');
   expect(filled).toBeCloseTo(typed, 12);
   expect(run('apply fit.kpca -', { cwd, input: 'a,b\n1,2\n' }).stderr).toMatch(/lacks 'c'/);
+});
+
+test.each(readdirSync(fixture('saved')))('a model that the command saved in %s applies', (name) => {
+  const folder = fileURLToPath(fixture(`saved/${name}`));
+  const { input, output } = JSON.parse(readFileSync(join(folder, 'expected.json'))).command;
+  const { stdout } = run('apply command.model - --missing mean', { cwd: folder, input });
+  const numbers = (text) => parseCsv(text).rows.flat().map(Number);
+  expectClose(numbers(stdout), numbers(output), 1e-9);
 });
 
 test('a resumed stream goes on as if never stopped', () => {
