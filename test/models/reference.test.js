@@ -12,8 +12,8 @@ const titled = (name) =>
 describe.each(BACKENDS)('reference values on $backend', ({ backend, tolerance }) => {
   describe.each(['full', 'leading'])('with the %s solver', (solver) => {
     const shared = { backend, solver, ...quiet };
-    // A full Jacobi solve on every trial is slow on a software adapter.
-    const length = backend === 'webgpu' && solver === 'full' && !isLong ? 56 : Infinity;
+    // Long streams are slow on a software adapter, most of all with Jacobi on every trial.
+    const length = backend === 'cpu' || isLong ? Infinity : { full: 48, leading: 90 }[solver];
 
     test.each(titled('kernel-pca'))('KernelPCA: %s', async (_, entry) => {
       const { input, trainRows, kernel, components, center } = entry;
@@ -50,8 +50,8 @@ describe.each(BACKENDS)('reference values on $backend', ({ backend, tolerance })
     test.each(titled('online-pca'))('OnlinePCA: %s', async (_, entry) => {
       const { input, components, center, learningRate } = entry;
       const options = { components, center, learningRate, ...shared };
-      const errors = await expectedErrorsOf(OnlinePCA, inputs[input], options);
-      expectClose(errors, entry.expectedErrors, tolerance);
+      const errors = await expectedErrorsOf(OnlinePCA, inputs[input].slice(0, length), options);
+      expectClose(errors, entry.expectedErrors.slice(0, length), tolerance);
     });
   });
 });

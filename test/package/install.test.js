@@ -7,10 +7,11 @@ import { build } from 'vite';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { launchBrowser } from '../browser/launch.js';
 import { serve } from '../browser/serve.js';
+import { isLong } from '../support/checks.js';
 import { execute, NO_ADAPTER, root, scratchFolder } from '../support/command.js';
 
 const scratch = scratchFolder();
-const [source, full, lean] = ['source', 'full', 'lean'].map((name) => join(scratch, name));
+const [source, full] = ['source', 'full'].map((name) => join(scratch, name));
 // npm passes its own settings down, and the user in these tests has none of them.
 const env = Object.fromEntries(
   Object.keys(process.env)
@@ -46,7 +47,8 @@ const streamOn = (backend) => `
 const KPCA_FIT =
   'npx kpca fit node_modules/online-kpca/examples/digits.csv --keep digit --gamma median --rows 40';
 
-beforeAll(() => {
+/** A repository of the working tree, uncommitted changes included. */
+function gitUrl() {
   const files = must(root, 'git ls-files --cached --others --exclude-standard')
     .stdout.trim()
     .split('\n');
@@ -56,6 +58,10 @@ beforeAll(() => {
     source,
     'git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm test',
   );
+  return `git+${pathToFileURL(source)}`;
+}
+
+beforeAll(() => {
   const packed = must(root, `npm pack --ignore-scripts --silent --pack-destination "${scratch}"`);
   tarball = join(scratch, packed.stdout.trim().split('\n').at(-1));
   install(full, `"${tarball}"`);
@@ -141,13 +147,18 @@ describe('the packed package', () => {
   });
 });
 
-test('installed from a git URL without Dawn, it works on the CPU', () => {
-  install(lean, `--omit=optional "git+${pathToFileURL(source)}"`);
-  expect(existsSync(join(lean, 'node_modules/webgpu'))).toBe(false);
-  expect(runModule(lean, streamOn('auto')).stdout).toBe('1.000\n16.000\ncpu\n');
-  expect(must(lean, KPCA_FIT).stdout.split('\n')).toHaveLength(42);
-  expect(must(lean, 'npx kpca info').stdout).toMatch(/`webgpu` is not installed/);
-});
+// From git, npm installs every development tool again to build the package.
+test.each(isLong ? ['tarball', 'git'] : ['tarball'])(
+  'from %s without Dawn, it works on the CPU',
+  (origin) => {
+    const lean = join(scratch, origin);
+    install(lean, `--omit=optional "${origin === 'git' ? gitUrl() : tarball}"`);
+    expect(existsSync(join(lean, 'node_modules/webgpu'))).toBe(false);
+    expect(runModule(lean, streamOn('auto')).stdout).toBe('1.000\n16.000\ncpu\n');
+    expect(must(lean, KPCA_FIT).stdout.split('\n')).toHaveLength(42);
+    expect(must(lean, 'npx kpca info').stdout).toMatch(/`webgpu` is not installed/);
+  },
+);
 
 describe.each(['README.md', 'docs/recipes.md'])('the examples in %s', (name) => {
   const text = readFileSync(join(root, name), 'utf8');

@@ -6,7 +6,7 @@ export const BACKENDS = [
   { backend: 'webgpu', tolerance: 1e-3 },
 ];
 
-/** Whether to add the GPU runs that are slowest on a software adapter. */
+/** Whether to add the runs that would take a slow machine with no GPU too long. */
 export const isLong = Boolean(process.env.KPCA_TEST_LONG);
 
 export const quiet = { onWarning: () => {} };
