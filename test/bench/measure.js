@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import { largest } from '../support/checks.js';
 
 const PYTHON = process.env.KPCA_PYTHON ?? '/usr/bin/python3';
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
@@ -38,7 +39,6 @@ export const isolated = (job) =>
 
 /** The largest difference over the largest value. */
 export function disagreement(actual, expected) {
-  const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
   return (
     largest(Array.from(actual, (value, i) => value - expected[i])) / largest(expected)
   ).toExponential(0);

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { KernelPCA, PCA } from 'online-kpca';
-import { digitKernel, digits, fixture } from '../support/data.js';
+import { digitKernel, digits, fixture, shiftedDigits } from '../support/data.js';
 import { denoisingError, denoisingTask } from '../support/denoising.js';
 import { disagreement, isolated, python, ratio, report, timed } from './measure.js';
 
@@ -11,7 +11,7 @@ const HARDER_DENOISING = [
 ];
 
 export async function fit(backend) {
-  const others = digits.map((row) => [...row.slice(1), 0]);
+  const others = shiftedDigits();
   const options = { kernel: digitKernel, components: 10, backend: 'cpu' };
   const fitTransform = async (Model, settings) =>
     (await (await Model.fit(digits, settings)).transform(digits)).data;

@@ -1,5 +1,6 @@
 import { load, OnlineKernelPCA, OnlinePCA } from 'online-kpca';
-import { digitKernel, digits, mapEntries, total } from '../support/data.js';
+import { expectedErrorsOf, quiet } from '../support/checks.js';
+import { digitKernel, digits, mapEntries, shiftedDigits, total } from '../support/data.js';
 import { counts } from '../support/meter.js';
 import { disagreement, isolated, median, python, ratio, report, timed } from './measure.js';
 
@@ -11,18 +12,10 @@ const paperSettings = {
   backend: 'cpu',
 };
 
-async function stream(rows, options, Learner = OnlineKernelPCA) {
-  const learner = await Learner.create(options);
-  const errors = [];
-  for await (const trial of learner.run(rows)) errors.push(trial.expectedError);
-  learner.dispose();
-  return errors;
-}
-
-const timeStream = (rows, options, repeats, Learner) =>
-  timed(() => stream(rows, options, Learner), {
+const timeStream = (rows, options, repeats, Learner = OnlineKernelPCA) =>
+  timed(() => expectedErrorsOf(Learner, rows, options), {
     repeats,
-    warmUp: () => stream(rows.slice(0, 70), options, Learner),
+    warmUp: () => expectedErrorsOf(Learner, rows.slice(0, 70), options),
   });
 
 export async function onCpu() {
@@ -46,13 +39,13 @@ export async function onCpu() {
     `${Math.round(digits.length / linear.seconds)} rows a second`,
   );
   const raw = mapEntries(rows.slice(0, 500), (pixel) => 16 * pixel);
-  const flat = await timeStream(raw, { components: 10, backend: 'cpu', onWarning() {} }, 1);
+  const flat = await timeStream(raw, { components: 10, backend: 'cpu', ...quiet }, 1);
   report('500 with K near the identity (once)', flat.seconds);
 }
 
 export async function onGpu(backend) {
   const rows = digits.slice(0, 300);
-  const exact = await stream(rows, paperSettings);
+  const exact = await expectedErrorsOf(OnlineKernelPCA, rows, paperSettings);
   let leadingSeconds;
   for (const [solver, repeats] of [
     ['leading', 3],
@@ -60,10 +53,10 @@ export async function onGpu(backend) {
   ]) {
     const options = { ...paperSettings, solver, backend };
     let before;
-    const job = () => ((before = { ...counts }), stream(rows, options));
+    const job = () => ((before = { ...counts }), expectedErrorsOf(OnlineKernelPCA, rows, options));
     const { seconds, result } = await timed(job, {
       repeats,
-      warmUp: () => stream(rows.slice(0, 70), options),
+      warmUp: () => expectedErrorsOf(OnlineKernelPCA, rows.slice(0, 70), options),
     });
     const each = (name, unit = 1) =>
       ((counts[name] - before[name]) / rows.length / unit).toFixed(1);
@@ -91,8 +84,7 @@ async function timeTrials(bytes, rows) {
 
 /** The sizes take turns, so that a change in the machine's speed falls on all of them alike. */
 export async function growth() {
-  const shifted = digits.map((row) => [...row.slice(1), 0]);
-  const rows = [...digits, ...shifted];
+  const rows = [...digits, ...shiftedDigits()];
   const source = await OnlineKernelPCA.create({ ...paperSettings, budget: Infinity });
   const stages = [];
   for (const size of [250, 500, 1000, 2000]) {

@@ -12,6 +12,8 @@ const digitRecords = readFileSync(new URL('../../examples/digits.csv', import.me
 
 /** All 1,797 digits, pixels over 16. */
 export const digits = digitRecords.map((record) => record.slice(0, 64).map((pixel) => pixel / 16));
+/** As many new rows again: each digit moved left by a pixel. */
+export const shiftedDigits = () => digits.map((row) => [...row.slice(1), 0]);
 export const digitKernel = { type: 'rbf', gamma: 0.1 };
 
 /** Park and Miller's generator: independent of the one under test. */
