@@ -33,7 +33,7 @@ function copyFinite(
   }
 }
 
-/** `name` is called only on a fault: a string for each row would cost more than the copy. */
+/** `name` is called only on a fault: a string for each row slows a fit of narrow rows. */
 function requireRow(
   row: unknown,
   columns: number | undefined,
