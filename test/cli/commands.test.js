@@ -174,6 +174,7 @@ test('paper prints losses under the bound, and writes its figures', () => {
   const value = (label) => Number(new RegExp(`^  ${label}.* (\\S+)$`, 'm').exec(stdout)[1]);
   expect(value('offline loss')).toBeLessThan(value('online loss'));
   expect(value('online loss')).toBeLessThan(value('bound'));
+  expect(value('learner that forgets nothing')).toBeGreaterThan(value('best fixed subspace'));
   for (const name of ['learner with window', 'OnlinePCA with mixing']) {
     expect(value(name)).toBeLessThan(value('best fixed subspace'));
   }
