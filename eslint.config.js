@@ -3,17 +3,37 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-// Imports point down this list.
-const layers = ['cli', 'models', 'spectrum', 'backend', 'core'];
+// Imports point down this list. Folders on one line may not import each other.
+const layers = [
+  ['cli'],
+  ['table', 'experiments'],
+  ['monitor'],
+  ['models'],
+  ['entropic'],
+  ['spectrum'],
+  ['backend'],
+  ['linalg'],
+  ['core'],
+];
 const nodeOnly = { group: ['node:*'], message: 'This code also runs in a browser.' };
+const behindEngine = {
+  group: ['**/backend/cpu/**', '**/backend/webgpu/**'],
+  message: 'Above the backends, use the Engine or linalg/.',
+};
 
-function importRules(layer) {
-  const above = layers.slice(0, layers.indexOf(layer)).map((name) => `**/${name}/**`);
-  const upward = { group: above, message: `${layer} may not import from a layer above it.` };
+function importRules(folder, depth) {
+  const above = layers.slice(0, depth + 1).flat();
+  const upward = {
+    group: above.filter((name) => name !== folder).map((name) => `**/${name}/**`),
+    message: `${folder} may import only from the layers below it.`,
+  };
+  const patterns = folder === 'cli' ? [] : [upward, nodeOnly];
+  if (folder !== 'backend') patterns.push(behindEngine);
   return {
-    files: [`src/${layer}/**`],
-    ignores: ['src/backend/webgpu/dawn.ts'],
-    rules: { 'no-restricted-imports': ['error', { patterns: [nodeOnly, upward] }] },
+    files: [`src/${folder}/**`],
+    // Only the Node entry reaches files with these names.
+    ignores: ['src/backend/webgpu/dawn*.ts', 'src/**/node-*.ts'],
+    rules: { 'no-restricted-imports': ['error', { patterns }] },
   };
 }
 
@@ -36,9 +56,5 @@ export default defineConfig(
       '@typescript-eslint/no-unsafe-return': 'error',
     },
   },
-  {
-    files: ['src/entropic/**', 'src/experiments/**', 'src/table/**'],
-    rules: { 'no-restricted-imports': ['error', { patterns: [nodeOnly] }] },
-  },
-  layers.slice(1).map(importRules),
+  layers.flatMap((folders, depth) => folders.map((folder) => importRules(folder, depth))),
 );

@@ -1,27 +1,14 @@
 import type { Formula } from '../core/formula.js';
 import type { Matrix } from '../core/matrix.js';
+import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
-
-/** Eigenvalues from the largest down, with one row of `vectors` for each that was asked for. */
-export interface Eigenpairs {
-  readonly values: Float64Array;
-  readonly vectors: Matrix;
-}
+import type { Eigenpairs } from '../linalg/eigensolver.js';
+import type { Expansion } from '../linalg/lanczos.js';
 
 /** Every eigenvalue from the largest down. Row i holds eigenvector i's product with each probe. */
 export interface ProjectedSpectrum {
   readonly values: Float64Array;
   readonly projections: Matrix;
-}
-
-/** New orthonormal rows, and the matrix's product with each. */
-export interface Expansion {
-  readonly vectors: Matrix;
-  readonly images: Matrix;
-}
-
-export interface Resident {
-  dispose(): void;
 }
 
 /** Rows kept where the engine computes, ready for a kernel. */
@@ -65,6 +52,12 @@ export interface Engine {
   readonly label: string;
   /** The spacing of its numbers near 1. */
   readonly epsilon: number;
+  /** An engine with finer and wider numbers, for what this one cannot resolve. */
+  readonly finer?: Engine;
+  /** Whether it gives the same bits on every machine, which makes solver state worth saving. */
+  readonly isReproducible: boolean;
+  /** Updates of a product after which their rounding is cleared by computing it anew. */
+  readonly refreshPeriod: number;
   /** The largest magnitude that its kernels and products may safely reach. */
   readonly range: number;
   /** Bytes that one job may take. */
@@ -78,16 +71,4 @@ export interface Engine {
   bytesFor(size: number, solver: 'leading' | 'full'): number;
   createPoints(formula: Formula, capacity: number, columns: number): Points;
   createMatrix(capacity: number): SymmetricMatrix;
-}
-
-/** Runs `work` and frees the resource whatever happens. */
-export async function using<R extends Resident, T>(
-  resource: R,
-  work: (resource: R) => Promise<T>,
-): Promise<T> {
-  try {
-    return await work(resource);
-  } finally {
-    resource.dispose();
-  }
 }

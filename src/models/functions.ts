@@ -1,9 +1,9 @@
-import { using } from '../backend/engine.js';
 import { checkCount, invalidOption, knownFields } from '../core/checks.js';
 import { NumericalError, OptionError } from '../core/errors.js';
 import { readRows, requireSymmetric, type Rows } from '../core/input.js';
 import { isRowKernel, type Kernel, readKernel, settleKernel } from '../core/kernel.js';
 import { type Matrix, stackRows, transpose } from '../core/matrix.js';
+import { using } from '../core/resident.js';
 import { scale, signOfLargest } from '../core/vector.js';
 import { solveDense } from '../spectrum/dense.js';
 import { requireMemory } from '../spectrum/operator.js';

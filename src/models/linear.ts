@@ -1,8 +1,9 @@
 // Plain matrix products on an engine, scaled to suit it.
-import { type Engine, using } from '../backend/engine.js';
+import type { Engine } from '../backend/engine.js';
 import { NumericalError } from '../core/errors.js';
 import { DOT_PRODUCT } from '../core/formula.js';
 import { copyOf, Matrix, shiftRows, sliceRows } from '../core/matrix.js';
+import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { addScaled, largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
 

@@ -1,5 +1,5 @@
-import { Placement, PrecisionError } from '../backend/placement.js';
 import type { Engine } from '../backend/engine.js';
+import { Placement, PrecisionError } from '../backend/placement.js';
 import type { Fields } from '../core/checks.js';
 import { Task } from '../core/task.js';
 import { readWarn, type Warn } from './options.js';
@@ -39,8 +39,7 @@ export function resolvedRank(
 ): number {
   const rank = values.filter((value) => value > noise).length;
   const margin = runtime.placement.hasFallback ? FALLBACK_MARGIN : 1;
-  const isCoarse = engine.epsilon > Number.EPSILON;
-  if (isCoarse && rank > 0 && values[values.length - 1] <= margin * noise)
+  if (engine.finer && rank > 0 && values[values.length - 1] <= margin * noise)
     reportUnresolved(runtime);
   return rank;
 }

@@ -1,7 +1,9 @@
-import { type Eigenpairs, type Engine, type SymmetricMatrix, using } from '../backend/engine.js';
+import type { Engine, SymmetricMatrix } from '../backend/engine.js';
 import { copyOf, diagonalOf, type Matrix, sliceRows } from '../core/matrix.js';
+import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { largestMagnitude, powerOfTwoNear, scale, sum } from '../core/vector.js';
+import type { Eigenpairs } from '../linalg/eigensolver.js';
 import { nullLevel, type Solver } from './operator.js';
 import { topEigenpairs } from './top.js';
 

@@ -1,8 +1,9 @@
 // Every eigenpair, through the backend's own solver.
-import type { Eigenpairs, ProjectedSpectrum } from '../backend/engine.js';
+import type { ProjectedSpectrum } from '../backend/engine.js';
 import type { Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { indexOfLargest } from '../core/vector.js';
+import type { Eigenpairs } from '../linalg/eigensolver.js';
 import { type Operator, requireMemory } from './operator.js';
 
 /** The least eigenvalue that a solver came across, for telling an indefinite matrix. */

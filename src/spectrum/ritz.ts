@@ -1,10 +1,10 @@
 // Block Lanczos with thick restarts, judged by true residuals.
-import { dotRows, multiply } from '../backend/cpu/dense.js';
-import { solveSmall } from '../backend/cpu/eigensolver.js';
-import type { Expansion } from '../backend/engine.js';
 import { copyOf, diagonalMatrix, Matrix, resize, sliceRows, stackRows } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { addScaled, dot, indexOfLargest, norm, scale, subtractMean } from '../core/vector.js';
+import { dotRows, multiply } from '../linalg/dense.js';
+import { solveSmall } from '../linalg/eigensolver.js';
+import type { Expansion } from '../linalg/lanczos.js';
 import type { Lowest } from './full.js';
 import { dimensionOf, type Operator } from './operator.js';
 

@@ -1,6 +1,6 @@
-import type { Eigenpairs } from '../backend/engine.js';
 import { randomMatrix } from '../core/random.js';
 import type { Task } from '../core/task.js';
+import type { Eigenpairs } from '../linalg/eigensolver.js';
 import { fullEigenpairs, type Lowest } from './full.js';
 import { leadingLimit, type Operator, type Solver } from './operator.js';
 import { type Basis, converge, emptyBasis, type RitzPairs } from './ritz.js';

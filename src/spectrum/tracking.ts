@@ -1,8 +1,8 @@
 // The leading eigenpairs of a matrix that changes by one row and column at a time.
-import { dotRows, orthonormalRows } from '../backend/cpu/dense.js';
 import { Matrix, resize, sliceRows } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { addScaled, dot, norm } from '../core/vector.js';
+import { dotRows, orthonormalRows } from '../linalg/dense.js';
 import type { Lowest } from './full.js';
 import { nullLevel, type Operator } from './operator.js';
 import { type Basis, converge, emptyBasis, firstOf, withConstant } from './ritz.js';
@@ -66,8 +66,7 @@ export function replaceRow(
 
 /** Clears the rounding that updates have left behind. */
 async function refresh(operator: Operator, subspace: Subspace): Promise<Subspace> {
-  const period = operator.engine.epsilon > Number.EPSILON ? 16 : 64;
-  if (subspace.age < period) return subspace;
+  if (subspace.age < operator.engine.refreshPeriod) return subspace;
   const all = orthonormalRows(withConstant(operator, subspace.vectors));
   const vectors = sliceRows(all, all.rows - subspace.vectors.rows);
   return { ...subspace, vectors, images: await operator.matrix.multiply(vectors), age: 0 };

@@ -1,12 +1,14 @@
+import { HEAP_LIMIT } from '../../linalg/heap.js';
 import type { Engine } from '../engine.js';
 import { platform } from '../platform.js';
-import { HEAP_LIMIT } from './heap.js';
 import { CpuPoints } from './points.js';
 import { CpuSymmetricMatrix } from './symmetric.js';
 
 export const cpuEngine: Engine = {
   label: 'the CPU',
   epsilon: Number.EPSILON,
+  isReproducible: true,
+  refreshPeriod: 64,
   range: 1e140,
   get memoryLimit() {
     return Math.min(HEAP_LIMIT, platform.memoryBytes);

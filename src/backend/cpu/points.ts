@@ -1,7 +1,7 @@
 import { applyFinish, type Formula, MEASURES } from '../../core/formula.js';
 import type { Matrix } from '../../core/matrix.js';
+import { Block, kernels, withScratch } from '../../linalg/heap.js';
 import type { Points } from '../engine.js';
-import { Block, kernels, withScratch } from './heap.js';
 
 /** Repeated squaring: several times faster than `**` for the small degrees in use. */
 function raise(values: Float64Array, { gain, bias, degree }: Formula): void {

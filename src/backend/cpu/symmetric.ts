@@ -1,9 +1,9 @@
 import { Matrix } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
-import type { Eigenpairs, Expansion, ProjectedSpectrum, SymmetricMatrix } from '../engine.js';
-import { packedLength, solveSymmetric } from './eigensolver.js';
-import { Block, kernels, withScratch } from './heap.js';
-import { expandOnHost } from './lanczos.js';
+import { type Eigenpairs, packedLength, solveSymmetric } from '../../linalg/eigensolver.js';
+import { Block, kernels, withScratch } from '../../linalg/heap.js';
+import { expandOnHost, type Expansion } from '../../linalg/lanczos.js';
+import type { ProjectedSpectrum, SymmetricMatrix } from '../engine.js';
 import type { CpuPoints } from './points.js';
 
 const FILL_ROWS = 64;

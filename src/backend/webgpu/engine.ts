@@ -1,3 +1,4 @@
+import { cpuEngine } from '../cpu/engine.js';
 import type { Engine } from '../engine.js';
 import { GpuPoints } from './points.js';
 import { GpuSymmetricMatrix } from './symmetric.js';
@@ -9,6 +10,9 @@ export function createGpuEngine(device: GPUDevice): Engine {
   return {
     label: 'the GPU',
     epsilon: 2 ** -23,
+    finer: cpuEngine,
+    isReproducible: false,
+    refreshPeriod: 16,
     range: 1e10,
     memoryLimit: MEMORY_LIMIT,
     tileEntries: 2 ** 22,

@@ -1,6 +1,7 @@
 import { type Matrix, pickRows } from '../../core/matrix.js';
+import { using } from '../../core/resident.js';
 import { largestMagnitude, range } from '../../core/vector.js';
-import { type Expansion, using } from '../engine.js';
+import type { Expansion } from '../../linalg/lanczos.js';
 import { type BandedMatrix, roundUp, Temporaries } from './banded.js';
 import { dispatchPairwise } from './pairwise.js';
 

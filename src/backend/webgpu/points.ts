@@ -1,6 +1,7 @@
 import type { Formula } from '../../core/formula.js';
 import { Matrix } from '../../core/matrix.js';
-import { type Points, using } from '../engine.js';
+import { using } from '../../core/resident.js';
+import type { Points } from '../engine.js';
 import { BandedMatrix, roundUp, Temporaries } from './banded.js';
 import { dispatchPairwise } from './pairwise.js';
 import { Stream } from './stream.js';

@@ -1,14 +1,10 @@
 import { asRow, type Matrix, pickRows, transpose } from '../../core/matrix.js';
+import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
 import { descendingOrder, pick } from '../../core/vector.js';
-import { expandOnHost } from '../cpu/lanczos.js';
-import {
-  type Eigenpairs,
-  type Expansion,
-  type ProjectedSpectrum,
-  type SymmetricMatrix,
-  using,
-} from '../engine.js';
+import type { Eigenpairs } from '../../linalg/eigensolver.js';
+import { expandOnHost, type Expansion } from '../../linalg/lanczos.js';
+import type { ProjectedSpectrum, SymmetricMatrix } from '../engine.js';
 import { BandedMatrix, roundUp, Temporaries, TILE } from './banded.js';
 import { JacobiSolver } from './jacobi.js';
 import { expandOnDevice, fitsOnDevice } from './lanczos.js';

@@ -47,7 +47,7 @@ export function requireResolved(
 ): void {
   const rounding = engine.epsilon * entrySize;
   if (!centering || rounding <= share * Math.abs(variance) || isUniform()) return;
-  const orCpu = engine.epsilon > Number.EPSILON ? ", or use backend 'cpu'" : '';
+  const orCpu = engine.finer ? ", or use backend 'cpu'" : '';
   throw new PrecisionError(
     `The ${describeKernel(kernel)} is so nearly constant on this data that centring it on ${engine.label} leaves only rounding. Standardise the data or change gamma${orCpu}.`,
   );

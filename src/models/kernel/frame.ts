@@ -175,7 +175,7 @@ export class Frame implements Scaling {
       const length = typeof this.kernel === 'function' ? 0 : safeNorm(row);
       largest = Math.max(largest, length, this.extent(row));
     }
-    const isCoarse = engine.epsilon > Number.EPSILON;
+    const isCoarse = engine.finer !== undefined;
     const sigmoidFails = isCoarse
       ? gain * engine.epsilon > SIGMOID_SLACK || gain + Math.abs(bias) < SIGMOID_SLACK ** 2
       : gain > engine.range || gain + Math.abs(bias) < 1 / engine.range;

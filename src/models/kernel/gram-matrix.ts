@@ -1,4 +1,3 @@
-import { cpuEngine } from '../../backend/cpu/engine.js';
 import type { Engine, SymmetricMatrix } from '../../backend/engine.js';
 import { asRow, type Matrix, stackRows } from '../../core/matrix.js';
 import { Task } from '../../core/task.js';
@@ -6,7 +5,7 @@ import { largestMagnitude, padded, scale, sum } from '../../core/vector.js';
 import { Frame } from './frame.js';
 import { createKernelRows, type KernelRows } from './kernel-rows.js';
 import { evaluateKernel } from './projection.js';
-import { type GramSummary, sumRows, summarize } from './summary.js';
+import { type GramSummary, summarize, sumRows } from './summary.js';
 
 /** A frame serves while the outermost row stays within this factor of its reach. */
 export const FRAME_SLACK = 16;
@@ -88,7 +87,7 @@ export class GramMatrix {
       next.requireComputable(engine, next.prepare(all));
       // This one row of kernel values may lie beyond f32, while the matrix does not.
       const job = { rows: held, queries: asRow(row) };
-      const { data } = await evaluateKernel(cpuEngine, frame, job, new Task());
+      const { data } = await evaluateKernel(engine.finer ?? engine, frame, job, new Task());
       return { prepared, self, values: scale(data, 1 / frame.unit), fitsFrame: false };
     }
     frame.requireComputable(engine, prepared);

@@ -1,9 +1,9 @@
-import { dotRows } from '../../backend/cpu/dense.js';
 import type { Engine, Points, SymmetricMatrix } from '../../backend/engine.js';
 import { OptionError } from '../../core/errors.js';
 import { callKernel, describeKernel, type KernelFunction } from '../../core/kernel.js';
 import { asRow, Matrix } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
+import { dotRows } from '../../linalg/dense.js';
 import type { Frame } from './frame.js';
 
 /** Prepared rows in numbered slots, and their kernel values in the frame's units. */

@@ -1,9 +1,10 @@
-import { dotRows } from '../../backend/cpu/dense.js';
-import { type Engine, using } from '../../backend/engine.js';
+import type { Engine } from '../../backend/engine.js';
 import type { RowKernel, SettledKernel } from '../../core/kernel.js';
 import { asRow, copyOf, Matrix, sliceRows, stackRows, transpose } from '../../core/matrix.js';
+import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
 import { dot, scale } from '../../core/vector.js';
+import { dotRows } from '../../linalg/dense.js';
 import { scaleEachRow } from '../linear.js';
 import { Frame } from './frame.js';
 import { createKernelRows, tileRows } from './kernel-rows.js';

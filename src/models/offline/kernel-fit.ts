@@ -1,7 +1,8 @@
 // Algorithm 2.
-import { type Engine, using } from '../../backend/engine.js';
+import type { Engine } from '../../backend/engine.js';
 import { featureDimension, type RowKernel, type SettledKernel } from '../../core/kernel.js';
 import { copyOf, diagonalOf, Matrix, sliceRows } from '../../core/matrix.js';
+import { using } from '../../core/resident.js';
 import { scale, signOfLargest, subtractMean } from '../../core/vector.js';
 import { uploadScaled } from '../../spectrum/dense.js';
 import { dimensionOf, nullLevel, requireMemory } from '../../spectrum/operator.js';
@@ -10,7 +11,7 @@ import { allRowsEqual, requireDefinite, requireResolved } from '../kernel/diagno
 import { Frame } from '../kernel/frame.js';
 import { GramMatrix } from '../kernel/gram-matrix.js';
 import { type KernelProjection, withCentre } from '../kernel/projection.js';
-import { type GramSummary, sumRows, summarize } from '../kernel/summary.js';
+import { type GramSummary, summarize, sumRows } from '../kernel/summary.js';
 import { requireSquarable } from '../linear.js';
 import type { ModelSettings } from '../options.js';
 import { resolvedRank, type Runtime } from '../runtime.js';

@@ -1,4 +1,3 @@
-import { multiply } from '../../backend/cpu/dense.js';
 import { knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
 import { readRows, requireSymmetric, type Rows } from '../../core/input.js';
@@ -14,6 +13,7 @@ import {
 import { asRow, type Matrix, shiftRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { dot } from '../../core/vector.js';
+import { multiply } from '../../linalg/dense.js';
 import { eigenWork, gainsFromGpu } from '../cost.js';
 import { gammaWarning } from '../kernel/diagnostics.js';
 import {

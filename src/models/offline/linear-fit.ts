@@ -1,5 +1,4 @@
 // Algorithm 1, on the smaller of XᵀX and XXᵀ.
-import { multiply, orthonormalRows } from '../../backend/cpu/dense.js';
 import type { Engine } from '../../backend/engine.js';
 import {
   columnMeans,
@@ -10,6 +9,7 @@ import {
   transpose,
 } from '../../core/matrix.js';
 import { addScaled, scale, signOfLargest, sum } from '../../core/vector.js';
+import { multiply, orthonormalRows } from '../../linalg/dense.js';
 import { solveDense } from '../../spectrum/dense.js';
 import { requireMemory } from '../../spectrum/operator.js';
 import { addGram, projectRows, requireSquarable } from '../linear.js';

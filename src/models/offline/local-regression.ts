@@ -1,9 +1,9 @@
 // From coordinates back to a row, by a linear fit to the model's rows with coordinates nearby.
-import { dotRows, multiply } from '../../backend/cpu/dense.js';
-import { solveSmall } from '../../backend/cpu/eigensolver.js';
 import { rowDistance } from '../../core/kernel.js';
 import { asRow, type Matrix, pickRows, shiftRows, transpose } from '../../core/matrix.js';
 import { addScaled, descendingOrder, dot, scale, sum } from '../../core/vector.js';
+import { dotRows, multiply } from '../../linalg/dense.js';
+import { solveSmall } from '../../linalg/eigensolver.js';
 
 /** Noise levels tried, as shares of the neighbours' mean variance. */
 const NOISE_SHARES = Float64Array.from({ length: 11 }, (_, i) => 2 ** (i - 7));

@@ -1,11 +1,11 @@
 // Kernel PCA of more rows than their kernel matrix has room for. The axes are sought within the
 // span of a sample, but every row counts towards them.
-import { multiply } from '../../backend/cpu/dense.js';
 import type { Engine } from '../../backend/engine.js';
 import type { RowKernel } from '../../core/kernel.js';
 import { asRow, Matrix, pickRows, sliceRows, transpose } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { addScaled, dot, sum } from '../../core/vector.js';
+import { multiply } from '../../linalg/dense.js';
 import {
   completeProjection,
   type KernelProjection,

@@ -1,11 +1,11 @@
 // Pre-images for the nonlinear kernels. docs/algorithm.md gives the method.
-import { dotRows } from '../../backend/cpu/dense.js';
-import { solveSmall } from '../../backend/cpu/eigensolver.js';
 import { kernelType, rowDistance } from '../../core/kernel.js';
 import { asRow, columnMeans, Matrix, pickRows, shiftRows, transpose } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import type { Task } from '../../core/task.js';
 import { descendingOrder, dot, norm, pick, range, sum } from '../../core/vector.js';
+import { dotRows } from '../../linalg/dense.js';
+import { solveSmall } from '../../linalg/eigensolver.js';
 import type { KernelProjection } from '../kernel/projection.js';
 import { type Examples, regressLocally } from './local-regression.js';
 

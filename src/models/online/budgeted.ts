@@ -1,11 +1,11 @@
-import { Cholesky } from '../../backend/cpu/cholesky.js';
-import { packedLength } from '../../backend/cpu/eigensolver.js';
 import type { Engine } from '../../backend/engine.js';
 import { BackendError } from '../../core/errors.js';
-import { featureDimension, type RowKernel, rowDistance } from '../../core/kernel.js';
+import { featureDimension, rowDistance, type RowKernel } from '../../core/kernel.js';
 import { asRow, columnMeans, copyOf, Matrix, pickRows, stackRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { addScaled, dot, indexOfLargest, padded, range, sum } from '../../core/vector.js';
+import { Cholesky } from '../../linalg/cholesky.js';
+import { packedLength } from '../../linalg/eigensolver.js';
 import { Frame } from '../kernel/frame.js';
 import { FRAME_SLACK } from '../kernel/gram-matrix.js';
 import { completeProjection, type KernelProjection } from '../kernel/projection.js';
@@ -120,7 +120,7 @@ export class BudgetedMemory {
     row: Float64Array,
     task: Task,
   ): Promise<Outlook> {
-    if (this.cache && engine.epsilon === Number.EPSILON) this.reopen(engine, kernel, this.cache);
+    if (this.cache && engine.isReproducible) this.reopen(engine, kernel, this.cache);
     let { dictionary, state } = this;
     if (!dictionary || !this.suits(dictionary, engine, row)) {
       ({ dictionary, state } = await this.refactor(engine, kernel, row, task));
@@ -166,7 +166,7 @@ export class BudgetedMemory {
   }
 
   toRecord(): object {
-    if (this.dictionary?.engine.epsilon !== Number.EPSILON) {
+    if (!this.dictionary?.engine.isReproducible) {
       return { ...this.state, cache: this.cache?.fields };
     }
     const { origin, reach } = this.dictionary.frame;

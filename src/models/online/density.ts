@@ -1,10 +1,10 @@
 // The density matrix W of Algorithm 3, held as the eigenpairs of −log W so that nothing overflows.
-import { multiply, orthonormalRows } from '../../backend/cpu/dense.js';
 import type { Engine } from '../../backend/engine.js';
 import { diagonalMatrix, type Matrix, sliceRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { addScaled, dot, norm, scale, sum } from '../../core/vector.js';
 import { excessOverThreshold } from '../../entropic/threshold.js';
+import { multiply, orthonormalRows } from '../../linalg/dense.js';
 import { solveDense } from '../../spectrum/dense.js';
 
 export interface Density {

@@ -1,8 +1,9 @@
-import { Cholesky } from '../../backend/cpu/cholesky.js';
-import { type Engine, using } from '../../backend/engine.js';
+import type { Engine } from '../../backend/engine.js';
 import { asRow, copyOf, diagonalOf, Matrix, sliceRows, stackRows } from '../../core/matrix.js';
+import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
 import { dot, largestMagnitude, scale } from '../../core/vector.js';
+import { Cholesky } from '../../linalg/cholesky.js';
 import { indefiniteKernel } from '../kernel/diagnostics.js';
 import type { Frame } from '../kernel/frame.js';
 import { GramMatrix } from '../kernel/gram-matrix.js';

@@ -16,8 +16,8 @@ import type { Runtime } from '../runtime.js';
 import type { SavedRecord } from '../saving/record.js';
 import { type ExactCache, readExactCache } from './exact-cache.js';
 import type { Outlook } from './outlook.js';
-import { NO_WEAR, type Wear, isWorn, wearAfter } from './wear.js';
 import { centredSelf, type SolverState, solveTrial } from './trial-spectrum.js';
+import { isWorn, NO_WEAR, type Wear, wearAfter } from './wear.js';
 
 const FIRST_CAPACITY = 32;
 /** A few rows may be alike by chance; until there are this many, only total loss is refused. */
@@ -96,7 +96,7 @@ export class ExactMemory {
 
   toRecord(): object {
     const { rows, oldest, gram, wear, solver } = this;
-    const isCached = gram?.engine.epsilon === Number.EPSILON;
+    const isCached = gram?.engine.isReproducible;
     const { origin, reach } = gram?.frame ?? {};
     const { capacity, rowSums } = gram ?? {};
     const live = { origin, reach, capacity, rowSums, wear, subspace: solver.subspace };
@@ -175,7 +175,7 @@ export class ExactMemory {
   ): Promise<GramMatrix> {
     const { rows, cache } = this;
     const { center } = this.settings;
-    if (cache && engine.epsilon === Number.EPSILON) {
+    if (cache && engine.isReproducible) {
       const frame = new Frame(kernel, center, cache.origin, cache.reach);
       this.gram = await GramMatrix.build(engine, frame, rows, task, cache);
       this.solver = { ...this.solver, subspace: cache.subspace };

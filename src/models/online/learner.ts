@@ -93,6 +93,32 @@ export abstract class Learner<Model> {
     return this.enqueueTrial(row, Task.of(options, 'step', this.runtime.task));
   }
 
+  /** The trials of rows that are at hand. A bad row is refused before any is learned. */
+  async stepMany(rows: Rows, options?: TaskOptions): Promise<Trial[]> {
+    const task = Task.of(options, 'stepMany', this.runtime.task);
+    const matrix = readRows(rows, this.columns);
+    return Promise.all(range(matrix.rows).map((i) => this.enqueueTrial(matrix.row(i), task)));
+  }
+
+  /** Each row's `expectedError` now. Nothing is learned. */
+  async score(rows: Rows, options?: TaskOptions): Promise<Float64Array> {
+    const task = Task.of(options, 'score', this.runtime.task.silent());
+    const matrix = readRows(rows, this.columns);
+    return this.enqueue('score', async () => {
+      const scores = new Float64Array(matrix.rows);
+      for (let i = 0; i < matrix.rows; i++) {
+        const { chances, coordinates, squaredNorm, discard } = await this.runtime.placement.run(
+          this.gainsFromGpu,
+          (engine) => this.observe(engine, matrix.row(i), task),
+        );
+        discard?.();
+        const squares = coordinates.map((coordinate) => coordinate * coordinate);
+        scores[i] = Math.max(0, squaredNorm - dot(chances, squares));
+      }
+      return scores;
+    });
+  }
+
   /** A trial for each row, as the rows come. */
   async *run(
     rows: Rows | Iterable<Row> | AsyncIterable<Row>,

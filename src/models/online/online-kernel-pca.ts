@@ -215,7 +215,7 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   /** Single precision counts a component as 0 once it is far enough below the first. */
   private checkResolution(engine: Engine, { eigenvalues, discard }: Outlook): void {
     const isLost = eigenvalues[0] > 0 && eigenvalues.subarray(0, this.components).includes(0);
-    if (!isLost || engine.epsilon === Number.EPSILON || this.trials < JUDGED_ROWS) return;
+    if (!isLost || !engine.finer || this.trials < JUDGED_ROWS) return;
     if (this.runtime.placement.hasFallback) discard?.();
     reportUnresolved(this.runtime);
   }

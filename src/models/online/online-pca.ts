@@ -1,5 +1,3 @@
-import { dotRows } from '../../backend/cpu/dense.js';
-import { cpuEngine } from '../../backend/cpu/engine.js';
 import type { Engine } from '../../backend/engine.js';
 import { checkNumber, type Fields, knownFields } from '../../core/checks.js';
 import { NumericalError, OptionError } from '../../core/errors.js';
@@ -16,6 +14,7 @@ import {
 } from '../../core/vector.js';
 import { automaticRate } from '../../entropic/bounds.js';
 import { chanceOfExcess } from '../../entropic/threshold.js';
+import { dotRows } from '../../linalg/dense.js';
 import { requireMemory } from '../../spectrum/operator.js';
 import { eigenWork, gainsFromGpu } from '../cost.js';
 import { requireSquarable } from '../linear.js';
@@ -48,9 +47,14 @@ interface State extends Density {
   readonly loss: number;
 }
 
-function initialState(columns: number): State {
+function initialState(engine: Engine, columns: number): State {
   const advice = 'Use OnlineKernelPCA with the linear kernel.';
-  requireMemory(cpuEngine, 24 * columns * columns, `OnlinePCA of ${columns} columns`, advice);
+  requireMemory(
+    engine.finer ?? engine,
+    24 * columns * columns,
+    `OnlinePCA of ${columns} columns`,
+    advice,
+  );
   const [mean, scatter] = [new Float64Array(columns), new Matrix(columns, columns)];
   return { ...uniformDensity(columns), mean, scatter, largestNorm: 0, loss: 0 };
 }
@@ -112,7 +116,7 @@ export class OnlinePCA extends Learner<PCA> {
   /** @internal */
   protected async observe(engine: Engine, row: Float64Array, task: Task): Promise<Outlook> {
     const { components, center, solver } = this.settings;
-    const state = this.state ?? initialState(row.length);
+    const state = this.state ?? initialState(engine, row.length);
     const centred = row.map((value, i) => value - state.mean[i]);
     requireSquarable(centred, { tinyToo: state.largestNorm === 0 });
     const squaredNorm = dot(centred, centred);

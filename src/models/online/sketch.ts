@@ -1,8 +1,8 @@
 // The scatter of all rows so far, as a few orthogonal directions in the dictionary's span.
-import { dotRows, multiply } from '../../backend/cpu/dense.js';
-import { solveSmall } from '../../backend/cpu/eigensolver.js';
 import { asRow, diagonalMatrix, Matrix, resize, sliceRows } from '../../core/matrix.js';
 import { addScaled, dot, padded, scale } from '../../core/vector.js';
+import { dotRows, multiply } from '../../linalg/dense.js';
+import { solveSmall } from '../../linalg/eigensolver.js';
 
 /** Vectors in feature space are coefficients of the dictionary's rows. */
 export interface Sketch {

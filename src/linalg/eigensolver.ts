@@ -1,15 +1,21 @@
 // Scale, reduce to tridiagonal form with Householder reflections, run implicit QL, unscale.
-import { NumericalError } from '../../core/errors.js';
-import { Matrix } from '../../core/matrix.js';
-import type { Task } from '../../core/task.js';
-import { descendingOrder, largestMagnitude, powerOfTwoNear, scale } from '../../core/vector.js';
-import { type Eigenpairs, using } from '../engine.js';
+import { NumericalError } from '../core/errors.js';
+import { Matrix } from '../core/matrix.js';
+import { using } from '../core/resident.js';
+import type { Task } from '../core/task.js';
+import { descendingOrder, largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
 import { type Block, kernels, Scratch, withScratch } from './heap.js';
 
 /** Rows or eigenvalues handled between two chances to cancel. */
 const SLICE = 32;
 /** Sweeps of rotations that are applied together. */
 const LOGGED_SWEEPS = 32;
+
+/** Eigenvalues from the largest down, with one row of `vectors` for each that was asked for. */
+export interface Eigenpairs {
+  readonly values: Float64Array;
+  readonly vectors: Matrix;
+}
 
 export function packedLength(size: number): number {
   return (size * (size + 1)) / 2;

@@ -1,5 +1,5 @@
 import base64 from 'virtual:wasm-kernels';
-import { BackendError, messageOf } from '../../core/errors.js';
+import { BackendError, messageOf } from '../core/errors.js';
 
 type Routine = (...parameters: number[]) => number;
 

@@ -1,5 +1,5 @@
 // Small and thin matrices, which stay on the host in f64 whatever the backend.
-import type { Matrix } from '../../core/matrix.js';
+import type { Matrix } from '../core/matrix.js';
 import { kernels, withScratch } from './heap.js';
 
 function product(

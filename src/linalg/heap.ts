@@ -1,6 +1,6 @@
 // One WebAssembly memory serves all models: an engine limits how many memories may exist.
-import { describeBytes, LimitError } from '../../core/errors.js';
-import { Matrix } from '../../core/matrix.js';
+import { describeBytes, LimitError } from '../core/errors.js';
+import { Matrix } from '../core/matrix.js';
 import { instantiateKernels, type Kernels } from './wasm.js';
 
 const PAGE_BYTES = 65536;

@@ -1,6 +1,12 @@
-import type { Matrix } from '../../core/matrix.js';
-import { type Expansion, using } from '../engine.js';
+import type { Matrix } from '../core/matrix.js';
+import { using } from '../core/resident.js';
 import { type Block, kernels, Scratch } from './heap.js';
+
+/** New orthonormal rows, and the matrix's product with each. */
+export interface Expansion {
+  readonly vectors: Matrix;
+  readonly images: Matrix;
+}
 
 /** Writes the products with `count` rows of `vectors`, from `first` on, to the same rows of `images`. */
 export type BlockProduct = (

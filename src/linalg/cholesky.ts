@@ -1,5 +1,5 @@
-import { Block, kernels } from './heap.js';
 import { packedLength } from './eigensolver.js';
+import { Block, kernels } from './heap.js';
 
 /** The upper triangular R of K = RᵀR, which gains and loses rows of K in O(n²). */
 export class Cholesky {
