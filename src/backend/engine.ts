@@ -11,11 +11,35 @@ export interface ProjectedSpectrum {
   readonly projections: Matrix;
 }
 
+/** Rows that are made a tile at a time, so that no copy of them all is ever held. */
+export interface TiledRows {
+  readonly rows: number;
+  /** Rows `start` up to `end`. An engine asks for each row once, in order. */
+  tile(start: number, end: number): Matrix;
+}
+
 /** Rows kept where the engine computes, ready for a kernel. */
 export interface Points extends Resident {
   write(firstSlot: number, rows: Matrix): void;
   /** The kernel of each query with the first `count` points, times `weights`ᵀ if given. */
   evaluate(queries: Matrix, count: number, weights?: Matrix): Promise<Matrix>;
+  /**
+   * As `evaluate`, for any number of queries. The engine takes the weights once, chooses the size
+   * of the tiles, and reports the rows done to `task`.
+   */
+  evaluateMany(
+    queries: TiledRows,
+    count: number,
+    weights: Matrix | undefined,
+    task: Task,
+  ): Promise<Matrix>;
+}
+
+/** A symmetric matrix that is known only by its products. */
+export interface MatrixProducts extends Resident {
+  readonly size: number;
+  /** The product with each row of `block`. A long one reports to `task`, which can cancel it. */
+  multiply(block: Matrix, task?: Task): Promise<Matrix>;
 }
 
 /**
@@ -71,4 +95,9 @@ export interface Engine {
   bytesFor(size: number, solver: 'leading' | 'full'): number;
   createPoints(formula: Formula, capacity: number, columns: number): Points;
   createMatrix(capacity: number): SymmetricMatrix;
+  /**
+   * The kernel matrix of the first `size` points. It is never stored: each product computes it
+   * anew in tiles, so give it blocks of 16 to 128 rows. The caller disposes of the points after it.
+   */
+  createImplicitMatrix(points: Points, size: number): MatrixProducts;
 }

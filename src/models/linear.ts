@@ -36,24 +36,23 @@ export async function projectRows(
   axes: Matrix,
   task: Task,
 ): Promise<Matrix> {
-  const result = new Matrix(rows.rows, axes.rows);
-  if (axes.rows === 0) return result;
+  if (axes.rows === 0) return new Matrix(rows.rows, 0);
   const right = scaleEachRow(axes);
-  const step = Math.ceil(engine.tileEntries / Math.max(axes.rows, axes.columns));
+  const rowUnits = new Float64Array(rows.rows);
+  const tile = (start: number, end: number): Matrix => {
+    const shifted = shiftRows(sliceRows(rows, start, end), origin);
+    requireSquarable(shifted.data);
+    const left = scaleEachRow(shifted);
+    rowUnits.set(left.units, start);
+    return left.rows;
+  };
   return using(engine.createPoints(DOT_PRODUCT, axes.rows, axes.columns), async (points) => {
     points.write(0, right.rows);
-    for (let start = 0; start < rows.rows; start += step) {
-      const shifted = shiftRows(sliceRows(rows, start, start + step), origin);
-      requireSquarable(shifted.data);
-      const left = scaleEachRow(shifted);
-      const tile = await points.evaluate(left.rows, axes.rows);
-      for (let i = 0, at = 0; i < tile.rows; i++) {
-        const out = result.row(start + i);
-        for (let j = 0; j < out.length; j++) {
-          out[j] = tile.data[at++] * left.units[i] * right.units[j];
-        }
+    const result = await points.evaluateMany({ rows: rows.rows, tile }, axes.rows, undefined, task);
+    for (let i = 0, at = 0; i < result.rows; i++) {
+      for (let j = 0; j < result.columns; j++, at++) {
+        result.data[at] = result.data[at] * rowUnits[i] * right.units[j];
       }
-      await task.checkpoint({ stage: 'transform', done: start + tile.rows, total: rows.rows });
     }
     return result;
   });

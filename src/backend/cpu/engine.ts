@@ -1,7 +1,8 @@
 import { HEAP_LIMIT } from '../../linalg/heap.js';
 import type { Engine } from '../engine.js';
 import { platform } from '../platform.js';
-import { CpuPoints } from './points.js';
+import { createCpuImplicitMatrix } from './implicit.js';
+import { CpuPoints, TILE_ENTRIES } from './points.js';
 import { CpuSymmetricMatrix } from './symmetric.js';
 
 export const cpuEngine: Engine = {
@@ -13,11 +14,12 @@ export const cpuEngine: Engine = {
   get memoryLimit() {
     return Math.min(HEAP_LIMIT, platform.memoryBytes);
   },
-  tileEntries: 2 ** 18,
+  tileEntries: TILE_ENTRIES,
   smallSize: 64,
   favoursBlocks: false,
   // Half the matrix; for the full solver also a copy of that, and the eigenvectors.
   bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
   createPoints: (formula, capacity, columns) => new CpuPoints(formula, capacity, columns),
   createMatrix: (capacity) => new CpuSymmetricMatrix(capacity),
+  createImplicitMatrix: createCpuImplicitMatrix,
 };

@@ -1,7 +1,11 @@
 import { applyFinish, type Formula, MEASURES } from '../../core/formula.js';
 import type { Matrix } from '../../core/matrix.js';
+import type { Task } from '../../core/task.js';
 import { Block, kernels, withScratch } from '../../linalg/heap.js';
-import type { Points } from '../engine.js';
+import type { Points, TiledRows } from '../engine.js';
+import { mapTiles, rowsPerTile } from '../tiles.js';
+
+export const TILE_ENTRIES = 2 ** 18;
 
 /** Repeated squaring: several times faster than `**` for the small degrees in use. */
 function raise(values: Float64Array, { gain, bias, degree }: Formula): void {
@@ -26,6 +30,10 @@ export class CpuPoints implements Points {
 
   write(firstSlot: number, rows: Matrix): void {
     this.block.view(firstSlot * this.columns).set(rows.data);
+  }
+
+  read(start: number, end: number): Matrix {
+    return this.block.toMatrix(end - start, this.columns, start);
   }
 
   address(slot: number): number {
@@ -62,6 +70,17 @@ export class CpuPoints implements Points {
       products(0, out.address(), tile.address(), rows, count, right, weights.rows, count, 1);
       return out.toMatrix(rows, weights.rows);
     });
+  }
+
+  evaluateMany(
+    queries: TiledRows,
+    count: number,
+    weights: Matrix | undefined,
+    task: Task,
+  ): Promise<Matrix> {
+    const step = rowsPerTile(TILE_ENTRIES, Math.max(count, this.columns));
+    const shape = { step, columns: weights?.rows ?? count };
+    return mapTiles(queries, shape, task, (tile) => this.evaluate(tile, count, weights));
   }
 
   dispose(): void {

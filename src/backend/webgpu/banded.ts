@@ -1,6 +1,6 @@
 import { describeBytes, LimitError } from '../../core/errors.js';
 import { Matrix } from '../../core/matrix.js';
-import type { Span, Stream } from './stream.js';
+import type { Span, CommandQueue } from './command-queue.js';
 
 /** The side of a shader's tile. */
 export const TILE = 32;
@@ -11,15 +11,15 @@ export function roundUp(value: number, multiple: number): number {
 
 /** How many rows fit one binding, if that is at least `needed`. */
 export function requireRowsFit(
-  stream: Stream,
+  queue: CommandQueue,
   label: string,
   stride: number,
   needed: number,
 ): number {
-  const fitting = Math.floor(stream.bindingLimit / (4 * stride));
+  const fitting = Math.floor(queue.bindingLimit / (4 * stride));
   if (fitting >= needed) return fitting;
   throw new LimitError(
-    `A band of ${label} takes at least ${describeBytes(4 * needed * stride)}, and this device binds ${describeBytes(stream.bindingLimit)} at a time. Use backend 'cpu', or a device with a larger maxStorageBufferBindingSize.`,
+    `A band of ${label} takes at least ${describeBytes(4 * needed * stride)}, and this device binds ${describeBytes(queue.bindingLimit)} at a time. Use backend 'cpu', or a device with a larger maxStorageBufferBindingSize.`,
   );
 }
 
@@ -38,17 +38,17 @@ export class BandedMatrix {
   readonly bands: GPUBuffer[] = [];
 
   constructor(
-    readonly stream: Stream,
+    readonly queue: CommandQueue,
     label: string,
     readonly rows: number,
     columns: number,
   ) {
     this.stride = roundUp(columns, 4);
-    const fitting = requireRowsFit(stream, label, this.stride, 1);
+    const fitting = requireRowsFit(queue, label, this.stride, 1);
     const whole = fitting < TILE ? fitting : fitting - (fitting % TILE);
     this.bandRows = fitting >= rows ? rows : whole;
     for (let row = 0; row < rows; row += this.bandRows) {
-      this.bands.push(stream.allocate(label, Math.min(this.bandRows, rows - row) * this.stride));
+      this.bands.push(queue.allocate(label, Math.min(this.bandRows, rows - row) * this.stride));
     }
   }
 
@@ -78,7 +78,7 @@ export class BandedMatrix {
       const floats = new Float32Array(count * this.stride);
       for (let i = 0; i < count; i++) floats.set(values.row(row - start + i), i * this.stride);
       const { buffer, offset } = this.locate(row);
-      this.stream.write(buffer, offset, floats);
+      this.queue.write(buffer, offset, floats);
     }
   }
 
@@ -91,7 +91,7 @@ export class BandedMatrix {
 
   /** Reads spans of whole rows of this stride, and keeps the first `columns` of each. */
   async readSpans(spans: readonly Span[], columns: number): Promise<Matrix> {
-    const floats = await this.stream.read(spans);
+    const floats = await this.queue.read(spans);
     const values = new Matrix(floats.length / this.stride, columns);
     for (let i = 0; i < values.rows; i++) {
       values.data.set(floats.subarray(i * this.stride, i * this.stride + columns), i * columns);
@@ -104,7 +104,7 @@ export class BandedMatrix {
   }
 
   dispose(): void {
-    for (const band of this.bands) this.stream.free(band);
+    for (const band of this.bands) this.queue.free(band);
   }
 }
 
@@ -112,10 +112,10 @@ export class BandedMatrix {
 export class Temporaries {
   private readonly made: BandedMatrix[] = [];
 
-  constructor(private readonly stream: Stream) {}
+  constructor(private readonly queue: CommandQueue) {}
 
   zeros(label: string, rows: number, columns: number): BandedMatrix {
-    const matrix = new BandedMatrix(this.stream, label, rows, columns);
+    const matrix = new BandedMatrix(this.queue, label, rows, columns);
     this.made.push(matrix);
     return matrix;
   }

@@ -34,16 +34,16 @@ export class JacobiSolver {
     private readonly source: BandedMatrix,
     private readonly maxSweeps = MAX_SWEEPS,
   ) {
-    const { stream, rows } = source;
-    requireRowsFit(stream, "the full solver's matrix", rows, TILE);
-    this.vectors = new BandedMatrix(stream, 'eigenvectors', rows, rows);
-    this.rotated = new BandedMatrix(stream, 'the rotated matrix', rows, rows);
-    this.shifts = new BandedMatrix(stream, 'shifts', 1, rows);
-    this.measures = stream.allocate('residuals', 2 * rows);
+    const { queue, rows } = source;
+    requireRowsFit(queue, "the full solver's matrix", rows, TILE);
+    this.vectors = new BandedMatrix(queue, 'eigenvectors', rows, rows);
+    this.rotated = new BandedMatrix(queue, 'the rotated matrix', rows, rows);
+    this.shifts = new BandedMatrix(queue, 'shifts', 1, rows);
+    this.measures = queue.allocate('residuals', 2 * rows);
     this.buffers = {
-      rotations: stream.allocate('rotations', TILE * rows),
-      moved: stream.allocate('rotation flags', rows / TILE),
-      unused: stream.allocate('placeholder', 4),
+      rotations: queue.allocate('rotations', TILE * rows),
+      moved: queue.allocate('rotation flags', rows / TILE),
+      unused: queue.allocate('placeholder', 4),
     };
   }
 
@@ -67,10 +67,10 @@ export class JacobiSolver {
   }
 
   private resetVectors(): void {
-    const { stream, stride, bands } = this.vectors;
-    stream.submit((encoder) => bands.forEach((band) => encoder.clearBuffer(band)));
+    const { queue, stride, bands } = this.vectors;
+    queue.submit((encoder) => bands.forEach((band) => encoder.clearBuffer(band)));
     for (const [row, count] of this.vectors.pieces(0, this.vectors.rows)) {
-      stream.dispatch({
+      queue.dispatch({
         program: { shader: 'identity' },
         integers: [row, count, stride],
         buffers: [this.vectors.locate(row).buffer],
@@ -83,7 +83,7 @@ export class JacobiSolver {
   private loadSource(size: number): void {
     const { source, rotated, padded } = this;
     for (const [row, count] of source.pieces(0, padded)) {
-      source.stream.dispatch({
+      source.queue.dispatch({
         program: { shader: 'center' },
         integers: [row, size, padded, source.stride],
         buffers: [source.locate(row).buffer, this.shifts.bands[0], rotated.locate(row).buffer],
@@ -96,10 +96,10 @@ export class JacobiSolver {
   /** One Newton-Schulz step on V, then rotated = V·K·Vᵀ. */
   private restart(size: number): void {
     const { vectors, rotated, padded: depth } = this;
-    const { stream, rows } = vectors;
-    const spare = (this.spare ??= new BandedMatrix(stream, 'products', rows, rows));
+    const { queue, rows } = vectors;
+    const spare = (this.spare ??= new BandedMatrix(queue, 'products', rows, rows));
     const [v, a, s] = [vectors, rotated, spare].map((matrix) => matrix.range(0, depth));
-    stream.submit((encoder) => {
+    queue.submit((encoder) => {
       vectors.spans(0, depth).forEach(({ buffer, length }, band) => {
         encoder.copyBufferToBuffer(buffer, 0, spare.bands[band], 0, 4 * length);
       });
@@ -142,7 +142,7 @@ export class JacobiSolver {
   private async measure(size: number): Promise<{ values: Float64Array; residual: number }> {
     const { rotated, padded, measures } = this;
     for (const [row, count] of rotated.pieces(0, padded)) {
-      rotated.stream.dispatch({
+      rotated.queue.dispatch({
         program: { shader: 'measure' },
         integers: [row, padded / 4, rotated.stride / 4],
         buffers: [rotated.locate(row).buffer, measures],
@@ -150,7 +150,7 @@ export class JacobiSolver {
         work: padded * count,
       });
     }
-    const pairs = await rotated.stream.read([{ buffer: measures, offset: 0, length: 2 * size }]);
+    const pairs = await rotated.queue.read([{ buffer: measures, offset: 0, length: 2 * size }]);
     const column = (at: number): Float64Array =>
       new Float64Array(size).map((_, i) => pairs[2 * i + at]);
     return { values: column(0), residual: largestMagnitude(column(1)) };

@@ -18,7 +18,7 @@ export function fitsOnDevice(
   count: number,
 ): boolean {
   const rows = basis.rows + seeds.rows + count;
-  const fitsBinding = 4 * rows * roundUp(basis.columns, 4) <= matrix.stream.bindingLimit;
+  const fitsBinding = 4 * rows * roundUp(basis.columns, 4) <= matrix.queue.bindingLimit;
   return fitsBinding && rows <= MAX_VECTORS && basis.columns <= MAX_SIZE && seeds.rows <= MAX_SEEDS;
 }
 
@@ -30,14 +30,14 @@ export function expandOnDevice(
   count: number,
 ): Promise<Expansion> {
   const size = basis.columns;
-  return using(new Temporaries(matrix.stream), async (temporary) => {
+  return using(new Temporaries(matrix.queue), async (temporary) => {
     const vectors = temporary.upload('the basis', basis, basis.rows + count);
     // The seeds, then each new vector's image: step j starts from row j.
     const sources = temporary.upload('images', seeds, seeds.rows + count);
     const right = matrix.range(0, size);
     for (let step = 0; step < count; step++) {
       const index = basis.rows + step;
-      matrix.stream.dispatch({
+      matrix.queue.dispatch({
         program: { shader: 'orthonormalize' },
         integers: [index, step, vectors.stride / 4],
         buffers: [sources.bands[0], vectors.bands[0]],

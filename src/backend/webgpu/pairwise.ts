@@ -1,6 +1,6 @@
 import { DOT_PRODUCT, FINISHES, type Formula, MEASURES } from '../../core/formula.js';
 import { type BandedMatrix, roundUp, type RowRange, TILE } from './banded.js';
-import { WORK_LIMIT } from './stream.js';
+import { WORK_LIMIT } from './command-queue.js';
 
 /** Floats summed in one dispatch. llvmpipe ends a shader's loops after 65,535 turns in all. */
 const DEPTH_LIMIT = 4096;
@@ -91,7 +91,7 @@ function dispatchBlock(
     FINISH: FINISHES.indexOf(formula.finish),
     ...(thin ? {} : { TRANSPOSED: Number(transposed) }),
   };
-  job.out.stream.dispatch({
+  job.out.queue.dispatch({
     program: { shader: thin ? 'thin' : 'tiled', constants },
     integers: [
       ...[a.count, b.count, Math.ceil((to - from) / 4)],

@@ -1,10 +1,12 @@
 import type { Formula } from '../../core/formula.js';
 import { Matrix } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
-import type { Points } from '../engine.js';
+import type { Task } from '../../core/task.js';
+import type { Points, TiledRows } from '../engine.js';
+import { mapTiles, rowsPerTile } from '../tiles.js';
 import { BandedMatrix, roundUp, Temporaries } from './banded.js';
 import { dispatchPairwise } from './pairwise.js';
-import { Stream } from './stream.js';
+import { CommandQueue } from './command-queue.js';
 
 /** Each four columns become their f32 roundings, then the four remainders. See gram.wgsl. */
 function splitPrecision({ rows, columns, data }: Matrix): Matrix {
@@ -23,17 +25,17 @@ function splitPrecision({ rows, columns, data }: Matrix): Matrix {
 export class GpuPoints implements Points {
   readonly stored: BandedMatrix;
   readonly depth: number;
-  private readonly stream: Stream;
+  private readonly queue: CommandQueue;
 
   constructor(
     device: GPUDevice,
     readonly formula: Formula,
     capacity: number,
-    columns: number,
+    private readonly columns: number,
   ) {
     this.depth = formula.measure === 'dot' ? columns : 2 * roundUp(columns, 4);
-    this.stream = new Stream(device);
-    this.stored = new BandedMatrix(this.stream, 'the data', capacity, this.depth);
+    this.queue = new CommandQueue(device);
+    this.stored = new BandedMatrix(this.queue, 'the data', capacity, this.depth);
   }
 
   write(firstSlot: number, rows: Matrix): void {
@@ -42,7 +44,7 @@ export class GpuPoints implements Points {
 
   evaluate(queries: Matrix, count: number, weights?: Matrix): Promise<Matrix> {
     const { formula, depth } = this;
-    return using(new Temporaries(this.stream), (temporary) => {
+    return using(new Temporaries(this.queue), (temporary) => {
       const left = temporary.upload('the queries', this.encode(queries)).range();
       const tile = temporary.zeros('kernel values', queries.rows, count);
       dispatchPairwise({ out: tile, left, right: this.stored.range(0, count), depth, formula });
@@ -54,8 +56,19 @@ export class GpuPoints implements Points {
     });
   }
 
+  evaluateMany(
+    queries: TiledRows,
+    count: number,
+    weights: Matrix | undefined,
+    task: Task,
+  ): Promise<Matrix> {
+    const step = rowsPerTile(2 ** 22, Math.max(count, this.columns));
+    const shape = { step, columns: weights?.rows ?? count };
+    return mapTiles(queries, shape, task, (tile) => this.evaluate(tile, count, weights));
+  }
+
   dispose(): void {
-    this.stream.dispose();
+    this.queue.dispose();
   }
 
   private encode(rows: Matrix): Matrix {

@@ -1,7 +1,7 @@
 // One sweep of block Jacobi: every pair of 16-row blocks once, in round-robin order.
 import { type BandedMatrix, TILE } from './banded.js';
 import type { Program } from './programs.js';
-import { WORK_LIMIT } from './stream.js';
+import { WORK_LIMIT } from './command-queue.js';
 
 const BLOCK = TILE / 2;
 /** As the workgroup size in jacobi-apply.wgsl. */
@@ -62,7 +62,7 @@ export function dispatchSweep(sweep: Sweep): void {
     const isHalved = MIRROR && target === matrix;
     const tiles = Math.floor(size / TILE / (isHalved ? 2 : 1));
     const bases = run.bands.map((band) => band * target.bandRows);
-    target.stream.dispatch({
+    target.queue.dispatch({
       program: { ...program, constants: { ...program.constants, SPLIT } },
       integers: [blocks, round, run.firstPair, target.stride / 4, ...bases, innerSweeps, players],
       floats: [threshold],

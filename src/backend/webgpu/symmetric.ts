@@ -10,11 +10,11 @@ import { JacobiSolver } from './jacobi.js';
 import { expandOnDevice, fitsOnDevice } from './lanczos.js';
 import { dispatchPairwise } from './pairwise.js';
 import type { GpuPoints } from './points.js';
-import { Stream } from './stream.js';
+import { CommandQueue } from './command-queue.js';
 
 export class GpuSymmetricMatrix implements SymmetricMatrix {
   size = 0;
-  private readonly stream: Stream;
+  private readonly queue: CommandQueue;
   private readonly entries: BandedMatrix;
   private jacobi?: JacobiSolver;
 
@@ -24,21 +24,21 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
     private readonly maxSweeps?: number,
   ) {
     const side = roundUp(capacity, TILE);
-    this.stream = new Stream(device);
-    this.entries = new BandedMatrix(this.stream, 'the matrix', side, side);
+    this.queue = new CommandQueue(device);
+    this.entries = new BandedMatrix(this.queue, 'the matrix', side, side);
   }
 
   fill({ stored, depth, formula }: GpuPoints, start: number, end: number): void {
     const [left, right] = [stored.range(start, end), stored.range(0, this.size)];
     dispatchPairwise({ out: this.entries, row: start, left, right, depth, formula });
-    this.stream.submit();
+    this.queue.submit();
   }
 
   fillCross({ stored, depth, formula }: GpuPoints, slot: number): void {
     const [one, all] = [stored.range(slot, slot + 1), stored.range(0, this.size)];
     dispatchPairwise({ out: this.entries, row: slot, left: one, right: all, depth, formula });
     dispatchPairwise({ out: this.entries, column: slot, left: all, right: one, depth, formula });
-    this.stream.submit();
+    this.queue.submit();
   }
 
   write(start: number, rows: Matrix): void {
@@ -48,7 +48,7 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
   writeCross(slot: number, values: Float64Array): void {
     this.entries.write(slot, asRow(values));
     // A product with the number 1 scatters the values down the column.
-    const temporary = new Temporaries(this.stream);
+    const temporary = new Temporaries(this.queue);
     const left = temporary.upload('a column', transpose(asRow(values))).range();
     const right = temporary.upload('one', asRow(Float64Array.of(1))).range();
     dispatchPairwise({ out: this.entries, column: slot, left, right, depth: 1 });
@@ -87,7 +87,7 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
   }
 
   dispose(): void {
-    this.stream.dispose();
+    this.queue.dispose();
   }
 
   private async solve(
@@ -102,7 +102,7 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
 
   private dotWithRows(block: Matrix, matrix: BandedMatrix): Promise<Matrix> {
     const { size } = this;
-    return using(new Temporaries(this.stream), (temporary) => {
+    return using(new Temporaries(this.queue), (temporary) => {
       const left = temporary.upload('vectors', block).range();
       const out = temporary.zeros('products', block.rows, size);
       dispatchPairwise({ out, left, right: matrix.range(0, size), depth: size });

@@ -1,4 +1,5 @@
-import type { Engine, Points, SymmetricMatrix } from '../../backend/engine.js';
+import type { Engine, Points, SymmetricMatrix, TiledRows } from '../../backend/engine.js';
+import { mapTiles, rowsPerTile } from '../../backend/tiles.js';
 import { OptionError } from '../../core/errors.js';
 import { callKernel, describeKernel, type KernelFunction } from '../../core/kernel.js';
 import { asRow, Matrix } from '../../core/matrix.js';
@@ -11,6 +12,8 @@ export interface KernelRows {
   write(firstSlot: number, prepared: Matrix): void;
   /** The kernel of each query with the first `count` rows, times `weights`ᵀ if given. */
   evaluate(prepared: Matrix, count: number, weights?: Matrix): Promise<Matrix>;
+  /** The same for any number of queries, in tiles. */
+  evaluateMany: Points['evaluateMany'];
   /** Makes `matrix` the kernel matrix of the first `size` rows. */
   fill(matrix: SymmetricMatrix, size: number, task: Task): Promise<void>;
   /** Sets one row and column of `matrix`, whose `values` are already known on the host. */
@@ -33,8 +36,17 @@ class FormulaRows implements KernelRows {
     return this.points.evaluate(prepared, count, weights);
   }
 
+  evaluateMany(
+    queries: TiledRows,
+    count: number,
+    weights: Matrix | undefined,
+    task: Task,
+  ): Promise<Matrix> {
+    return this.points.evaluateMany(queries, count, weights, task);
+  }
+
   async fill(matrix: SymmetricMatrix, size: number, task: Task): Promise<void> {
-    const step = tileRows(this.engine, size);
+    const step = rowsPerTile(this.engine.tileEntries, size);
     matrix.size = size;
     for (let start = 0; start < size; start += step) {
       const end = Math.min(size, start + step);
@@ -52,6 +64,8 @@ class FormulaRows implements KernelRows {
   }
 }
 
+/** Calls of a kernel function between two chances to cancel. */
+const FUNCTION_TILE_ENTRIES = 2 ** 18;
 const SYMMETRY_CHECKED_ROWS = 8;
 const SYMMETRY_TOLERANCE = 1e-6;
 
@@ -71,6 +85,19 @@ class FunctionRows implements KernelRows {
   async evaluate(prepared: Matrix, count: number, weights?: Matrix): Promise<Matrix> {
     const tile = this.tile(prepared, count);
     return weights ? dotRows(tile, weights) : tile;
+  }
+
+  evaluateMany(
+    queries: TiledRows,
+    count: number,
+    weights: Matrix | undefined,
+    task: Task,
+  ): Promise<Matrix> {
+    const shape = {
+      step: rowsPerTile(FUNCTION_TILE_ENTRIES, count),
+      columns: weights?.rows ?? count,
+    };
+    return mapTiles(queries, shape, task, (tile) => this.evaluate(tile, count, weights));
   }
 
   async fill(matrix: SymmetricMatrix, size: number, task: Task): Promise<void> {
@@ -107,11 +134,6 @@ class FunctionRows implements KernelRows {
       `The ${describeKernel(this.kernel)} is not symmetric: it gives ${forward * this.unit} one way round and ${backward * this.unit} the other. Make k(a, b) equal k(b, a).`,
     );
   }
-}
-
-/** Rows to take at a time against `width` others. */
-export function tileRows(engine: Engine, width: number): number {
-  return 32 * Math.ceil(engine.tileEntries / width / 32);
 }
 
 export function createKernelRows(engine: Engine, frame: Frame, capacity: number): KernelRows {

@@ -7,7 +7,7 @@ import { dot, scale } from '../../core/vector.js';
 import { dotRows } from '../../linalg/dense.js';
 import { scaleEachRow } from '../linear.js';
 import { Frame } from './frame.js';
-import { createKernelRows, tileRows } from './kernel-rows.js';
+import { createKernelRows } from './kernel-rows.js';
 
 /** Orthonormal axes in feature space, and their centre, as combinations of some rows. */
 export interface KernelAxes<K = SettledKernel> {
@@ -49,23 +49,21 @@ export function evaluateKernel(
 ): Promise<Matrix> {
   const scaled = weights && scaleEachRow(weights);
   const units = (scaled?.units ?? new Float64Array(rows.rows).fill(1)).map((u) => u * frame.unit);
-  const result = new Matrix(queries.rows, units.length);
-  const step = tileRows(engine, Math.max(rows.rows, rows.columns));
   const held = frame.prepare(rows);
   frame.requireComputable(engine, held);
+  const tile = (start: number, end: number): Matrix => {
+    const prepared = frame.prepare(sliceRows(queries, start, end));
+    frame.requireComputable(engine, prepared);
+    onTile?.(start, prepared);
+    return prepared;
+  };
 
   return using(createKernelRows(engine, frame, rows.rows), async (resident) => {
     resident.write(0, held);
-    for (let start = 0; start < queries.rows; start += step) {
-      const prepared = frame.prepare(sliceRows(queries, start, start + step));
-      frame.requireComputable(engine, prepared);
-      const tile = await resident.evaluate(prepared, rows.rows, scaled?.rows);
-      for (let i = 0, at = 0; i < tile.rows; i++) {
-        const out = result.row(start + i);
-        for (let j = 0; j < out.length; j++) out[j] = tile.data[at++] * units[j];
-      }
-      onTile?.(start, prepared);
-      await task.checkpoint({ stage: 'transform', done: start + tile.rows, total: queries.rows });
+    const source = { rows: queries.rows, tile };
+    const result = await resident.evaluateMany(source, rows.rows, scaled?.rows, task);
+    for (let i = 0, at = 0; i < result.rows; i++) {
+      for (let j = 0; j < result.columns; j++) result.data[at++] *= units[j];
     }
     return result;
   });

@@ -36,7 +36,7 @@ export interface Span {
  * One owner's buffers and commands. Whatever error the device reports for them comes out of the
  * next `read`, so a failure never passes for a result and never lands on another model.
  */
-export class Stream {
+export class CommandQueue {
   private readonly buffers = new Set<GPUBuffer>();
   private parameters?: GPUBuffer;
   private staging?: GPUBuffer;
