@@ -1,0 +1,104 @@
+// What the first release gave a script that calls `kpca`. Nothing here may be removed or changed.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { createProgram } from '../../src/cli/program.js';
+import { NO_ADAPTER, run, scratchFolder, start } from '../support/command.js';
+
+const BACKEND = ['--backend auto webgpu cpu'];
+const MODEL = [
+  '-r 3',
+  '--components 3',
+  '-k rbf',
+  '--kernel rbf linear polynomial laplacian sigmoid cosine precomputed none',
+  '--gamma 0.5 median',
+  '--degree 2',
+  '--coef0 0',
+  '--no-center',
+  '--solver auto full leading',
+  '--seed 1',
+  '--standardize',
+  '--budget 64 inf',
+  '--learning-rate 1 auto inf',
+  '--save model.kpca',
+];
+const TABLE = [
+  '--columns a,2-5',
+  '--keep a,b',
+  '--rows 5',
+  '--missing error skip mean',
+  '--delimiter ; tab space',
+  '--decimal . ,',
+  '--header',
+  '--no-header',
+  '--skip-lines 0',
+  '--encoding windows-1251',
+  '-o out.csv',
+  '--output out.csv',
+  '--format csv jsonl',
+  '--plot plot.svg',
+  '--color a',
+];
+const STREAM = ['--warmup 9', '--window 9', '--mixing 0.1', '--resume a.kpca', '--checkpoint 0'];
+const PAPER = ['-r 2', '--components 2', '--rows 9', '--noise 0', '--seed 1', '-o a', '--output a'];
+
+/** Each command with its arguments, and each of its flags with the values that it takes. */
+const COMMANDS = {
+  'fit data.csv': [...MODEL, ...TABLE, ...BACKEND],
+  'stream data.csv': [...MODEL, ...STREAM, ...TABLE, ...BACKEND],
+  'apply model.kpca data.csv': [...TABLE, ...BACKEND],
+  paper: [...PAPER, ...BACKEND],
+  info: [],
+};
+
+/** Parses a command line as `kpca` does, and says whether it came as far as the command's work. */
+function isAccepted(line) {
+  const program = createProgram();
+  let isReached = false;
+  for (const command of program.commands) command.action(() => void (isReached = true));
+  program.parse(line.split(' '), { from: 'user' });
+  return isReached;
+}
+
+test.each(Object.keys(COMMANDS))('kpca %s takes every flag', (command) => {
+  const lines = COMMANDS[command].flatMap((usage) => {
+    const [flag, ...values] = usage.split(' ');
+    return values.length > 0 ? values.map((value) => `${flag} ${value}`) : [flag];
+  });
+  for (const line of [command, ...lines.map((flag) => `${command} ${flag}`)]) {
+    expect(isAccepted(line), line).toBe(true);
+  }
+});
+
+describe('the exit code', () => {
+  const cwd = scratchFolder();
+  const table = 'a,b\n1,2\n2,1\n4,4\n';
+  writeFileSync(join(cwd, 'good.csv'), table);
+  writeFileSync(join(cwd, 'bad.csv'), `${table}5,oops\n`);
+
+  test.each([
+    [0, '--version'],
+    [0, 'fit --help'],
+    [0, 'fit good.csv'],
+    [1, 'fit bad.csv'],
+    [1, 'apply good.csv good.csv'],
+    [2, 'fit good.csv --no-such-flag'],
+    [2, 'fit good.csv --components 0'],
+    [2, 'fit absent.csv'],
+    [3, 'fit good.csv --backend webgpu'],
+  ])('is %i for kpca %s', (code, line) => {
+    expect(run(line, { cwd, env: NO_ADAPTER }).status).toBe(code);
+  });
+
+  test.each([
+    [130, 'SIGINT'],
+    [143, 'SIGTERM'],
+  ])('is %i after %s', async (code, signal) => {
+    const { child, seen, exit } = start('stream - --backend cpu', cwd);
+    child.stdin.write(table);
+    await expect.poll(() => seen.stdout.split('\n').length, { timeout: 60_000 }).toBe(5);
+    child.kill(signal);
+    expect(await exit).toBe(code);
+    expect(seen.stdout.split('\n')[0]).toBe('pc1,pc2,error,expected_error');
+  });
+});
