@@ -11,14 +11,14 @@ export {
   NumericalError,
   OptionError,
 } from './core/errors.js';
-export type { Row, Rows } from './core/input.js';
+export type { Row, Rows, RowsLike } from './core/input.js';
 export type { Kernel } from './core/kernel.js';
 export type { Matrix } from './core/matrix.js';
 export type { Progress } from './core/task.js';
 export { regretBound, tunedLearningRate } from './entropic/bounds.js';
 export { cap, decompose, softmin } from './entropic/weights.js';
 export { eigh, gram } from './models/functions.js';
-export { load } from './models/load.js';
+export { load } from './load.js';
 export { KernelPCA } from './models/offline/kernel-pca.js';
 export { PCA } from './models/offline/pca.js';
 export type { Trial } from './models/online/learner.js';

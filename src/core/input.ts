@@ -1,5 +1,7 @@
-import { describe, InputError } from './errors.js';
+import { refuseBytes, refusingText } from './bytes.js';
+import { describe, InputError, LimitError } from './errors.js';
 import { Matrix } from './matrix.js';
+import { type EntryMatrix, hasShape, isList, type Layout, readShape } from './shaped.js';
 import { largestMagnitude } from './vector.js';
 
 /** One observation: an array or typed array of finite numbers. */
@@ -9,38 +11,68 @@ export type Row = ArrayLike<number>;
 export type Rows =
   readonly Row[] | { readonly rows: number; readonly columns: number; readonly data: Row };
 
+/**
+ * Every form in which rows are accepted: `Rows`, any iterable of rows, a matrix of ml-matrix, or a
+ * two-dimensional tensor as `{ data, dims }` or `{ data, shape }`, with its strides if it has them.
+ */
+export type RowsLike =
+  | Rows
+  | Iterable<Row>
+  | { readonly rows: number; readonly columns: number; get(row: number, column: number): number }
+  | (({ readonly dims: ArrayLike<number> } | { readonly shape: ArrayLike<number> }) & {
+      // Tensor libraries declare `data` as any of their element types, so it is checked when read.
+      readonly data: ArrayLike<unknown> | ArrayBufferView;
+      readonly stride?: unknown;
+      readonly strides?: unknown;
+      readonly offset?: number;
+    });
+
 /** Matches what single precision leaves behind when a symmetric matrix is computed in it. */
 const SYMMETRY_TOLERANCE = 1e-6;
+const FORMS =
+  'Pass an array or iterable of rows, a matrix, { rows, columns, data } or { data, shape }.';
 
-function isList(value: unknown): value is ArrayLike<unknown> {
-  return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
+function notFinite(row: string, column: number, value: unknown): InputError {
+  return new InputError(
+    `${row}, at index ${column}, is ${describe(value)}, not a finite number. Convert, fill in or drop it.`,
+  );
 }
 
+/** `name` is called only on a fault: a string for each row slows a fit of narrow rows. */
 function copyFinite(
   source: ArrayLike<unknown>,
   target: Float64Array,
   offset: number,
-  place: (index: number) => string,
+  name: () => string,
 ): void {
   for (let i = 0; i < source.length; i++) {
     const value = source[i];
-    if (typeof value !== 'number' || !Number.isFinite(value)) {
-      throw new InputError(
-        `${place(i)} is ${describe(value)}, not a finite number. Convert, fill in or drop it.`,
-      );
-    }
+    if (typeof value !== 'number' || !Number.isFinite(value)) throw notFinite(name(), i, value);
     target[offset + i] = value;
   }
 }
 
-/** `name` is called only on a fault: a string for each row slows a fit of narrow rows. */
+function adviceForRow(row: unknown): string {
+  if (typeof row === 'number') {
+    return 'A flat list of numbers has no shape: pass { rows, columns, data }, or values.map((value) => [value]) for one column.';
+  }
+  if (typeof row === 'string') return 'Split the text, and convert each part to a number.';
+  if (typeof row !== 'object' || row === null) return 'Fill it in or drop it.';
+  if (hasShape(row)) return 'For a matrix or tensor of one row, pass its values.';
+  const fields = Object.keys(row).filter((key) => /^[a-z_]\w*$/i.test(key));
+  const listed = (fields.length > 0 ? fields.slice(0, 3) : ['x', 'y']).join(', ');
+  return `List the fields to use, as in rows.map(({ ${listed} }) => [${listed}]).`;
+}
+
 function requireRow(
   row: unknown,
   columns: number | undefined,
   name: () => string,
 ): ArrayLike<unknown> {
   if (!isList(row)) {
-    throw new InputError(`${name()} is ${describe(row)}. Pass an array or typed array of numbers.`);
+    throw new InputError(
+      `${name()} is ${describe(row)}, not an array or typed array of numbers. ${adviceForRow(row)}`,
+    );
   }
   if (row.length === 0) throw new InputError(`${name()} is empty. Pass at least one number.`);
   if (columns !== undefined && row.length !== columns) {
@@ -53,54 +85,100 @@ function requireRow(
 
 /** A checked copy of one row. */
 export function readRow(source: unknown, columns?: number, name = 'The row'): Float64Array {
-  const row = requireRow(source, columns, () => name);
+  const named = (): string => name;
+  const row = requireRow(source, columns, named);
   const copy = new Float64Array(row.length);
-  copyFinite(row, copy, 0, (column) => `${name}, at index ${column},`);
+  copyFinite(row, copy, 0, named);
   return copy;
 }
 
-function readFlat(source: object): Matrix {
-  const { rows, columns, data } = source as Record<string, unknown>;
-  const isCount = (value: unknown): value is number => Number.isInteger(value) && Number(value) > 0;
-  if (!isCount(rows) || !isCount(columns) || !isList(data)) {
-    throw new InputError(
-      'The data is empty or has no shape. Pass an array of rows, or { rows, columns, data } with positive whole sizes.',
+function allocate(rows: number, columns: number): Matrix {
+  try {
+    return new Matrix(rows, columns);
+  } catch {
+    throw new LimitError(
+      `${rows} rows of ${columns} columns do not fit in memory. Pass fewer, or stream them through a learner's run().`,
     );
   }
-  if (data.length !== rows * columns) {
-    throw new InputError(
-      `data has ${data.length} values, but ${rows} rows of ${columns} columns need ${rows * columns}. Correct the shape.`,
-    );
-  }
-  const matrix = new Matrix(rows, columns);
-  copyFinite(
-    data,
-    matrix.data,
-    0,
-    (i) => `Row ${Math.floor(i / columns)}, at index ${i % columns},`,
-  );
-  return matrix;
 }
 
-function readNested(source: readonly unknown[]): Matrix {
-  if (source.length === 0) throw new InputError('The data is empty. Pass at least one row.');
-  const columns = requireRow(source[0], undefined, () => 'Row 0').length;
-  const matrix = new Matrix(source.length, columns);
-  for (let i = 0; i < source.length; i++) {
-    const row = requireRow(source[i], columns, () => `Row ${i}`);
-    copyFinite(row, matrix.data, i * columns, (column) => `Row ${i}, at index ${column},`);
+function readLayout({ rows, columns, data, offset, rowStride, columnStride }: Layout): Matrix {
+  const matrix = allocate(rows, columns);
+  const target = matrix.data;
+  for (let i = 0, to = 0; i < rows; i++) {
+    for (let j = 0, from = offset + i * rowStride; j < columns; j++, from += columnStride) {
+      const value = data[from];
+      if (typeof value !== 'number' || !Number.isFinite(value))
+        throw notFinite(`Row ${i}`, j, value);
+      target[to++] = value;
+    }
   }
   return matrix;
 }
 
-/** A checked copy of a data set. */
-export function readRows(source: unknown, columns?: number): Matrix {
+function readEntries(source: EntryMatrix): Matrix {
+  const { rows, columns } = source;
+  const matrix = allocate(rows, columns);
+  for (let i = 0, to = 0; i < rows; i++) {
+    for (let j = 0; j < columns; j++) {
+      const value = source.get(i, j);
+      if (!Number.isFinite(value)) throw notFinite(`Row ${i}`, j, value);
+      matrix.data[to++] = value;
+    }
+  }
+  return matrix;
+}
+
+/** Each row is copied as it comes, since a generator may fill the same array again. */
+function readIterable(source: Iterable<unknown>): Matrix {
+  let held: Matrix | undefined;
+  let count = 0;
+  const name = (): string => `Row ${count}`;
+  for (const item of source) {
+    const row = requireRow(item, held?.columns, name);
+    held ??= allocate(isList(source) ? source.length : 1, row.length);
+    if (count === held.rows) {
+      const larger = allocate(2 * count, held.columns);
+      larger.data.set(held.data);
+      held = larger;
+    }
+    copyFinite(row, held.data, count * held.columns, name);
+    count++;
+  }
+  if (!held) throw new InputError('The data is empty. Pass at least one row.');
+  if (count === held.rows) return held;
+  return new Matrix(count, held.columns, held.data.slice(0, count * held.columns));
+}
+
+/** Rows to take one at a time. Whatever has a shape is read whole; an iterable is left unread. */
+export function readRowSource(
+  source: unknown,
+): { matrix: Matrix } | { iterable: Iterable<Row> | AsyncIterable<Row> } {
   if (typeof source !== 'object' || source === null) {
+    throw new InputError(`The data is ${describe(source)}. ${FORMS}`);
+  }
+  if (hasShape(source)) {
+    const shaped = readShape(source);
+    return { matrix: 'get' in shaped ? readEntries(shaped) : readLayout(shaped) };
+  }
+  refuseBytes(source);
+  if (isList(source) && source.length > 0) requireRow(source[0], undefined, () => 'Row 0');
+  if (Symbol.iterator in source) return { iterable: source as Iterable<Row> };
+  if (Symbol.asyncIterator in source)
+    return { iterable: refusingText(source as AsyncIterable<Row>) };
+  if ('then' in source) throw new InputError('The data is a promise. Await it first.');
+  throw new InputError(`The data is an object that has no shape and is not iterable. ${FORMS}`);
+}
+
+/** A checked copy of a data set, in any of the forms of `RowsLike`. */
+export function readRows(source: unknown, columns?: number): Matrix {
+  const found = readRowSource(source);
+  if ('iterable' in found && !(Symbol.iterator in found.iterable)) {
     throw new InputError(
-      `The data is ${describe(source)}. Pass an array of rows, or { rows, columns, data }.`,
+      "The data is an async iterable, and this call needs all rows at once. Collect them in an array, or stream them through a learner's run().",
     );
   }
-  const matrix = Array.isArray(source) ? readNested(source) : readFlat(source);
+  const matrix = 'matrix' in found ? found.matrix : readIterable(found.iterable as Iterable<Row>);
   if (columns !== undefined && matrix.columns !== columns) {
     throw new InputError(
       `The rows have ${matrix.columns} values where ${columns} are expected. Pass rows with ${columns} columns.`,

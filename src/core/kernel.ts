@@ -16,7 +16,10 @@ export type KernelFunction = (a: Float64Array, b: Float64Array) => number;
 /** A positive number, or 'median' for one over the median distance between rows. */
 export type Gamma = number | 'median';
 
-/** The formulas and defaults are scikit-learn's. */
+/**
+ * The measure of similarity between two rows: a built-in kernel, or a function of your own. The
+ * formulas and defaults are scikit-learn's, so `gamma` is 1/columns, `degree` 3 and `coef0` 1.
+ */
 export type Kernel =
   | { readonly type: 'linear' | 'cosine' | 'precomputed' }
   | { readonly type: 'rbf' | 'laplacian'; readonly gamma?: Gamma }
@@ -28,6 +31,21 @@ export type Kernel =
       readonly coef0?: number;
     }
   | KernelFunction;
+
+/**
+ * A `Kernel` as an option. In `const kernel = { type: 'rbf' }` TypeScript widens the name to
+ * `string`, so such an object is accepted too, and checked when the call runs.
+ */
+export type KernelOption<Name extends string = never> =
+  | Kernel
+  | (string extends Name
+      ? {
+          readonly type: Name;
+          readonly gamma?: number | string;
+          readonly degree?: number;
+          readonly coef0?: number;
+        }
+      : never);
 
 /** A built-in kernel with every parameter filled in. */
 export type FormulaKernel =

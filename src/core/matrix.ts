@@ -1,14 +1,35 @@
 import { describe, InputError } from './errors.js';
 
-/** A dense row-major matrix of doubles. */
+/**
+ * A dense matrix of doubles, in which the library returns rows. It can be passed back wherever rows
+ * are accepted, also after a round trip through JSON.
+ *
+ * @example
+ * ```ts
+ * const embedding = await model.transform(rows);
+ * for (const [x, y] of embedding) draw(x, y);
+ * ```
+ */
 export class Matrix {
-  constructor(
-    readonly rows: number,
-    readonly columns: number,
-    readonly data: Float64Array = new Float64Array(rows * columns),
-  ) {}
+  /** The number of rows. */
+  readonly rows: number;
+  /** The number of columns. */
+  readonly columns: number;
+  /** The entries, row after row: entry (i, j) is `data[i * columns + j]`. */
+  readonly data: Float64Array;
 
-  /** Row `index`, as a view of `data`. */
+  /** @internal */
+  constructor(
+    rows: number,
+    columns: number,
+    data: Float64Array = new Float64Array(rows * columns),
+  ) {
+    this.rows = rows;
+    this.columns = columns;
+    this.data = data;
+  }
+
+  /** Row `index`, counted from 0, as a view of `data`. */
   row(index: number): Float64Array {
     if (!Number.isInteger(index) || index < 0 || index >= this.rows) {
       throw new InputError(`There is no row ${describe(index)}: use 0 to ${this.rows - 1}.`);
@@ -19,6 +40,16 @@ export class Matrix {
   /** A copy as nested arrays. */
   toArray(): number[][] {
     return Array.from({ length: this.rows }, (_, index) => Array.from(this.row(index)));
+  }
+
+  /** What `JSON.stringify` writes: the same fields, with `data` as a plain array. */
+  toJSON(): { rows: number; columns: number; data: number[] } {
+    return { rows: this.rows, columns: this.columns, data: Array.from(this.data) };
+  }
+
+  /** The rows in order, each as a view of `data`. */
+  *[Symbol.iterator](): IterableIterator<Float64Array> {
+    for (let index = 0; index < this.rows; index++) yield this.row(index);
   }
 }
 

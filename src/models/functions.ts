@@ -1,7 +1,7 @@
 import { checkCount, invalidOption, knownFields } from '../core/checks.js';
 import { NumericalError, OptionError } from '../core/errors.js';
-import { readRows, requireSymmetric, type Rows } from '../core/input.js';
-import { isRowKernel, type Kernel, readKernel, settleKernel } from '../core/kernel.js';
+import { readRows, requireSymmetric, type RowsLike } from '../core/input.js';
+import { isRowKernel, type KernelOption, readKernel, settleKernel } from '../core/kernel.js';
 import { type Matrix, stackRows, transpose } from '../core/matrix.js';
 import { using } from '../core/resident.js';
 import { scale, signOfLargest } from '../core/vector.js';
@@ -14,15 +14,26 @@ import { evaluateKernel } from './kernel/projection.js';
 import { type PCAOptions, readSolver, RUNTIME_OPTIONS, type RuntimeOptions } from './options.js';
 import { openRuntime } from './runtime.js';
 
-export interface GramOptions extends RuntimeOptions {
-  /** Default `{ type: 'rbf' }`. */
-  kernel?: Kernel;
+/** The options of `gram`. `Name` is inferred, and need not be written. */
+export interface GramOptions<Name extends string = never> extends RuntimeOptions {
+  /** The kernel to evaluate. Default `{ type: 'rbf' }`. */
+  kernel?: KernelOption<Name>;
   /** The rows behind the result's columns. Default: `rows` themselves. */
-  against?: Rows;
+  against?: RowsLike;
 }
 
-/** The kernel of each of `rows` with each of `against`. */
-export async function gram(rows: Rows, options?: GramOptions): Promise<Matrix> {
+/**
+ * The kernel matrix: entry (i, j) is the kernel of row i of `rows` with row j of `against`.
+ *
+ * @example
+ * ```ts
+ * const similarities = await gram(queries, { kernel: { type: 'cosine' }, against: documents });
+ * ```
+ */
+export async function gram<Name extends string = never>(
+  rows: RowsLike,
+  options?: GramOptions<Name>,
+): Promise<Matrix> {
   const fields = knownFields(options, ['kernel', 'against', ...RUNTIME_OPTIONS], 'gram');
   const queries = readRows(rows);
   const others = fields.against === undefined ? queries : readRows(fields.against, queries.columns);
@@ -46,20 +57,29 @@ export async function gram(rows: Rows, options?: GramOptions): Promise<Matrix> {
   });
 }
 
+/** The options of `eigh`. */
 export interface EighOptions extends RuntimeOptions, Pick<PCAOptions, 'solver'> {
-  /** Only the `count` largest eigenpairs. Default: all. */
+  /** Finds only the `count` largest eigenpairs. Default: all. */
   count?: number;
 }
 
+/** What `eigh` gives. */
 export interface EighResult {
-  /** From the largest down. */
+  /** The eigenvalues, from the largest down. */
   values: Float64Array;
-  /** In columns, each with its largest entry positive. */
+  /** The unit eigenvectors, in columns, each with its largest entry positive. */
   vectors: Matrix;
 }
 
-/** The eigenvalues and eigenvectors of a real symmetric matrix. */
-export async function eigh(matrix: Rows, options?: EighOptions): Promise<EighResult> {
+/**
+ * The eigenvalues and eigenvectors of a real symmetric matrix.
+ *
+ * @example
+ * ```ts
+ * const { values, vectors } = await eigh([[2, 1], [1, 2]]); // values are 3 and 1
+ * ```
+ */
+export async function eigh(matrix: RowsLike, options?: EighOptions): Promise<EighResult> {
   const fields = knownFields(options, ['count', 'solver', ...RUNTIME_OPTIONS], 'eigh');
   const source = requireSymmetric(readRows(matrix), 'The matrix');
   const size = source.rows;

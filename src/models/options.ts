@@ -1,4 +1,3 @@
-import type { BackendOption } from '../backend/types.js';
 import {
   checkCallback,
   checkChoice,
@@ -8,74 +7,38 @@ import {
   invalidOption,
 } from '../core/checks.js';
 import { OptionError } from '../core/errors.js';
-import type { Kernel } from '../core/kernel.js';
-import { TASK_OPTIONS, type TaskOptions } from '../core/task.js';
+import { TASK_OPTIONS } from '../core/task.js';
+import { readSampleScaling, type Scaling } from './scaling.js';
 
-export interface RuntimeOptions extends TaskOptions {
-  /** Default 'auto': a hardware GPU where the job is big enough to gain, else the CPU. */
-  backend?: BackendOption;
-  /** Receives each warning. Default `console.warn`. */
-  onWarning?: (message: string) => void;
-}
-
-export interface PCAOptions extends RuntimeOptions {
-  /** Default 2. */
-  components?: number;
-  /** Centre in feature space. Default true; the paper does not. */
-  center?: boolean;
-  /** Every eigenpair, or only those that matter. The results are the same. Default 'auto'. */
-  solver?: 'auto' | 'full' | 'leading';
-}
-
-export interface KernelPCAOptions extends PCAOptions {
-  /** Default `{ type: 'rbf' }`. */
-  kernel?: Kernel;
-  /** Approximate the model on this many of the rows, if there are more. Default Infinity. */
-  budget?: number;
-  /** Seeds the choice of those rows. Default 0. */
-  seed?: number;
-}
-
-interface LearnerOptions extends PCAOptions {
-  /** A positive number, or Infinity to always keep the top components. Default 'auto'. */
-  learningRate?: number | 'auto';
-  /** Seeds the draws. Default 0. */
-  seed?: number;
-}
-
-export interface OnlinePCAOptions extends LearnerOptions {
-  /** The share of the uniform matrix mixed in on each trial, to follow a drift. Default 0. */
-  mixing?: number;
-}
-
-export interface OnlineKernelPCAOptions extends LearnerOptions {
-  /** Default `{ type: 'rbf' }`. */
-  kernel?: Kernel;
-  /** The most rows held; exact up to there. Infinity stays exact. Default 1024. */
-  budget?: number;
-  /** Learn, exactly, from the last so many rows only. Takes the place of `budget`. */
-  window?: number;
-}
-
-export interface SaveOptions {
-  /** Any JSON value. `load` gives it back as `metadata`. Default: the one loaded, if any. */
-  metadata?: unknown;
-}
+export type * from './option-types.js';
 
 export const RUNTIME_OPTIONS = ['backend', 'onWarning', ...TASK_OPTIONS];
 export const MODEL_OPTIONS = ['components', 'center', 'solver', ...RUNTIME_OPTIONS];
-export const LEARNER_OPTIONS = ['learningRate', 'seed', ...MODEL_OPTIONS];
+export const FIT_OPTIONS = ['standardize', 'whiten', ...MODEL_OPTIONS];
+export const LEARNER_OPTIONS = ['learningRate', 'seed', 'standardize', ...MODEL_OPTIONS];
 
 /** Every result has this many columns, so a typo here would otherwise exhaust memory. */
-const MAX_COMPONENTS = 2 ** 16;
+export const MAX_COMPONENTS = 2 ** 16;
 
 export type Warn = (message: string) => void;
 
-export type ModelSettings = Required<Pick<PCAOptions, 'components' | 'center' | 'solver'>>;
+export interface ModelSettings {
+  readonly components: number;
+  readonly center: boolean;
+  readonly solver: 'auto' | 'full' | 'leading';
+}
+
+export interface FitSettings extends ModelSettings {
+  /** Set when `components` was a share of the variance; `components` is then 1. */
+  readonly share?: number;
+  readonly standardize: boolean;
+  readonly whiten: boolean;
+}
 
 export interface LearnerSettings extends ModelSettings {
   readonly learningRate: number | 'auto';
   readonly seed: number;
+  readonly scaling?: Scaling;
 }
 
 /** Gives each message once, however many trials or snapshots run into it. */
@@ -107,6 +70,25 @@ export function readModelSettings(fields: Fields): ModelSettings {
   };
 }
 
+function isShare(value: unknown): value is number {
+  return typeof value === 'number' && value > 0 && value < 1;
+}
+
+export function readFitSettings(fields: Fields): FitSettings {
+  const { components = 2, standardize = false, whiten = false } = fields;
+  const share = isShare(components) ? components : undefined;
+  if (!share && !(Number.isInteger(components) && Number(components) > 0)) {
+    const expected = 'a positive whole number, or a share of the variance between 0 and 1';
+    throw invalidOption('components', components, expected);
+  }
+  return {
+    ...readModelSettings(share ? { ...fields, components: 1 } : fields),
+    share,
+    standardize: checkChoice('standardize', standardize, [true, false]),
+    whiten: checkChoice('whiten', whiten, [true, false]),
+  };
+}
+
 export function readSeed({ seed = 0 }: Fields): number {
   return checkNumber('seed', seed, 'a whole number', Number.isSafeInteger);
 }
@@ -114,11 +96,16 @@ export function readSeed({ seed = 0 }: Fields): number {
 export function readLearnerSettings(fields: Fields): LearnerSettings {
   const { learningRate: rate = 'auto' } = fields;
   const expected = "a number above 0, Infinity or 'auto'";
+  if (isShare(fields.components)) {
+    const count = 'a whole number for a learner; only a fit takes a share of the variance';
+    throw invalidOption('components', fields.components, count);
+  }
   return {
     ...readModelSettings(fields),
     learningRate:
       rate === 'auto' ? rate : checkNumber('learningRate', rate, expected, (x) => x > 0),
     seed: readSeed(fields),
+    scaling: readSampleScaling(fields),
   };
 }
 

@@ -122,26 +122,29 @@ describe('a bad file is refused', async () => {
   });
 });
 
-describe.each(Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1))(
-  'format version %i',
-  (version) => {
-    const folder = `saved/v${version}`;
-    const { probes, results } = JSON.parse(readFileSync(fixture(`${folder}/expected.json`)));
+const savedVersions = readdirSync(fixture('saved')).map((name) => Number(name.slice(1)));
 
-    test.each(readdirSync(fixture(folder)).filter((name) => name.endsWith('.kpca')))(
-      '%s opens whole',
-      async (name) => {
-        const model = await load(readFileSync(fixture(`${folder}/${name}`)));
-        expect(model.metadata).toEqual({ name });
-        const trials = 'run' in model ? await collect(model.run(probes)) : [];
-        const fitted = 'run' in model ? await model.snapshot() : model;
-        expectClose(
-          [trials.map(Object.values), await fitted.transform(probes)],
-          results[name],
-          1e-9,
-          1,
-        );
-      },
-    );
-  },
-);
+test('every format version has fixtures', () => {
+  expect(savedVersions).toEqual(Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1));
+});
+
+describe.each(savedVersions)('format version %i', (version) => {
+  const folder = `saved/v${version}`;
+  const { probes, results } = JSON.parse(readFileSync(fixture(`${folder}/expected.json`)));
+
+  test.each(readdirSync(fixture(folder)).filter((name) => name.endsWith('.kpca')))(
+    '%s opens whole',
+    async (name) => {
+      const model = await load(readFileSync(fixture(`${folder}/${name}`)));
+      expect(model.metadata).toEqual({ name });
+      const trials = 'run' in model ? await collect(model.run(probes)) : [];
+      const fitted = 'run' in model ? await model.snapshot() : model;
+      expectClose(
+        [trials.map(Object.values), await fitted.transform(probes)],
+        results[name],
+        1e-9,
+        1,
+      );
+    },
+  );
+});

@@ -21,7 +21,7 @@ const SAMPLE_ROWS = 64;
 
 export function indefiniteKernel(kernel: SettledKernel, evidence: string): NumericalError {
   return new NumericalError(
-    `The ${describeKernel(kernel)} is indefinite on this data: ${evidence}. Change its parameters (for sigmoid, lower gamma), or use rbf.`,
+    `The ${describeKernel(kernel)} is indefinite on this data: ${evidence}. Change its parameters (for sigmoid, lower gamma), or use rbf. KernelPCA.fit can also use just the positive eigenvalues, with indefinite 'ignore'.`,
   );
 }
 

@@ -1,11 +1,15 @@
 import type { Backend } from '../../backend/types.js';
+import { Resource } from '../../core/disposable.js';
 import { DisposedError, NumericalError } from '../../core/errors.js';
-import { readRows, type Rows } from '../../core/input.js';
+import { readRows, type RowsLike } from '../../core/input.js';
 import { type Matrix, resize } from '../../core/matrix.js';
 import { Task, type TaskOptions } from '../../core/task.js';
 import { padded } from '../../core/vector.js';
 import type { SaveOptions } from '../options.js';
 import type { Runtime } from '../runtime.js';
+import type { Bytes } from '../saving/container.js';
+import { type ModelKind, type SavedRecord, saveRecord } from '../saving/record.js';
+import { restoreScaling, type Scaling, standardize, unstandardize } from '../scaling.js';
 
 /** @internal */
 export interface Outline {
@@ -18,22 +22,32 @@ export interface Outline {
 }
 
 /** What `PCA` and `KernelPCA` share. A fitted model keeps nothing on the device between calls. */
-export abstract class FittedModel {
+export abstract class FittedModel extends Resource {
+  /** The number of components, and so of each row's coordinates. */
   readonly components: number;
-  /** The length of a row. */
+  /** The number of values in a row. */
   readonly columns: number;
-  /** Of K or XᵀX, not divided by the row count. 0 past the rank. */
+  /**
+   * The eigenvalues of the kernel matrix, or of XᵀX for `PCA`, from the largest down. They are not
+   * divided by the number of rows, and are 0 past the rank of the data.
+   */
   readonly eigenvalues: Float64Array;
+  /** The share of the total variance in feature space that each component explains. */
   readonly explainedVarianceRatio: Float64Array;
-  /** What was passed to `save`, on a model that `load` gave. */
+  /** On a model that was loaded, the `metadata` that was passed to `save`. */
   readonly metadata: unknown;
   /** @internal */
   protected readonly runtime: Runtime;
+  /** @internal */
+  protected scaling?: Scaling;
+  /** The standard deviation of each coordinate within the rank, if they are whitened. */
+  private whitening?: Float64Array;
   private readonly rank: number;
   private isDisposed = false;
 
   /** @internal */
   protected constructor(outline: Outline, runtime: Runtime) {
+    super();
     const { components, columns, eigenvalues, totalVariance, metadata } = outline;
     this.components = components;
     this.columns = columns;
@@ -46,43 +60,72 @@ export abstract class FittedModel {
     this.runtime = runtime;
   }
 
-  /** Where the last computation ran. */
+  /** The backend on which the last computation ran. */
   get backend(): Backend {
     return this.runtime.placement.backend;
   }
 
-  /** Each row's coordinates along the components. */
-  async transform(rows: Rows, options?: TaskOptions): Promise<Matrix> {
+  /** Embeds rows: the result has each row's coordinates along the components, 0 past the rank. */
+  async transform(rows: RowsLike, options?: TaskOptions): Promise<Matrix> {
     const task = this.begin(options, 'transform');
-    const coordinates = await this.coordinatesOf(readRows(rows, this.columns), task);
-    return resize(coordinates, coordinates.rows, this.components);
+    const coordinates = await this.coordinatesOf(this.read(rows), task);
+    return this.rescale(resize(coordinates, coordinates.rows, this.components), -1);
   }
 
-  /** Each row's squared distance, in feature space, from its projection: a novelty score. */
-  async reconstructionError(rows: Rows, options?: TaskOptions): Promise<Float64Array> {
+  /**
+   * Each row's squared distance, in feature space, from its projection onto the components. A row
+   * unlike the training rows has a large error, so this serves as a score of novelty.
+   */
+  async reconstructionError(rows: RowsLike, options?: TaskOptions): Promise<Float64Array> {
     const task = this.begin(options, 'reconstructionError');
-    return this.errorsOf(readRows(rows, this.columns), task);
+    return this.errorsOf(this.read(rows), task);
   }
 
-  /** Rows that have these coordinates: exact for PCA and the linear kernel, else a pre-image. */
-  async inverseTransform(coordinates: Rows, options?: TaskOptions): Promise<Matrix> {
+  /**
+   * Maps coordinates from `transform` back to rows in their own units. This is exact for `PCA` and
+   * the linear kernel; for other kernels it is an estimate, called a pre-image.
+   */
+  async inverseTransform(coordinates: RowsLike, options?: TaskOptions): Promise<Matrix> {
     const task = this.begin(options, 'inverseTransform');
-    const given = readRows(coordinates, this.components);
-    const rows = await this.rowsAt(resize(given, given.rows, this.rank), task);
+    const given = this.rescale(readRows(coordinates, this.components), 1);
+    const found = await this.rowsAt(resize(given, given.rows, this.rank), task);
+    const rows = unstandardize(found, this.scaling);
     if (rows.data.every(Number.isFinite)) return rows;
     throw new NumericalError(
       'These coordinates are too large to invert. Pass what transform gave.',
     );
   }
 
-  /** One buffer that `load` opens, on any backend and in any later release. */
-  async save(options?: SaveOptions): Promise<Uint8Array> {
+  /** The model as bytes that `load` opens, on any backend and in any later release. */
+  async save(options?: SaveOptions): Promise<Bytes> {
     this.begin(undefined, 'save');
-    return this.encode(options);
+    const { components, scaling, whitening } = this;
+    const { kind, state } = this.describeState();
+    return saveRecord(kind, { ...state, components, scaling, whitening }, options, this.metadata);
   }
 
+  /** Marks the model as finished with: later calls throw a `DisposedError`. `using` calls this. */
   dispose(): void {
     this.isDisposed = true;
+  }
+
+  /** For a new model whose training rows were standardised. @internal */
+  withScaling(scaling?: Scaling): this {
+    this.scaling = scaling;
+    return this;
+  }
+
+  /** For a new model of so many rows. The variance is over n − 1, as in scikit-learn. @internal */
+  protected withWhitening(rows: number): this {
+    const variances = this.eigenvalues.subarray(0, this.rank);
+    this.whitening = variances.map((value) => Math.sqrt(value / Math.max(1, rows - 1)));
+    return this;
+  }
+
+  /** For a model that is being loaded. @internal */
+  protected withSavedScales(saved: SavedRecord): this {
+    if (saved.has('whitening')) this.whitening = saved.positives('whitening', this.rank);
+    return this.withScaling(restoreScaling(saved, this.columns));
   }
 
   /** Within the rank. @internal */
@@ -92,7 +135,22 @@ export abstract class FittedModel {
   /** @internal */
   protected abstract rowsAt(coordinates: Matrix, task: Task): Promise<Matrix>;
   /** @internal */
-  protected abstract encode(options: unknown): Uint8Array;
+  protected abstract describeState(): { kind: ModelKind; state: object };
+
+  private read(rows: RowsLike): Matrix {
+    return standardize(readRows(rows, this.columns), this.scaling);
+  }
+
+  /** Whitens coordinates in place with the power −1, and undoes that with 1. */
+  private rescale(coordinates: Matrix, power: 1 | -1): Matrix {
+    const factors = this.whitening?.map((deviation) => deviation ** power);
+    if (!factors) return coordinates;
+    const { columns, data } = coordinates;
+    for (let at = 0; at < data.length; at += columns) {
+      for (let j = 0; j < factors.length; j++) data[at + j] *= factors[j];
+    }
+    return coordinates;
+  }
 
   private begin(options: unknown, method: string): Task {
     if (!this.isDisposed) return Task.of(options, method);

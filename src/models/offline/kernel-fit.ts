@@ -18,6 +18,8 @@ import { resolvedRank, type Runtime } from '../runtime.js';
 
 export interface KernelFit<K> extends ModelSettings {
   readonly kernel: K;
+  /** 'ignore' keeps the positive eigenvalues of an indefinite kernel. Default 'error'. */
+  readonly indefinite?: 'error' | 'ignore';
   /** For components that are only a means to others: those lost in rounding go unmentioned. */
   readonly isIntermediate?: boolean;
 }
@@ -37,7 +39,7 @@ function requireRoom(engine: Engine, size: number, { solver }: ModelSettings): v
 async function solveAxes<K extends SettledKernel>(
   summary: GramSummary,
   { unit, origin, rows }: { unit: number; origin: Float64Array; rows: Matrix },
-  { kernel, components, solver, center, isIntermediate }: KernelFit<K>,
+  { kernel, components, solver, center, isIntermediate, indefinite }: KernelFit<K>,
   runtime: Runtime,
 ): Promise<KernelProjection<K>> {
   const { engine, matrix, trace, centering } = summary;
@@ -48,7 +50,7 @@ async function solveAxes<K extends SettledKernel>(
     count > 0
       ? await topEigenpairs(summary, count, solver, runtime.task)
       : { values: new Float64Array(), vectors: new Matrix(0, size), lowest: 0 };
-  requireDefinite(kernel, summary, values[0] ?? 0, lowest);
+  if (indefinite !== 'ignore') requireDefinite(kernel, summary, values[0] ?? 0, lowest);
 
   const noise = nullLevel(summary, values[0] ?? 0);
   const rank = isIntermediate

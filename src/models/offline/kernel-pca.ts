@@ -1,12 +1,10 @@
-import { knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
-import { readRows, requireSymmetric, type Rows } from '../../core/input.js';
+import type { RowsLike } from '../../core/input.js';
 import {
   isRowKernel,
   type Kernel,
   type KernelFunction,
   kernelType,
-  readKernel,
   type RowKernel,
   settleKernel,
 } from '../../core/kernel.js';
@@ -14,8 +12,7 @@ import { asRow, type Matrix, shiftRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { dot } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
-import { eigenWork, gainsFromGpu } from '../cost.js';
-import { gammaWarning } from '../kernel/diagnostics.js';
+import { gainsFromGpu } from '../cost.js';
 import {
   type KernelProjection,
   ownCoordinates,
@@ -23,25 +20,29 @@ import {
   type Projected,
 } from '../kernel/projection.js';
 import { projectRows } from '../linear.js';
-import {
-  type KernelPCAOptions,
-  MODEL_OPTIONS,
-  readModelSettings,
-  readRowLimit,
-  readSeed,
-} from '../options.js';
-import { openRuntime, type Runtime } from '../runtime.js';
+import { type KernelPCAOptions, type LoadOptions, readModelSettings } from '../options.js';
+import type { Runtime } from '../runtime.js';
 import { loadKernel, saveKernel } from '../saving/kernel.js';
-import { type SavedRecord, saveRecord } from '../saving/record.js';
+import { openSaved } from '../saving/open.js';
+import type { ModelKind, SavedRecord } from '../saving/record.js';
 import { FittedModel } from './fitted.js';
-import { fitPrecomputed, fitRows } from './kernel-fit.js';
+import { fitKernelModel } from './kernel-setup.js';
 import { rowsAlong } from './linear-fit.js';
-import { fitSample } from './nystrom.js';
 import { type Inverse, learnInverse } from './preimage.js';
 
-/** Kernel PCA of a whole data set: Algorithm 2. */
+/**
+ * Kernel PCA of a whole data set: Algorithm 2 of Kuzmin and Warmuth. It finds curved structure that
+ * plain PCA cannot.
+ *
+ * @example
+ * ```ts
+ * const model = await KernelPCA.fit(rows, { components: 2, standardize: true });
+ * const embedding = await model.transform(rows);
+ * const novelty = await model.reconstructionError(newRows);
+ * ```
+ */
 export class KernelPCA extends FittedModel {
-  /** With every default filled in, and 'median' resolved. */
+  /** The kernel in use, with every default filled in, and 'median' resolved. */
   readonly kernel: Kernel;
   private readonly state: KernelProjection;
   private inverse?: Inverse;
@@ -53,33 +54,23 @@ export class KernelPCA extends FittedModel {
     this.state = state;
   }
 
-  static async fit(rows: Rows, options?: KernelPCAOptions): Promise<KernelPCA> {
-    const known = ['kernel', 'budget', 'seed', ...MODEL_OPTIONS];
-    const fields = knownFields(options, known, 'KernelPCA.fit');
-    const settings = readModelSettings(fields);
-    const budget = readRowLimit('budget', fields.budget ?? Infinity, settings.components);
-    const [given, seed] = [readKernel(fields.kernel), readSeed(fields)];
-    const data = readRows(rows);
-    const kernel = settleKernel(given, data);
-    if (!isRowKernel(kernel)) {
-      requireSymmetric(data, 'The precomputed kernel matrix');
-      if (budget < data.rows) {
-        throw new OptionError("budget saves nothing on a 'precomputed' kernel. Leave it out.");
-      }
-    }
+  /** Finds the directions in the kernel's feature space in which `rows` vary most. */
+  static async fit<Name extends string = never>(
+    rows: RowsLike,
+    options?: KernelPCAOptions<Name>,
+  ): Promise<KernelPCA> {
+    const { state, components, runtime, scaling, whitenedRows } = await fitKernelModel(
+      rows,
+      options,
+    );
+    const model = new KernelPCA(state, components, runtime).withScaling(scaling);
+    return whitenedRows ? model.withWhitening(whitenedRows) : model;
+  }
 
-    const runtime = await openRuntime(fields);
-    const size = Math.min(data.rows, budget);
-    const work = data.data.length * size + eigenWork(size, settings.components, settings.solver);
-    const state = await runtime.placement.run<KernelProjection>(gainsFromGpu(work), (engine) => {
-      if (!isRowKernel(kernel))
-        return fitPrecomputed(engine, data, { ...settings, kernel }, runtime);
-      const fit = { ...settings, kernel, budget, seed };
-      return (data.rows > budget ? fitSample : fitRows)(engine, data, fit, runtime);
-    });
-    const warning = gammaWarning(kernel, data);
-    if (warning) runtime.warn(warning);
-    return new KernelPCA(state, settings.components, runtime);
+  /** Opens the bytes of a saved `KernelPCA`. Any other kind of model is a `FormatError`. */
+  static async load(bytes: Uint8Array | ArrayBuffer, options?: LoadOptions): Promise<KernelPCA> {
+    const { saved, runtime, kernel } = await openSaved(bytes, options, 'KernelPCA');
+    return KernelPCA.restore(saved, runtime, kernel);
   }
 
   /** @internal */
@@ -89,7 +80,10 @@ export class KernelPCA extends FittedModel {
     const kernel = settleKernel(loadKernel(saved.record('kernel'), rows, given), rows);
     const size = isRowKernel(kernel) ? rows.rows : rows.columns;
     const state = {
-      ...{ kernel, center, rows, eigenvalues },
+      kernel,
+      center,
+      rows,
+      eigenvalues,
       coefficients: saved.matrix('coefficients', eigenvalues.length, size),
       meanWeights: saved.vector('meanWeights', size),
       origin: saved.vector('origin', rows.columns),
@@ -98,7 +92,7 @@ export class KernelPCA extends FittedModel {
       meanNorm: saved.number('meanNorm'),
       totalVariance: saved.number('totalVariance'),
     };
-    return new KernelPCA(state, components, runtime, saved.metadata());
+    return new KernelPCA(state, components, runtime, saved.metadata()).withSavedScales(saved);
   }
 
   /** @internal */
@@ -140,10 +134,9 @@ export class KernelPCA extends FittedModel {
   }
 
   /** @internal */
-  protected encode(options: unknown): Uint8Array {
-    const { state, components } = this;
-    const record = { ...state, components, kernel: saveKernel(state.kernel, state.rows) };
-    return saveRecord('KernelPCA', record, options, this.metadata);
+  protected describeState(): { kind: ModelKind; state: object } {
+    const { state } = this;
+    return { kind: 'KernelPCA', state: { ...state, kernel: saveKernel(state.kernel, state.rows) } };
   }
 
   private rowKernel(need: string): RowKernel {

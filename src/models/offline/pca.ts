@@ -1,17 +1,42 @@
 import { knownFields } from '../../core/checks.js';
-import { readRows, type Rows } from '../../core/input.js';
-import { type Matrix, resize, shiftRows, sliceRows } from '../../core/matrix.js';
+import { readRows, type RowsLike } from '../../core/input.js';
+import { asRow, copyOf, type Matrix, resize, shiftRows, sliceRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { addScaled, dot } from '../../core/vector.js';
 import { eigenWork, gainsFromGpu } from '../cost.js';
 import { projectRows } from '../linear.js';
-import { MODEL_OPTIONS, type PCAOptions, readModelSettings } from '../options.js';
+import {
+  FIT_OPTIONS,
+  type LoadOptions,
+  MAX_COMPONENTS,
+  type PCAOptions,
+  readFitSettings,
+  readModelSettings,
+} from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
-import { type SavedRecord, saveRecord } from '../saving/record.js';
+import { openSaved } from '../saving/open.js';
+import type { ModelKind, SavedRecord } from '../saving/record.js';
+import { measureScaling, standardize, unstandardize, warnOfConstantColumns } from '../scaling.js';
 import { FittedModel } from './fitted.js';
 import { CHUNK_ROWS, fitLinear, type LinearAxes, rowsAlong } from './linear-fit.js';
+import { fitToShare } from './share.js';
 
-/** Principal component analysis of a whole data set: Algorithm 1. */
+function leadingAxes(state: LinearAxes, count: number): LinearAxes {
+  if (state.axes.rows <= count) return state;
+  const axes = copyOf(sliceRows(state.axes, 0, count));
+  return { ...state, axes, eigenvalues: state.eigenvalues.slice(0, count) };
+}
+
+/**
+ * Principal component analysis of a whole data set: Algorithm 1 of Kuzmin and Warmuth.
+ *
+ * @example
+ * ```ts
+ * const model = await PCA.fit(rows, { components: 0.95, standardize: true });
+ * const compressed = await model.transform(rows);
+ * const restored = await model.inverseTransform(compressed);
+ * ```
+ */
 export class PCA extends FittedModel {
   private readonly state: LinearAxes;
 
@@ -21,17 +46,39 @@ export class PCA extends FittedModel {
     this.state = state;
   }
 
-  static async fit(rows: Rows, options?: PCAOptions): Promise<PCA> {
-    const fields = knownFields(options, MODEL_OPTIONS, 'PCA.fit');
-    const settings = readModelSettings(fields);
+  /** Finds the directions in which `rows` vary most. */
+  static async fit(rows: RowsLike, options?: PCAOptions): Promise<PCA> {
+    const fields = knownFields(options, FIT_OPTIONS, 'PCA.fit');
+    const settings = readFitSettings(fields);
     const data = readRows(rows);
+    const scaling = settings.standardize ? measureScaling(data) : undefined;
+    standardize(data, scaling);
     const runtime = await openRuntime(fields);
+    warnOfConstantColumns(scaling, runtime.warn);
+
     const size = Math.min(data.rows, data.columns);
-    const work = data.data.length * size + eigenWork(size, settings.components, settings.solver);
-    const state = await runtime.placement.run(gainsFromGpu(work), (engine) =>
-      fitLinear(engine, data, settings, runtime),
-    );
-    return new PCA(state, settings.components, runtime);
+    const fitCount = (components: number, current: Runtime): Promise<LinearAxes> => {
+      const work = data.data.length * size + eigenWork(size, components, settings.solver);
+      return current.placement.run(gainsFromGpu(work), (engine) =>
+        fitLinear(engine, data, { ...settings, components }, current),
+      );
+    };
+    const { state, components } = settings.share
+      ? await fitToShare(
+          settings.share,
+          { most: Math.min(size, MAX_COMPONENTS) },
+          runtime,
+          fitCount,
+        )
+      : { state: await fitCount(settings.components, runtime), components: settings.components };
+    const model = new PCA(leadingAxes(state, components), components, runtime).withScaling(scaling);
+    return settings.whiten ? model.withWhitening(data.rows) : model;
+  }
+
+  /** Opens the bytes of a saved `PCA`. Any other kind of model is a `FormatError`. */
+  static async load(bytes: Uint8Array | ArrayBuffer, options?: LoadOptions): Promise<PCA> {
+    const { saved, runtime } = await openSaved(bytes, options, 'PCA');
+    return PCA.restore(saved, runtime);
   }
 
   /** @internal */
@@ -40,17 +87,20 @@ export class PCA extends FittedModel {
     const [mean, eigenvalues] = [saved.vector('mean'), saved.vector('eigenvalues')];
     const axes = saved.matrix('axes', eigenvalues.length, mean.length);
     const state = { mean, axes, eigenvalues, totalVariance: saved.number('totalVariance') };
-    return new PCA(state, components, runtime, saved.metadata());
+    return new PCA(state, components, runtime, saved.metadata()).withSavedScales(saved);
   }
 
-  /** A copy of the unit axes, one row for each component. 0 past the rank. */
+  /**
+   * A copy of the unit axes, one row for each component, and 0 past the rank. With `standardize`
+   * they refer to the standardised columns.
+   */
   get axes(): Matrix {
     return resize(this.state.axes, this.components, this.columns);
   }
 
-  /** A copy of the column means. 0 without centring. */
+  /** A copy of the column means, in the rows' own units. 0 if neither centred nor standardised. */
   get mean(): Float64Array {
-    return this.state.mean.slice();
+    return unstandardize(asRow(this.state.mean.slice()), this.scaling).data;
   }
 
   /** @internal */
@@ -85,9 +135,8 @@ export class PCA extends FittedModel {
   }
 
   /** @internal */
-  protected encode(options: unknown): Uint8Array {
+  protected describeState(): { kind: ModelKind; state: object } {
     const { mean, axes, eigenvalues, totalVariance } = this.state;
-    const state = { components: this.components, mean, axes, eigenvalues, totalVariance };
-    return saveRecord('PCA', state, options, this.metadata);
+    return { kind: 'PCA', state: { mean, axes, eigenvalues, totalVariance } };
   }
 }

@@ -1,15 +1,20 @@
 import type { Engine } from '../../backend/engine.js';
 import type { Backend } from '../../backend/types.js';
+import { Resource } from '../../core/disposable.js';
 import { DisposedError, InputError } from '../../core/errors.js';
-import { readRow, readRows, type Row, type Rows } from '../../core/input.js';
+import { readRow, readRows, readRowSource, type Row, type RowsLike } from '../../core/input.js';
+import { asRow } from '../../core/matrix.js';
 import { Queue } from '../../core/queue.js';
 import { uniformAt } from '../../core/random.js';
 import { Task, type TaskOptions } from '../../core/task.js';
 import { dot, padded, pick, range } from '../../core/vector.js';
 import { drawKept } from '../../entropic/threshold.js';
+import type { FittedModel } from '../offline/fitted.js';
 import type { LearnerSettings, SaveOptions } from '../options.js';
 import type { Runtime } from '../runtime.js';
+import type { Bytes } from '../saving/container.js';
 import { type ModelKind, type SavedRecord, saveRecord } from '../saving/record.js';
+import { restoreScaling, standardize, warnOfConstantColumns } from '../scaling.js';
 import type { Outlook } from './outlook.js';
 
 /** What happened to one row, all taken before the row was learned. */
@@ -30,17 +35,8 @@ interface Totals {
   readonly expectedError: number;
 }
 
-function rowsOf(source: unknown): Iterable<Row> | AsyncIterable<Row> {
-  const isObject = typeof source === 'object' && source !== null;
-  if (isObject && (Symbol.iterator in source || Symbol.asyncIterator in source)) {
-    return source as Iterable<Row> | AsyncIterable<Row>;
-  }
-  const matrix = readRows(source);
-  return range(matrix.rows).map((index) => matrix.row(index));
-}
-
 /** What `OnlinePCA` and `OnlineKernelPCA` share: trials in order, draws, totals and saving. */
-export abstract class Learner<Model> {
+export abstract class Learner<Model extends FittedModel> extends Resource {
   /** @internal */
   protected readonly settings: LearnerSettings;
   /** @internal */
@@ -54,7 +50,9 @@ export abstract class Learner<Model> {
 
   /** @internal */
   protected constructor(settings: LearnerSettings, runtime: Runtime, saved?: SavedRecord) {
-    this.settings = settings;
+    super();
+    this.settings = saved ? { ...settings, scaling: restoreScaling(saved) } : settings;
+    warnOfConstantColumns(settings.scaling, runtime.warn);
     this.runtime = runtime;
     this.metadata = saved?.metadata();
     if (!saved) return;
@@ -94,16 +92,16 @@ export abstract class Learner<Model> {
   }
 
   /** The trials of rows that are at hand. A bad row is refused before any is learned. */
-  async stepMany(rows: Rows, options?: TaskOptions): Promise<Trial[]> {
+  async stepMany(rows: RowsLike, options?: TaskOptions): Promise<Trial[]> {
     const task = Task.of(options, 'stepMany', this.runtime.task);
     const matrix = readRows(rows, this.columns);
     return Promise.all(range(matrix.rows).map((i) => this.enqueueTrial(matrix.row(i), task)));
   }
 
   /** Each row's `expectedError` now. Nothing is learned. */
-  async score(rows: Rows, options?: TaskOptions): Promise<Float64Array> {
+  async score(rows: RowsLike, options?: TaskOptions): Promise<Float64Array> {
     const task = Task.of(options, 'score', this.runtime.task.silent());
-    const matrix = readRows(rows, this.columns);
+    const matrix = standardize(readRows(rows, this.columns), this.settings.scaling);
     return this.enqueue('score', async () => {
       const scores = new Float64Array(matrix.rows);
       for (let i = 0; i < matrix.rows; i++) {
@@ -121,11 +119,12 @@ export abstract class Learner<Model> {
 
   /** A trial for each row, as the rows come. */
   async *run(
-    rows: Rows | Iterable<Row> | AsyncIterable<Row>,
+    rows: RowsLike | AsyncIterable<Row>,
     options?: TaskOptions,
   ): AsyncGenerator<Trial, void, undefined> {
     const task = Task.of(options, 'run', this.runtime.task);
-    const source = rowsOf(rows);
+    const found = readRowSource(rows);
+    const source = 'matrix' in found ? [...found.matrix] : found.iterable;
     const total = Array.isArray(source) ? source.length : undefined;
     let done = 0;
     for await (const row of source) {
@@ -141,12 +140,13 @@ export abstract class Learner<Model> {
     return this.enqueue('snapshot', async () => {
       if (this.trials === 0) throw new InputError('No row has been learned. Call step() first.');
       await task.checkpoint();
-      return this.fitNow({ ...this.runtime, task, placement: this.runtime.placement.fork() });
+      const runtime = { ...this.runtime, task, placement: this.runtime.placement.fork() };
+      return (await this.fitNow(runtime)).withScaling(this.settings.scaling);
     });
   }
 
   /** One buffer that `load` opens, to go on from here. It needs nothing from the device. */
-  async save(options?: SaveOptions): Promise<Uint8Array> {
+  async save(options?: SaveOptions): Promise<Bytes> {
     return this.enqueue('save', () => {
       const { kind, state } = this.describeState();
       const record = { ...this.settings, totals: this.totals, ...state };
@@ -187,7 +187,7 @@ export abstract class Learner<Model> {
 
   private enqueueTrial(source: Row, task: Task): Promise<Trial> {
     // Copied now, as the caller may reuse its array before this row's turn comes.
-    const copy = readRow(source);
+    const copy = standardize(asRow(readRow(source)), this.settings.scaling).data;
     return this.enqueue('step', async () => {
       const row = readRow(copy, this.columns);
       await task.checkpoint();

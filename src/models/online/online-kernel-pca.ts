@@ -20,12 +20,14 @@ import { KernelPCA } from '../offline/kernel-pca.js';
 import {
   LEARNER_OPTIONS,
   type LearnerSettings,
+  type LoadOptions,
   type OnlineKernelPCAOptions,
   readLearnerSettings,
   readRowLimit,
 } from '../options.js';
 import { openRuntime, reportUnresolved, type Runtime } from '../runtime.js';
 import { loadKernel, saveKernel } from '../saving/kernel.js';
+import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
 import { BudgetedMemory } from './budgeted.js';
 import { ExactMemory } from './exact.js';
@@ -89,10 +91,22 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
     requireMemory(engine, bytes, `A ${name} of ${limit} rows`, advice);
   }
 
-  static async create(options?: OnlineKernelPCAOptions): Promise<OnlineKernelPCA> {
+  /** Makes a learner that has seen no rows. */
+  static async create<Name extends string = never>(
+    options?: OnlineKernelPCAOptions<Name>,
+  ): Promise<OnlineKernelPCA> {
     const known = ['kernel', 'budget', 'window', ...LEARNER_OPTIONS];
     const fields = knownFields(options, known, 'OnlineKernelPCA.create');
     return new OnlineKernelPCA(fields, readKernel(fields.kernel), await openRuntime(fields));
+  }
+
+  /** Opens the bytes of a saved `OnlineKernelPCA`. Any other kind of model is a `FormatError`. */
+  static async load(
+    bytes: Uint8Array | ArrayBuffer,
+    options?: LoadOptions,
+  ): Promise<OnlineKernelPCA> {
+    const { saved, runtime, kernel } = await openSaved(bytes, options, 'OnlineKernelPCA');
+    return OnlineKernelPCA.restore(saved, runtime, kernel);
   }
 
   /** @internal */

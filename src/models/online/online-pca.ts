@@ -20,8 +20,14 @@ import { eigenWork, gainsFromGpu } from '../cost.js';
 import { requireSquarable } from '../linear.js';
 import { type LinearAxes, principalAxes } from '../offline/linear-fit.js';
 import { PCA } from '../offline/pca.js';
-import { LEARNER_OPTIONS, type OnlinePCAOptions, readLearnerSettings } from '../options.js';
+import {
+  LEARNER_OPTIONS,
+  type LoadOptions,
+  type OnlinePCAOptions,
+  readLearnerSettings,
+} from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
+import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
 import {
   addDyad,
@@ -76,9 +82,16 @@ export class OnlinePCA extends Learner<PCA> {
     this.mixing = readMixing(fields);
   }
 
+  /** Makes a learner that has seen no rows. */
   static async create(options?: OnlinePCAOptions): Promise<OnlinePCA> {
     const fields = knownFields(options, ['mixing', ...LEARNER_OPTIONS], 'OnlinePCA.create');
     return new OnlinePCA(fields, await openRuntime(fields));
+  }
+
+  /** Opens the bytes of a saved `OnlinePCA`. Any other kind of model is a `FormatError`. */
+  static async load(bytes: Uint8Array | ArrayBuffer, options?: LoadOptions): Promise<OnlinePCA> {
+    const { saved, runtime } = await openSaved(bytes, options, 'OnlinePCA');
+    return OnlinePCA.restore(saved, runtime);
   }
 
   /** @internal */

@@ -2,10 +2,14 @@
 import { FormatError } from '../../core/errors.js';
 import { Matrix } from '../../core/matrix.js';
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 const MAGIC = 0x4143504b; // "KPCA", read as a little-endian word
 const PREFIX_BYTES = 24;
 const CHECKSUM_BYTES = 4;
+
+/** A `Uint8Array` over a plain `ArrayBuffer`, which a `Blob` or `fetch` accepts as it is. */
+// Older compilers cannot read `Uint8Array<ArrayBuffer>`.
+export type Bytes = ReturnType<Uint8Array['slice']>;
 
 let crcTable: Uint32Array | undefined;
 
@@ -23,16 +27,26 @@ export function damaged(detail: string): FormatError {
   return new FormatError(`The saved model is damaged: ${detail}. Restore it from a copy.`);
 }
 
-/** Writes a tree of JSON values, Infinity, Float64Arrays and matrices. */
-export function pack(tree: object): Uint8Array {
-  const arrays: Float64Array[] = [];
-  const json = JSON.stringify(tree, (_key, value: unknown) => {
-    if (value === Infinity) return { $infinity: true };
-    if (!(value instanceof Matrix || value instanceof Float64Array)) return value;
+/**
+ * A copy of `value` with each array moved to `arrays`, and a marker in its place. This cannot be a
+ * replacer for `JSON.stringify`, which would first have every Matrix spell out its entries.
+ */
+function withMarkers(value: unknown, arrays: Float64Array[]): unknown {
+  if (value === Infinity) return { $infinity: true };
+  if (value instanceof Matrix || value instanceof Float64Array) {
     arrays.push(value instanceof Matrix ? value.data : value);
     return { $shape: value instanceof Matrix ? [value.rows, value.columns] : [value.length] };
-  });
-  const header = new TextEncoder().encode(json);
+  }
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map((item) => withMarkers(item, arrays));
+  const fields = Object.entries(value).map(([name, item]) => [name, withMarkers(item, arrays)]);
+  return Object.fromEntries(fields);
+}
+
+/** Writes a tree of JSON values, Infinity, Float64Arrays and matrices. */
+export function pack(tree: object): Bytes {
+  const arrays: Float64Array[] = [];
+  const header = new TextEncoder().encode(JSON.stringify(withMarkers(tree, arrays)));
   const numberBytes = arrays.reduce((total, array) => total + array.byteLength, 0);
   const bytes = new Uint8Array(PREFIX_BYTES + header.length + numberBytes + CHECKSUM_BYTES);
   const view = new DataView(bytes.buffer);
@@ -49,6 +63,11 @@ export function pack(tree: object): Uint8Array {
   return bytes;
 }
 
+/** The format version of bytes that have a whole prefix. */
+export function versionOf(bytes: Uint8Array): number {
+  return new DataView(bytes.buffer, bytes.byteOffset).getUint32(4, true);
+}
+
 /** Returns the header's length, once all that the prefix and checksum promise holds. */
 function checkEnvelope(bytes: Uint8Array): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -62,7 +81,7 @@ function checkEnvelope(bytes: Uint8Array): number {
     );
   }
   if (bytes.length < PREFIX_BYTES + CHECKSUM_BYTES) throw truncated('many more');
-  const version = view.getUint32(4, true);
+  const version = versionOf(bytes);
   if (version > FORMAT_VERSION) {
     throw new FormatError(
       `The model has format version ${version}, newer than the ${FORMAT_VERSION} this release reads. Upgrade online-kpca.`,

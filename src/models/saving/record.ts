@@ -1,16 +1,16 @@
 import { type Fields, knownFields } from '../../core/checks.js';
 import { messageOf, OptionError } from '../../core/errors.js';
 import { Matrix } from '../../core/matrix.js';
-import { damaged, pack } from './container.js';
+import { type Bytes, damaged, FORMAT_VERSION, pack } from './container.js';
 
-export type ModelKind = 'PCA' | 'KernelPCA' | 'OnlinePCA' | 'OnlineKernelPCA';
+export type ModelKind = 'PCA' | 'KernelPCA' | 'OnlinePCA' | 'OnlineKernelPCA' | 'Monitor';
 
 export function saveRecord(
   kind: ModelKind,
   state: object,
   options: unknown,
   loadedMetadata: unknown,
-): Uint8Array {
+): Bytes {
   const { metadata = loadedMetadata } = knownFields(options, ['metadata'], 'save');
   let text: string | undefined;
   try {
@@ -25,10 +25,13 @@ export function saveRecord(
 /** Reads the fields of a saved tree, and refuses one that is missing or of the wrong shape. */
 export class SavedRecord {
   readonly fields: Fields;
+  /** The format version of the file that this record is part of. */
+  readonly version: number;
 
-  constructor(tree: unknown, name = 'its header') {
+  constructor(tree: unknown, name = 'its header', version = FORMAT_VERSION) {
     if (typeof tree !== 'object' || tree === null) throw damaged(`${name} is missing`);
     this.fields = tree as Fields;
+    this.version = version;
   }
 
   has(name: string): boolean {
@@ -36,7 +39,7 @@ export class SavedRecord {
   }
 
   record(name: string): SavedRecord {
-    return new SavedRecord(this.fields[name], name);
+    return new SavedRecord(this.fields[name], name, this.version);
   }
 
   number(name: string): number {
@@ -49,6 +52,11 @@ export class SavedRecord {
 
   vector(name: string, length?: number): Float64Array {
     return this.take(name, (v) => v instanceof Float64Array && v.length === (length ?? v.length));
+  }
+
+  positives(name: string, length: number): Float64Array {
+    const values = this.vector(name, length);
+    return this.take(name, () => values.every((value) => value > 0));
   }
 
   matrix(name: string, rows?: number, columns?: number): Matrix {
