@@ -122,6 +122,8 @@ export const inputFlags = (): Option[] => [
   flag('--keep <list>', 'columns to pass through, such as labels', list),
   flag('--rows <count>', 'stop after so many rows', wholeFrom(1)),
   flag('--missing <action>', 'for a missing value (default: error)', ['error', 'skip', 'mean']),
+  flag('--bad-rows <action>', 'for a row that cannot be read (default: error)', ['error', 'skip']),
+  flag('--sheet <name>', 'of a workbook, by name or position (default: the first)'),
   flag('--delimiter <character>', 'or tab, or space (default: detected)', delimiter),
   flag('--decimal <mark>', 'decimal mark (default: detected)', ['.', ',']),
   flag('--header', 'the first line of the table holds names (default: detected)'),

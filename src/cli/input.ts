@@ -5,6 +5,7 @@ import { InputError, NumericalError } from '../index.js';
 import type { TableOptions } from '../table/options.js';
 import { openTable, type Table } from '../table/table.js';
 import { inspect, onPath } from './files.js';
+import { nameFlag } from './settings.js';
 import { notice } from './terminal.js';
 
 let source: Readable | undefined;
@@ -25,6 +26,8 @@ export function openInput(
   return openTable(source, {
     ...options,
     isLive: followsPipe && !stats.isFile(),
+    fileName: path,
+    nameSetting: nameFlag,
     onNotice: notice,
   });
 }

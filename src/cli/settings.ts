@@ -1,6 +1,7 @@
 // From flags to the library's options.
 import { describeKernel, type SettledKernel } from '../core/kernel.js';
 import { type Kernel, type KernelPCAOptions, OptionError } from '../index.js';
+import type { SettingNamer } from '../table/options.js';
 import type { Flags } from './flags.js';
 import { warn } from './terminal.js';
 
@@ -9,6 +10,13 @@ export function flagName(key: string): string {
     ? '--no-center'
     : `--${key.replace(/[A-Z]/g, (c) => `-${c.toLowerCase()}`)}`;
 }
+
+/** A reading option as the flag that sets it, ready to be typed. */
+export const nameFlag: SettingNamer = (setting, value) => {
+  if (value === false) return flagName(setting).replace('--', '--no-');
+  if (value === undefined || value === true) return flagName(setting);
+  return `${flagName(setting)} ${/^\w+$/.test(String(value)) ? value : `'${value}'`}`;
+};
 
 /** Refuses any of these flags that was given, rather than ignore it. */
 export function refuseFlags<T extends Flags>(

@@ -1,26 +1,30 @@
 // Lines to cells, through Papa Parse.
 import Papa from 'papaparse';
-import type { Line } from './lines.js';
-import { looksNumeric } from './numbers.js';
-import {
-  lineError,
-  MAX_COLUMNS,
-  MAX_LINE_LENGTH,
-  requireColumnCount,
-  type SourceRecord,
-} from './options.js';
+import type { InputError } from '../core/errors.js';
+import { damagedLine, type Line } from './lines.js';
+import { isData } from './numbers.js';
+import { MAX_COLUMNS, MAX_LINE_LENGTH } from './options.js';
+import { isSound, lineError, requireColumnCount, type TextRecord } from './records.js';
 
 /** In order of preference: a comma or space inside a cell is far likelier than a tab or semicolon. */
 const DELIMITERS = ['\t', ';', ',', '|', ' '];
 const GUESSED_LINES = 100;
+/** Where bad rows are skipped, a quote that is open for so many lines is taken as a torn line. */
+const TORN_QUOTE_LINES = 100;
 
-function cutCells(text: string, delimiter: string): { cells: string[]; isOpen: boolean } {
+interface Cut {
+  readonly cells: string[];
+  /** Whether the quotes are in order, one is still open, or one stands inside a quoted cell. */
+  readonly quotes: 'closed' | 'open' | 'stray';
+}
+
+function cutCells(text: string, delimiter: string): Cut {
   if (!text.includes('"')) {
     const cells =
       delimiter === ' '
         ? text.trim().split(/[ \t]+/, MAX_COLUMNS + 1)
         : text.split(delimiter, MAX_COLUMNS + 1);
-    return { cells: cells.map((cell) => cell.trim()), isOpen: false };
+    return { cells: cells.map((cell) => cell.trim()), quotes: 'closed' };
   }
   // Outside quotes, white space becomes one delimiter, or goes where it would hide a quote.
   const padding = delimiter === ' ' ? /("[^"]*")|[ \t]+/g : /("[^"]*")|(?<=^|[,;|\t]) +(?=")/g;
@@ -32,8 +36,9 @@ function cutCells(text: string, delimiter: string): { cells: string[]; isOpen: b
     delimiter,
     newline: '\r',
   });
-  const isOpen = errors.some((error) => error.code === 'MissingQuotes');
-  return { cells: (data[0] ?? []).map((cell) => cell.trim()), isOpen };
+  const cells = (data[0] ?? []).map((cell) => cell.trim());
+  if (errors.some((error) => error.code === 'MissingQuotes')) return { cells, quotes: 'open' };
+  return { cells, quotes: errors.length > 0 ? 'stray' : 'closed' };
 }
 
 /** Tabs at the end of a line are empty cells, not padding. */
@@ -43,30 +48,64 @@ function trailing(text: string, delimiter: string): string {
 
 /** Turns lines into records; a quoted cell may span several. Blank rows give none. */
 export class CellCutter {
-  private open?: Line;
+  /** The lines of a record whose quote is still open, and their length. */
+  private held: Line[] = [];
+  private heldLength = 0;
+  private records: (TextRecord | InputError)[] = [];
 
-  constructor(private readonly delimiter: string) {}
+  constructor(
+    private readonly delimiter: string,
+    private readonly expectsTornLines = false,
+  ) {}
 
-  push(line: Line): SourceRecord | undefined {
-    const { number, text } = this.open
-      ? { ...this.open, text: `${this.open.text}\n${line.text}` }
-      : line;
-    if (this.open && text.length > MAX_LINE_LENGTH) this.finish();
-    const staysOpen = this.open && !line.text.includes('"');
-    const { cells, isOpen } = staysOpen
-      ? { cells: [], isOpen: true }
-      : cutCells(text, this.delimiter);
-    this.open = isOpen ? { number, text } : undefined;
-    requireColumnCount(number, cells.length);
-    return isOpen || cells.every((cell) => cell === '') ? undefined : { line: number, cells };
+  cut(lines: readonly Line[]): (TextRecord | InputError)[] {
+    for (const line of lines) this.push(line);
+    return this.records.splice(0);
   }
 
-  finish(): void {
-    if (!this.open) return;
-    throw lineError(
-      this.open.number,
-      'opens a quote that does not close. Close it, and double any quote within.',
-    );
+  /** What is left at the end of the input. */
+  finish(): (TextRecord | InputError)[] {
+    while (this.held.length > 0) this.abandonQuote();
+    return this.records.splice(0);
+  }
+
+  private push(line: Line): void {
+    const { held } = this;
+    const isWithinQuote = held.length > 0;
+    if (!isWithinQuote && line.text.includes('\0')) {
+      this.records.push(damagedLine(line.number));
+      return;
+    }
+    held.push(line);
+    this.heldLength += line.text.length;
+    if (isWithinQuote && !line.text.includes('"')) {
+      const isTorn = this.expectsTornLines && held.length > TORN_QUOTE_LINES;
+      if (isTorn || this.heldLength > MAX_LINE_LENGTH) this.abandonQuote();
+      return;
+    }
+    const text = isWithinQuote ? held.map((part) => part.text).join('\n') : line.text;
+    const { cells, quotes } = cutCells(text, this.delimiter);
+    // A comment is free to hold a lone quote.
+    if (quotes === 'open' && !text.startsWith('# ')) return;
+    // The quote of a later row seems to close a torn one, and would swallow the rows between.
+    if (quotes === 'stray' && isWithinQuote) return this.abandonQuote();
+    const [{ number }] = this.release();
+    requireColumnCount(number, cells.length);
+    if (cells.some(Boolean)) this.records.push({ line: number, cells });
+  }
+
+  private release(): Line[] {
+    const { held } = this;
+    this.held = [];
+    this.heldLength = 0;
+    return held;
+  }
+
+  private abandonQuote(): void {
+    const [first, ...later] = this.release();
+    const problem = 'opens a quote that does not close. Close it, and double any quote within.';
+    this.records.push(lineError(first.number, problem));
+    for (const line of later) this.push(line);
   }
 }
 
@@ -81,26 +120,23 @@ export function commonest(values: readonly number[]): number {
   return best;
 }
 
-export function withoutTrailingBlanks(cells: readonly string[]): string[] {
-  return cells.slice(0, cells.findLastIndex((cell) => cell !== '') + 1);
+/** The number of cells, less the empty ones at the end. */
+export function usedWidth(cells: readonly string[]): number {
+  return cells.findLastIndex((cell) => cell !== '') + 1;
 }
 
 /** The delimiter that gives the most lines of one width, with numbers among their cells. */
 export function guessDelimiter(lines: readonly Line[]): string {
   const scores = DELIMITERS.map((delimiter) => {
-    const cutter = new CellCutter(delimiter);
-    const records = lines.slice(0, GUESSED_LINES).flatMap((line) => cutter.push(line) ?? []);
-    const rows = records.map(({ cells }) =>
-      cells.length > 1 ? [cells[0], cells[1], ...withoutTrailingBlanks(cells.slice(2))] : cells,
-    );
+    const records = new CellCutter(delimiter).cut(lines.slice(0, GUESSED_LINES)).filter(isSound);
+    const rows = records.map(({ cells }) => cells.slice(0, Math.max(2, usedWidth(cells))));
     const width = commonest(rows.map((cells) => cells.length));
     const regular = rows.filter((cells) => cells.length === width);
-    if (width < 2 || !regular.some((cells) => cells.some(looksNumeric))) return 0;
+    if (width < 2 || !regular.some((cells) => cells.some(isData))) return 0;
     const split = rows.filter((cells) => cells.length > 1);
     return (
       split.length +
-      (regular.length + Number(regular[regular.length - 1].every(looksNumeric)) / 2) /
-        (rows.length + 1)
+      (regular.length + Number(regular[regular.length - 1].every(isData)) / 2) / (rows.length + 1)
     );
   });
   const best = Math.max(...scores);

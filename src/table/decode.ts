@@ -1,13 +1,14 @@
 // Bytes to text.
 import { InputError, OptionError } from '../core/errors.js';
-import type { TableOptions } from './options.js';
+import { joinBytes } from './bytes.js';
+import type { Reading } from './records.js';
 
 const SIGNATURE_BYTES = 4;
-const SAVE_AS_CSV = 'Save the sheet as CSV.';
 const NOT_TEXT: [signature: number[], kind: string, advice: string][] = [
-  [[0x50, 0x4b, 3, 4], 'a workbook or zip archive', SAVE_AS_CSV],
-  [[0xd0, 0xcf, 0x11, 0xe0], 'an old Excel workbook', SAVE_AS_CSV],
-  [[0x1f, 0x8b], 'compressed with gzip', 'Pipe it through gunzip.'],
+  [[0xd0, 0xcf, 0x11, 0xe0], 'an old or encrypted Excel workbook', 'Save it as .xlsx or CSV.'],
+  [[0x1f, 0x8b], 'compressed twice', 'Unpack it first.'],
+  [[0x28, 0xb5, 0x2f, 0xfd], 'compressed with zstd', 'Unpack it first.'],
+  [[0xfd, 0x37, 0x7a, 0x58], 'compressed with xz', 'Unpack it first.'],
   [[0xff, 0xfe, 0, 0], 'in UTF-32', 'Save it as UTF-8.'],
   [[0, 0, 0xfe, 0xff], 'in UTF-32', 'Save it as UTF-8.'],
 ];
@@ -33,17 +34,13 @@ function createDecoder(encoding: string): TextDecoder {
   }
 }
 
-function join(a: Uint8Array, b: Uint8Array): Uint8Array {
-  const joined = new Uint8Array(a.length + b.length);
-  joined.set(a);
-  joined.set(b, a.length);
-  return joined;
-}
+/** A torn line may end within a character. A zero byte in its place makes just that row bad. */
+const markDamage = (text: string): string => text.replaceAll('\ufffd', '\0');
 
 /** What is not valid UTF-8 is read as Windows-1252, provided that all before it was ASCII. */
 export async function* decodeText(
-  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-  { encoding, onNotice }: TableOptions,
+  chunks: AsyncIterable<Uint8Array>,
+  { encoding, badRows, nameSetting, onNotice }: Reading,
 ): AsyncGenerator<string> {
   let decoder = encoding === undefined ? undefined : createDecoder(encoding);
   let mayChange = encoding === undefined;
@@ -51,7 +48,7 @@ export async function* decodeText(
   let held: Uint8Array = new Uint8Array();
 
   const decode = (chunk: Uint8Array, isLast: boolean): string => {
-    const bytes = held.length > 0 ? join(held, chunk) : chunk;
+    const bytes = held.length > 0 ? joinBytes([held, chunk]) : chunk;
     if (!decoder && bytes.length < SIGNATURE_BYTES && !isLast) {
       held = bytes;
       return '';
@@ -62,18 +59,26 @@ export async function* decodeText(
       const text = decoder.decode(fresh, { stream: !isLast });
       mayChange &&= decoder.encoding === 'utf-8' && !/[\u0080-\uffff]/.test(text);
       held = mayChange ? bytes.slice(text.length) : new Uint8Array();
-      return text;
+      return decoder.fatal ? text : markDamage(text);
     } catch {
       const isPartlyUtf8 = /[\u0080-\ufffc]/.test(new TextDecoder().decode(bytes));
       if (!mayChange || decoder.encoding !== 'utf-8' || isPartlyUtf8) {
+        if (badRows === 'skip' && decoder.encoding === 'utf-8') {
+          decoder = new TextDecoder();
+          mayChange = false;
+          held = new Uint8Array();
+          return markDamage(decoder.decode(bytes, { stream: !isLast }));
+        }
         throw new InputError(
-          `The input is not valid ${decoder.encoding}. Name its encoding with --encoding.`,
+          `The input is not valid ${decoder.encoding}. Name its encoding with ${nameSetting('encoding')}.`,
         );
       }
       onNotice?.(
-        'The input is not UTF-8, so it is read as Windows-1252. --encoding names another.',
+        `The input is not UTF-8, so it is read as Windows-1252. Name another encoding with ${nameSetting('encoding')}.`,
       );
-      [decoder, mayChange, held] = [createDecoder('windows-1252'), false, new Uint8Array()];
+      decoder = createDecoder('windows-1252');
+      mayChange = false;
+      held = new Uint8Array();
       // Unless streaming, some Node releases decode this as Latin-1, which has no €.
       return decoder.decode(bytes, { stream: true });
     }

@@ -1,18 +1,23 @@
-// JSON arrays and JSON Lines, whose rows are arrays or objects.
-import { describe, InputError, messageOf } from '../core/errors.js';
+// JSON documents and JSON Lines, whose rows are arrays or objects.
+import { InputError, messageOf } from '../core/errors.js';
+import { isContainer, type JsonTable, tableWithin } from './json-document.js';
+import { JsonFields } from './json-fields.js';
 import type { Line } from './lines.js';
 import { chain } from './lookahead.js';
 import { looksNumeric } from './numbers.js';
+import { MAX_JSON_LENGTH } from './options.js';
 import {
+  inBatches,
+  isSound,
   lineError,
-  MAX_JSON_LENGTH,
+  type Reading,
+  type RecordBatch,
   type Records,
   requireColumnCount,
+  SAMPLE_ROWS,
+  sampleOf,
   type SourceRecord,
-  type TableOptions,
-} from './options.js';
-
-const SAMPLE_ROWS = 1000;
+} from './records.js';
 
 interface Item {
   readonly line: number;
@@ -23,8 +28,8 @@ export function looksLikeJson(firstLine: string): boolean {
   return /^\s*(\{\s*("|\}|$)|\[\s*([[{"\]]|null|$|[-\d][-+.\deE]*\s*(,|\]\s*$|$)))/.test(firstLine);
 }
 
-const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null;
+export const isJsonComment = ({ text }: Line): boolean => /^\s*(#|\/\/)/.test(text);
+const isFilled = (line: Line): boolean => /\S/.test(line.text) && !isJsonComment(line);
 
 /** Python writes NaN and Infinity bare; quoted, they get the messages that they get in CSV. */
 function parse(text: string): unknown {
@@ -35,43 +40,45 @@ function parse(text: string): unknown {
   );
 }
 
-function parseLine({ number, text }: Line): Item[] {
-  if (text.trim() === '') return [];
+function parseLine({ number, text }: Line): Item | InputError {
   try {
-    return [{ line: number, value: parse(text) }];
+    return { line: number, value: parse(text) };
   } catch (error) {
-    throw lineError(number, `is not valid JSON (${messageOf(error)}). Correct it.`);
+    return lineError(number, `is not valid JSON (${messageOf(error)}). Correct it.`);
   }
 }
 
-/** The rows of a whole document: itself, or the one list of rows that it wraps. */
-function rowsWithin(document: unknown): unknown[] | undefined {
-  const isRowList = (value: unknown): value is unknown[] =>
-    Array.isArray(value) && value.length > 0 && value.every(isObject);
-  if (Array.isArray(document))
-    return document.length === 0 || isRowList(document) ? document : undefined;
-  const lists = isObject(document) ? Object.values(document).filter(isRowList) : [];
-  return lists.length === 1 ? lists[0] : undefined;
+function withoutComments(lines: Line[], { skips }: Reading): Line[] {
+  for (const line of lines) if (isJsonComment(line)) skips.passOver(line.number, 'a comment');
+  return lines.filter(isFilled);
 }
 
-function startsWithRow(line: Line): boolean {
-  try {
-    return rowsWithin(parse(line.text)) === undefined;
-  } catch {
-    return false;
+/** Whether each line is a row. A first line that could be a whole table is a row if more follow. */
+async function isJsonLines(head: Line[], tail: AsyncIterator<Line[]>): Promise<boolean> {
+  const [first, ...others] = head.filter(isFilled).slice(0, 4).map(parseLine);
+  if (!isSound(first)) {
+    // A torn first line, unless it opens a document.
+    const isOpening = /[[{,]\s*$/.test(head.find(isFilled)!.text) && others.length < 2;
+    const isRow = (item: Item | InputError): boolean => isSound(item) && isContainer(item.value);
+    return !isOpening && others.length > 0 && others.every(isRow);
   }
+  if (others.length > 0 || !tableWithin(first.value)) return true;
+  for (let next = await tail.next(); !next.done; next = await tail.next()) {
+    for (const line of next.value) head.push(line);
+    if (next.value.some(isFilled)) return true;
+  }
+  return false;
 }
 
-async function parseDocument(lines: AsyncIterable<Line>): Promise<Item[]> {
+async function parseDocument(batches: AsyncIterable<Line[]>, reading: Reading): Promise<JsonTable> {
   let text = '';
-  for await (const line of lines) {
-    text += `${line.text}\n`;
-    if (text.length > MAX_JSON_LENGTH) {
-      const limit = MAX_JSON_LENGTH.toLocaleString('en');
-      throw new InputError(
-        `The JSON is longer than the limit of ${limit} characters. Use JSON Lines.`,
-      );
-    }
+  for await (const lines of batches) {
+    for (const line of withoutComments(lines, reading)) text += `${line.text}\n`;
+    if (text.length <= MAX_JSON_LENGTH) continue;
+    const limit = MAX_JSON_LENGTH.toLocaleString('en');
+    throw new InputError(
+      `The JSON is longer than the limit of ${limit} characters. Use JSON Lines.`,
+    );
   }
   let document: unknown;
   try {
@@ -79,70 +86,66 @@ async function parseDocument(lines: AsyncIterable<Line>): Promise<Item[]> {
   } catch (error) {
     throw new InputError(`The input is not valid JSON (${messageOf(error)}). Correct it.`);
   }
-  const rows =
-    rowsWithin(document) ?? (Array.isArray(document) ? (document as unknown[]) : undefined);
-  if (rows) return rows.map((value, index) => ({ line: index + 1, value }));
+  const table = tableWithin(document, reading);
+  if (table) return table;
+  if (Array.isArray(document)) return { rows: document };
   throw new InputError('The JSON holds no list of rows. Pass an array of arrays or of objects.');
-}
-
-/** Nested objects and arrays become columns named `outer.inner`. */
-function flatten(
-  value: unknown,
-  path = '',
-  cells = new Map<string, string>(),
-): Map<string, string> {
-  if (!isObject(value) || path.length > 1000) {
-    return cells.set(
-      path,
-      typeof value === 'string' ? value.trim() : value === null ? '' : String(value),
-    );
-  }
-  for (const [key, inner] of Object.entries(value))
-    flatten(inner, path ? `${path}.${key}` : key || ' ', cells);
-  return cells;
 }
 
 export async function readJson(
   head: Line[],
-  tail: AsyncIterable<Line>,
-  { header }: TableOptions,
+  tail: AsyncGenerator<Line[]>,
+  reading: Reading,
 ): Promise<Records> {
-  const isLines = startsWithRow(head[0]);
-  const items = isLines ? head.flatMap(parseLine) : await parseDocument(chain(head, tail));
-  const first = items.slice(0, SAMPLE_ROWS).map(({ value }) => flatten(value));
+  const { earlier, skips } = reading;
+  const isLines = await isJsonLines(head, tail);
+  const table = isLines ? undefined : await parseDocument(chain([head], tail), reading);
+  const place = table ? 'Row' : 'Line';
+  const items =
+    table?.rows.map((value, index): Item => ({ line: index + 1, value })) ??
+    withoutComments(head, reading).map(parseLine);
+  const first = items.slice(0, SAMPLE_ROWS).filter(isSound);
   if (first.length === 0) throw new InputError('The JSON has no rows. Check the file.');
-  const isNamed = isObject(items[0].value) && !Array.isArray(items[0].value);
-  const keys = new Set((isNamed ? first : first.slice(0, 1)).flatMap((cells) => [...cells.keys()]));
-  requireColumnCount(items[0].line, keys.size);
 
-  const place = isLines ? undefined : 'Row';
-  const toRecord = ({ line, value }: Item): SourceRecord => {
-    const cells = flatten(value);
-    const stranger = [...cells.keys()].find((key) => !keys.has(key));
-    if (isNamed && stranger !== undefined) {
-      throw lineError(
-        line,
-        `has the field ${describe(stranger)}, which the first rows lack. Give every row the same fields.`,
-        place,
-      );
-    }
-    if (!isNamed && (cells.size !== keys.size || stranger !== undefined)) {
-      throw lineError(
-        line,
-        `has ${cells.size} values where ${keys.size} are expected. Give every row the same columns.`,
-        place,
-      );
-    }
-    return { line, cells: Array.from(keys, (key) => cells.get(key) ?? '') };
+  const [top] = first;
+  const isNamed = isContainer(top.value) && !Array.isArray(top.value);
+  const fields = new JsonFields();
+  fields.addRows((isNamed ? first : [top]).map(({ value }) => value));
+  if (isNamed && earlier) for (const name of earlier.kept) fields.addName(name);
+  const width = fields.names.length;
+  requireColumnCount(top.line, width, place);
+
+  const topCells = Array.from(fields.flatten(top.line, top.value).cells, String);
+  const hasHeaderRow =
+    !isNamed && (reading.header ?? (!topCells.some(looksNumeric) && topCells.some(Boolean)));
+  const headerText = hasHeaderRow ? JSON.stringify(top.value) : undefined;
+  const isRow = (item: Item | InputError): boolean => {
+    if (!headerText || !isSound(item) || JSON.stringify(item.value) !== headerText) return true;
+    if (item !== top) skips.passOver(item.line, 'a repeated header', place);
+    return false;
   };
-  const top = toRecord(items[0]).cells;
-  const hasHeaderRow = !isNamed && (header ?? (!top.some(looksNumeric) && top.some(Boolean)));
-  const body = items.slice(Number(hasHeaderRow));
-  async function* all(): AsyncGenerator<SourceRecord> {
-    for (const item of body) yield toRecord(item);
-    for await (const line of tail) yield* parseLine(line).map(toRecord);
+  const toRecord = (item: Item | InputError): SourceRecord | InputError => {
+    if (!isSound(item)) return item;
+    const record = fields.flatten(item.line, item.value);
+    if (isNamed || (record.count === width && !record.lateFields)) return record;
+    const problem = `has ${record.count} values where ${width} are expected. Give every row the same columns.`;
+    return lineError(item.line, problem, place);
+  };
+  const body = items.filter(isRow);
+  async function* batches(): AsyncGenerator<RecordBatch> {
+    yield* inBatches(body, width, toRecord);
+    for await (const lines of tail) {
+      yield withoutComments(lines, reading).map(parseLine).filter(isRow).map(toRecord);
+    }
   }
-  const names = isNamed ? [...keys] : top.map((cell) => (hasHeaderRow ? cell : ''));
-  const sample = body.slice(0, SAMPLE_ROWS).map(toRecord);
-  return { names, hasHeader: isNamed || hasHeaderRow, sample, all: all(), place };
+  const names = isNamed ? fields.names : topCells.map((cell) => (hasHeaderRow ? cell : ''));
+  return {
+    names,
+    hasHeader: isNamed || hasHeaderRow,
+    sample: sampleOf(body.slice(0, SAMPLE_ROWS).map(toRecord)),
+    batches: batches(),
+    place,
+    labelColumns: table?.indexNames?.map((name) => names.indexOf(name)),
+    rowCount: table && body.length,
+  };
 }

@@ -1,11 +1,15 @@
 // Numbers as people write them.
 import { describe } from '../core/errors.js';
+import type { SettingNamer } from './options.js';
+import type { TextRecord } from './records.js';
+import { isVector } from './vectors.js';
 
 type Mark = '.' | ',';
 
-const MISSING = /^(|na|n\/a|#n\/a|<na>|[-+]?nan|null|none)$/i;
+const MISSING = /^(|\?|na|n\/a|#n\/a|<na>|[-+]?nan|null|none)$/i;
 const INFINITE = /^[-+]?(inf|infinity|∞)$/i;
 const PLAIN_INTEGER = /^-?\d+$/;
+const PLAIN_DECIMAL = /^-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
 const UNIT = /^[-+(]?[$€£¥]\s?|\s?[%$€£¥]\)?$/g;
 
 function patternFor(mark: Mark): RegExp {
@@ -26,6 +30,30 @@ export function looksNumeric(cell: string): boolean {
   return PATTERNS['.'].test(cell) || PATTERNS[','].test(cell) || INFINITE.test(cell);
 }
 
+/** Whether the cell is a number, or a vector of them. */
+export function isData(cell: string): boolean {
+  return looksNumeric(cell) || isVector(cell);
+}
+
+export function isText(cell = ''): boolean {
+  return !isMissing(cell) && !isData(cell);
+}
+
+/** A column holds numbers if at least half of its cells that are not missing do. */
+export function holdsNumbers(records: readonly TextRecord[], column: number): boolean {
+  const cells = records
+    .map((record) => record.cells[column] ?? '')
+    .filter((cell) => !isMissing(cell));
+  return 2 * cells.filter(looksNumeric).length >= cells.length;
+}
+
+/** The number in a cell, or NaN, before the file's decimal mark is known. For judging a layout only. */
+export function roughValue(cell: string): number {
+  return looksNumeric(cell)
+    ? parse(cell, markShownBy(cell) ?? (cell.includes(',') ? ',' : '.'))
+    : NaN;
+}
+
 export function isNumberWithUnit(cell: string): boolean {
   return !looksNumeric(cell) && looksNumeric(cell.replace(UNIT, ''));
 }
@@ -43,32 +71,37 @@ export class NumberReader {
 
   constructor(
     sample: readonly string[],
+    private readonly nameSetting: SettingNamer,
     private readonly delimiter = ',',
     given?: Mark,
   ) {
-    const shown = sample.map(markShownBy).filter(Boolean);
+    const shown = given ? [] : sample.map(markShownBy).filter(Boolean);
     const points = shown.filter((mark) => mark === '.').length;
     this.mark = given ?? (shown.length === 0 ? undefined : 2 * points >= shown.length ? '.' : ',');
   }
 
-  /** The number, or the rest of a sentence on why the cell is none. */
-  read(cell: string): number | string {
-    let value = Number(cell);
-    if (!PLAIN_INTEGER.test(cell)) {
-      if (!looksNumeric(cell))
-        return `${describe(cell)} is not a number. Correct it, or pass the column through with --keep.`;
-      const mark = (this.mark ??= markShownBy(cell) ?? this.usualMark(cell));
-      if (!mark && /[.,]/.test(cell)) {
-        return `${describe(cell)} may have a decimal mark or a thousands separator. Settle it with --decimal . or --decimal ,`;
-      }
-      if (INFINITE.test(cell)) value = Infinity;
-      else if (PATTERNS[mark ?? '.'].test(cell)) value = parse(cell, mark ?? '.');
-      else
-        return `${describe(cell)} is not a number with the decimal mark '${mark}'. Correct it, or set --decimal.`;
+  /** The number, NaN for a missing one, or the rest of a sentence on why the cell is neither. */
+  read(cell: string | number): number | string {
+    const plain = this.mark === '.' ? PLAIN_DECIMAL : PLAIN_INTEGER;
+    const value =
+      typeof cell === 'number' || plain.test(cell) ? Number(cell) : this.readStyled(cell);
+    if (value !== Infinity && value !== -Infinity) return value;
+    return `${describe(cell)} is not finite. Correct it, or drop the row.`;
+  }
+
+  private readStyled(cell: string): number | string {
+    const { nameSetting } = this;
+    if (isMissing(cell)) return NaN;
+    if (INFINITE.test(cell)) return Infinity;
+    if (!looksNumeric(cell)) {
+      return `${describe(cell)} is not a number. Correct it, use ${nameSetting('badRows', 'skip')}, or pass the column through with ${nameSetting('keep')}.`;
     }
-    return Number.isFinite(value)
-      ? value
-      : `${describe(cell)} is not finite. Correct it, or drop the row.`;
+    const mark = (this.mark ??= markShownBy(cell) ?? this.usualMark(cell));
+    if (!mark && /[.,]/.test(cell)) {
+      return `${describe(cell)} may have a decimal mark or a thousands separator. Settle it with ${nameSetting('decimal', '.')} or ${nameSetting('decimal', ',')}.`;
+    }
+    if (PATTERNS[mark ?? '.'].test(cell)) return parse(cell, mark ?? '.');
+    return `${describe(cell)} is not a number with the decimal mark '${mark}'. Correct it, or use ${nameSetting('decimal')}.`;
   }
 
   /** For 1.234 and 1,234: programs that write decimal commas use semicolons, or at times tabs. */

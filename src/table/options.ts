@@ -1,59 +1,60 @@
-import { InputError } from '../core/errors.js';
+/** The settings that a message may recommend. `standardize` is the caller's own. */
+export type Setting =
+  | 'encoding'
+  | 'delimiter'
+  | 'decimal'
+  | 'header'
+  | 'skipLines'
+  | 'sheet'
+  | 'columns'
+  | 'keep'
+  | 'missing'
+  | 'badRows'
+  | 'rows'
+  | 'standardize';
 
-/** Each of these settles something that is otherwise detected. The names are the flags'. */
+/** Words a setting, with the value it should have if there is one, to follow "use" or "with". */
+export type SettingNamer = (setting: Setting, value?: string | number | boolean) => string;
+
+/** How to read a table. Most of these settle something that is otherwise detected. */
 export interface TableOptions {
+  /** Formats are told by their contents. The name only settles a doubt. */
+  readonly fileName?: string;
   readonly encoding?: string;
   /** One character, or ' ' for any run of white space. */
   readonly delimiter?: string;
   readonly decimal?: '.' | ',';
   readonly header?: boolean;
   readonly skipLines?: number;
+  /** A workbook's sheet, by name or by position from 1. */
+  readonly sheet?: string;
   /** Names, positions from 1, or ranges of positions such as 2-5. */
   readonly columns?: readonly string[];
   readonly keep?: readonly string[];
   /** With 'mean' a missing value comes through as NaN, for `FeatureScaler` to fill in. */
   readonly missing?: 'error' | 'skip' | 'mean';
+  /** What a row that cannot be read does. */
+  readonly badRows?: 'error' | 'skip';
   /** Stop after this many rows. */
   readonly rows?: number;
   /** A saved model's columns, which are then the features. */
   readonly modelColumns?: readonly string[];
+  /** The columns that an earlier reading of the same input chose, to be chosen again. */
+  readonly earlier?: { readonly features: readonly string[]; readonly kept: readonly string[] };
   /** The input may pause for long, so its layout is judged on what has come. */
   readonly isLive?: boolean;
+  /** How messages name a setting: a flag in the command, a control on a page. */
+  readonly nameSetting?: SettingNamer;
   readonly onNotice?: (message: string) => void;
 }
+
+/** The default wording, such as: the setting "missing: skip". */
+export const namePlainly: SettingNamer = (setting, value) => {
+  const words = setting.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
+  const shown = typeof value === 'boolean' ? (value ? 'yes' : 'no') : value;
+  return `the setting "${words}${shown === undefined ? '' : `: ${shown}`}"`;
+};
 
 export const MAX_LINE_LENGTH = 2 ** 24;
 export const MAX_COLUMNS = 100_000;
 export const MAX_JSON_LENGTH = 2 ** 28;
-
-export function lineError(line: number, problem: string, place = 'Line'): InputError {
-  return new InputError(`${place} ${line}${/^[,:]/.test(problem) ? '' : ' '}${problem}`);
-}
-
-export function requireColumnCount(line: number, count: number): void {
-  if (count <= MAX_COLUMNS) return;
-  const limit = MAX_COLUMNS.toLocaleString('en');
-  throw lineError(
-    line,
-    `has more than the limit of ${limit} columns. Put one observation on a line.`,
-  );
-}
-
-/** The cells of one row, and the line where it starts. */
-export interface SourceRecord {
-  readonly line: number;
-  readonly cells: string[];
-}
-
-/** A file cut into cells, before any column has a type. */
-export interface Records {
-  readonly names: string[];
-  readonly hasHeader: boolean;
-  /** The first rows, to judge the columns by. `all` gives them again. */
-  readonly sample: SourceRecord[];
-  readonly all: AsyncIterable<SourceRecord>;
-  /** In a JSON array, a record's `line` is its position. */
-  readonly place?: 'Row';
-  /** Absent for JSON. */
-  readonly delimiter?: string;
-}

@@ -1,12 +1,15 @@
-// Cells to numbers, one row at a time.
+// Cells to numbers.
 import { describe, InputError } from '../core/errors.js';
-import type { ColumnPlan } from './columns.js';
+import { range } from '../core/vector.js';
+import type { ColumnPlan, Feature } from './columns.js';
 import { isMissing, looksNumeric, NumberReader } from './numbers.js';
-import { lineError, type Records, type SourceRecord, type TableOptions } from './options.js';
+import { isSound, lineError, type Reading, type Records, type SourceRecord } from './records.js';
+import { splitVector } from './vectors.js';
 
 const TOTAL_LABEL = /^((grand |sub)?totals?|sum):?$/i;
 
 export interface TableRow {
+  /** From 1: the line of the text where the row starts, or its row in a sheet or array. */
   readonly line: number;
   readonly values: Float64Array;
   readonly kept: string[];
@@ -14,94 +17,161 @@ export interface TableRow {
 
 class RowReader {
   private readonly numbers: NumberReader;
+  private readonly entries: NumberReader;
   private readonly sums: Float64Array;
+  private readonly otherColumns: number[];
+  private readonly ignoredFields = new Set<string>();
 
   constructor(
     private readonly records: Records,
     private readonly plan: ColumnPlan,
-    private readonly options: TableOptions,
+    private readonly reading: Reading,
   ) {
     const { sample, delimiter } = records;
-    const cells = sample.flatMap((record) => plan.features.map((column) => record.cells[column]));
-    this.numbers = new NumberReader(
-      cells,
-      delimiter,
-      options.decimal ?? (delimiter ? undefined : '.'),
+    const { nameSetting, decimal } = reading;
+    const cells = sample.flatMap((record) =>
+      plan.features.flatMap(({ column, vector }) => (vector ? [] : record.cells[column])),
     );
+    const mark = decimal ?? (delimiter ? undefined : '.');
+    this.numbers = new NumberReader(cells, nameSetting, delimiter, mark);
+    this.entries = new NumberReader([], nameSetting, ',', '.');
     this.sums = new Float64Array(plan.features.length);
+    const used = new Set(plan.features.map(({ column }) => column));
+    this.otherColumns = range(plan.names.length).filter((column) => !used.has(column));
   }
 
-  read(record: SourceRecord): TableRow {
-    const { features, kept } = this.plan;
-    this.refuseTotal(record);
-    const values = Float64Array.from(features, (column) => this.readCell(record, column));
+  /** Gives the fault of a bad row, and throws only what no later row could mend. */
+  read(record: SourceRecord): TableRow | InputError {
+    const { line, cells } = record;
+    const values = this.lateFieldError(record) ?? this.readValues(record);
+    if (!isSound(values)) return values;
+    if (this.isTotal(record, values)) {
+      const problem = `is the total of the rows above it. Remove it, or stop before it with ${this.reading.nameSetting('rows')}.`;
+      return lineError(line, problem, this.records.place);
+    }
     this.refuseLateNumbers(record);
-    values.forEach((value, i) => (this.sums[i] += value || 0));
-    return { line: record.line, values, kept: kept.map((column) => record.cells[column]) };
+    for (let i = 0; i < values.length; i++) this.sums[i] += values[i] || 0;
+    return { line, values, kept: this.plan.kept.map((column) => String(cells[column])) };
   }
 
-  private readCell(record: SourceRecord, column: number): number {
-    const cell = record.cells[column];
-    const value = isMissing(cell) ? NaN : this.numbers.read(cell);
-    if (typeof value === 'string') throw this.cellError(record, column, value);
-    if (!Number.isNaN(value) || (this.options.missing ?? 'error') !== 'error') return value;
-    throw this.cellError(
-      record,
-      column,
-      'the value is missing. Fill it in, or pass --missing skip or --missing mean.',
-    );
+  private readValues({ line, cells }: SourceRecord): Float64Array | InputError {
+    const { features } = this.plan;
+    const { missing = 'error', nameSetting } = this.reading;
+    const values = new Float64Array(features.length);
+    let split: { column: number; entries?: string[] } | undefined;
+    for (let i = 0; i < features.length; i++) {
+      const { column, vector } = features[i];
+      const cell = cells[column];
+      if (vector && split?.column !== column) split = { column, entries: splitVector(`${cell}`) };
+      const value = vector
+        ? this.readEntry(`${cell}`, split?.entries, vector)
+        : this.numbers.read(cell);
+      if (typeof value === 'string') return this.cellError(line, column, value);
+      if (Number.isNaN(value) && missing === 'error') {
+        const problem = `the value is missing. Fill it in, or use ${nameSetting('missing', 'skip')} or ${nameSetting('missing', 'mean')}.`;
+        return this.cellError(line, column, problem);
+      }
+      values[i] = value;
+    }
+    return values;
+  }
+
+  private readEntry(
+    cell: string,
+    entries: string[] | undefined,
+    { entry, length }: NonNullable<Feature['vector']>,
+  ): number | string {
+    if (entries?.length !== length) {
+      if (isMissing(cell)) return NaN;
+      return `${describe(cell)} is not a vector of ${length} numbers. Correct it, or pass the column through with ${this.reading.nameSetting('keep')}.`;
+    }
+    if (entries[entry] !== '...') return this.entries.read(entries[entry]);
+    return 'the vector was abridged with "..." when it was written. Write it as a list, in full.';
+  }
+
+  /** A late field matters if it lengthens a vector in use, or would have been taken as a feature. */
+  private lateFieldError({ line, lateFields }: SourceRecord): InputError | undefined {
+    if (!lateFields) return undefined;
+    const { columns, modelColumns, nameSetting, onNotice } = this.reading;
+    const { place } = this.records;
+    const isChosen = columns !== undefined || modelColumns !== undefined;
+    for (const [name, value] of lateFields) {
+      const previous = name.replace(/\d+$/, (entry) => String(Number(entry) - 1));
+      const lengthens = /\.\d+$/.test(name) && this.plan.features.some((f) => f.name === previous);
+      if (lengthens || (!isChosen && typeof value === 'number')) {
+        const problem = `has the field ${describe(name)}, which the first rows lack. Give every row the same fields, or choose the features with ${nameSetting('columns')}.`;
+        return lineError(line, problem, place);
+      }
+      if (isChosen || this.ignoredFields.has(name) || this.ignoredFields.size >= 5) continue;
+      this.ignoredFields.add(name);
+      onNotice?.(
+        `${place} ${line} has the field ${describe(name)}, which the first rows lack. It is left out.`,
+      );
+    }
+    return undefined;
   }
 
   private refuseLateNumbers({ line, cells }: SourceRecord): void {
-    const column = this.plan.doubtful.find((index) => looksNumeric(cells[index]));
+    const column = this.plan.doubtful.find((index) => looksNumeric(String(cells[index])));
     if (column === undefined) return;
+    const { nameSetting } = this.reading;
     const [first] = this.records.sample;
     throw this.cellError(
-      first,
+      first.line,
       column,
-      `${describe(first.cells[column])} is not a number, but line ${line} has one there. Correct it, or settle the column with --columns or --keep.`,
+      `${describe(first.cells[column])} is not a number, but line ${line} has one there. Correct it, or settle the column with ${nameSetting('columns')} or ${nameSetting('keep')}.`,
     );
   }
 
   /** A spreadsheet's row of totals would pass for the largest outlier of all. */
-  private refuseTotal({ line, cells }: SourceRecord): void {
-    if (!cells.some((cell) => cell.length < 13 && TOTAL_LABEL.test(cell))) return;
-    const isSum = (column: number, i: number): boolean =>
-      Math.abs(Number(this.numbers.read(cells[column])) / this.sums[i] - 1) < 1e-3;
-    if (!this.plan.features.some(isSum)) return;
-    const problem = 'is the total of the rows above it. Remove it, or stop before it with --rows.';
-    throw lineError(line, problem, this.records.place);
+  private isTotal({ cells }: SourceRecord, values: Float64Array): boolean {
+    return (
+      this.otherColumns.some((column) => TOTAL_LABEL.test(String(cells[column]))) &&
+      values.some((value, i) => Math.abs(value / this.sums[i] - 1) < 1e-3)
+    );
   }
 
-  private cellError({ line }: SourceRecord, column: number, problem: string): InputError {
+  private cellError(line: number, column: number, problem: string): InputError {
     const name = describe(this.plan.names[column]);
     return lineError(line, `, column ${column + 1} (${name}): ${problem}`, this.records.place);
   }
 }
 
+function noRowsError({ skips, nameSetting }: Reading): InputError {
+  if (skips.cause === 'bad') return new InputError('Every row was skipped as bad. Check the file.');
+  return new InputError(
+    skips.cause === 'missing'
+      ? `Every row has a missing value. Leave the column out, or use ${nameSetting('missing', 'mean')}.`
+      : 'The input has no rows below its header. Check the file.',
+  );
+}
+
 export async function* readRows(
   records: Records,
   plan: ColumnPlan,
-  options: TableOptions,
-): AsyncGenerator<TableRow> {
-  const reader = new RowReader(records, plan, options);
-  let [given, skipped] = [0, 0];
-  for await (const record of records.all) {
-    const row = reader.read(record);
-    if (options.missing === 'skip' && row.values.some(Number.isNaN)) skipped++;
-    else {
-      yield row;
-      if (++given === options.rows) break;
+  reading: Reading,
+): AsyncGenerator<TableRow[]> {
+  const { skips, missing, rows: limit } = reading;
+  const reader = new RowReader(records, plan, reading);
+  let given = 0;
+  for await (const batch of records.batches) {
+    const rows: TableRow[] = [];
+    try {
+      for (const record of batch) {
+        const row = isSound(record) ? reader.read(record) : record;
+        if (!isSound(row)) skips.badRow(row);
+        else if (missing === 'skip' && row.values.some(Number.isNaN)) {
+          skips.missingValue(row.line, records.place);
+        } else if (given + rows.push(row) === limit) break;
+      }
+    } catch (error) {
+      if (rows.length > 0) yield rows;
+      throw error;
     }
+    given += rows.length;
+    if (rows.length > 0) yield rows;
+    if (given === limit) break;
   }
-  if (skipped > 0)
-    options.onNotice?.(
-      `Skipped ${skipped} ${skipped === 1 ? 'row' : 'rows'} with a missing value.`,
-    );
-  if (given > 0) return;
-  throw new InputError(
-    skipped > 0
-      ? 'Every row has a missing value. Leave the column out, or pass --missing mean.'
-      : 'The input has no rows below its header. Check the file.',
-  );
+  skips.summarize();
+  if (given === 0) throw noRowsError(reading);
 }

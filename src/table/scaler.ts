@@ -31,7 +31,7 @@ export class FeatureScaler {
     const empty = counts.indexOf(0);
     if (empty >= 0) {
       throw new InputError(
-        `Column ${describe(columns[empty])} has no value in ${rows.length} rows, so it has no mean. Leave it out with --columns or --keep.`,
+        `Column ${describe(columns[empty])} has no value in ${rows.length} rows, so it has no mean. Leave it out of the features.`,
       );
     }
     if (!standardize) return scaler;

@@ -1,65 +1,81 @@
 // Bytes to rows of numbers. The command line and the demo both read through this.
-import { InputError } from '../core/errors.js';
-import { planColumns, SURE_ROWS } from './columns.js';
-import { decodeText } from './decode.js';
-import { readDelimited } from './delimited.js';
-import { looksLikeJson, readJson } from './json.js';
-import { type Line, splitLines } from './lines.js';
-import { Lookahead } from './lookahead.js';
-import { looksNumeric } from './numbers.js';
-import type { TableOptions } from './options.js';
+import { InputError, OptionError } from '../core/errors.js';
+import { ByteReader, type ByteSource } from './bytes.js';
+import { planColumns } from './columns.js';
+import { namePlainly, type TableOptions } from './options.js';
+import type { Place, Reading, Records } from './records.js';
 import { readRows, type TableRow } from './rows.js';
+import { Skips } from './skips.js';
+import { readText } from './text.js';
 
-/** How much of the input its layout is judged on. */
-const HEAD = { lines: 1000, characters: 2 ** 22, patienceMs: 100 };
+const SIGNATURES = {
+  gzip: [0x1f, 0x8b],
+  npy: [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59],
+  zip: [0x50, 0x4b, 3, 4],
+};
 
+/** An open table. Read either `rows` or `batches`, once. An error comes after the rows above it. */
 export interface Table {
   readonly featureNames: string[];
+  /** The columns that are passed through as text. */
   readonly keptNames: string[];
-  /** Can be read once. Errors come in their place among the rows. */
+  /** The columns that are neither features nor kept. */
+  readonly leftOutNames: string[];
+  /** What a row's `line` counts: lines of text, or rows of a sheet or array. */
+  readonly place: Place;
+  /** The rows there are at most, where the format tells. */
+  readonly rowCount?: number;
   readonly rows: AsyncIterable<TableRow>;
+  /** The rows as they arrive. A batch is never empty, and never waits for more. */
+  readonly batches: AsyncIterable<TableRow[]>;
+  readonly skips: Skips;
 }
 
-/** A line with a number for a cell: so not a title such as "Sales 2024", most likely. */
-function mayBeRow({ text }: Line): boolean {
-  const cells = text.split(/[,;|\t:[\]{}"]/, 1000).map((cell) => cell.trim());
-  const words = text.trim().split(/\s+/, 1000);
-  return (
-    !text.startsWith('#') &&
-    (cells.some(looksNumeric) || 2 * words.filter(looksNumeric).length > words.length)
-  );
-}
-
-async function readHead(lines: Lookahead<Line>, isLive = false): Promise<Line[]> {
-  const head: Line[] = [];
-  let [characters, patience] = [0, Infinity];
-  while (
-    head.length < HEAD.lines &&
-    (characters < HEAD.characters || head.length < SURE_ROWS + 1)
-  ) {
-    const line = await lines.next(patience);
-    if (!line) break;
-    if (head.length === 0 && line.text.trim() === '') continue;
-    head.push(line);
-    characters += line.text.length;
-    if (isLive && mayBeRow(line)) patience = HEAD.patienceMs;
+/** The readers of binary formats are loaded only when a file needs them. */
+async function readRecords(source: ByteSource, reading: Reading): Promise<Records> {
+  let bytes = new ByteReader(source);
+  if (await bytes.startsWith(SIGNATURES.gzip)) {
+    bytes = new ByteReader((await import('./gzip.js')).gunzip(bytes));
   }
-  if (head.length === 0) throw new InputError('The input is empty. Check the file.');
-  return head;
+  if (await bytes.startsWith(SIGNATURES.zip)) {
+    if (!/\.npz$/i.test(reading.fileName ?? '')) {
+      return (await import('./xlsx.js')).readXlsx(bytes, reading);
+    }
+    throw new InputError('An .npz file holds several arrays. Unzip it, and pass one .npy file.');
+  }
+  if (reading.sheet !== undefined) {
+    const setting = reading.nameSetting('sheet');
+    throw new OptionError(`The input is no workbook, so it has no sheets. Leave out ${setting}.`);
+  }
+  if (!(await bytes.startsWith(SIGNATURES.npy))) return readText(bytes, reading);
+  return (await import('./npy.js')).readNpy(bytes, reading);
 }
 
-export async function openTable(
-  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-  options: TableOptions = {},
-): Promise<Table> {
-  const lines = new Lookahead(splitLines(decodeText(chunks, options), options.skipLines));
-  const head = await readHead(lines, options.isLive);
-  const isJson = options.delimiter === undefined && looksLikeJson(head[0].text);
-  const records = await (isJson ? readJson : readDelimited)(head, lines, options);
-  const plan = planColumns(records, options);
+async function* oneByOne(batches: AsyncIterable<TableRow[]>): AsyncGenerator<TableRow> {
+  for await (const batch of batches) yield* batch;
+}
+
+/**
+ * Opens delimited text, JSON, JSON Lines, LIBSVM, .npy or .xlsx, any of which may be gzipped.
+ *
+ * @example
+ * const table = await openTable(file.stream(), { fileName: file.name, keep: ['label'] });
+ * for await (const { line, values, kept } of table.rows) console.log(line, values, kept);
+ */
+export async function openTable(source: ByteSource, options: TableOptions = {}): Promise<Table> {
+  const skips = new Skips(options);
+  const reading = { ...options, nameSetting: options.nameSetting ?? namePlainly, skips };
+  const records = await readRecords(source, reading);
+  const plan = planColumns(records, reading);
+  const batches = readRows(records, plan, reading);
   return {
-    featureNames: plan.features.map((column) => plan.names[column]),
+    featureNames: plan.features.map(({ name }) => name),
     keptNames: plan.kept.map((column) => plan.names[column]),
-    rows: readRows(records, plan, options),
+    leftOutNames: plan.leftOut.map((column) => plan.names[column]),
+    place: records.place,
+    rowCount: records.rowCount,
+    rows: oneByOne(batches),
+    batches,
+    skips,
   };
 }

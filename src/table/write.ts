@@ -1,6 +1,6 @@
 import Papa from 'papaparse';
 import { range } from '../core/vector.js';
-import { distinct } from './columns.js';
+import { distinct } from './names.js';
 
 export type OutputFormat = 'csv' | 'jsonl';
 export type Cell = string | number;

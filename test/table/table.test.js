@@ -1,9 +1,9 @@
 import { InputError, OptionError } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { FeatureScaler } from '../../src/table/scaler.js';
-import { openTable } from '../../src/table/table.js';
 import { createFormatter } from '../../src/table/write.js';
-import { collect, expectRefusal } from '../support/checks.js';
+import { expectRefusal } from '../support/checks.js';
+import { read } from './read.js';
 
 const NAMES = ['Zoë €', 'Li, K', 'Bob'];
 const VALUES = [
@@ -13,22 +13,6 @@ const VALUES = [
 ];
 const CLEAN = 'name,a,b\nZoë €,1234.5,-2\n"Li, K",0.25,3000\nBob,6,7.5\n';
 const records = NAMES.map((name, i) => ({ name, a: VALUES[i][0], b: VALUES[i][1] }));
-
-async function read(source, options = {}, chunkBytes = 1 << 16) {
-  const bytes = Buffer.from(source);
-  const chunks = [];
-  for (let at = 0; at < bytes.length; at += chunkBytes)
-    chunks.push(bytes.subarray(at, at + chunkBytes));
-  const notices = [];
-  const table = await openTable(chunks, { ...options, onNotice: (notice) => notices.push(notice) });
-  const rows = await collect(table.rows);
-  return {
-    ...table,
-    notices,
-    values: rows.map((row) => [...row.values]),
-    kept: rows.map((row) => row.kept),
-  };
-}
 
 test.each(
   Object.entries({

@@ -1,0 +1,100 @@
+// What a column is for, judged from its name and its first cells.
+import { describe } from '../core/errors.js';
+import { commonest } from './cells.js';
+import { holdsNumbers, isMissing, isNumberWithUnit, looksNumeric, roughValue } from './numbers.js';
+import { lineError, type Reading, type Records, type TextRecord } from './records.js';
+import { isVector, splitVector } from './vectors.js';
+
+export type Role = 'feature' | 'text' | 'empty' | 'an index or label' | 'a counter' | 'a time';
+
+/** A column that shows no number in fewer rows than this may just have a typo or a gap. */
+export const SURE_ROWS = 3;
+/** Fewer values than this may rise by chance. */
+const TREND_ROWS = 8;
+
+const PANDAS_INDEX = /^(unnamed: 0(\.\d+)?|level_0|__index_level_0__|\.\.\.1)$/i;
+const COUNTER_NAME = /^(index|idx|#|row( ?(num|number|no|id))?|(.* )?id)$/;
+const TIME_NAME = /^(time|timestamp|time stamp|ts|date|datetime|epoch|unixtime)$/;
+const TIME_WORD = /\b(time|timestamp|ts|date|datetime|epoch|unix|unixtime|utc|created|updated)\b/;
+/** What a logger or a spreadsheet writes in place of a number. */
+const FAULT = /^(err|#[a-z/0]+[!?])$/i;
+
+export const isEmpty = (sample: readonly TextRecord[], column: number): boolean =>
+  sample.every(({ cells }) => !cells[column]);
+
+const filledCells = (sample: readonly TextRecord[], column: number): string[] =>
+  sample.map(({ cells }) => cells[column]).filter((cell) => !isMissing(cell));
+
+/** `userId`, `user_id` and `User ID` all become "user id". */
+function wordsOf(name: string): string {
+  return name
+    .replace(/([a-z])([A-Z])/g, '$1 $2')
+    .replace(/[\s_.@()[\]-]+/g, ' ')
+    .trim()
+    .toLowerCase();
+}
+
+function isCounter(name: string, cells: string[]): boolean {
+  if (!cells.every((cell) => /^\d+(\.0+)?$/.test(cell))) return false;
+  if (PANDAS_INDEX.test(name)) return true;
+  if (!COUNTER_NAME.test(wordsOf(name))) return false;
+  // Joined files count from the start again, and a log may repeat a row.
+  const steps = cells.filter((cell, i) => Number(cell) === Number(cells[i - 1]) + 1).length;
+  return new Set(cells).size >= 0.9 * cells.length || 2 * steps >= cells.length;
+}
+
+/** Between 1990 and 2100, in seconds, milliseconds, microseconds or nanoseconds. */
+function isUnixTime(value: number): boolean {
+  return [1, 1e3, 1e6, 1e9].some((unit) => value > 6.3e8 * unit && value < 4.1e9 * unit);
+}
+
+/** A duration such as `response_time` is named as a time too, but goes up and down. */
+function isTime(name: string, cells: string[]): boolean {
+  const words = wordsOf(name);
+  if (!TIME_WORD.test(words)) return false;
+  const values = cells.map(roughValue);
+  if (values.every(isUnixTime)) return true;
+  if (values.length < TREND_ROWS && !TIME_NAME.test(words)) return false;
+  const rises = values.filter((value, i) => value > values[i - 1]).length;
+  const falls = values.filter((value, i) => value < values[i - 1]).length;
+  if (rises + falls === 0) return TIME_NAME.test(words);
+  return Math.min(rises, falls) <= 0.02 * (rises + falls);
+}
+
+/** The length of the vectors in a column, or 0 if it holds none, or lists of many lengths. */
+export function vectorLength({ sample }: Records, column: number): number {
+  if (!sample.some(({ cells }) => /^[[{(]/.test(cells[column]))) return 0;
+  const cells = filledCells(sample, column);
+  const lengths = cells.filter(isVector).map((cell) => splitVector(cell)!.length);
+  const usual = commonest(lengths);
+  return 2 * lengths.filter((length) => length === usual).length > cells.length ? usual : 0;
+}
+
+function refuseUnits({ sample, place }: Records, column: number, { nameSetting }: Reading): void {
+  if (sample.length === 0 || holdsNumbers(sample, column)) return;
+  const withUnit = sample.filter(({ cells }) => isNumberWithUnit(cells[column]));
+  if (2 * withUnit.length <= sample.length) return;
+  const [{ line, cells }] = withUnit;
+  const problem = `, column ${column + 1}: ${describe(cells[column])} has a unit. Save the column as plain numbers, or pass it through with ${nameSetting('keep')}.`;
+  throw lineError(line, problem, place);
+}
+
+export function roleOf(records: Records, column: number, reading: Reading): Role {
+  const { sample, names, hasHeader, labelColumns } = records;
+  // pandas and R write their row index as a first column with no name.
+  const isIndex = column === 0 && hasHeader && names[0] === '' && names.length > 1;
+  if (isIndex || labelColumns?.includes(column)) return 'an index or label';
+  if (sample.length >= SURE_ROWS && isEmpty(sample, column)) return 'empty';
+  if (vectorLength(records, column) > 0) return 'feature';
+  refuseUnits(records, column, reading);
+  const cells = filledCells(sample, column);
+  if (!holdsNumbers(sample, column)) {
+    const sound = cells.filter((cell) => !FAULT.test(cell));
+    const isFaulty = sound.length > 0 ? sound.every(looksNumeric) : sample.length < SURE_ROWS;
+    return isFaulty ? 'feature' : 'text';
+  }
+  const numbers = names[column] ? cells.filter(looksNumeric) : [];
+  if (numbers.length === 0) return 'feature';
+  if (isCounter(names[column], numbers)) return 'a counter';
+  return isTime(names[column], numbers) ? 'a time' : 'feature';
+}
