@@ -1,0 +1,166 @@
+import { OnlineKernelPCA } from '../models/online/online-kernel-pca.js';
+import { sliceRows } from '../core/matrix.js';
+import type { SavedRecord } from '../models/saving/record.js';
+import { Calibration, finestScale } from './calibration.js';
+import { createLearner, nestedRecord, restoreNested, type Setup } from './kernel-model.js';
+import type { MonitorSettings } from './options.js';
+import { type Measures, Profile, restoreMeasures } from './profile.js';
+import { type Case, Quarantine } from './quarantine.js';
+import { listOf, matrixOf } from './rows.js';
+import type { Warmup } from './warmup.js';
+
+/** The models are renewed once their rows have grown by this share, or by so many. */
+const RENEWAL_SHARE = 1 / 8;
+const MOST_LESSONS = 512;
+/** Scores above the limit that the sample is sized to hold, and the bounds on its size. */
+const SAMPLE_PEAKS = 30;
+const SMALLEST_SAMPLE = 2000;
+const LARGEST_SAMPLE = 2 ** 16;
+/** The newest share of all scores that it keeps: the oldest came from a poorer model. */
+const SAMPLE_SHARE = 0.75;
+
+/** What rows are judged by. */
+export interface Standard {
+  /** Taken from each joined row. It follows a drift, so that the profile need not. */
+  readonly centre: Float64Array;
+  readonly profile: Profile;
+  readonly calibration: Calibration;
+}
+
+interface State {
+  /** Moving means of the normal rows, and of their measures. */
+  readonly level: Float64Array;
+  usual: Measures;
+  /** Centred normal rows that the profile does not know yet, and the count of those it does. */
+  lessons: Float64Array[];
+  learned: number;
+  /** Scores of normal rows, the oldest first; how many there have been, and had at calibration. */
+  sample: number[];
+  sampled: number;
+  calibrated: number;
+}
+
+/** Learns from the rows that prove normal, and renews the standard from them. */
+export class Adaptation {
+  private constructor(
+    private readonly settings: MonitorSettings,
+    private readonly learner: OnlineKernelPCA,
+    private readonly quarantine: Quarantine,
+    private readonly state: State,
+  ) {}
+
+  static async start(warmup: Warmup, sample: number[], setup: Setup): Promise<Adaptation> {
+    const { rows, centre, profile } = warmup;
+    const { wander, kernelModel, usual } = profile.parts;
+    const learner = await createLearner({ ...setup, kernel: kernelModel.kernel });
+    await learner.stepMany(wander.damp(rows)).catch((error: unknown) => {
+      learner.dispose();
+      throw error;
+    });
+    return new Adaptation(setup.settings, learner, new Quarantine(setup.settings, rows.columns), {
+      level: centre.slice(),
+      usual,
+      lessons: [],
+      learned: rows.rows,
+      sample,
+      sampled: sample.length,
+      calibrated: sample.length,
+    });
+  }
+
+  static restore(saved: SavedRecord, width: number, setup: Setup): Adaptation {
+    const quarantine = new Quarantine(setup.settings, width, saved.record('quarantine'));
+    const state = {
+      level: saved.vector('level', width),
+      usual: restoreMeasures(saved.record('usual')),
+      lessons: listOf(saved.matrix('lessons', undefined, width)),
+      learned: saved.count('learned'),
+      sample: Array.from(saved.vector('sample')),
+      sampled: saved.count('sampled'),
+      calibrated: saved.count('calibrated'),
+    };
+    const learner = restoreNested(OnlineKernelPCA, saved.record('learner'), setup);
+    return new Adaptation(setup.settings, learner, quarantine, state);
+  }
+
+  /** Takes a row that was judged about `centre`. */
+  consider({ row, distance, error, score, pValue }: Case, centre: Float64Array): void {
+    const { state, settings } = this;
+    const uncentred = new Float64Array(row.length);
+    for (let j = 0; j < row.length; j++) uncentred[j] = row[j] + centre[j];
+    const normal = this.quarantine.pass({ row: uncentred, distance, error, score, pValue });
+    if (!normal) return;
+    state.sample.push(normal.score);
+    state.sampled++;
+    if (normal.pValue > settings.falseAlarmRate) this.learn(normal, centre);
+  }
+
+  /** The standard for the next block of rows. If it fails, it can be called again. */
+  async renew({ profile, calibration }: Standard): Promise<Standard> {
+    const { lessons, learned, sample, sampled, calibrated, level } = this.state;
+    const isProfileDue = lessons.length >= Math.min(MOST_LESSONS, RENEWAL_SHARE * learned);
+    const isLimitDue = sampled - calibrated >= sample.length / 16;
+    return {
+      centre: level.slice(),
+      profile: isProfileDue ? await this.renewProfile(profile) : profile,
+      calibration: isLimitDue ? this.recalibrate() : calibration,
+    };
+  }
+
+  async toRecord(): Promise<object> {
+    const { lessons, sample, level } = this.state;
+    return {
+      ...this.state,
+      lessons: matrixOf(lessons, level.length),
+      sample: Float64Array.from(sample),
+      quarantine: this.quarantine.toRecord(),
+      learner: await nestedRecord(this.learner),
+    };
+  }
+
+  dispose(): void {
+    this.learner.dispose();
+  }
+
+  /** The warm-up's length is the user's word on how long normal takes to show, and sets the pace. */
+  private learn({ row, distance, error }: Case, centre: Float64Array): void {
+    const { state } = this;
+    const { warmup } = this.settings;
+    const { level, usual } = state;
+    const levelPace = 1 / Math.max(50, warmup / 4);
+    for (let j = 0; j < row.length; j++) {
+      level[j] += levelPace * (row[j] - level[j]);
+      row[j] -= centre[j];
+    }
+    state.lessons.push(row);
+    const pace = 1 / Math.min(10 * warmup, Math.max(warmup, state.learned / 4));
+    state.usual = {
+      distance: usual.distance + pace * (distance - usual.distance),
+      error: usual.error + pace * (error - usual.error),
+    };
+  }
+
+  private async renewProfile({ parts }: Profile): Promise<Profile> {
+    const { state, learner } = this;
+    const rows = matrixOf(state.lessons, state.level.length);
+    // After a failure, the learner has had some of them.
+    const untaught = sliceRows(rows, learner.trials - state.learned);
+    if (untaught.rows > 0) await learner.stepMany(parts.wander.damp(untaught));
+    const kernelModel = await learner.snapshot();
+    const memory = Math.max(4 * MOST_LESSONS, 10 * this.settings.warmup, 40 * rows.columns);
+    const ellipsoid = parts.ellipsoid.including(rows, memory);
+    state.learned += rows.rows;
+    state.lessons = [];
+    return new Profile({ ...parts, kernelModel, ellipsoid, usual: state.usual });
+  }
+
+  private recalibrate(): Calibration {
+    const { state } = this;
+    const { falseAlarmRate, smoothing, warmup } = this.settings;
+    const wanted = Math.max(SMALLEST_SAMPLE, (SAMPLE_PEAKS * smoothing) / falseAlarmRate);
+    const size = Math.min(wanted, LARGEST_SAMPLE, SAMPLE_SHARE * state.sampled);
+    state.sample = state.sample.slice(-Math.ceil(Math.max(size, 2 * warmup)));
+    state.calibrated = state.sampled;
+    return Calibration.of(state.sample, finestScale(state.level.length, smoothing));
+  }
+}

@@ -1,0 +1,60 @@
+// How a monitor makes, saves and reopens the kernel models inside it.
+import type { Kernel, KernelFunction } from '../core/kernel.js';
+import { type Matrix, sliceRows } from '../core/matrix.js';
+import { Task } from '../core/task.js';
+import { KernelPCA } from '../models/offline/kernel-pca.js';
+import { OnlineKernelPCA } from '../models/online/online-kernel-pca.js';
+import type { KernelPCAOptions } from '../models/options.js';
+import type { Runtime } from '../models/runtime.js';
+import { unpack } from '../models/saving/container.js';
+import type { SavedRecord } from '../models/saving/record.js';
+import type { MonitorSettings } from './options.js';
+
+/** What every part of a monitor is made with. */
+export interface Setup {
+  readonly settings: MonitorSettings;
+  readonly kernel: Kernel;
+  readonly runtime: Runtime;
+}
+
+/** A monitor uses only the error that all components leave, so one that is 0 does it no harm. */
+function innerWarn({ runtime }: Setup): Runtime['warn'] {
+  return (message) => {
+    if (!message.startsWith('Some components are given as 0')) runtime.warn(message);
+  };
+}
+
+function sharedOptions(setup: Setup): Omit<KernelPCAOptions, 'whiten' | 'standardize'> {
+  const { components, seed, budget } = setup.settings;
+  const { backend } = setup.runtime.placement;
+  return { kernel: setup.kernel, components, seed, budget, backend, onWarning: innerWarn(setup) };
+}
+
+export function fitKernelModel(rows: Matrix, setup: Setup): Promise<KernelPCA> {
+  const { window = rows.rows } = setup.settings;
+  return KernelPCA.fit(sliceRows(rows, Math.max(0, rows.rows - window)), sharedOptions(setup));
+}
+
+/** Only its snapshots are used, so it need not hedge between subspaces. */
+export function createLearner(setup: Setup): Promise<OnlineKernelPCA> {
+  const { window } = setup.settings;
+  return OnlineKernelPCA.create({ ...sharedOptions(setup), window, learningRate: Infinity });
+}
+
+/** The model's own saved tree, to stand inside the monitor's. */
+export async function nestedRecord(model: KernelPCA | OnlineKernelPCA): Promise<unknown> {
+  return unpack(await model.save());
+}
+
+type Restore<Model> = (saved: SavedRecord, runtime: Runtime, kernel?: KernelFunction) => Model;
+
+/** The monitor cancels between blocks, so a model inside it has no signal of its own. */
+export function restoreNested<Model>(
+  kind: { restore: Restore<Model> },
+  saved: SavedRecord,
+  setup: Setup,
+): Model {
+  const { kernel, runtime } = setup;
+  const inner = { placement: runtime.placement.fork(), warn: innerWarn(setup), task: new Task() };
+  return kind.restore(saved, inner, typeof kernel === 'function' ? kernel : undefined);
+}
