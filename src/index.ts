@@ -17,8 +17,8 @@ export type { Matrix } from './core/matrix.js';
 export type { Progress } from './core/task.js';
 export { regretBound, tunedLearningRate } from './entropic/bounds.js';
 export { cap, decompose, softmin } from './entropic/weights.js';
-export { eigh, gram } from './models/functions.js';
 export { load } from './load.js';
+export { eigh, gram } from './models/functions.js';
 export { KernelPCA } from './models/offline/kernel-pca.js';
 export { PCA } from './models/offline/pca.js';
 export type { Trial } from './models/online/learner.js';
@@ -30,3 +30,4 @@ export type {
   OnlinePCAOptions,
   PCAOptions,
 } from './models/options.js';
+export { Monitor, type MonitorOptions, type Verdict } from './monitor/monitor.js';

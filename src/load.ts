@@ -5,12 +5,33 @@ import { OnlinePCA } from './models/online/online-pca.js';
 import type { LoadOptions } from './models/options.js';
 import { damaged } from './models/saving/container.js';
 import { openSaved } from './models/saving/open.js';
+import { Monitor } from './monitor/monitor.js';
 
-/** Opens the model or learner that `save()` wrote, on any backend. */
+/**
+ * Opens what `save()` wrote, on any backend. Tell which class it is with `instanceof`, or use that
+ * class's own `load`. Write `load<Monitor>(bytes)` if it may be a monitor, to add that to the type.
+ *
+ * @example
+ * ```ts
+ * const opened = await load(await readFile('model.kpca'));
+ * if (opened instanceof KernelPCA) console.log(opened.kernel);
+ * ```
+ */
+export function load<Also extends Monitor = never>(
+  bytes: Uint8Array | ArrayBuffer,
+  options?: LoadOptions,
+): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA | Also>;
+// Programs narrow the result and use what is left, so Monitor cannot join its type unasked. This
+// last signature is the one that `ReturnType<typeof load>` sees.
+/** Opens what `save()` wrote, on any backend. */
+export function load(
+  bytes: Uint8Array | ArrayBuffer,
+  options?: LoadOptions,
+): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA>;
 export async function load(
   bytes: Uint8Array | ArrayBuffer,
   options?: LoadOptions,
-): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA> {
+): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA | Monitor> {
   const { saved, runtime, kernel } = await openSaved(bytes, options);
   switch (saved.fields.kind) {
     case 'PCA':
@@ -21,6 +42,8 @@ export async function load(
       return OnlinePCA.restore(saved, runtime);
     case 'OnlineKernelPCA':
       return OnlineKernelPCA.restore(saved, runtime, kernel);
+    case 'Monitor':
+      return Monitor.restore(saved, runtime, kernel);
     default:
       throw damaged('it names no known kind of model');
   }
