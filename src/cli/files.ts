@@ -2,8 +2,10 @@ import {
   accessSync,
   closeSync,
   constants,
+  fstatSync,
   fsyncSync,
   openSync,
+  readdirSync,
   realpathSync,
   renameSync,
   rmSync,
@@ -11,7 +13,7 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { messageOf } from '../core/errors.js';
 import { OptionError } from '../index.js';
 
@@ -40,21 +42,52 @@ export function inspect(path: string): Stats | undefined {
   return stats;
 }
 
-/** Fails before any work is done if an output cannot be written, or would replace another file of the run. */
+/** The same for every name of one file, standard input included. */
+export function identify(path: string): string {
+  const stats =
+    path === '-'
+      ? fstatSync(0, { bigint: true })
+      : inspect(path) && statSync(path, { bigint: true });
+  return stats?.isFile() && stats.ino ? `${stats.dev}:${stats.ino}` : resolve(path);
+}
+
+/** Fails before any work if an output cannot be written, or would replace another file of the run. */
 export function requireWritable(inputs: string[], outputs: (string | undefined)[]): void {
-  const identify = (path: string): string =>
-    inspect(path)?.isFile() ? realpathSync(path) : resolve(path);
   const taken = new Set(inputs.map((path) => onPath('read', path, () => identify(path))));
   for (const path of outputs) {
-    if (path === undefined) continue;
+    if (path === undefined || path === '-') continue;
     const stats = onPath('write', path, () => inspect(path));
     if (stats && !stats.isFile()) continue;
     onPath('write', path, () => accessSync(dirname(path), constants.W_OK));
-    if (taken.has(identify(path)))
+    if (taken.has(identify(path))) {
       throw new OptionError(
-        `${path} is named twice, and would be overwritten. Choose another name.`,
+        `${path} is used twice, and would be overwritten. Choose another name.`,
       );
+    }
     taken.add(identify(path));
+    removeLeftovers(stats ? realpathSync(path) : path);
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    // Signal 0 sends nothing, and only asks.
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== 'ESRCH';
+  }
+}
+
+/** Removes what an `AtomicFile` for this path left behind when its process was killed. */
+function removeLeftovers(path: string): void {
+  const folder = dirname(path);
+  try {
+    for (const name of readdirSync(folder)) {
+      const [, target, pid] = /^(.*)\.(\d+)\.partial$/.exec(name) ?? [];
+      if (target === basename(path) && !isRunning(Number(pid))) rmSync(join(folder, name));
+    }
+  } catch {
+    // A folder that cannot be listed or tidied can still be written to.
   }
 }
 

@@ -1,7 +1,7 @@
 // The flags that several commands share, and how their values are read.
 import { InvalidArgumentError, Option } from 'commander';
 import type { TableOptions } from '../table/options.js';
-import type { OutputFormat } from '../table/write.js';
+import { OUTPUT_FORMATS, type OutputFormat } from '../table/write.js';
 
 export const KERNELS = [
   'rbf',
@@ -29,6 +29,9 @@ export interface Flags extends TableOptions {
   readonly mixing?: number;
   readonly backend: 'auto' | 'webgpu' | 'cpu';
   readonly standardize?: boolean;
+  readonly whiten?: boolean;
+  readonly indefinite?: 'error' | 'ignore';
+  readonly alarmsOnly?: boolean;
   readonly output?: string;
   readonly format?: OutputFormat;
   readonly plot?: string;
@@ -98,16 +101,43 @@ export function flag(
 export const backendFlag = (): Option =>
   flag('--backend <name>', 'where to compute', ['auto', 'webgpu', 'cpu']).default('auto');
 
-export const modelFlags = (): Option[] => [
-  flag('-r, --components <count>', 'components to keep (default: 2)', number),
-  flag('-k, --kernel <name>', 'default: rbf; none is plain PCA', KERNELS),
+const kernelFlags = (): Option[] => [
   flag('--gamma <value>', 'a number, or median (default: 1/columns)', numberOr('median')),
   flag('--degree <count>', 'of the polynomial kernel (default: 3)', number),
   flag('--coef0 <value>', 'of the polynomial and sigmoid kernels (default: 1)', number),
+  flag('--seed <integer>', 'seeds all that is random (default: 0)', number),
+];
+
+export const modelFlags = (components = 'components to keep'): Option[] => [
+  flag('-r, --components <count>', `${components} (default: 2)`, number),
+  flag('-k, --kernel <name>', 'default: rbf; none is plain PCA', KERNELS),
+  ...kernelFlags(),
   flag('--no-center', 'do not centre in feature space, as in the paper'),
   flag('--solver <name>', 'eigensolver (default: auto)', ['auto', 'full', 'leading']),
-  flag('--seed <integer>', 'seeds all that is random (default: 0)', number),
   flag('--standardize', 'scale each column to mean 0 and variance 1'),
+];
+
+export const alarmFlags = (): Option[] => [
+  flag('--false-alarm-rate <share>', 'of normal rows that may alarm (default: 0.01)', number),
+  flag('--warmup <rows>', 'first rows, taken as normal (default: 200)', wholeFrom(1)),
+  flag('--no-adapt', 'learn nothing after the warm-up'),
+  flag('--patience <alarms>', 'in a row that make a new normal (default: inf)', number),
+  flag('--lags <rows>', 'earlier rows joined to each row (default: 0)', wholeFrom(0)),
+  flag('--smoothing <rows>', 'over which scores are averaged (default: 1)', wholeFrom(1)),
+];
+
+export const monitorModelFlags = (): Option[] => [
+  flag('-r, --components <count>', 'of the kernel model (default: 8)', number),
+  flag(
+    '-k, --kernel <name>',
+    'default: rbf',
+    KERNELS.filter((name) => name !== 'precomputed' && name !== 'none'),
+  ),
+  ...kernelFlags(),
+  flag('--budget <rows>', 'most rows held (default: 256)', number),
+  flag('--window <rows>', 'learn from the last so many normal rows only', number),
+  // So that the flags of `stream` serve here too.
+  flag('--standardize', 'is always done').hideHelp(),
 ];
 
 export const learnerFlags = (): Option[] => [
@@ -132,9 +162,19 @@ export const inputFlags = (): Option[] => [
   flag('--encoding <name>', 'such as windows-1251 (default: detected)'),
 ];
 
-export const outputFlags = (): Option[] => [
+export const outputFlags = (drawn = 'the embedding'): Option[] => [
   flag('-o, --output <file>', 'write the results here, not to standard output'),
-  flag('--format <name>', 'default: csv, or jsonl for a .jsonl file', ['csv', 'jsonl']),
-  flag('--plot <file.svg>', 'draw the embedding', svgPath),
-  flag('--color <column>', 'kept column that colours the plot (default: the first)'),
+  flag('--format <name>', "default: what the output's name ends in, or csv", OUTPUT_FORMATS),
+  flag('--plot <file.svg>', `draw ${drawn}`, svgPath),
+  flag('--color <column>', 'kept column that colours the plot (default: one with few values)'),
+];
+
+export const saveFlag = (): Option =>
+  flag('--save <model>', 'write the model, with its columns and scaling');
+
+export const savingFlags = (): Option[] => [
+  saveFlag(),
+  flag('--checkpoint <seconds>', 'between saves', atLeastZero).default(60),
+  flag('--continue', 'if the --save model exists, go on where this same command stopped'),
+  flag('--resume <model>', 'give new rows to a saved model, with its settings'),
 ];

@@ -1,40 +1,119 @@
 import { createReadStream, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { InputError, NumericalError } from '../index.js';
+import { InputError } from '../index.js';
+import { Lookahead } from '../table/lookahead.js';
+import { listNames } from '../table/names.js';
 import type { TableOptions } from '../table/options.js';
+import type { TableRow } from '../table/rows.js';
 import { openTable, type Table } from '../table/table.js';
 import { inspect, onPath } from './files.js';
 import { nameFlag } from './settings.js';
-import { notice } from './terminal.js';
+import { notice, plural, showShare } from './terminal.js';
 
-let source: Readable | undefined;
+/** A pipe that never pauses is still answered this often. */
+const GATHERING_MS = 20;
 
-/** With `followsPipe`, a pipe's first rows are answered without waiting for more. */
-export function openInput(
-  path: string,
-  options: TableOptions,
-  followsPipe: boolean,
-): Promise<Table> {
+const sources: Readable[] = [];
+
+/** `whole` is read before any answer, `rows` is answered as it comes, and `survey` says nothing. */
+type Purpose = 'whole' | 'rows' | 'survey';
+
+export interface Input extends Table {
+  /** A pipe or a terminal, which cannot be read a second time. */
+  readonly isLive: boolean;
+  /** The rows in slices of `size`. A live input gives a shorter slice rather than wait. */
+  slices(size: number): AsyncGenerator<TableRow[]>;
+  /** Shows how many rows are done, and what share of the input that is if its size is known. */
+  showDone(rows: number): void;
+}
+
+function openSource(path: string): { source: Readable; size?: number } {
   const descriptor =
     path === '-' ? 0 : onPath('read', path, () => (inspect(path), openSync(path, 'r')));
   const stats = fstatSync(descriptor);
+  const size = stats.isFile() ? stats.size : undefined;
+  if (path === '-') return { source: process.stdin, size };
   // A file stream waiting on a named pipe cannot be cancelled, and would outlast Ctrl-C.
-  if (path === '-') source = process.stdin;
-  else if (stats.isFIFO()) source = new Socket({ fd: descriptor, writable: false });
-  else source = createReadStream('', { fd: descriptor });
-  return openTable(source, {
+  if (stats.isFIFO()) return { source: new Socket({ fd: descriptor, writable: false }) };
+  return { source: createReadStream('', { fd: descriptor }), size };
+}
+
+async function* regroup(
+  source: AsyncIterable<TableRow[]>,
+  size: number,
+  isLive: boolean,
+): AsyncGenerator<TableRow[]> {
+  const batches = new Lookahead(source);
+  let held: TableRow[] = [];
+  let deadline = 0;
+  try {
+    for (;;) {
+      const isHurried = isLive && held.length > 0;
+      if (!isHurried) deadline = 0;
+      else deadline ||= performance.now() + GATHERING_MS;
+      const isLate = isHurried && performance.now() > deadline;
+      const batch = isLate ? undefined : await batches.next(isHurried ? 0 : Infinity);
+      if (batch) held = held.concat(batch);
+      else if (held.length > 0) yield held.splice(0);
+      else return;
+      while (held.length >= size) yield held.splice(0, size);
+    }
+  } catch (error) {
+    if (held.length > 0) yield held;
+    throw error;
+  }
+}
+
+function noteColumns({ featureNames, leftOutNames }: Table): void {
+  notice(`Taking ${plural(featureNames.length, 'feature')}: ${listNames(featureNames)}.`);
+  if (leftOutNames.length > 0) notice(`Left out: ${listNames(leftOutNames)}.`);
+}
+
+export async function openInput(
+  path: string,
+  options: TableOptions,
+  purpose: Purpose,
+): Promise<Input> {
+  const { source, size } = openSource(path);
+  sources.push(source);
+  const isLive = size === undefined;
+  const read = { bytes: 0, rows: 0 };
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of source as AsyncIterable<Uint8Array>) {
+      read.bytes += chunk.length;
+      if (purpose !== 'rows' && size) showShare('reading', read.bytes / size);
+      yield chunk;
+    }
+  }
+  const table = await openTable(chunks(), {
     ...options,
-    isLive: followsPipe && !stats.isFile(),
     fileName: path,
+    isLive: isLive && purpose === 'rows',
+    defersSummary: purpose === 'rows',
     nameSetting: nameFlag,
-    onNotice: notice,
+    onNotice: purpose === 'survey' ? undefined : notice,
   });
+  if (purpose !== 'survey') noteColumns(table);
+
+  async function* counted(): AsyncGenerator<TableRow[]> {
+    for await (const batch of table.batches) {
+      read.rows += batch.length;
+      yield batch;
+    }
+  }
+  const showDone = (rows: number): void => {
+    // Reading runs ahead of the answers, so the rows in all are estimated from those read so far.
+    const estimate = table.rowCount ?? (size ? (read.rows * size) / read.bytes : Infinity);
+    const total = Math.min(estimate, options.rows ?? Infinity);
+    showShare('rows', total < Infinity ? rows / total : undefined, rows);
+  };
+  return { ...table, isLive, showDone, slices: (count) => regroup(counted(), count, isLive) };
 }
 
 /** An input that is still open, such as `tail -f`, would keep the process waiting. */
-export function closeInput(): void {
-  source?.destroy();
+export function closeInputs(): void {
+  for (const source of sources.splice(0)) source.destroy();
 }
 
 export function requireColumnsFit(table: Table, expected: number | undefined): void {
@@ -42,10 +121,4 @@ export function requireColumnsFit(table: Table, expected: number | undefined): v
   throw new InputError(
     `The model takes ${expected} columns, and the input has ${table.featureNames.length}. Choose them with --columns.`,
   );
-}
-
-/** Adds the line to an error that the library raised for one row. */
-export function atLine(line: number, error: unknown): unknown {
-  if (!(error instanceof NumericalError)) return error;
-  return new NumericalError(`Line ${line}: ${error.message}`);
 }

@@ -1,15 +1,18 @@
 import { constants } from 'node:os';
+import { setImmediate } from 'node:timers/promises';
 
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** Turns the first Ctrl-C or SIGTERM into a request to stop. A second ends the process at once. */
+/** Turns the first Ctrl-C, SIGTERM or SIGHUP into a request to stop. A second ends the process. */
 export class Interruption {
-  private isRequested = false;
+  isRequested = false;
   private wake?: () => void;
 
   constructor() {
     const stop = (signal: (typeof SIGNALS)[number]): void => {
-      for (const name of SIGNALS) process.off(name, stop);
+      if (this.isRequested) return;
+      // A terminal that closes may send SIGHUP twice, so that one stays handled.
+      process.off('SIGINT', stop).off('SIGTERM', stop);
       process.exitCode = 128 + constants.signals[signal];
       this.isRequested = true;
       this.wake?.();
@@ -26,7 +29,9 @@ export class Interruption {
         this.wake = resolve;
         items.next().then(resolve, reject);
       });
-      if (!next || next.done) return;
+      // Ctrl-C also ends whatever feeds a pipe, perhaps in mid-line. The signal must be seen first.
+      await setImmediate();
+      if (!next || next.done || this.isRequested) return;
       yield next.value;
     }
   }

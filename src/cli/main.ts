@@ -8,9 +8,9 @@ import {
   NumericalError,
   OptionError,
 } from '../node.js';
-import { closeInput } from './input.js';
+import { closeInputs } from './input.js';
 import { createProgram } from './program.js';
-import { say } from './terminal.js';
+import { endProgress, say } from './terminal.js';
 
 const EXIT = { badData: 1, badUsage: 2, machine: 3 };
 
@@ -33,4 +33,5 @@ try {
     process.exitCode = exitCodeFor(error);
   }
 }
-closeInput();
+endProgress();
+closeInputs();

@@ -1,41 +1,63 @@
 // A saved model with the columns and scaling of the table it learned from. See docs/format.md.
 import { readFileSync } from 'node:fs';
-import { FormatError, load } from '../index.js';
+import { FormatError, load, type Monitor } from '../index.js';
 import { FeatureScaler, type ScalerState } from '../table/scaler.js';
 import { onPath, writeAtomically } from './files.js';
 import type { Flags } from './flags.js';
-import { warn } from './terminal.js';
+import { runtimeOptions } from './settings.js';
+import { type Bookmark, isBookmark } from './streaming/bookmark.js';
 
-export type AnyModel = Awaited<ReturnType<typeof load>>;
+export type AnyModel = Awaited<ReturnType<typeof load<Monitor>>>;
+
+interface Metadata {
+  readonly kpcaTable?: ScalerState;
+  readonly kpcaRun?: Bookmark;
+}
+
+export interface ModelFile {
+  readonly model: AnyModel;
+  /** A model that a program saved has none, and takes the numeric columns in order. */
+  readonly scaler?: FeatureScaler;
+  /** Only a stream leaves one. */
+  readonly bookmark?: Bookmark;
+}
 
 export async function saveModel(
   path: string,
-  model: AnyModel,
+  model: Pick<AnyModel, 'save'>,
   scaler: FeatureScaler,
+  bookmark?: Bookmark,
 ): Promise<void> {
-  writeAtomically(path, await model.save({ metadata: { kpcaTable: scaler.state } }));
+  const metadata: Metadata = { kpcaTable: scaler.state, kpcaRun: bookmark };
+  // Through JSON, which drops the fields that are undefined.
+  const plain: unknown = JSON.parse(JSON.stringify(metadata));
+  writeAtomically(path, await model.save({ metadata: plain }));
 }
 
-function isSound({ columns, means, counts, offsets, scales }: ScalerState, size?: number): boolean {
+function isSound(state: ScalerState, size?: number): boolean {
+  const { columns, means, counts, offsets, scales, idle = [] } = state;
   const isList = (list: unknown, type: string): boolean =>
     Array.isArray(list) && list.length === size && list.every((item) => typeof item === type);
   const numbers = offsets || scales ? [means, counts, offsets, scales] : [means, counts];
-  return isList(columns, 'string') && numbers.every((list) => isList(list, 'number'));
+  return (
+    isList(columns, 'string') &&
+    numbers.every((list) => isList(list, 'number')) &&
+    Array.isArray(idle) &&
+    idle.every((entry) => scales?.[entry?.column] !== undefined)
+  );
 }
 
-/** A model that a program saved has no scaler, and takes the numeric columns in order. */
-export async function loadModel(
-  path: string,
-  { backend }: Flags,
-): Promise<{ model: AnyModel; scaler?: FeatureScaler }> {
-  const model = await load(
-    onPath('read', path, () => readFileSync(path)),
-    { backend, onWarning: warn },
-  );
-  const state = (model.metadata as { kpcaTable?: ScalerState } | null | undefined)?.kpcaTable;
+export async function loadModel(path: string, flags: Flags): Promise<ModelFile> {
+  const bytes = onPath('read', path, () => readFileSync(path));
+  const model = await load<Monitor>(bytes, await runtimeOptions(flags));
+  const { kpcaTable: state, kpcaRun } = (model.metadata ?? {}) as Metadata;
   if (!state) return { model };
-  if (isSound(state, model.columns)) return { model, scaler: new FeatureScaler(state) };
-  throw new FormatError(
-    `The column names and scaling in ${path} are damaged. Save the model again.`,
-  );
+  if (!isSound(state, model.columns)) {
+    throw new FormatError(
+      `The column names and scaling in ${path} are damaged. Save the model again.`,
+    );
+  }
+  // A program that taught the model more has kept the bookmark, which no longer holds.
+  const isCurrent = isBookmark(kpcaRun) && 'trials' in model && kpcaRun.trials === model.trials;
+  return { model, scaler: new FeatureScaler(state), bookmark: isCurrent ? kpcaRun : undefined };
 }

@@ -1,20 +1,50 @@
-import { type Cell, createFormatter, type RowFormatter } from '../table/write.js';
+import { extname } from 'node:path';
+import {
+  type Cell,
+  createFormatter,
+  OUTPUT_FORMATS,
+  type OutputFormat,
+  type RowFormatter,
+} from '../table/write.js';
 import { AtomicFile } from './files.js';
 import type { Flags } from './flags.js';
+import { GrowingFile } from './growing-file.js';
+import { warn } from './terminal.js';
 
-/** The result rows, to standard output or to a file that appears when it is complete. */
+/** The reader has gone, as with `| head` or a terminal that was closed. */
+const CLOSED = ['EPIPE', 'ECONNRESET', 'EIO'];
+
+export function outputPath({ output }: Flags): string | undefined {
+  return output === '-' ? undefined : output;
+}
+
+export function outputFormat({ output = '', format }: Flags): OutputFormat {
+  const ending = extname(output).slice(1).toLowerCase().replace('ndjson', 'jsonl');
+  return format ?? OUTPUT_FORMATS.find((name) => name === ending) ?? 'csv';
+}
+
+/** The result rows, to a file or, without one, to standard output. */
 export class Output {
-  /** The reader has gone, as with `| head`. That is no error: there is just no more to do. */
+  /** The reader has gone. That is no error: there is just no more to do. */
   isClosed = false;
+  /** Rows written, by this run and those that it continues. */
+  rows = 0;
   private readonly formatter: RowFormatter;
-  private readonly file?: AtomicFile;
   private header: string;
+  private isStarted = false;
 
-  constructor({ output, format }: Flags, kept: string[], results: string[]) {
-    const implied = /\.(jsonl|ndjson)$/i.test(output ?? '') ? 'jsonl' : 'csv';
-    this.formatter = createFormatter(format ?? implied, kept, results);
+  constructor(
+    flags: Flags,
+    kept: string[],
+    results: string[],
+    private readonly file?: AtomicFile | GrowingFile,
+  ) {
+    const format = outputFormat(flags);
+    this.formatter = createFormatter(format, kept, results);
     this.header = this.formatter.header;
-    if (output !== undefined && output !== '-') this.file = new AtomicFile(output);
+    if (/\.(gz|np[yz]|xlsx?|parquet)$/i.test(flags.output ?? '')) {
+      warn(`${flags.output} will hold plain ${format.toUpperCase()}, whatever its name says.`);
+    }
   }
 
   /** Whether results share the terminal with a progress bar, which they would garble. */
@@ -22,26 +52,58 @@ export class Output {
     return !this.file && process.stdout.isTTY;
   }
 
+  /** Goes on after the header and so many rows. A JSON array on standard output cannot. */
+  continueAfter(rows: number): void {
+    if (!this.file && this.formatter.footer) return;
+    this.header = '';
+    this.rows = rows;
+  }
+
   /** Resolves once the rows are taken, so that a slow reader slows the command down. */
   async write(rows: readonly (readonly Cell[])[]): Promise<void> {
-    const text = this.header + rows.map((cells) => this.formatter.line(cells)).join('');
+    const { separator, line } = this.formatter;
+    const lead = this.rows > 0 && rows.length > 0 ? separator : '';
+    await this.put(this.header + lead + rows.map(line).join(separator));
     this.header = '';
+    this.isStarted = true;
+    this.rows += rows.length;
+  }
+
+  /**
+   * Runs `work`, which says whether it came to its end. A growing file keeps what it has in any
+   * case, and any other replaces its target only when it is complete.
+   */
+  async during(work: () => Promise<boolean>): Promise<void> {
+    const { file } = this;
+    let isComplete = false;
+    try {
+      isComplete = await work();
+    } finally {
+      try {
+        if (this.isStarted && (isComplete || !(file instanceof AtomicFile))) {
+          await this.put(this.formatter.footer);
+          file?.commit();
+        }
+      } finally {
+        if (file instanceof AtomicFile) file.discard();
+      }
+    }
+  }
+
+  private async put(text: string): Promise<void> {
     if (this.file) return this.file.write(text);
+    if (text === '' || this.isClosed) return;
     const failure = await new Promise<NodeJS.ErrnoException | null | undefined>((resolve) =>
       process.stdout.write(text, resolve),
     );
-    if (failure?.code === 'EPIPE' || failure?.code === 'ECONNRESET') this.isClosed = true;
-    else if (failure && !this.isClosed)
-      throw new Error(`Cannot write the results: ${failure.message}.`);
+    if (CLOSED.includes(failure?.code ?? '')) this.isClosed = true;
+    else if (failure) throw new Error(`Cannot write the results: ${failure.message}.`);
   }
+}
 
-  /** Runs `work`; the file replaces its target only if that succeeds. */
-  async during(work: () => Promise<void>): Promise<void> {
-    try {
-      await work();
-      this.file?.commit();
-    } finally {
-      this.file?.discard();
-    }
-  }
+/** The file that `--output` names, if any. Rows that cannot be read again get a growing one. */
+export function openResults(flags: Flags, isLive: boolean): AtomicFile | GrowingFile | undefined {
+  const path = outputPath(flags);
+  if (path === undefined) return undefined;
+  return isLive ? new GrowingFile(path) : new AtomicFile(path);
 }

@@ -5,19 +5,25 @@ import { fit } from './commands/fit.js';
 import { info } from './commands/info.js';
 import { paper } from './commands/paper.js';
 import { stream } from './commands/stream.js';
+import { watch } from './commands/watch.js';
 import {
+  alarmFlags,
   atLeastZero,
   backendFlag,
   flag,
   inputFlags,
   learnerFlags,
   modelFlags,
+  monitorModelFlags,
   number,
   outputFlags,
+  saveFlag,
+  savingFlags,
   wholeFrom,
 } from './flags.js';
 
-const FILE_HELP = 'CSV, TSV, white-space separated, JSON or JSON Lines; - is standard input';
+const FILE_HELP =
+  'CSV or other delimited text, JSON, JSON Lines, LIBSVM, .npy or .xlsx, gzipped or not; - is standard input';
 
 const EXAMPLES = {
   fit: [
@@ -26,7 +32,12 @@ const EXAMPLES = {
   ],
   stream: [
     'tail -f log.csv | kpca stream - --standardize --budget 256 --save model.kpca',
+    'kpca stream big.csv.gz --save model.kpca -o scores.csv --continue',
     'kpca stream today.csv --resume model.kpca --save model.kpca',
+  ],
+  watch: [
+    'tail -n +1 -f log.csv | kpca watch - --alarms-only --bad-rows skip',
+    'kpca watch pump.csv --keep fault --warmup 400 --plot alarms.svg --save pump.kpca',
   ],
   apply: ['kpca apply model.kpca new.csv --format jsonl'],
   paper: ['kpca paper --output figures'],
@@ -45,18 +56,21 @@ function withFlags(command: Command, groups: Record<string, Option[]>): Command 
 
 export function createProgram(): Command {
   const program = new Command('kpca')
-    .description('Kernel PCA of tables and streams: embeddings, novelty scores and plots.')
+    .description('Kernel PCA of tables and streams: embeddings, novelty scores, alarms and plots.')
     .version(version)
     .exitOverride()
     .showHelpAfterError('(add --help for the options and examples)')
     .addHelpText('after', examples(Object.values(EXAMPLES).map(([first]) => first)))
     .addHelpText('after', 'Exit codes: 1 bad data, 2 bad usage, 3 no adapter, memory or disk.');
-  const saveFlag = (): Option =>
-    flag('--save <model>', 'write the model, with its columns and scaling');
 
   withFlags(program.command('fit'), {
     Model: [
-      ...modelFlags(),
+      ...modelFlags('components to keep, or a share of the variance such as 0.9'),
+      flag('--whiten', 'scale each coordinate to variance 1'),
+      flag('--indefinite <action>', 'for a kernel with negative eigenvalues (default: error)', [
+        'error',
+        'ignore',
+      ]),
       flag('--budget <rows>', 'approximate on so many rows (default: all)', number),
       // So that one set of flags serves both commands.
       flag('--learning-rate <value>', 'has no effect here').hideHelp(),
@@ -78,26 +92,36 @@ export function createProgram(): Command {
         wholeFrom(1),
       ),
       ...learnerFlags(),
-      flag('--resume <model>', 'go on from a saved stream, with its settings'),
       backendFlag(),
     ],
     Input: inputFlags(),
-    Output: [
-      ...outputFlags(),
-      saveFlag(),
-      flag('--checkpoint <seconds>', 'between saves', atLeastZero).default(60),
-    ],
+    Output: outputFlags(),
+    Saving: savingFlags(),
   })
     .description('learn row by row; answer each row before learning it')
     .argument('<file>', FILE_HELP)
     .action(stream);
 
+  withFlags(program.command('watch'), {
+    Alarms: alarmFlags(),
+    Model: [...monitorModelFlags(), backendFlag()],
+    Input: inputFlags(),
+    Output: [
+      flag('--alarms-only', 'print only the rows that raise an alarm'),
+      ...outputFlags('the score, its limit and the alarms'),
+    ],
+    Saving: savingFlags(),
+  })
+    .description('raise an alarm on each row that is not normal, and name the columns to blame')
+    .argument('<file>', FILE_HELP)
+    .action(watch);
+
   withFlags(program.command('apply'), {
     Model: [backendFlag()],
     Input: inputFlags(),
-    Output: outputFlags(),
+    Output: [...outputFlags(), flag('--alarms-only', 'for a monitor: print only the alarms')],
   })
-    .description('embed and score rows with a saved model, which stays as it is')
+    .description('score rows with a saved model or monitor, which stays as it is')
     .argument('<model>', 'a file written by --save')
     .argument('<file>', FILE_HELP)
     .action(apply);

@@ -1,7 +1,7 @@
 // What `fit` and `apply` share: a fitted model's results for some rows.
 import { kernelType } from '../core/kernel.js';
 import type { KernelPCA, PCA, Progress } from '../index.js';
-import { type Cell, componentNames } from '../table/write.js';
+import { componentNames } from '../table/write.js';
 
 export type Fitted = KernelPCA | PCA;
 
@@ -17,12 +17,11 @@ export function resultNames(model: Fitted): string[] {
 export async function score(
   model: Fitted,
   rows: readonly Float64Array[],
-  kept: readonly string[][],
   onProgress?: (progress: Progress) => void,
-): Promise<Cell[][]> {
+): Promise<number[][]> {
   const coordinates = await model.transform(rows, { onProgress });
   const errors = hasErrors(model)
     ? await model.reconstructionError(rows, { onProgress })
     : undefined;
-  return kept.map((cells, i) => [...cells, ...coordinates.row(i), ...(errors ? [errors[i]] : [])]);
+  return coordinates.toArray().map((row, i) => (errors ? [...row, errors[i]] : row));
 }

@@ -1,14 +1,16 @@
 // From flags to the library's options.
 import { describeKernel, type SettledKernel } from '../core/kernel.js';
-import { type Kernel, type KernelPCAOptions, OptionError } from '../index.js';
+import { type Kernel, OptionError, type PCAOptions } from '../index.js';
 import type { SettingNamer } from '../table/options.js';
 import type { Flags } from './flags.js';
 import { warn } from './terminal.js';
 
+/** Settings that are on unless a flag such as --no-center is given. */
+const ON_BY_DEFAULT = ['center', 'adapt'];
+
 export function flagName(key: string): string {
-  return key === 'center'
-    ? '--no-center'
-    : `--${key.replace(/[A-Z]/g, (c) => `-${c.toLowerCase()}`)}`;
+  const words = key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+  return ON_BY_DEFAULT.includes(key) ? `--no-${words}` : `--${words}`;
 }
 
 /** A reading option as the flag that sets it, ready to be typed. */
@@ -19,13 +21,11 @@ export const nameFlag: SettingNamer = (setting, value) => {
 };
 
 /** Refuses any of these flags that was given, rather than ignore it. */
-export function refuseFlags<T extends Flags>(
-  flags: T,
-  keys: (keyof T & string)[],
-  reason: string,
-): void {
-  // Commander sets `center` to true unless --no-center is given.
-  const given = keys.find((key) => (key === 'center' ? !flags.center : flags[key] !== undefined));
+export function refuseFlags(flags: Flags, keys: readonly string[], reason: string): void {
+  const values: Record<string, unknown> = { ...flags };
+  const given = keys.find((key) =>
+    ON_BY_DEFAULT.includes(key) ? values[key] === false : values[key] !== undefined,
+  );
   if (given) throw new OptionError(`${flagName(given)} ${reason}. Leave it out.`);
 }
 
@@ -35,7 +35,7 @@ export function usesKernel(flags: Flags): boolean {
   if (isPlain)
     refuseFlags(
       flags,
-      ['gamma', 'degree', 'coef0', 'budget', 'window'],
+      ['gamma', 'degree', 'coef0', 'budget', 'window', 'indefinite'],
       'is for kernels, not plain PCA',
     );
   else
@@ -51,13 +51,18 @@ export function kernelOf({ kernel: type = 'rbf', gamma, degree, coef0 }: Flags):
   return { type, gamma, degree, coef0 } as Kernel;
 }
 
-export function sharedOptions({
-  components,
-  center,
-  solver,
+export async function runtimeOptions({
   backend,
-}: Flags): Omit<KernelPCAOptions, 'kernel' | 'budget' | 'seed'> {
-  return { components, center, solver, backend, onWarning: warn };
+}: Flags): Promise<Pick<PCAOptions, 'backend' | 'onWarning'>> {
+  return { backend, onWarning: warn };
+}
+
+/** The options that fits and learners share. */
+export async function sharedOptions(
+  flags: Flags,
+): Promise<Omit<PCAOptions, 'standardize' | 'whiten'>> {
+  const { components, center, solver } = flags;
+  return { components, center, solver, ...(await runtimeOptions(flags)) };
 }
 
 export function describeMethod(model: object): string {

@@ -3,8 +3,9 @@ import cliProgress from 'cli-progress';
 import type { Progress } from '../index.js';
 
 const LABELS = { kernel: 'kernel', solve: 'solving', transform: 'projecting', trials: 'rows' };
+const STEPS = 1000;
 
-let bar: { stage: string; display: cliProgress.SingleBar } | undefined;
+let bar: { format: string; display: cliProgress.SingleBar } | undefined;
 
 export function endProgress(): void {
   bar?.display.stop();
@@ -20,20 +21,28 @@ export function say(message: string): void {
 export const notice = (message: string): void => say(`note: ${message}`);
 export const warn = (message: string): void => say(`warning: ${message}`);
 
-export function showProgress({ stage, done, total }: Progress): void {
+/** A bar if the share done is known, and a count of rows if there is one. Only on a terminal. */
+export function showShare(label: string, share: number | undefined, count?: number): void {
   if (!process.stderr.isTTY) return;
-  if (bar?.stage !== stage) {
+  const format = `${label} {count}${share === undefined ? '' : '{bar} {percentage}%'}`;
+  const payload = { count: count === undefined ? '' : `${count.toLocaleString('en')} ` };
+  const done = Math.min(1, share ?? 0) * STEPS;
+  if (bar?.format !== format) {
     endProgress();
-    const format = total ? `${LABELS[stage]} {bar} {percentage}%` : `${LABELS[stage]} {value}`;
     // Line wrapping is left alone, since an interrupted run could not turn it back on.
     const options = { format, clearOnComplete: true, linewrap: true, barsize: 30 };
     bar = {
-      stage,
+      format,
       display: new cliProgress.SingleBar(options, cliProgress.Presets.shades_classic),
     };
-    bar.display.start(total ?? Number.MAX_SAFE_INTEGER, done);
+    bar.display.start(STEPS, done, payload);
   }
-  bar.display.update(done);
+  bar.display.update(done, payload);
+}
+
+export function showProgress({ stage, done, total }: Progress): void {
+  if (total) showShare(LABELS[stage], done / total);
+  else showShare(LABELS[stage], undefined, done);
 }
 
 export function plural(count: number, noun: string): string {

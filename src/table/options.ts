@@ -43,6 +43,8 @@ export interface TableOptions {
   readonly earlier?: { readonly features: readonly string[]; readonly kept: readonly string[] };
   /** The input may pause for long, so its layout is judged on what has come. */
   readonly isLive?: boolean;
+  /** The caller may skip rows of its own, and calls `skips.summarize` when it has done. */
+  readonly defersSummary?: boolean;
   /** How messages name a setting: a flag in the command, a control on a page. */
   readonly nameSetting?: SettingNamer;
   readonly onNotice?: (message: string) => void;

@@ -172,6 +172,6 @@ export async function* readRows(
     if (rows.length > 0) yield rows;
     if (given === limit) break;
   }
-  skips.summarize();
+  if (!reading.defersSummary) skips.summarize();
   if (given === 0) throw noRowsError(reading);
 }

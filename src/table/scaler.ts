@@ -1,5 +1,18 @@
 import { describe, InputError } from '../core/errors.js';
 
+/** From the row where an idle column first moves, so many rows give its mean and scale. */
+const WAKING_ROWS = 100;
+/** Fewer rows than this say little of a spread. */
+const SPREAD_ROWS = 10;
+
+/** A column that was constant when the scale was fixed, and the values since it first moved. */
+interface IdleColumn {
+  readonly column: number;
+  count: number;
+  mean: number;
+  deviation: number;
+}
+
 /** Plain data, as it is saved with a model. */
 export interface ScalerState {
   readonly columns: string[];
@@ -9,24 +22,29 @@ export interface ScalerState {
   /** Present when standardising: a value becomes (value − offset)/scale. */
   readonly offsets?: number[];
   readonly scales?: number[];
+  /** The columns whose scale is still to be found. */
+  idle?: IdleColumn[];
 }
 
-/** The population standard deviation, or 1 for a column that is constant but for rounding. */
-function scaleOf(values: number[], mean: number): number {
+const isRounding = (distance: number, mean: number): boolean =>
+  distance <= 4 * Number.EPSILON * Math.abs(mean);
+
+/** The population standard deviation, or 0 for a column that is constant but for rounding. */
+function deviationOf(values: number[], mean: number): number {
   const largest = values.reduce((most, value) => Math.max(most, Math.abs(value - mean)), 0);
-  if (largest <= 4 * Number.EPSILON * Math.abs(mean)) return 1;
+  if (isRounding(largest, mean)) return 0;
   const squares = values.reduce((total, value) => total + ((value - mean) / largest) ** 2, 0);
   return largest * Math.sqrt(squares / values.length);
 }
 
-/** Fills in missing values, which are NaN, and standardises. */
+/** Fills in missing values, which are NaN, and standardises as the library's option does. */
 export class FeatureScaler {
-  constructor(readonly state: ScalerState) {}
+  constructor(public state: ScalerState) {}
 
   static fit(columns: string[], rows: readonly Float64Array[], standardize = false): FeatureScaler {
     const zeros = (): number[] => columns.map(() => 0);
     const scaler = new FeatureScaler({ columns, means: zeros(), counts: zeros() });
-    for (const row of rows) scaler.observe(row);
+    for (const row of rows) scaler.count(row);
     const { means, counts } = scaler.state;
     const empty = counts.indexOf(0);
     if (empty >= 0) {
@@ -36,24 +54,65 @@ export class FeatureScaler {
     }
     if (!standardize) return scaler;
     const present = (j: number): number[] =>
-      rows.map((row) => row[j]).filter((v) => !Number.isNaN(v));
-    const scales = means.map((mean, j) => scaleOf(present(j), mean));
-    return new FeatureScaler({ ...scaler.state, offsets: [...means], scales });
-  }
-
-  /** Counts a later row towards the means. The scaling stays as it was fixed. */
-  observe(row: Float64Array): void {
-    const { means, counts } = this.state;
-    row.forEach((value, j) => {
-      if (!Number.isNaN(value)) means[j] += (value - means[j]) / ++counts[j];
+      rows.map((row) => row[j]).filter((value) => !Number.isNaN(value));
+    const deviations = means.map((mean, j) => deviationOf(present(j), mean));
+    return new FeatureScaler({
+      ...scaler.state,
+      offsets: [...means],
+      scales: deviations.map((deviation) => deviation || 1),
+      idle: deviations.flatMap((deviation, column) =>
+        deviation ? [] : { column, count: 0, mean: 0, deviation: 0 },
+      ),
     });
   }
 
   apply(row: Float64Array): Float64Array {
     const { means, offsets, scales } = this.state;
-    return row.map((value, j) => {
-      const filled = Number.isNaN(value) ? means[j] : value;
-      return offsets && scales ? (filled - offsets[j]) / scales[j] : filled;
-    });
+    const scaled = new Float64Array(row.length);
+    for (let j = 0; j < row.length; j++) {
+      const filled = Number.isNaN(row[j]) ? means[j] : row[j];
+      scaled[j] = offsets && scales ? (filled - offsets[j]) / scales[j] : filled;
+    }
+    return scaled;
+  }
+
+  /** As `apply`, for a stream's next row, which also counts towards the means and idle scales. */
+  advance(row: Float64Array): Float64Array {
+    const { state } = this;
+    if (state.idle?.length) {
+      for (const idle of state.idle) this.wake(idle, row[idle.column]);
+      state.idle = state.idle.filter(({ count }) => count < WAKING_ROWS);
+    }
+    const scaled = this.apply(row);
+    this.count(row);
+    return scaled;
+  }
+
+  private count(row: Float64Array): void {
+    const { means, counts } = this.state;
+    for (let j = 0; j < row.length; j++) {
+      if (!Number.isNaN(row[j])) means[j] += (row[j] - means[j]) / ++counts[j];
+    }
+  }
+
+  /**
+   * Gives an idle column a scale that does not depend on its unit. At first that is its largest
+   * move. Then it is the deviation of the rows before this one, by Welford's update in `hypot` form.
+   */
+  private wake(idle: IdleColumn, value: number): void {
+    const { offsets = [], scales = [] } = this.state;
+    const { column, count } = idle;
+    const move = Math.abs(value - offsets[column]);
+    if (Number.isNaN(value) || (count === 0 && isRounding(move, offsets[column]))) return;
+    if (count >= SPREAD_ROWS && !isRounding(idle.deviation, idle.mean)) {
+      offsets[column] = idle.mean;
+      scales[column] = idle.deviation;
+    } else scales[column] = count === 0 ? move : Math.max(scales[column], move);
+
+    const step = value - idle.mean;
+    idle.count++;
+    idle.mean += step / idle.count;
+    idle.deviation =
+      Math.sqrt(count / idle.count) * Math.hypot(idle.deviation, step / Math.sqrt(idle.count));
   }
 }

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { KernelPCA, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
@@ -34,6 +34,16 @@ test.each([
     { kernel: { type: 'rbf', gamma: 'median' }, budget: 20, seed: 3 },
   ],
   ['--kernel none', PCA, {}],
+  [
+    '--standardize --whiten --gamma 0.1',
+    KernelPCA,
+    { kernel: { type: 'rbf', gamma: 0.1 }, standardize: true, whiten: true },
+  ],
+  [
+    '--kernel sigmoid --gamma 4 --coef0 0 --indefinite ignore',
+    KernelPCA,
+    { kernel: { type: 'sigmoid', gamma: 4, coef0: 0 }, indefinite: 'ignore' },
+  ],
 ])('fit %s gives what the library gives', async (flags, Model, options) => {
   const { header, column, stderr } = succeed(`fit data.csv --keep label -r 2 ${flags}`);
   const model = await Model.fit(rows, options);
@@ -44,7 +54,9 @@ test.each([
     1e-10,
   );
   expectClose(column('error'), await model.reconstructionError(rows), 1e-10);
-  expect(stderr).toMatch(/^Fitted 40 rows of 3 columns .* on cpu/);
+  expect(stderr).toMatch(
+    /^note: Taking 3 features: 'a', 'b', 'c'.\nFitted 40 rows of 3 columns .* on cpu/,
+  );
 });
 
 test.each([
@@ -77,7 +89,7 @@ test('on WebGPU the summary names the adapter, and nothing else is said', () => 
   const gpu = succeed(`${line} --backend webgpu`);
   expectClose(gpu.column('expected_error'), succeed(line).column('expected_error'), 1e-3);
   expect(gpu.stderr).toMatch(
-    /^Streamed 12 rows .* on webgpu \(.+\) in .*\nThe expected error .*\n$/,
+    /^note: Taking .*\nStreamed 12 rows .* on webgpu \(.+\) in .*\nThe expected error .*\n$/,
   );
 });
 
@@ -121,7 +133,7 @@ test('a resumed stream goes on as if never stopped', () => {
 
 test.each([
   ['SIGINT', 130],
-  ['SIGTERM', 143],
+  ['SIGHUP', 129],
 ])('a live stream answers each row, checkpoints, and saves on %s', async (signal, code) => {
   const { child, seen, exit } = start(
     `stream - --keep label --save ${signal}.kpca --checkpoint ${signal === 'SIGINT' ? 0.05 : 600}`,
@@ -146,18 +158,53 @@ test('a closed pipe ends a stream quietly', async () => {
   child.stdout.destroy();
   child.stdin.write('3,4\n'.repeat(50));
   expect(await exit).toBe(0);
-  expect(seen.stderr).toBe('');
+  expect(seen.stderr).toMatch(/^note: Taking 2 features.*\n$/);
 });
 
-test('a failed run leaves the old output whole, and no partial file', () => {
-  succeed('stream data.csv -o out.jsonl');
-  const before = contents('out.jsonl');
-  expect(JSON.parse(before.split('\n')[0])).toHaveProperty('expected_error');
-  expect(
-    run('stream - -o out.jsonl', { cwd, input: `${contents('data.csv')}0,1,oops,3\n` }).status,
-  ).toBe(1);
-  expect(contents('out.jsonl')).toBe(before);
+test('a bad row keeps what a stream has answered, and leaves the old output of apply whole', () => {
+  writeFileSync(join(cwd, 'bad.csv'), `${contents('data.csv')}0,1,oops,3\n`);
+  expect(run('stream bad.csv -o out.json --save bad.kpca', { cwd }).status).toBe(1);
+  const before = contents('out.json');
+  expect(JSON.parse(before)).toHaveLength(40);
+  expect(run('apply bad.kpca bad.csv -o out.json', { cwd }).status).toBe(1);
+  expect(contents('out.json')).toBe(before);
   expect(readdirSync(cwd).filter((name) => name.includes('partial'))).toEqual([]);
+});
+
+test('a row that the learner refuses is skipped like any bad row, and leaves no trace', () => {
+  const line = 'stream - --keep label --kernel linear --missing mean --bad-rows skip';
+  const input = (middle) => `${HEADER}${lines.slice(0, 9).join('')}${middle}0,NA,1,2\n`;
+  const { stdout, stderr } = succeed(line, input('0,1e300,1,2\n0,1\n'));
+  expect(stdout).toBe(succeed(line, input('')).stdout);
+  expect(stderr).toMatch(/Line 11.*2 bad rows/s);
+});
+
+test('a file on standard input is not overwritten', () => {
+  const stdio = [openSync(join(cwd, 'data.csv'), 'r'), 'pipe', 'pipe'];
+  expect(run('fit - -o data.csv', { cwd, stdio }).status).toBe(2);
+  expect(contents('data.csv')).toBe(HEADER + lines.join(''));
+});
+
+test('fit takes a share of the variance, and warns of one row', async () => {
+  const { components } = await PCA.fit(rows, { components: 0.99 });
+  const { header } = succeed('fit data.csv --columns a,b,c --kernel none -r 0.99');
+  expect(header.at(-2)).toBe(`pc${components}`);
+  expect(succeed('fit -', '1,2,3\n').stderr).toMatch(/warning: .* one row of 3 columns/);
+});
+
+test('a stream takes the median from all of a sorted file, as fit does', () => {
+  const sorted = [0, 30, 90].flatMap((shift) => rows.map((row) => row.map((x) => x + shift)));
+  writeFileSync(join(cwd, 'sorted.csv'), sorted.join('\n'));
+  const gamma = (command) =>
+    /gamma [^)]+/.exec(succeed(`${command} sorted.csv --gamma median`).stderr)[0];
+  expect(gamma('stream')).toBe(gamma('fit'));
+});
+
+test('a plot is coloured by the kept column with few values, and a swamping trend is named', () => {
+  const input = rows.map(([a], i) => `d${i},${i % 2 ? 'sun' : 'rain'},${45000 + i},${a}\n`);
+  const { stderr } = succeed('fit - --plot sky.svg', `day,weather,serial,a\n${input.join('')}`);
+  expect(contents('sky.svg')).toMatch(/>weather<.*>rain<.*>sun</s);
+  expect(stderr).toMatch(/'serial' rises.*--keep.*\n.*'serial' holds.*--standardize/);
 });
 
 test("a plot has a dot for each row, axes and a legend, with the user's text escaped", () => {
@@ -206,10 +253,12 @@ test.each([
   ['fit data.csv --save no/folder/m.kpca', 2, /Cannot write/],
   ['stream data.csv --kernel rbf --mixing 0.1', 2, /--window/],
   ['stream data.csv --resume part.kpca --gamma 1', 2, /--gamma is fixed/],
+  ['stream data.csv --continue', 2, /needs --save/],
+  ['watch data.csv --resume part.kpca', 2, /no monitor/],
   ['fit -', 1, /empty/],
   ['fit data.csv --kernel sigmoid --gamma 4 --coef0 0', 1, /indefinite/],
   ['apply data.csv data.csv', 1, /not a saved/],
-  ['fit data.csv --backend webgpu', 3, /^error: No WebGPU adapter[^\n]*'cpu'\.\n$/],
+  ['fit data.csv --backend webgpu', 3, /^note: .*\nerror: No WebGPU adapter[^\n]*'cpu'\.\n$/],
   ['stream data.csv --budget 1000000', 3, /GB/],
 ])('%s exits with %i and no stack trace', (line, status, pattern) => {
   const result = run(line, { cwd, input: '', env: NO_ADAPTER });

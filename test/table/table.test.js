@@ -207,3 +207,35 @@ test('text that a spreadsheet would run is written as text, and numbers as numbe
   expect(line(['@SUM(1)\nx', '-3.5', -2])).toBe(`"'@SUM(1)\nx",-3.5,-2\n`);
   expect(line(['+1+1', 'a;=b', 0])).toBe(`"'+1+1","a;=b",0\n`);
 });
+
+test('TSV and JSON are written as such', () => {
+  const write = (format) => {
+    const { header, line, separator, footer } = createFormatter(format, ['n'], ['x', 'on']);
+    return (
+      header +
+      [
+        ['a\tb', 1.5, true],
+        ['c', undefined, false],
+      ]
+        .map(line)
+        .join(separator) +
+      footer
+    );
+  };
+  expect(write('tsv')).toBe('n\tx\ton\n"a\tb"\t1.5\t1\nc\t\t0\n');
+  expect(JSON.parse(write('json'))).toEqual([
+    { n: 'a\tb', x: 1.5, on: true },
+    { n: 'c', x: null, on: false },
+  ]);
+});
+
+test.each([1, 1e-9, 1e9])(
+  'a column that was idle is scaled once it moves, in units of %d',
+  (unit) => {
+    const scaler = FeatureScaler.fit(['flow'], [Float64Array.of(0), Float64Array.of(0)], true);
+    const next = (value) => scaler.advance(Float64Array.of(value * unit))[0];
+    expect([next(0), next(101)]).toEqual([0, 1]);
+    for (let i = 0; i < 150; i++) next(i % 2 ? 101 : 99);
+    expect(next(150)).toBeCloseTo(50, 1);
+  },
+);

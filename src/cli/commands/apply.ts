@@ -1,31 +1,70 @@
-import { OptionError } from '../../index.js';
-import { Lookahead } from '../../table/lookahead.js';
+import { Monitor, OptionError } from '../../index.js';
 import type { TableRow } from '../../table/rows.js';
+import type { FeatureScaler } from '../../table/scaler.js';
+import type { Table } from '../../table/table.js';
 import { requireWritable, writeAtomically } from '../files.js';
 import type { Flags } from '../flags.js';
-import { openInput, requireColumnsFit } from '../input.js';
+import { type Input, openInput, requireColumnsFit } from '../input.js';
+import { Interruption } from '../interruption.js';
 import { loadModel } from '../model-file.js';
-import { Output } from '../output.js';
-import { RunPlot } from '../plots/run-plot.js';
-import { resultNames, score } from '../scoring.js';
-import { describeMethod } from '../settings.js';
-import { plural, say, secondsSinceStart, showProgress } from '../terminal.js';
+import { openResults, Output } from '../output.js';
+import { EmbeddingPlot } from '../plots/embedding.js';
+import { drawCharts } from '../plots/svg.js';
+import { type Fitted, resultNames, score } from '../scoring.js';
+import { describeMethod, refuseFlags } from '../settings.js';
+import { answerRows } from '../streaming/answer.js';
+import type { Answerer, Report } from '../streaming/job.js';
+import { plural, say, secondsSinceStart } from '../terminal.js';
+import { reportVerdicts } from '../verdicts.js';
 
-const BATCH = { rows: 2048, patienceMs: 20 };
+const SLICE_ROWS = 2048;
 
-/** Large batches from a file; from a pipe, whatever has come. */
-async function* batches(source: AsyncIterable<TableRow>): AsyncGenerator<TableRow[]> {
-  const rows = new Lookahead(source);
-  for await (const first of rows) {
-    const batch = [first];
-    const deadline = performance.now() + 10 * BATCH.patienceMs;
-    while (batch.length < BATCH.rows && performance.now() < deadline) {
-      const row = await rows.next(BATCH.patienceMs);
-      if (!row) break;
-      batch.push(row);
+function reportScores(model: Fitted, table: Table, flags: Flags): Report<number[]> {
+  const plot = EmbeddingPlot.ifAsked(flags, table.keptNames);
+  let count = 0;
+  return {
+    resultNames: resultNames(model),
+    add(row, scores) {
+      plot?.add(row);
+      count++;
+      return [...row.kept, ...scores];
+    },
+    drawPlot: async (scaler) => drawCharts(await plot!.chart(model, scaler)),
+    summarize: () =>
+      say(
+        `Applied ${describeMethod(model)} to ${plural(count, 'row')} on ${String(model.backend)} in ${secondsSinceStart()}.`,
+      ),
+  };
+}
+
+async function answerAll<Result>(
+  model: Answerer<Result>,
+  report: Report<Result>,
+  input: Input,
+  flags: Flags,
+  scaler?: FeatureScaler,
+): Promise<void> {
+  const interruption = new Interruption();
+  const file = openResults(flags, input.isLive);
+  const output = new Output(flags, input.keptNames, report.resultNames, file);
+  const prepare = ({ values }: TableRow): Float64Array => scaler?.apply(values) ?? values;
+  let done = 0;
+  await output.during(async () => {
+    for await (const slice of interruption.until(input.slices(SLICE_ROWS))) {
+      for await (const { rows, results } of answerRows(model, slice, input, prepare)) {
+        const lines = results.map((result, i) => report.add(rows[i], result));
+        await output.write(lines.filter((cells) => cells !== undefined));
+        done += results.length;
+      }
+      if (output.isClosed) break;
+      if (!output.isOnTerminal) input.showDone(done);
     }
-    yield batch;
-  }
+    return !interruption.isRequested;
+  });
+  input.skips.summarize();
+  if (done === 0 || (interruption.isRequested && !input.isLive)) return;
+  if (flags.plot) writeAtomically(flags.plot, await report.drawPlot(scaler));
+  if (!output.isClosed) report.summarize();
 }
 
 export async function apply(modelPath: string, path: string, flags: Flags): Promise<void> {
@@ -36,27 +75,19 @@ export async function apply(modelPath: string, path: string, flags: Flags): Prom
       'This model holds no column means. Use --missing skip, or save it with kpca.',
     );
   }
+  const open = async (): Promise<Input> => {
+    const input = await openInput(path, { ...flags, modelColumns: scaler?.state.columns }, 'rows');
+    requireColumnsFit(input, saved.columns);
+    return input;
+  };
+  if (saved instanceof Monitor) {
+    const monitor = await saved.frozen();
+    const input = await open();
+    return answerAll(monitor, reportVerdicts(monitor, input, flags), input, flags, scaler);
+  }
+  refuseFlags(flags, ['alarmsOnly'], 'is for a monitor, which kpca watch saves');
   const model = 'snapshot' in saved ? await saved.snapshot() : saved;
-  const table = await openInput(path, { ...flags, modelColumns: scaler?.state.columns }, true);
-  requireColumnsFit(table, model.columns);
-  const plot = RunPlot.ifAsked(flags, table.keptNames);
-
-  const output = new Output(flags, table.keptNames, resultNames(model));
-  let done = 0;
-  await output.during(async () => {
-    for await (const batch of batches(table.rows)) {
-      const rows = batch.map(({ values }) => scaler?.apply(values) ?? values);
-      const kept = batch.map((row) => row.kept);
-      await output.write(await score(model, rows, kept));
-      if (output.isClosed) return;
-      rows.forEach((row, i) => plot?.add(row, kept[i]));
-      done += rows.length;
-      if (!output.isOnTerminal) showProgress({ stage: 'trials', done });
-    }
-  });
-  if (plot && done > 0) writeAtomically(plot.path, await plot.draw(model));
-  if (output.isClosed) return;
-  say(
-    `Applied ${describeMethod(model)} to ${plural(done, 'row')} on ${String(model.backend)} in ${secondsSinceStart()}.`,
-  );
+  const input = await open();
+  const scorer = { trials: 0, stepMany: (rows: Float64Array[]) => score(model, rows) };
+  return answerAll(scorer, reportScores(model, input, flags), input, flags, scaler);
 }

@@ -1,60 +1,86 @@
+import { setImmediate } from 'node:timers/promises';
 import { KernelPCA, PCA } from '../../index.js';
+import type { TableRow } from '../../table/rows.js';
 import { FeatureScaler } from '../../table/scaler.js';
+import { adviseOn } from '../advice.js';
 import { requireWritable, writeAtomically } from '../files.js';
 import type { Flags } from '../flags.js';
 import { openInput } from '../input.js';
+import { Interruption } from '../interruption.js';
 import { saveModel } from '../model-file.js';
-import { Output } from '../output.js';
-import { RunPlot } from '../plots/run-plot.js';
+import { openResults, Output } from '../output.js';
+import { EmbeddingPlot } from '../plots/embedding.js';
+import { drawCharts } from '../plots/svg.js';
 import { type Fitted, resultNames, score } from '../scoring.js';
 import { describeMethod, kernelOf, refuseFlags, sharedOptions, usesKernel } from '../settings.js';
-import { endProgress, notice, plural, say, secondsSinceStart, showProgress } from '../terminal.js';
+import {
+  endProgress,
+  notice,
+  plural,
+  say,
+  secondsSinceStart,
+  showProgress,
+  warn,
+} from '../terminal.js';
 
 const ROWS_PER_WRITE = 1024;
 
-function chooseFit(flags: Flags): (rows: Float64Array[]) => Promise<Fitted> {
+async function chooseFit(flags: Flags): Promise<(rows: Float64Array[]) => Promise<Fitted>> {
   if (flags.learningRate !== undefined) notice('--learning-rate has no effect on fit.');
-  const shared = { ...sharedOptions(flags), onProgress: showProgress };
+  const { budget, seed, whiten, indefinite } = flags;
+  const shared = { ...(await sharedOptions(flags)), whiten, onProgress: showProgress };
   if (!usesKernel(flags)) return (rows) => PCA.fit(rows, shared);
-  if (flags.kernel === 'precomputed')
+  if (flags.kernel === 'precomputed') {
     refuseFlags(flags, ['standardize'], 'would spoil a kernel matrix');
-  const { budget, seed } = flags;
-  return (rows) => KernelPCA.fit(rows, { ...shared, kernel: kernelOf(flags), budget, seed });
+  }
+  const options = { ...shared, kernel: kernelOf(flags), budget, seed, indefinite };
+  return (rows) => KernelPCA.fit(rows, options);
 }
 
 export async function fit(path: string, flags: Flags): Promise<void> {
-  const fitRows = chooseFit(flags);
+  const fitRows = await chooseFit(flags);
   requireWritable([path], [flags.output, flags.save, flags.plot]);
-  const table = await openInput(path, flags, false);
-  const plot = RunPlot.ifAsked(flags, table.keptNames);
-  const [raw, kept]: [Float64Array[], string[][]] = [[], []];
-  for await (const row of table.rows) {
-    raw.push(row.values);
-    kept.push(row.kept);
-  }
-  const scaler = FeatureScaler.fit(table.featureNames, raw, flags.standardize);
-  for (const row of raw) row.set(scaler.apply(row));
-
-  const model = await fitRows(raw);
-  const backend = String(model.backend);
-  const results = await score(model, raw, kept, showProgress);
+  const input = await openInput(path, flags, 'whole');
+  const plot = EmbeddingPlot.ifAsked(flags, input.keptNames);
+  const rows: TableRow[] = [];
+  for await (const batch of input.batches) for (const row of batch) rows.push(row);
   endProgress();
-  if (flags.save) await saveModel(flags.save, model, scaler);
-  if (plot) {
-    raw.forEach((row, i) => plot.add(row, kept[i]));
-    writeAtomically(plot.path, await plot.draw(model));
+  const values = rows.map((row) => row.values);
+  if (rows.length === 1) {
+    warn(
+      `The input was read as one row of ${plural(values[0].length, 'column')}, and one row has no variance to explain. Put each observation on a line of its own.`,
+    );
   }
-  const output = new Output(flags, table.keptNames, resultNames(model));
+  adviseOn(input.featureNames, values, flags, true);
+  const scaler = FeatureScaler.fit(input.featureNames, values, flags.standardize);
+  for (const row of values) row.set(scaler.apply(row));
+
+  const model = await fitRows(values);
+  const backend = String(model.backend);
+  const scores = await score(model, values, showProgress);
+  endProgress();
+  for (const row of rows) plot?.add(row);
+  const chart = await plot?.chart(model);
+
+  // From here on a signal would leave half a file behind.
+  const interruption = new Interruption();
+  if (flags.save) await saveModel(flags.save, model, scaler);
+  if (flags.plot && chart) writeAtomically(flags.plot, drawCharts(chart));
+  const output = new Output(flags, input.keptNames, resultNames(model), openResults(flags, false));
   await output.during(async () => {
-    for (let at = 0; at < results.length && !output.isClosed; at += ROWS_PER_WRITE) {
-      await output.write(results.slice(at, at + ROWS_PER_WRITE));
+    for (let at = 0; at < rows.length && !output.isClosed; at += ROWS_PER_WRITE) {
+      await setImmediate();
+      if (interruption.isRequested) return false;
+      const part = rows.slice(at, at + ROWS_PER_WRITE);
+      await output.write(part.map(({ kept }, i) => [...kept, ...scores[at + i]]));
     }
+    return true;
   });
-  if (output.isClosed) return;
+  if (output.isClosed || interruption.isRequested) return;
 
   const explained = 100 * model.explainedVarianceRatio.reduce((a, b) => a + b);
   say(
-    `Fitted ${plural(raw.length, 'row')} of ${plural(model.columns, 'column')} with ${describeMethod(model)} on ${backend} in ${secondsSinceStart()}.`,
+    `Fitted ${plural(rows.length, 'row')} of ${plural(model.columns, 'column')} with ${describeMethod(model)} on ${backend} in ${secondsSinceStart()}.`,
   );
   say(`${explained.toFixed(1)}% of the variance lies in ${plural(model.components, 'component')}.`);
 }

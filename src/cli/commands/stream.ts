@@ -1,105 +1,104 @@
-import { messageOf } from '../../core/errors.js';
-import type { FeatureScaler } from '../../table/scaler.js';
+import { Monitor, OnlineKernelPCA, OnlinePCA, OptionError, type Trial } from '../../index.js';
+import type { Table } from '../../table/table.js';
 import { componentNames } from '../../table/write.js';
-import { requireWritable, writeAtomically } from '../files.js';
-import { atLine, openInput, requireColumnsFit } from '../input.js';
-import { Interruption } from '../interruption.js';
-import { saveModel } from '../model-file.js';
-import { Output } from '../output.js';
-import { RunPlot } from '../plots/run-plot.js';
-import { describeMethod } from '../settings.js';
-import { type AnyLearner, startLearner, type StreamFlags, withScaler } from '../stream-setup.js';
-import {
-  notice,
-  plural,
-  rounded,
-  say,
-  secondsSinceStart,
-  showProgress,
-  warn,
-} from '../terminal.js';
+import type { AnyModel } from '../model-file.js';
+import { EmbeddingPlot } from '../plots/embedding.js';
+import { ErrorPlot } from '../plots/errors.js';
+import { drawCharts } from '../plots/svg.js';
+import { describeMethod, kernelOf, sharedOptions, usesKernel } from '../settings.js';
+import type { Report, StreamFlags } from '../streaming/job.js';
+import { settleMedian } from '../streaming/median.js';
+import { runStream } from '../streaming/run.js';
+import { notice, plural, rounded, say, secondsSinceStart } from '../terminal.js';
 
-/** Saves the learner at intervals, if it has learned since the last time. */
-class Checkpoints {
-  scaler?: FeatureScaler;
-  private savedTrials = -1;
-  private readonly timer: NodeJS.Timeout;
+type AnyLearner = OnlineKernelPCA | OnlinePCA;
 
-  constructor(
-    private readonly learner: AnyLearner,
-    private readonly flags: StreamFlags,
-  ) {
-    const period = Math.min(2 ** 31 - 1, Math.max(10, 1000 * flags.checkpoint));
-    // A failed checkpoint is no reason to stop learning; the last one is reported as an error.
-    const tick = (): void => void this.save().catch((error: unknown) => warn(messageOf(error)));
-    this.timer = setInterval(tick, period).unref();
-  }
+const DEFAULT_BUDGET = 1024;
+const MODEL_FLAGS = [
+  'components',
+  'kernel',
+  'gamma',
+  'degree',
+  'coef0',
+  'center',
+  'solver',
+  'seed',
+  'standardize',
+  'warmup',
+  'learningRate',
+  'budget',
+  'window',
+  'mixing',
+];
 
-  async finish(): Promise<void> {
-    clearInterval(this.timer);
-    await this.save();
-  }
-
-  private async save(): Promise<void> {
-    const { learner, scaler, flags } = this;
-    const { trials } = learner;
-    if (!flags.save || !scaler || trials === 0 || trials === this.savedTrials) return;
-    await saveModel(flags.save, learner, scaler);
-    this.savedTrials = trials;
-  }
+async function createLearner(path: string, flags: StreamFlags): Promise<AnyLearner> {
+  const { learningRate, seed, budget, window, mixing } = flags;
+  const shared = { ...(await sharedOptions(flags)), learningRate, seed };
+  if (!usesKernel(flags)) return OnlinePCA.create({ ...shared, mixing });
+  const kernel = await settleMedian(kernelOf(flags), path, flags);
+  return OnlineKernelPCA.create({ ...shared, kernel, budget, window });
 }
 
-const isExact = (learner: AnyLearner): boolean => !('exact' in learner) || learner.exact;
+function adoptLearner(model: AnyModel, path: string): AnyLearner {
+  if (model instanceof OnlineKernelPCA || model instanceof OnlinePCA) return model;
+  throw new OptionError(
+    model instanceof Monitor
+      ? `${path} is a monitor. Use kpca watch.`
+      : `${path} was fitted to a whole table, and cannot learn more. Use kpca apply.`,
+  );
+}
+
+function reportTrials(
+  learner: AnyLearner,
+  table: Table,
+  flags: StreamFlags,
+  plotState?: unknown,
+): Report<Trial> {
+  const embedding = EmbeddingPlot.ifAsked(flags, table.keptNames);
+  const errors = embedding && new ErrorPlot(plotState);
+  const isExact = (): boolean => !('exact' in learner) || learner.exact;
+  let wasExact = isExact();
+  let count = 0;
+  let loss = 0;
+  return {
+    resultNames: [...componentNames(learner.components), 'error', 'expected_error'],
+    plotState: errors?.timeline.state,
+    recall: (row) => embedding?.add(row),
+    add(row, trial) {
+      embedding?.add(row);
+      errors?.add(trial);
+      count++;
+      loss += trial.expectedError;
+      if (wasExact && !isExact()) {
+        wasExact = false;
+        const size = flags.resume ? '' : ` of ${plural(flags.budget ?? DEFAULT_BUDGET, 'row')}`;
+        notice(`The budget${size} is full, so later results are approximate. --budget sets it.`);
+      }
+      return [...row.kept, ...trial.coordinates, trial.error, trial.expectedError];
+    },
+    async drawPlot(scaler) {
+      const chart = await embedding!.chart(await learner.snapshot(), scaler);
+      return drawCharts(chart, ...errors!.charts());
+    },
+    summarize() {
+      const columns = plural(table.featureNames.length, 'column');
+      say(
+        `Streamed ${plural(count, 'row')} of ${columns} with ${describeMethod(learner)} on ${String(learner.backend)} in ${secondsSinceStart()}.`,
+      );
+      if (count === 0) return;
+      say(
+        `The expected error was ${rounded(loss / count)} a row, with ${plural(learner.components, 'component')}.`,
+      );
+    },
+  };
+}
 
 export async function stream(path: string, flags: StreamFlags): Promise<void> {
-  requireWritable([path], [flags.output, flags.save, flags.plot]);
-  if (flags.resume) requireWritable([flags.resume], [flags.output, flags.plot]);
-  const { learner, scaler: saved } = await startLearner(flags);
-  const table = await openInput(path, { ...flags, modelColumns: saved?.state.columns }, true);
-  requireColumnsFit(table, learner.columns);
-  const plot = RunPlot.ifAsked(flags, table.keptNames);
-  const results = [...componentNames(learner.components), 'error', 'expected_error'];
-  const output = new Output(flags, table.keptNames, results);
-  const rows = withScaler(new Interruption().until(table.rows), table.featureNames, flags, saved);
-  const checkpoints = new Checkpoints(learner, flags);
-
-  let [done, loss] = [0, 0];
-  const learnAll = async (): Promise<void> => {
-    for await (const [{ line, values, kept }, scaler] of rows) {
-      const [row, wasExact] = [scaler.apply(values), isExact(learner)];
-      checkpoints.scaler = scaler;
-      const trial = await learner
-        .step(row)
-        .catch((error: unknown) => Promise.reject(atLine(line, error)));
-      await output.write([[...kept, ...trial.coordinates, trial.error, trial.expectedError]]);
-      plot?.add(row, kept, trial);
-      [done, loss] = [done + 1, loss + trial.expectedError];
-      if (output.isClosed) return;
-      if (wasExact && !isExact(learner)) {
-        notice(
-          `The budget of ${plural(trial.index, 'row')} is full, so later results are approximate. --budget sets it.`,
-        );
-      }
-      if (!output.isOnTerminal) showProgress({ stage: 'trials', done, total: flags.rows });
-    }
-  };
-  try {
-    await output.during(learnAll);
-  } catch (error) {
-    if (flags.save && done > 0)
-      notice(`Saving the ${plural(done, 'row')} learned before the error.`);
-    throw error;
-  } finally {
-    await checkpoints.finish();
-  }
-  if (plot && done > 0) writeAtomically(plot.path, await plot.draw(await learner.snapshot()));
-  if (output.isClosed || done === 0) return;
-
-  const columns = plural(table.featureNames.length, 'column');
-  say(
-    `Streamed ${plural(done, 'row')} of ${columns} with ${describeMethod(learner)} on ${String(learner.backend)} in ${secondsSinceStart()}.`,
-  );
-  say(
-    `The expected error was ${rounded(loss / done)} a row, with ${plural(learner.components, 'component')}.`,
-  );
+  await runStream<AnyLearner, Trial>(path, flags, {
+    modelFlags: MODEL_FLAGS,
+    dependsOnUnits: true,
+    create: () => createLearner(path, flags),
+    adopt: adoptLearner,
+    report: (learner, table, plotState) => reportTrials(learner, table, flags, plotState),
+  });
 }

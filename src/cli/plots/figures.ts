@@ -2,8 +2,9 @@
 import { CATEGORY_COLORS } from '../../experiments/palette.js';
 import { type ConeResult, DRIFT, type DriftResult } from '../../experiments/paper.js';
 import { rounded } from '../terminal.js';
+import type { Chart, Point, Series } from './chart.js';
 import { colorByValue } from './coloring.js';
-import { type Chart, drawCharts, type Point, type Series } from './svg.js';
+import { drawCharts } from './svg.js';
 
 const [BLUE, ORANGE, GREEN, RED] = CATEGORY_COLORS;
 const AXIS_LENGTH = 0.85;

@@ -1,82 +1,11 @@
 // Charts as standalone SVG. d3-scale places the marks and chooses the ticks.
-import { scaleLinear } from 'd3-scale';
+import { scaleLinear, scaleLog } from 'd3-scale';
+import type { Chart, Point } from './chart.js';
+import { dot, element, escape, line, shade, stroke, text } from './shapes.js';
 
 const PANEL = { width: 760, height: 440 };
 const MARGIN = { top: 44, right: 200, bottom: 52, left: 76 };
 const LABEL_LENGTH = 24;
-
-export type Point = readonly [x: number, y: number];
-
-export interface Series {
-  readonly label: string;
-  readonly color: string;
-  readonly points: readonly Point[];
-  /** A dash pattern ('' is solid) joins the points. Without one they are dots. */
-  readonly dash?: string;
-  /** For dots: a colour for each, in place of `color`. */
-  readonly colors?: readonly string[];
-  readonly isHollow?: boolean;
-}
-
-export interface Chart {
-  readonly title: string;
-  readonly xLabel: string;
-  readonly yLabel: string;
-  readonly legendTitle?: string;
-  /** Those with a label are in the legend. */
-  readonly series: readonly Series[];
-  /** Straight lines with a name at their end, in place of the frame and its ticks. */
-  readonly arrows?: readonly { label: string; from: Point; to: Point }[];
-}
-
-/** Also replaces the characters that XML forbids even when escaped. */
-function escape(text: string): string {
-  return text
-    .replace(/[\p{Cc}\p{Cs}\ufffe\uffff]/gu, '\ufffd')
-    .replace(/[&<>"']/g, (c) => `&#${c.charCodeAt(0)};`);
-}
-
-function element(name: string, attributes: Record<string, string | number>, content = ''): string {
-  const written = Object.entries(attributes).map(
-    ([key, value]) =>
-      ` ${key}="${typeof value === 'number' ? Number(value.toFixed(1)) : escape(value)}"`,
-  );
-  return `<${name}${written.join('')}${content ? `>${content}</${name}>` : '/>'}\n`;
-}
-
-function text(
-  x: number,
-  y: number,
-  content: string,
-  attributes: Record<string, string | number> = {},
-): string {
-  return element('text', { x, y, ...attributes }, escape(content) || ' ');
-}
-
-function line([x1, y1]: Point, [x2, y2]: Point, stroke: string): string {
-  return element('line', { x1, y1, x2, y2, stroke });
-}
-
-function dot([cx, cy]: Point, r: number, color: string, isHollow = false): string {
-  return element('circle', {
-    cx,
-    cy,
-    r,
-    ...(isHollow ? { fill: 'none', stroke: color, 'stroke-width': 1.4 } : { fill: color }),
-  });
-}
-
-function stroke(points: readonly Point[], { color, dash = '' }: Series): string {
-  const path = points.map((point) => point.map((value) => value.toFixed(1)).join()).join(' ');
-  const dashes: Record<string, string> = dash ? { 'stroke-dasharray': dash } : {};
-  return element('polyline', {
-    points: path,
-    fill: 'none',
-    stroke: color,
-    'stroke-width': 2,
-    ...dashes,
-  });
-}
 
 function shorten(label: string): string {
   const characters = [...label];
@@ -85,35 +14,38 @@ function shorten(label: string): string {
     : label;
 }
 
-function legend({ series, legendTitle }: Chart): string {
+function legend({ series, legendTitle, shadings = [] }: Chart): string {
   const x = PANEL.width - MARGIN.right + 18;
   const heading = legendTitle
     ? text(x, MARGIN.top + 10, shorten(legendTitle), { 'font-weight': 600 })
     : '';
-  const entries = series
-    .filter(({ label }) => label !== '')
-    .map((entry, i) => {
-      const y = MARGIN.top + 6 + 21 * (i + Number(heading !== ''));
-      const mark =
-        entry.dash === undefined
-          ? dot([x + 11, y], 4.5, entry.color, entry.isHollow)
-          : stroke(
-              [
-                [x, y],
-                [x + 22, y],
-              ],
-              entry,
-            );
-      return mark + text(x + 28, y + 4, shorten(entry.label));
-    });
-  return heading + entries.join('');
+  const labelled = series.filter(({ label }) => label !== '');
+  const heightOf = (i: number): number => MARGIN.top + 6 + 21 * (i + Number(heading !== ''));
+  const entries = labelled.map((entry, i) => {
+    const y = heightOf(i);
+    const mark =
+      entry.dash === undefined
+        ? dot([x + 11, y], 4.5, entry.color, entry.isHollow)
+        : stroke(
+            [
+              [x, y],
+              [x + 22, y],
+            ],
+            entry,
+          );
+    return mark + text(x + 28, y + 4, shorten(entry.label));
+  });
+  const swatches = shadings.map(({ label, color }, i) => {
+    const y = heightOf(labelled.length + i);
+    return shade([x, y - 7], 22, 14, color) + text(x + 28, y + 4, shorten(label));
+  });
+  return heading + entries.join('') + swatches.join('');
 }
 
 function domainOf(values: number[], headroom = 0): [number, number] {
-  const [low, high] = [
-    values.reduce((a, b) => Math.min(a, b)),
-    values.reduce((a, b) => Math.max(a, b)),
-  ];
+  if (values.length === 0) return [0, 1];
+  const low = values.reduce((a, b) => Math.min(a, b));
+  const high = values.reduce((a, b) => Math.max(a, b));
   if (low === high) return [low - (Math.abs(low) || 1), high + (Math.abs(high) || 1)];
   return [low, high + headroom * (high - low)];
 }
@@ -127,25 +59,27 @@ function tickLabel(value: number): string {
 }
 
 function panel(chart: Chart): string {
-  const { series, arrows } = chart;
-  const [left, right, top, bottom] = [
-    MARGIN.left,
-    PANEL.width - MARGIN.right,
-    MARGIN.top,
-    PANEL.height - MARGIN.bottom,
-  ];
+  const { series, arrows, shadings = [] } = chart;
+  const { left, top } = MARGIN;
+  const right = PANEL.width - MARGIN.right;
+  const bottom = PANEL.height - MARGIN.bottom;
   const all = [
     ...series.flatMap(({ points }) => points),
     ...(arrows ?? []).flatMap(({ from, to }) => [from, to]),
   ];
-  const x = scaleLinear(domainOf(all.map((point) => point[0])), [left, right]).nice();
-  const y = scaleLinear(
-    domainOf(
-      all.map((point) => point[1]),
-      0.02,
+  const across = [
+    ...all.map((point) => point[0]),
+    ...shadings.flatMap(({ stretches }) =>
+      stretches.flatMap(([from, to]) => [Math.ceil(from), Math.floor(to)]),
     ),
-    [bottom, top],
-  ).nice();
+  ];
+  const heights = all.map((point) => point[1]);
+  const x = scaleLinear(domainOf(across), [left, right]).nice();
+  const y = chart.isLogarithmic
+    ? scaleLog([Math.min(...heights), Math.max(...heights)], [bottom, top]).nice()
+    : scaleLinear(domainOf(heights, 0.02), [bottom, top]).nice();
+  // A logarithmic scale gives no label to the ticks that it has no room for.
+  const yTicks = y.ticks(7).filter((tick) => y.tickFormat(7)(tick) !== '');
   const place = (point: Point): Point => [x(point[0]), y(point[1])];
   const middle = { 'text-anchor': 'middle' };
 
@@ -160,13 +94,11 @@ function panel(chart: Chart): string {
           line([x(tick), top], [x(tick), bottom], '#e8e8e8') +
           text(x(tick), bottom + 18, tickLabel(tick), middle),
       ),
-    ...y
-      .ticks(7)
-      .map(
-        (tick) =>
-          line([left, y(tick)], [right, y(tick)], '#e8e8e8') +
-          text(left - 8, y(tick) + 4, tickLabel(tick), { 'text-anchor': 'end' }),
-      ),
+    ...yTicks.map(
+      (tick) =>
+        line([left, y(tick)], [right, y(tick)], '#e8e8e8') +
+        text(left - 8, y(tick) + 4, tickLabel(tick), { 'text-anchor': 'end' }),
+    ),
     element('rect', {
       x: left,
       y: top,
@@ -176,6 +108,12 @@ function panel(chart: Chart): string {
       stroke: '#666',
     }),
   ];
+  const shades = shadings.flatMap(({ color, stretches }) =>
+    stretches.map(([from, to]) => {
+      const start = Math.max(left, x(from));
+      return shade([start, top], Math.max(1, Math.min(right, x(to)) - start), bottom - top, color);
+    }),
+  );
   const radius = all.length > 1000 ? 2.3 : 3.2;
   const marks = series.map((entry) => {
     const points = entry.points.map(place);
@@ -187,6 +125,7 @@ function panel(chart: Chart): string {
   });
   return [
     text(left, 26, chart.title, { 'font-size': 15, 'font-weight': 600 }),
+    ...shades,
     ...guides,
     ...marks,
     text((left + right) / 2, bottom + 40, chart.xLabel, middle),
@@ -197,7 +136,8 @@ function panel(chart: Chart): string {
 
 /** The charts, one below the other. */
 export function drawCharts(...charts: Chart[]): string {
-  const [width, height] = [PANEL.width, PANEL.height * charts.length];
+  const { width } = PANEL;
+  const height = PANEL.height * charts.length;
   const panels = charts.map((chart, i) =>
     element('g', { transform: `translate(0 ${i * PANEL.height})` }, panel(chart)),
   );

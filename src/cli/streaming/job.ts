@@ -1,0 +1,47 @@
+// What `stream`, `watch` and `apply` each tell the machinery that they share.
+import type { TableRow } from '../../table/rows.js';
+import type { FeatureScaler } from '../../table/scaler.js';
+import type { Table } from '../../table/table.js';
+import type { Cell } from '../../table/write.js';
+import type { Flags } from '../flags.js';
+import type { AnyModel } from '../model-file.js';
+
+export interface StreamFlags extends Flags {
+  readonly resume?: string;
+  readonly continue?: boolean;
+  readonly warmup?: number;
+  readonly checkpoint: number;
+}
+
+/** Anything that answers rows. `trials` counts those that it has learned. */
+export interface Answerer<Result> {
+  readonly trials: number;
+  readonly kernel?: unknown;
+  stepMany(rows: Float64Array[]): Promise<Result[]>;
+}
+
+export type Learning<Result> = Answerer<Result> & Pick<AnyModel, 'save' | 'columns'>;
+
+/** Turns results into output rows, a plot and a summary. */
+export interface Report<Result> {
+  readonly resultNames: string[];
+  /** The plot's state as plain data, which a continued run is given back. */
+  readonly plotState?: unknown;
+  /** Counts the result, and gives its cells if it is to be printed. */
+  add(row: TableRow, result: Result): Cell[] | undefined;
+  /** Sees a row that an earlier run has answered. */
+  recall?(row: TableRow): void;
+  drawPlot(scaler?: FeatureScaler): Promise<string>;
+  summarize(): void;
+}
+
+export interface Job<Model extends Learning<Result>, Result> {
+  /** The flags that a saved model fixes. */
+  readonly modelFlags: readonly string[];
+  /** Whether the model sees the columns in their own units, unless --standardize is given. */
+  readonly dependsOnUnits: boolean;
+  create(): Promise<Model>;
+  /** The saved model, if this command can go on with it. */
+  adopt(model: AnyModel, path: string): Model;
+  report(model: Model, table: Table, plotState?: unknown): Report<Result>;
+}

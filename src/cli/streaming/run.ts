@@ -1,0 +1,174 @@
+// The machinery of `stream` and `watch`: read what has come, answer it, write it, and save.
+import type { TableRow } from '../../table/rows.js';
+import { adviseOn } from '../advice.js';
+import { requireWritable, writeAtomically } from '../files.js';
+import { type Input, openInput, requireColumnsFit } from '../input.js';
+import { Interruption } from '../interruption.js';
+import { saveModel } from '../model-file.js';
+import { Output } from '../output.js';
+import { notice, plural } from '../terminal.js';
+import { answerRows, LostResultsError } from './answer.js';
+import { confirmInput, RowDigest } from './bookmark.js';
+import { Checkpoints } from './checkpoints.js';
+import type { Job, Learning, Report, StreamFlags } from './job.js';
+import { settingsOf, type Start, startRun } from './start.js';
+import { Warmup } from './warmup.js';
+
+/** Enough rows for a learner to gain from, and few enough that Ctrl-C is answered soon. */
+const SLICE_ROWS = 128;
+/** The columns are judged on so many rows. */
+const ADVICE_ROWS = 200;
+
+class Run<Model extends Learning<Result>, Result> {
+  private readonly report: Report<Result>;
+  private readonly output: Output;
+  private readonly warmup: Warmup;
+  private readonly taken = new RowDigest();
+  /** The first rows of the input, which the model has learned, and whose results are out. */
+  private readonly past: { learned: number; printed: number };
+  private savedRows = 0;
+  /** False while the model is ahead of the results that are written. */
+  private isInStep = true;
+  private firstRows: Float64Array[] | undefined = [];
+
+  constructor(
+    private readonly path: string,
+    private readonly flags: StreamFlags,
+    private readonly job: Job<Model, Result>,
+    private readonly start: Start<Model>,
+    private readonly input: Input,
+  ) {
+    const { model, scaler, file, earlier, isCaughtUp } = start;
+    const continued = isCaughtUp ? earlier : undefined;
+    // What went to standard output cannot be taken back, and is not printed twice.
+    const printed = file ? continued : earlier;
+    this.past = { learned: continued?.rows ?? 0, printed: printed?.rows ?? 0 };
+    this.report = job.report(model, input, continued?.plot);
+    this.warmup = new Warmup(input.featureNames, flags, scaler, continued?.warmupRows);
+    this.output = new Output(flags, input.keptNames, this.report.resultNames, file);
+    if (printed) this.output.continueAfter(printed.results);
+  }
+
+  async toEnd(): Promise<void> {
+    const { flags, report, output, taken } = this;
+    await output.during(async () => {
+      const checkpoints = new Checkpoints(() => this.save(), flags.checkpoint);
+      try {
+        await this.takeAll(checkpoints);
+        return true;
+      } catch (error) {
+        if (error instanceof LostResultsError) this.isInStep = false;
+        if (this.hasNewsToSave)
+          notice(`Saving the ${plural(taken.rows, 'row')} learned before the error.`);
+        throw error;
+      } finally {
+        this.input.skips.summarize();
+        await checkpoints.finish();
+      }
+    });
+    if (flags.plot && taken.rows > 0) {
+      writeAtomically(flags.plot, await report.drawPlot(this.warmup.scaler));
+    }
+    if (output.isClosed || taken.rows <= this.past.learned) return;
+    this.advise();
+    report.summarize();
+  }
+
+  private async takeAll(checkpoints: Checkpoints): Promise<void> {
+    const { flags, input, output, start, warmup } = this;
+    const interruption = new Interruption();
+    const read = input.slices(SLICE_ROWS);
+    const slices = interruption.until(start.earlier ? confirmInput(read, start.earlier) : read);
+    // A run that is to be continued leaves a warm-up that was interrupted for the next to complete.
+    const mayCutShort = (): boolean => !(flags.continue && interruption.isRequested);
+    for await (const slice of warmup.pass(slices, mayCutShort)) {
+      await checkpoints.guard(() => this.take(slice));
+      if (output.isClosed) return;
+      if (!output.isOnTerminal) input.showDone(this.taken.rows);
+    }
+  }
+
+  private async take(slice: TableRow[]): Promise<void> {
+    const { input, output, past, report, start, taken, warmup } = this;
+    for (const { values } of slice) if (this.firstRows?.push(values) === ADVICE_ROWS) this.advise();
+    const known = slice.slice(0, Math.max(0, past.learned - taken.rows));
+    for (const row of known) {
+      taken.add(row);
+      report.recall?.(row);
+    }
+    // Only now is the input known to be the same, so that the output may be cut back to match.
+    if (known.length > 0 && taken.rows === past.learned) await output.write([]);
+    const fresh = slice.slice(known.length);
+    if (fresh.length === 0) return;
+
+    const prepare = ({ values }: TableRow, i: number): Float64Array =>
+      warmup.prepare(values, taken.rows + i);
+    for await (const { rows, results } of answerRows(
+      start.model,
+      fresh,
+      input,
+      prepare,
+      warmup.scaler,
+    )) {
+      this.isInStep = false;
+      const lines = results.flatMap((result, i) => {
+        const cells = report.add(rows[i], result);
+        return cells && taken.rows + i >= past.printed ? [cells] : [];
+      });
+      await output.write(lines);
+      for (const row of rows) taken.add(row);
+      this.isInStep = true;
+    }
+  }
+
+  private advise(): void {
+    const { firstRows, flags, job } = this;
+    this.firstRows = undefined;
+    if (firstRows)
+      adviseOn(this.input.featureNames, firstRows, flags, job.dependsOnUnits && !flags.resume);
+  }
+
+  private get hasNewsToSave(): boolean {
+    const { rows } = this.taken;
+    const { model, earlier, isCaughtUp } = this.start;
+    // A model that is learned again replaces the saved one only once it has come as far.
+    const isFurther = rows >= (earlier?.rows ?? 0) + Number(Boolean(isCaughtUp));
+    const isDue = this.isInStep && isFurther && rows > this.savedRows && model.trials > 0;
+    return this.flags.save !== undefined && isDue;
+  }
+
+  private async save(): Promise<void> {
+    if (!this.hasNewsToSave) return;
+    const { flags, start, taken, warmup } = this;
+    await saveModel(flags.save!, start.model, warmup.scaler!, {
+      input: this.path,
+      settings: settingsOf(flags, this.job.modelFlags),
+      kept: this.input.keptNames,
+      rows: taken.rows,
+      firstDigest: taken.first,
+      digest: taken.all,
+      trials: start.model.trials,
+      warmupRows: warmup.rows,
+      isProvisional: warmup.isCutShort,
+      results: this.output.rows,
+      output: start.file?.mark(),
+      plot: this.report.plotState,
+    });
+    this.savedRows = taken.rows;
+  }
+}
+
+export async function runStream<Model extends Learning<Result>, Result>(
+  path: string,
+  flags: StreamFlags,
+  job: Job<Model, Result>,
+): Promise<void> {
+  requireWritable([path], [flags.output, flags.save, flags.plot]);
+  if (flags.resume) requireWritable([flags.resume], [flags.output, flags.plot]);
+  const start = await startRun(path, flags, job);
+  const { model, scaler, earlier } = start;
+  const modelColumns = earlier && !flags.resume ? undefined : scaler?.state.columns;
+  const input = await openInput(path, { ...flags, modelColumns, earlier: earlier?.layout }, 'rows');
+  requireColumnsFit(input, model.columns);
+  await new Run(path, flags, job, start, input).toEnd();
+}
