@@ -1,15 +1,20 @@
 import { checkCallback, type Fields, invalidOption, knownFields } from './checks.js';
 
+/** How far a long call has come. */
 export interface Progress {
+  /** The part of the work that is being done. */
   readonly stage: 'kernel' | 'solve' | 'transform' | 'trials';
+  /** How much of this stage is done. */
   readonly done: number;
-  /** Absent when the end is not known, as for a stream or an iterative solver. */
+  /** How much there is to do. Absent when the end is not known, as for a stream or an iterative solver. */
   readonly total?: number;
 }
 
+/** How a call is cancelled and watched. */
 export interface TaskOptions {
   /** Cancels the call, which then rejects with the signal's reason. */
   signal?: AbortSignal;
+  /** Is told how far the call has come. */
   onProgress?: (progress: Progress) => void;
 }
 

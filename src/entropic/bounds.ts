@@ -2,7 +2,7 @@ import { checkCount, checkNumber, checkPositive, knownFields } from '../core/che
 
 /** What equations 6 and 7 are stated in. */
 export interface BoundTerms {
-  /** r */
+  /** r, the number of components. */
   components: number;
   /** N, the dimension of the feature space. */
   dimension: number;

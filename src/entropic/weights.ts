@@ -9,7 +9,9 @@ const ROUNDING = 1e-6;
 
 /** A vector with 1/k at `indices` and 0 elsewhere, and its share of a mixture. */
 export interface Corner {
+  /** The corner's share of the mixture. */
   readonly probability: number;
+  /** The k positions at which the corner is 1/k, in ascending order. */
   readonly indices: number[];
 }
 
