@@ -1,4 +1,5 @@
 import { checkChoice, invalidOption, knownFields } from '../core/checks.js';
+import { Resource } from '../core/disposable.js';
 import { BackendError, DisposedError } from '../core/errors.js';
 import { cpuEngine } from './cpu/engine.js';
 import type { Engine } from './engine.js';
@@ -10,7 +11,7 @@ import { createGpuEngine } from './webgpu/engine.js';
 export type CpuUse = 'never' | 'on failure' | 'when better';
 
 /** @internal */
-export class EngineBackend implements Backend {
+export class EngineBackend extends Resource implements Backend {
   readonly name: Backend['name'];
   readonly adapter?: string;
   readonly software: boolean = false;
@@ -21,6 +22,7 @@ export class EngineBackend implements Backend {
 
   /** Without `release` the backend is the library's own, and `dispose` does nothing. */
   constructor(device?: GPUDevice, cpuUse: CpuUse = 'never', release?: () => void) {
+    super();
     this.name = device ? 'webgpu' : 'cpu';
     if (device) Object.assign(this, summarize(device.adapterInfo));
     this.#engine = device ? createGpuEngine(device) : cpuEngine;
@@ -45,7 +47,7 @@ export class EngineBackend implements Backend {
     this.#release();
   }
 
-  toString(): string {
+  override toString(): string {
     if (!this.adapter) return this.name;
     return `${this.name} (${this.adapter}${this.software ? ', software' : ''})`;
   }

@@ -1,5 +1,7 @@
+import type { Usable } from '../core/disposable.js';
+
 /** Where computations run. Share one between models through their `backend` option. */
-export interface Backend {
+export interface Backend extends Usable {
   readonly name: 'cpu' | 'webgpu';
   /** The WebGPU adapter's name. Absent on the CPU. */
   readonly adapter?: string;

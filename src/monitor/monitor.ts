@@ -53,7 +53,9 @@ export class Monitor extends Resource {
   }
 
   /** A monitor that takes its first `warmup` rows as normal. */
-  static async create(options?: MonitorOptions): Promise<Monitor> {
+  static async create<Name extends string = never>(
+    options?: MonitorOptions<Name>,
+  ): Promise<Monitor> {
     const fields = knownFields(options, MONITOR_OPTIONS, 'Monitor.create');
     const settings = readMonitorSettings(fields);
     const kernel = requireRowKernel(readKernel(fields.kernel));

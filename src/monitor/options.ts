@@ -1,6 +1,6 @@
 import { checkChoice, checkCount, checkNumber, type Fields } from '../core/checks.js';
 import { OptionError } from '../core/errors.js';
-import { type Kernel, kernelType } from '../core/kernel.js';
+import { type Kernel, type KernelOption, kernelType } from '../core/kernel.js';
 import {
   readModelSettings,
   readRowLimit,
@@ -9,8 +9,8 @@ import {
   type RuntimeOptions,
 } from '../models/options.js';
 
-/** The options of `Monitor.create`. */
-export interface MonitorOptions extends RuntimeOptions {
+/** The options of `Monitor.create`. `Name` is inferred, and need not be written. */
+export interface MonitorOptions<Name extends string = never> extends RuntimeOptions {
   /** The share of normal rows that may raise an alarm. Default 0.01. */
   falseAlarmRate?: number;
   /** The first so many rows are taken as normal, and give scale, model and limit. Default 200. */
@@ -24,7 +24,7 @@ export interface MonitorOptions extends RuntimeOptions {
   /** Rows over which scores are averaged, to find small lasting faults. Default 1. */
   smoothing?: number;
   /** It sees standardised rows, joined with their lags. Default `{ type: 'rbf' }`. */
-  kernel?: Kernel;
+  kernel?: KernelOption<Name>;
   /** Of the kernel model. Default 8. */
   components?: number;
   /** The most rows that the kernel model holds. Default 256. */

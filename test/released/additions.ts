@@ -5,10 +5,13 @@ import {
   eigh,
   gram,
   KernelPCA,
+  load,
+  Monitor,
   OnlineKernelPCA,
   OnlinePCA,
   PCA,
   type RowsLike,
+  type Verdict,
 } from 'online-kpca';
 
 declare function use<T>(...values: T[]): void;
@@ -51,3 +54,13 @@ use<PCA>(await PCA.load(bytes));
 use<KernelPCA>(await KernelPCA.load(bytes, { backend }));
 use<OnlinePCA>(await OnlinePCA.load(bytes));
 use<OnlineKernelPCA>(await OnlineKernelPCA.load(bytes));
+
+using monitor = await Monitor.create({ kernel });
+use(new Blob([await monitor.save()]));
+use<Monitor>(await Monitor.load(bytes));
+const anything = await load<Monitor>(bytes);
+if (anything instanceof Monitor) use<Verdict>(await anything.step(data));
+// @ts-expect-error It may be a monitor.
+use<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA>(anything);
+const unasked = await load(bytes);
+if (unasked instanceof Monitor) use<Verdict>(await unasked.step(data));

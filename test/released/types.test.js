@@ -67,6 +67,7 @@ describe('using', () => {
       await kpca.PCA.fit([[1], [2]]),
       await kpca.KernelPCA.fit([[1], [2]]),
       await kpca.OnlinePCA.create(),
+      await kpca.Monitor.create(),
       await kpca.OnlineKernelPCA.create(),
     ]) {
       { using held = made; await held.save(); }
@@ -78,9 +79,9 @@ describe('using', () => {
     return left;
   }`;
   const code = ts.transpile(source, { target: ts.ScriptTarget.ES2022 });
-  const allDisposed = Array(5).fill('DisposedError');
+  const allDisposed = Array(6).fill('DisposedError');
 
-  test('disposes of models, learners and backends', async () => {
+  test('disposes of models, learners, monitors and backends', async () => {
     expect(await new Function(`${code}; return leaveBlocks`)()(kpca)).toEqual(allDisposed);
   });
 
@@ -105,7 +106,15 @@ describe('using', () => {
 test("a class's load refuses a model of another class", async () => {
   const bytes = await (await kpca.PCA.fit([[1], [2]])).save();
   expect(await kpca.PCA.load(bytes)).toBeInstanceOf(kpca.PCA);
-  for (const name of ['KernelPCA', 'OnlinePCA', 'OnlineKernelPCA']) {
+  for (const name of ['KernelPCA', 'OnlinePCA', 'OnlineKernelPCA', 'Monitor']) {
     await expect(kpca[name].load(bytes)).rejects.toThrow(`${name}.load was given a saved 'PCA'`);
   }
+});
+
+test('the function load opens a monitor too', async () => {
+  const monitor = await kpca.Monitor.create();
+  await monitor.step([1, 2]);
+  const opened = await kpca.load(await monitor.save());
+  expect(opened).toBeInstanceOf(kpca.Monitor);
+  expect(opened.trials).toBe(1);
 });

@@ -43,7 +43,8 @@ export abstract class FittedModel extends Resource {
   /** The standard deviation of each coordinate within the rank, if they are whitened. */
   private whitening?: Float64Array;
   private readonly rank: number;
-  private isDisposed = false;
+  // Sharing no private name with Monitor lets TypeScript narrow load's result to a Monitor.
+  private wasDisposed = false;
 
   /** @internal */
   protected constructor(outline: Outline, runtime: Runtime) {
@@ -106,7 +107,7 @@ export abstract class FittedModel extends Resource {
 
   /** Marks the model as finished with: later calls throw a `DisposedError`. `using` calls this. */
   dispose(): void {
-    this.isDisposed = true;
+    this.wasDisposed = true;
   }
 
   /** For a new model whose training rows were standardised. @internal */
@@ -153,7 +154,7 @@ export abstract class FittedModel extends Resource {
   }
 
   private begin(options: unknown, method: string): Task {
-    if (!this.isDisposed) return Task.of(options, method);
+    if (!this.wasDisposed) return Task.of(options, method);
     throw new DisposedError(`${method} was called after dispose(). Fit or load the model again.`);
   }
 }
