@@ -3,6 +3,10 @@ import type { Fields } from './checks.js';
 import { InputError } from './errors.js';
 
 const SNIFFED_BYTES = 2 ** 16;
+/** A shorter row of small whole numbers could spell text by chance. */
+const FEWEST_BYTES = 8;
+const JSON_START = /^\s*(\[\s*\[\s*-?\d[\d.]*\s*,\s*-?\d|(\[\s*)?\{\s*"\w+"\s*:)/;
+const ONE_LINE_OF_NUMBERS = /^-?[\d.]+([,;\t ]+-?[\d.]+)+\r?\n$/;
 // eslint-disable-next-line no-control-regex
 const CONTROL_CHARACTER = /[\0-\x08\x0b\x0c\x0e-\x1f\x7f]/;
 
@@ -22,26 +26,26 @@ function isWebByteStream(stream: ReadableStream): boolean {
   }
 }
 
-/** Refuses a source that says of itself that it holds bytes. Nothing is taken from it. */
+/** Refuses a source that plainly holds bytes. Nothing is taken from it. */
 export function refuseBytes(source: object): void {
   const { readableObjectMode, getReader, arrayBuffer } = source as Fields;
   const isWebStream = typeof getReader === 'function';
   if (readableObjectMode === false || (isWebStream && isWebByteStream(source as ReadableStream))) {
     throw bytesInPlaceOfRows('a stream of bytes');
   }
-  if (source instanceof ArrayBuffer || typeof arrayBuffer === 'function') {
+  if (source instanceof ArrayBuffer || typeof arrayBuffer === 'function' || isTableText(source)) {
     throw bytesInPlaceOfRows('a file or buffer of bytes');
   }
 }
 
-/** Pixels all but never avoid every control character and also spell lines of numbers. */
+/** Pixels all but never avoid every control character and also spell the start of a table. */
 function isTableText(chunk: unknown): boolean {
-  if (!(chunk instanceof Uint8Array)) return false;
+  if (!(chunk instanceof Uint8Array) || chunk.length < FEWEST_BYTES) return false;
   const text = new TextDecoder().decode(chunk.subarray(0, SNIFFED_BYTES));
   if (CONTROL_CHARACTER.test(text)) return false;
-  const isDelimited = /\d[,;\t ]/.test(text);
-  const isMostlyNumbers = (text.match(/[\d.,;\s-]/g)?.length ?? 0) > text.length / 3;
-  return isDelimited && isMostlyNumbers && text.split('\n').length > 2;
+  const wholeLines = text.split('\n').slice(0, -1);
+  const hasTwoRows = wholeLines.filter((line) => /\d/.test(line)).length >= 2;
+  return hasTwoRows || JSON_START.test(text) || ONE_LINE_OF_NUMBERS.test(text);
 }
 
 /**
@@ -51,7 +55,9 @@ function isTableText(chunk: unknown): boolean {
 export async function* refusingText<T>(source: AsyncIterable<T>): AsyncGenerator<T> {
   let isFirst = true;
   for await (const item of source) {
-    if (isFirst && isTableText(item)) throw bytesInPlaceOfRows('a stream of text as bytes');
+    if (isFirst && (item instanceof ArrayBuffer || isTableText(item))) {
+      throw bytesInPlaceOfRows('a stream of bytes');
+    }
     isFirst = false;
     yield item;
   }

@@ -54,7 +54,7 @@ function copyFinite(
 
 function adviceForRow(row: unknown): string {
   if (typeof row === 'number') {
-    return 'A flat list of numbers has no shape: pass { rows, columns, data }, or values.map((value) => [value]) for one column.';
+    return 'A row of one column is [value]. A flat list of numbers has no shape: pass { rows, columns, data }, or cut it into rows.';
   }
   if (typeof row === 'string') return 'Split the text, and convert each part to a number.';
   if (typeof row !== 'object' || row === null) return 'Fill it in or drop it.';

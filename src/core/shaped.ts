@@ -39,7 +39,8 @@ function isCount(value: unknown): value is number {
 
 function sizesOf({ rows, columns, dims, shape }: Fields): [number, number] {
   const listed = dims ?? shape;
-  const sizes = isList(listed) ? Array.from(listed) : [rows, columns];
+  const isNamed = typeof rows === 'number' && typeof columns === 'number';
+  const sizes = !isNamed && isList(listed) ? Array.from(listed) : [rows, columns];
   if (sizes.length !== 2) {
     throw new InputError(
       `The data has the shape [${sizes.join(', ')}], but rows need two dimensions. Reshape it to [rows, columns].`,
@@ -56,6 +57,9 @@ function entriesOf({ data, type, dtype }: Fields): ArrayLike<unknown> {
     throw new InputError(
       'The `data` of this matrix is not an array or typed array. For a tensor on a device, pass its values as arrays, such as `await tensor.array()`.',
     );
+  }
+  if (isList(data[0])) {
+    throw new InputError('The `data` of this matrix holds rows, not numbers. Pass `data` itself.');
   }
   const kind = type ?? dtype;
   if (data instanceof Uint16Array && typeof kind === 'string' && /float16|f2$/.test(kind)) {

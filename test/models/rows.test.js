@@ -1,10 +1,10 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, readFileSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { Matrix, MatrixTransposeView } from 'ml-matrix';
 import { eigh, gram, InputError, KernelPCA, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { collect, expectRefusal } from '../support/checks.js';
-import { cloud, digits } from '../support/data.js';
+import { cloud, digits, generator } from '../support/data.js';
 
 const rows = cloud(11, 3);
 const shapeOf = (X) => [X.length, X[0].length];
@@ -37,6 +37,12 @@ const FORMS = {
     shape: shapeOf(X),
     stride: [-X[0].length - 1, 1],
     offset: (X.length - 1) * (X[0].length + 1) + 1,
+  }),
+  'named sizes beside a shape': (X) => ({
+    rows: X.length,
+    columns: X[0].length,
+    data: X.flat(),
+    shape: [1],
   }),
   'a Set': (X) => new Set(X),
   'a generator that refills one array': refilling,
@@ -84,6 +90,8 @@ test.each([
   ],
   ['a web stream of bytes', () => new Response('1,2\n').body, /stream of bytes/],
   ['a Blob', () => new Blob(['1,2\n']), /bytes.*Parse/],
+  ['a file read whole', () => readFileSync(csv), /bytes.*Parse/],
+  ['rows under data', () => ({ data: rows, shape: [11, 3] }), /Pass `data` itself/],
   ['a promise', async () => rows, /Await/],
   ['three dimensions', () => ({ data, dims: [1, 2, 2] }), /\[1, 2, 2\].*Reshape/],
   ['strides in bytes', () => ({ data, shape: [2, 2], strides: [16, 8] }), /rather than bytes/],
@@ -110,6 +118,27 @@ describe('run', () => {
     await expectRefusal(() => collect(learner.run(wrap(file))), InputError, /bytes.*Parse/);
     expect(learner.trials).toBe(0);
     file.destroy();
+  });
+
+  test.each([
+    '1.5\n3.2\n4.4\n',
+    '1.5,2,-3\n',
+    '[[1.5, 2], [3, 4]]',
+    '{"temperature":1,"pressure":2}\n',
+  ])('learns nothing from the piped text %j', async (text) => {
+    const piped = new Blob([text]).stream().pipeThrough(new TransformStream());
+    await expectRefusal(() => learn((learner) => collect(learner.run(piped))), InputError, /bytes/);
+  });
+
+  test('takes bright, dark and flat pixels from a stream', async () => {
+    const { integer } = generator(1);
+    for (let level = 0; level < 236; level += 2) {
+      for (const spread of [1, 4, 20]) {
+        const pixels = Uint8Array.from({ length: 64 }, () => level + integer(spread));
+        const trials = await learn((learner) => collect(learner.run(Readable.from([pixels]))));
+        expect(trials).toHaveLength(1);
+      }
+    }
   });
 
   test('takes rows of pixels, also from streams', async () => {
