@@ -61,6 +61,7 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     this.totals = { trials: totals.count('trials'), error, expectedError };
   }
 
+  /** The number of components that each trial draws. */
   get components(): number {
     return this.settings.components;
   }
@@ -73,10 +74,12 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     return this.totals.trials;
   }
 
+  /** The sum of `error` over all trials so far. */
   get totalError(): number {
     return this.totals.error;
   }
 
+  /** The sum of `expectedError` over all trials so far. */
   get totalExpectedError(): number {
     return this.totals.expectedError;
   }

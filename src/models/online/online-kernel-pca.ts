@@ -50,6 +50,7 @@ export interface Draw {
   readonly chances: Float64Array;
   /** The positions of those drawn, in the order of the trial's coordinates. */
   readonly kept: readonly number[];
+  /** The learning rate that the trial used. */
   readonly learningRate: number;
 }
 
@@ -62,7 +63,16 @@ function readRetention({ budget, window }: Fields, { components }: LearnerSettin
   throw new OptionError('window takes the place of budget. Pass only one of them.');
 }
 
-/** Kernel PCA of a stream, with Kuzmin and Warmuth's entropic updates: Algorithm 6. */
+/**
+ * Kernel PCA of a stream, with Kuzmin and Warmuth's entropic updates: Algorithm 6.
+ *
+ * @example
+ * ```ts
+ * const learner = await OnlineKernelPCA.create({ components: 6, budget: 256 });
+ * for await (const { index, expectedError } of learner.run(rows)) console.log(index, expectedError);
+ * const model = await learner.snapshot();
+ * ```
+ */
 export class OnlineKernelPCA extends Learner<KernelPCA> {
   private readonly retention: Retention;
   /** As given until its defaults are fixed, and then the settled one. */
@@ -131,6 +141,7 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
     return learner;
   }
 
+  /** The number of values in a row, once one has been learned. */
   get columns(): number | undefined {
     return this.memory?.rows.columns;
   }

@@ -71,7 +71,16 @@ function readMixing({ mixing = 0, learningRate }: Fields): number {
   throw new OptionError('mixing needs a finite learningRate. Set one, or leave mixing out.');
 }
 
-/** PCA of a stream, with entropic updates: Algorithm 3. Its memory does not grow. */
+/**
+ * PCA of a stream, with entropic updates: Algorithm 3. Its memory does not grow.
+ *
+ * @example
+ * ```ts
+ * const learner = await OnlinePCA.create({ components: 3 });
+ * await learner.stepMany(rows);
+ * const { axes } = await learner.snapshot();
+ * ```
+ */
 export class OnlinePCA extends Learner<PCA> {
   private readonly mixing: number;
   private state?: State;
@@ -114,6 +123,7 @@ export class OnlinePCA extends Learner<PCA> {
     return learner;
   }
 
+  /** The number of values in a row, once one has been learned. */
   get columns(): number | undefined {
     return this.state?.mean.length;
   }
