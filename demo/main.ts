@@ -1,102 +1,88 @@
-import { byId, create } from './dom.js';
-import { clearProblem, fillForm, onFile, readForm, showProblem } from './form.js';
-import { type Reply, type Request, startWorker, stopWorker } from './protocol.js';
-import { setUpRace } from './race.js';
-import { fromQuery, presetFor, type Settings, toQuery } from './settings.js';
-import { Dashboard } from './views/dashboard.js';
+// The page's three views, the address that names them, and the file that they share.
+import { ExploreView } from './explore/view.js';
+import { LearnView } from './learn/view.js';
+import { FilePanel } from './reading/file-panel.js';
+import type { ViewName } from './shared/connection.js';
+import { byId } from './shared/dom.js';
+import type { Page, View } from './shared/view.js';
+import { WatchView } from './watch/view.js';
 
-type Phase = 'playing' | 'paused' | 'finished' | 'stopped';
+const VIEW_NAMES: ViewName[] = ['learn', 'explore', 'watch'];
 
-const dashboard = new Dashboard();
-let worker: Worker | undefined;
-let file: File | undefined;
-let phase: Phase = 'stopped';
+let current: ViewName = 'learn';
+/** Each view's settings, kept while another is open. */
+const queries = {
+  learn: new URLSearchParams(),
+  explore: new URLSearchParams(),
+  watch: new URLSearchParams(),
+};
 
-const send = (request: Request): void => worker?.postMessage(request);
+const files = new FilePanel({ onFile: useFile, onOptions: () => open(current) });
+const page: Page = { files, remember };
+const views: Record<ViewName, View> = {
+  learn: new LearnView(page),
+  explore: new ExploreView(page),
+  watch: new WatchView(page),
+};
 
-function enter(next: Phase): void {
-  phase = document.body.dataset.phase = next;
-  byId('play').textContent = {
-    playing: 'Pause',
-    paused: 'Play',
-    finished: 'Replay',
-    stopped: 'Play',
-  }[next];
-  byId<HTMLButtonElement>('step').disabled = next === 'finished' || next === 'stopped';
+const usesFile = (name: ViewName): boolean => queries[name].get('data') === 'file';
+const tabOf = (name: ViewName): HTMLAnchorElement => byId(`${name}-tab`);
+
+function addressOf(name: ViewName): string {
+  const reading = usesFile(name) ? files.toQuery() : [];
+  return `?${new URLSearchParams([['view', name], ...queries[name], ...reading])}`;
 }
 
-function download(text: string): void {
-  const href = URL.createObjectURL(new Blob([text], { type: 'text/csv' }));
-  Object.assign(create('a'), { href, download: 'embedding.csv' }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+function remember(query: URLSearchParams): void {
+  queries[current] = query;
+  history.replaceState(null, '', addressOf(current));
+  for (const name of VIEW_NAMES) tabOf(name).href = addressOf(name);
+  files.show(byId(`${current}-file`), usesFile(current));
 }
 
-function receive(reply: Reply): void {
-  if (reply.type === 'csv') download(reply.text);
-  else if (reply.type === 'finished') enter('finished');
-  else if (reply.type !== 'problem') dashboard.show(reply);
-  else {
-    showProblem(reply);
-    dashboard.halt('Stopped: see the message in the settings.');
-    enter('stopped');
+function open(name: ViewName): void {
+  views[current].close();
+  files.clearReport();
+  current = document.body.dataset.view = name;
+  for (const other of VIEW_NAMES) {
+    byId(other).hidden = byId(`${other}-lead`).hidden = other !== name;
+    tabOf(other).ariaCurrent = other === name ? 'page' : null;
   }
+  views[name].open(queries[name]);
 }
 
-function restart(settings: Settings, isPlaying = true): void {
-  stopWorker(worker);
-  worker = undefined;
-  clearProblem();
-  dashboard.clear();
-  history.replaceState(null, '', toQuery(settings));
-  const problem = fillForm(settings);
-  if (problem) return receive(problem);
-  if (settings.data === 'file' && !file) {
-    dashboard.halt('Waiting for a file.');
-    return enter('stopped');
+function navigate(name: ViewName): void {
+  if (name !== current) history.pushState(null, '', addressOf(name));
+  open(name);
+}
+
+/** A link with no view is a link to Learn. */
+function followAddress(): void {
+  const query = new URLSearchParams(location.search);
+  const name = VIEW_NAMES.find((known) => known === query.get('view')) ?? 'learn';
+  queries[name] = query;
+  if (usesFile(name)) files.fromQuery(query);
+  open(name);
+}
+
+/** Most visitors who drop a file on one of the paper's examples have come for its embedding. */
+function useFile(replacesAnother: boolean): void {
+  const target = current === 'learn' && !usesFile('learn') ? 'explore' : current;
+  for (const name of VIEW_NAMES) {
+    // Explore's gamma and colours belong to one file; the other views' settings suit any.
+    if (usesFile(name) && !(name === 'explore' && replacesAnother)) continue;
+    const backend = queries[name].get('backend');
+    queries[name] = new URLSearchParams(backend ? { data: 'file', backend } : { data: 'file' });
   }
-  worker = startWorker(receive);
-  send({ type: 'start', settings, file, isPlaying });
-  enter(isPlaying ? 'playing' : 'paused');
+  navigate(target);
 }
 
-function pause(): void {
-  if (phase !== 'playing') return;
-  send({ type: 'pause' });
-  enter('paused');
+for (const name of VIEW_NAMES) {
+  tabOf(name).onclick = (event) => {
+    if (event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    if (name !== current) navigate(name);
+  };
 }
-
-function choose(data: string): void {
-  restart({ ...presetFor(data), backend: readForm().backend || 'auto' });
-}
-
-byId('settings').onsubmit = (event) => event.preventDefault();
-byId('settings').onchange = ({ target }) => {
-  const [{ id }, settings] = [target as HTMLElement, readForm()];
-  if (id === 'data') choose(settings.data);
-  else if (id === 'speed' && phase !== 'stopped') {
-    send({ type: 'pace', speed: Number(settings.speed) });
-    history.replaceState(null, '', toQuery(settings));
-  } else if (id !== 'file') restart(settings);
-};
-byId('play').onclick = () => {
-  if (phase === 'playing') return pause();
-  if (phase !== 'paused') return restart(readForm());
-  send({ type: 'play' });
-  enter('playing');
-};
-byId('step').onclick = () => {
-  pause();
-  send({ type: 'step' });
-};
-byId('reset').onclick = () => restart(readForm(), false);
-byId('download').onclick = () => send({ type: 'download' });
-onFile((chosen) => {
-  file = chosen;
-  if (readForm().data === 'file') restart(readForm());
-  else choose('file');
-});
-setUpRace(pause);
-
-// On a phone the settings would push the pictures off the first screen.
-byId<HTMLDetailsElement>('learner-settings').open = !matchMedia('(max-width: 760px)').matches;
-restart(fromQuery(location.search));
+addEventListener('popstate', followAddress);
+followAddress();

@@ -19,9 +19,13 @@ export function cone(count: number, noise: number, seed: number): LabelledRows {
     const point = [z * Math.cos(angle), z * Math.sin(angle), z];
     return range(STREAM_COLUMNS).map((column) => (point[column] ?? 0) + noise * normal());
   });
-  // (x·y)² cannot tell a point from its opposite, so neither do the labels.
-  const sign = (value: number): string => (value < 0 ? '−' : '+');
-  return { rows, labels: rows.map(([x, y, z]) => `xz${sign(x * z)} yz${sign(y * z)}`) };
+  // The label is the quarter turn around the axis in which the point's line through the tip lies.
+  // (x·y)² cannot tell a point from its opposite, so neither does the label.
+  const labels = rows.map(([x, y, z]) => {
+    const quarter = (Math.floor(Math.atan2(y * z, x * z) / (Math.PI / 2)) + 4) % 4;
+    return `${90 * quarter}°–${90 * (quarter + 1)}°`;
+  });
+  return { rows, labels };
 }
 
 export function circles(count: number, seed: number): LabelledRows {
@@ -52,4 +56,23 @@ export function drifting(count: number, phases: number, seed: number): LabelledR
 export function alternating(count: number): LabelledRows {
   const rows = range(count).map((index) => (index % 2 ? [0, 1] : [index === 0 ? 0.7 : 1, 0]));
   return { rows, labels: rows.map(([x]) => (x ? 'first axis' : 'second axis')) };
+}
+
+/** Eight elongated clusters of unequal size in 12 columns, and one stray row in 10,000. */
+export function clusters(count: number, seed: number): LabelledRows {
+  const { uniform, normal } = createRandom(seed);
+  const direction = (length: number): number[] => range(12).map(() => length * normal());
+  const shapes = range(8).map(() => ({ center: direction(1), axis: direction(0.3) }));
+  const labels: string[] = [];
+  const rows = range(count).map((index) => {
+    if (index % 10_000 === 5000) {
+      labels.push('stray');
+      return direction(1.5);
+    }
+    const [cluster, along] = [Math.floor(shapes.length * uniform() ** 1.5), normal()];
+    const { center, axis } = shapes[cluster];
+    labels.push('ABCDEFGH'[cluster]);
+    return center.map((value, j) => value + along * axis[j] + 0.25 * normal());
+  });
+  return { rows, labels };
 }

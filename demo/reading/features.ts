@@ -1,0 +1,50 @@
+// Which number columns the model should see, and in what units.
+import { Matrix } from '../../src/core/matrix.js';
+import type { TableRow } from '../../src/table/rows.js';
+import { FeatureScaler } from '../../src/table/scaler.js';
+import type { ReadingOptions } from './options.js';
+import type { Sheet } from './sheet.js';
+
+const CLASS_NAME = /^(label|class|target|cluster|category|group|digit|anomaly|outlier|fault)$/i;
+
+/**
+ * Tells for each number column whether it is a feature. Unless the visitor has named columns
+ *, two kinds are left out, with a notice: whole numbers under a name such as "class",
+ * and a column so sparse that skipping its gaps would lose most rows.
+ */
+export function chooseFeatures(
+  names: readonly string[],
+  rows: readonly TableRow[],
+  options: ReadingOptions,
+  notices: string[],
+): boolean[] {
+  if (options.keep !== '' || options.columns !== '') return names.map(() => true);
+  const gaps = new Uint32Array(names.length);
+  for (const { values } of rows)
+    values.forEach((value, j) => (gaps[j] += Number(Number.isNaN(value))));
+  const reasons = names.map((name, j) => {
+    if (options.missing !== 'mean' && 2 * gaps[j] > rows.length) return 'is mostly empty';
+    const isWhole = ({ values }: TableRow): boolean => Number.isInteger(values[j] || 0);
+    const isLabel = CLASS_NAME.test(name) && rows.every(isWhole);
+    return isLabel ? 'looks like a label' : undefined;
+  });
+  if (reasons.every(Boolean)) return names.map(() => true);
+  reasons.forEach((reason, j) => {
+    if (reason) notices.push(`“${names[j]}” ${reason}, so the model does not see it.`);
+  });
+  return reasons.map((reason) => !reason);
+}
+
+/** The sheet's features by row, with each gap filled by its column's mean. */
+export function featureMatrix({ columns, positions }: Sheet, standardize: boolean): Matrix {
+  const features = columns.filter((column) => column.isFeature);
+  const matrix = new Matrix(positions.length, features.length);
+  features.forEach(({ values }, j) => {
+    for (let i = 0; i < matrix.rows; i++) matrix.data[i * matrix.columns + j] = values[i] as number;
+  });
+  const rows = Array.from(positions, (_, i) => matrix.row(i));
+  const names = features.map(({ name }) => name);
+  const scaler = FeatureScaler.fit(names, rows, standardize);
+  for (const row of rows) row.set(scaler.apply(row));
+  return matrix;
+}

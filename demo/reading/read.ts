@@ -1,0 +1,110 @@
+// From a file to a sheet and the rows that a model takes. This runs in a worker.
+import { InputError, OptionError } from 'online-kpca';
+import { messageOf } from '../../src/core/errors.js';
+import type { Matrix } from '../../src/core/matrix.js';
+import type { TableRow } from '../../src/table/rows.js';
+import { openTable, type Table } from '../../src/table/table.js';
+import { countOf } from '../shared/dom.js';
+import { chooseFeatures, featureMatrix } from './features.js';
+import { type FileReport, type ReadingReply, type Source, splitNames } from './options.js';
+import type { Column, Sheet } from './sheet.js';
+import { nameControl, tableOptions } from './table-options.js';
+
+/** The page holds the whole table, more than once. */
+const MAX_CELLS = 40_000_000;
+
+export interface DataSet {
+  readonly sheet: Sheet;
+  /** The features, with gaps filled and columns standardised as asked. */
+  readonly rows: Matrix;
+}
+
+/** A label column that the file lacks, as a link made for another file may name, is passed over. */
+async function openWithLabels(source: Source, notices: string[]): Promise<Table> {
+  const keep = splitNames(source.options.keep);
+  try {
+    return await openTable(source.file.stream(), { ...tableOptions(source, notices), keep });
+  } catch (error) {
+    if (!(error instanceof OptionError) || keep.length === 0) throw error;
+  }
+  notices.length = 0;
+  const all = await openTable(source.file.stream(), tableOptions(source, []));
+  const has = (name: string): boolean => [...all.featureNames, ...all.keptNames].includes(name);
+  notices.push(`This file has no column “${keep.filter((name) => !has(name)).join('”, “')}”.`);
+  const options = { ...tableOptions(source, notices), keep: keep.filter(has) };
+  return openTable(source.file.stream(), options);
+}
+
+function columnsOf(table: Table, rows: TableRow[], isFeature: boolean[]): Column[] {
+  const labels = table.keptNames.map((name, j) => ({
+    name,
+    values: rows.map(({ kept }) => kept[j] ?? ''),
+    isFeature: false,
+  }));
+  const numbers = table.featureNames.map((name, j) => ({
+    name,
+    values: new Float64Array(rows.length),
+    isFeature: isFeature[j],
+  }));
+  rows.forEach(({ values }, i) => {
+    for (let j = 0; j < values.length; j++) numbers[j].values[i] = values[j];
+  });
+  return [...labels, ...numbers];
+}
+
+async function read(source: Source, maxRows: number): Promise<DataSet & { report: FileReport }> {
+  const { options } = source;
+  const notices: string[] = [];
+  const table = await openWithLabels(source, notices);
+  const limit = Math.min(maxRows, Math.floor(MAX_CELLS / table.featureNames.length));
+  const all: TableRow[] = [];
+  for await (const row of table.rows) {
+    if (all.length === limit) {
+      notices.push(
+        `This view reads the first ${countOf(limit, 'row')}. The kpca command reads all.`,
+      );
+      table.skips.summarize();
+      break;
+    }
+    all.push(row);
+  }
+
+  const isFeature = chooseFeatures(table.featureNames, all, options, notices);
+  const isComplete = ({ values }: TableRow): boolean =>
+    values.every((value, j) => !isFeature[j] || !Number.isNaN(value));
+  const rows = options.missing === 'mean' ? all : all.filter(isComplete);
+  if (rows.length === 0) {
+    throw new InputError(`Every row has a gap. Use ${nameControl('missing', 'mean')}.`);
+  }
+  const sheet: Sheet = {
+    columns: columnsOf(table, rows, isFeature),
+    positions: Uint32Array.from(rows, ({ line }) => line),
+    unit: table.place === 'Line' ? 'line' : 'row',
+  };
+  const report: FileReport = {
+    type: 'read',
+    rows: rows.length,
+    skipped: all.length - rows.length,
+    numberColumns: table.featureNames.map((name, j) => ({ name, isFeature: isFeature[j] })),
+    labelNames: splitNames(options.keep).filter((name) => table.keptNames.includes(name)),
+    hasBadRows: table.skips.cause === 'bad',
+    notices,
+  };
+  return { sheet, rows: featureMatrix(sheet, options.standardize === 'yes'), report };
+}
+
+/** Reads a file and reports on it. If it cannot be read, that is reported, and nothing returned. */
+export async function readSource(
+  source: Source,
+  maxRows: number,
+  reply: (message: ReadingReply) => void,
+): Promise<DataSet | undefined> {
+  try {
+    const { sheet, rows, report } = await read(source, maxRows);
+    reply(report);
+    return { sheet, rows };
+  } catch (error) {
+    reply({ type: 'unreadable', message: messageOf(error) });
+    return undefined;
+  }
+}

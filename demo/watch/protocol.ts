@@ -1,0 +1,50 @@
+// What Watch and its worker say to each other. A worker serves one run.
+import type { Verdict } from 'online-kpca';
+import type { Fault } from '../../src/experiments/machine.js';
+import type { ReadingReply, Source } from '../reading/options.js';
+import type { Sheet } from '../reading/sheet.js';
+import type { Failure } from '../shared/connection.js';
+
+/** As the form holds them, all text. An empty one takes its default. */
+export const WATCH_DEFAULTS = {
+  data: 'machine',
+  falseAlarmRate: '0.01',
+  warmup: '',
+  lags: '',
+  smoothing: '',
+  adapt: 'yes',
+  patience: '',
+  backend: 'auto',
+  speed: '40',
+};
+export type Settings = typeof WATCH_DEFAULTS;
+
+export type Request =
+  | { type: 'start'; settings: Settings; source?: Source }
+  | { type: 'pace'; speed: number }
+  | { type: 'break'; fault: Fault }
+  | { type: 'play' | 'pause' | 'repair' };
+
+export interface Opening {
+  readonly type: 'opening';
+  readonly names: string[];
+  /** Present for a file. */
+  readonly sheet?: Sheet;
+}
+
+export interface Batch {
+  readonly type: 'batch';
+  readonly verdicts: Verdict[];
+  /** The machine's readings. A file's are in its sheet. */
+  readonly readings?: number[][];
+  /** Whether the machine was broken while it gave them. */
+  readonly isBroken: boolean;
+}
+
+export type Reply =
+  | ReadingReply
+  | Failure
+  | Opening
+  | Batch
+  | { type: 'notice'; text: string }
+  | { type: 'finished' };
