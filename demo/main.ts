@@ -10,6 +10,7 @@ import { WatchView } from './watch/view.js';
 const VIEW_NAMES: ViewName[] = ['learn', 'explore', 'watch'];
 
 let current: ViewName = 'learn';
+let addressRetry: number | undefined;
 /** Each view's settings, kept while another is open. */
 const queries = {
   learn: new URLSearchParams(),
@@ -33,9 +34,19 @@ function addressOf(name: ViewName): string {
   return `?${new URLSearchParams([['view', name], ...queries[name], ...reading])}`;
 }
 
+/** Safari refuses an address that changes as often as a slider does, so a refusal is tried again. */
+function writeAddress(): void {
+  clearTimeout(addressRetry);
+  try {
+    history.replaceState(null, '', addressOf(current));
+  } catch {
+    addressRetry = window.setTimeout(writeAddress, 1000);
+  }
+}
+
 function remember(query: URLSearchParams): void {
   queries[current] = query;
-  history.replaceState(null, '', addressOf(current));
+  writeAddress();
   for (const name of VIEW_NAMES) tabOf(name).href = addressOf(name);
   files.show(byId(`${current}-file`), usesFile(current));
 }

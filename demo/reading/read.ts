@@ -19,20 +19,30 @@ export interface DataSet {
   readonly rows: Matrix;
 }
 
-/** A label column that the file lacks, as a link made for another file may name, is passed over. */
+/**
+ * Opens the table with every column that is no feature as a label. A label column that the file
+ * lacks, as a link made for another file may name, is passed over.
+ */
 async function openWithLabels(source: Source, notices: string[]): Promise<Table> {
-  const keep = splitNames(source.options.keep);
+  const open = (keep: string[]): Promise<Table> => {
+    notices.length = 0;
+    return openTable(source.file.stream(), { ...tableOptions(source, notices), keep });
+  };
+  const named = splitNames(source.options.keep);
   try {
-    return await openTable(source.file.stream(), { ...tableOptions(source, notices), keep });
+    const table = await open(named);
+    if (table.leftOutNames.length === 0) return table;
+    return await open([...table.keptNames, ...table.leftOutNames]);
   } catch (error) {
-    if (!(error instanceof OptionError) || keep.length === 0) throw error;
+    if (!(error instanceof OptionError) || named.length === 0) throw error;
   }
-  notices.length = 0;
-  const all = await openTable(source.file.stream(), tableOptions(source, []));
-  const has = (name: string): boolean => [...all.featureNames, ...all.keptNames].includes(name);
-  notices.push(`This file has no column “${keep.filter((name) => !has(name)).join('”, “')}”.`);
-  const options = { ...tableOptions(source, notices), keep: keep.filter(has) };
-  return openTable(source.file.stream(), options);
+  const { featureNames, keptNames, leftOutNames } = await open([]);
+  const absent = named.filter(
+    (name) => ![featureNames, keptNames, leftOutNames].flat().includes(name),
+  );
+  const table = await open([...named.filter((name) => !absent.includes(name)), ...leftOutNames]);
+  notices.push(`This file has no column “${absent.join('”, “')}”.`);
+  return table;
 }
 
 function columnsOf(table: Table, rows: TableRow[], isFeature: boolean[]): Column[] {

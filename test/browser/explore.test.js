@@ -163,6 +163,10 @@ describe('Explore', () => {
     await page.fill('#keep', 'a');
     await page.press('#keep', 'Enter');
     await shown(page, '120 rows of 2 number columns');
+    await page.fill('#columns', 'b');
+    await page.press('#columns', 'Enter');
+    await shown(page, '120 rows of 1 number column');
+    await eventually(() => legend(page)).toEqual(['even', 'odd', 'stray']);
 
     await drop(page, 'a,b\n1,2\n3,oops\n4,5\n6,1\n');
     await shown(page, '3 rows of 2 number columns');

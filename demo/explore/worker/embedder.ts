@@ -42,6 +42,7 @@ export class Embedder {
     const placed = sampleIndices(rows.rows, PREVIEW.placed, 1);
     const coordinates = await model.transform(pickRows(rows, placed));
     this.send(model, coordinates, placed, { method: 'preview', warnings: [] }, settings);
+    this.reply({ type: 'progress', text: 'This is a preview. Fitting all rows…' });
   }
 
   /** Sends the embedding of every row, and then their novelty. */
@@ -49,8 +50,6 @@ export class Embedder {
     const { rows } = this.data;
     const warnings: string[] = [];
     const isExact = rows.rows <= EXACT_ROWS;
-    const announce = (text: string): void => this.reply({ type: 'progress', text });
-    announce('Fitting all rows…');
     const model = await KernelPCA.fit(rows, {
       kernel: await this.kernelFor(settings),
       components: Math.min(COMPONENTS, rows.rows),
@@ -63,7 +62,7 @@ export class Embedder {
     const method = isExact ? 'exact' : 'approximate';
     this.send(model, coordinates, range(rows.rows), { method, warnings }, settings);
 
-    announce('Looking for novel rows…');
+    this.reply({ type: 'progress', text: 'Looking for novel rows…' });
     const errors = await model.reconstructionError(rows, { signal });
     // With as many components as columns, a kernel with no gamma would explain every row.
     const trusted = hasGamma(settings.kernel) ? COMPONENTS : rows.columns - 1;
