@@ -121,6 +121,8 @@ export function findGrid(
     cells.length >= width && usedWidth(cells) <= width;
   const hasTaggedRows = table.some((record) => fits(record) && isTaggedRow(record));
   const isComment = (record: TextRecord): boolean => {
+    // A Markdown fence, left over from pasting.
+    if (record.cells[0] === '```') return true;
     if (!startsWithHash(record) || isTaggedRow(record)) return false;
     if (hasTaggedRows && /^#[^\s#]/.test(record.cells[0])) return false;
     return !fits(record) || !record.cells.some(looksNumeric);

@@ -28,7 +28,8 @@ export function looksLikeJson(firstLine: string): boolean {
   return /^\s*(\{\s*("|\}|$)|\[\s*([[{"\]]|null|$|[-\d][-+.\deE]*\s*(,|\]\s*$|$)))/.test(firstLine);
 }
 
-export const isJsonComment = ({ text }: Line): boolean => /^\s*(#|\/\/)/.test(text);
+/** A Markdown fence, left over from pasting, counts as one. */
+export const isJsonComment = ({ text }: Line): boolean => /^\s*(#|\/\/|```)/.test(text);
 const isFilled = (line: Line): boolean => /\S/.test(line.text) && !isJsonComment(line);
 
 /** Python writes NaN and Infinity bare; quoted, they get the messages that they get in CSV. */
