@@ -153,7 +153,7 @@ export const inputFlags = (): Option[] => [
   flag('--rows <count>', 'stop after so many rows', wholeFrom(1)),
   flag('--missing <action>', 'for a missing value (default: error)', ['error', 'skip', 'mean']),
   flag('--bad-rows <action>', 'for a row that cannot be read (default: error)', ['error', 'skip']),
-  flag('--sheet <name>', 'of a workbook, by name or position (default: the first)'),
+  flag('--sheet <name>', 'of a workbook, by name or position (default: first with numbers)'),
   flag('--delimiter <character>', 'or tab, or space (default: detected)', delimiter),
   flag('--decimal <mark>', 'decimal mark (default: detected)', ['.', ',']),
   flag('--header', 'the first line of the table holds names (default: detected)'),

@@ -78,7 +78,7 @@ export async function openInput(
   const { source, size } = openSource(path);
   sources.push(source);
   const isLive = size === undefined;
-  const read = { bytes: 0, rows: 0 };
+  const read = { bytes: 0, lines: 0 };
   async function* chunks(): AsyncGenerator<Uint8Array> {
     for await (const chunk of source as AsyncIterable<Uint8Array>) {
       read.bytes += chunk.length;
@@ -92,23 +92,18 @@ export async function openInput(
     isLive: isLive && purpose === 'rows',
     defersSummary: purpose === 'rows',
     nameSetting: nameFlag,
+    onLines: (count) => (read.lines = count),
     onNotice: purpose === 'survey' ? undefined : notice,
   });
   if (purpose !== 'survey') noteColumns(table);
 
-  async function* counted(): AsyncGenerator<TableRow[]> {
-    for await (const batch of table.batches) {
-      read.rows += batch.length;
-      yield batch;
-    }
-  }
   const showDone = (rows: number): void => {
-    // Reading runs ahead of the answers, so the rows in all are estimated from those read so far.
-    const estimate = table.rowCount ?? (size ? (read.rows * size) / read.bytes : Infinity);
+    // Reading runs ahead of the answers, so the rows in all are estimated from the lines so far.
+    const estimate = table.rowCount ?? (size ? (read.lines * size) / read.bytes : Infinity);
     const total = Math.min(estimate, options.rows ?? Infinity);
     showShare('rows', total < Infinity ? rows / total : undefined, rows);
   };
-  return { ...table, isLive, showDone, slices: (count) => regroup(counted(), count, isLive) };
+  return { ...table, isLive, showDone, slices: (count) => regroup(table.batches, count, isLive) };
 }
 
 /** An input that is still open, such as `tail -f`, would keep the process waiting. */

@@ -61,14 +61,13 @@ function isTitle([record, ...below]: readonly TextRecord[], width: number): bool
   const isAboveNumbers = below.length > 0 && below[0].cells.every(looksNumeric);
   if (isAboveNumbers && isCountsLine(record, width)) return true;
   if (used >= width && record.cells.length === (below.at(-1) ?? record).cells.length) return false;
-  if (used === width || !record.cells.some(isText)) return false;
-  if (used === 1) return true;
-  // With more cells it might be a row or a header, unless a header is still to come.
-  return below
-    .slice(0, 19)
-    .some(
-      ({ cells }) => usedWidth(cells) >= width && !cells.some(looksNumeric) && cells.some(isText),
-    );
+  if (used === width) return false;
+  const hasText = record.cells.some(isText);
+  if (used === 1 && hasText) return true;
+  // Otherwise it might be a row or a header, unless a header is still to come.
+  const isHeader = ({ cells }: TextRecord): boolean =>
+    usedWidth(cells) >= width && !cells.some(looksNumeric) && cells.some(isText);
+  return below.slice(0, hasText ? 19 : 1).some(isHeader);
 }
 
 function noteTitles(titles: readonly TextRecord[], place: Place, { onNotice }: Reading): void {

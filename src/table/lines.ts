@@ -20,7 +20,7 @@ export function damagedLine(number: number): InputError {
 /** Splits at LF, CRLF or CR, and gives the lines that each piece of text ends. */
 export async function* splitLines(
   texts: AsyncIterable<string>,
-  { skipLines = 0 }: TableOptions,
+  { skipLines = 0, onLines }: TableOptions,
 ): AsyncGenerator<Line[]> {
   let open = '';
   let start = '';
@@ -53,6 +53,7 @@ export async function* splitLines(
       open = start = '';
       number++;
     }
+    onLines?.(number - 1);
     if (lines.length > 0) yield lines;
     extend(parts[parts.length - 1]);
   }

@@ -72,7 +72,7 @@ export class NumberReader {
   constructor(
     sample: readonly string[],
     private readonly nameSetting: SettingNamer,
-    private readonly delimiter = ',',
+    private readonly delimiter?: string,
     given?: Mark,
   ) {
     const shown = given ? [] : sample.map(markShownBy).filter(Boolean);

@@ -47,6 +47,8 @@ export interface TableOptions {
   readonly defersSummary?: boolean;
   /** How messages name a setting: a flag in the command, a control on a page. */
   readonly nameSetting?: SettingNamer;
+  /** Told how many lines of text the bytes so far have held, from which the rest can be estimated. */
+  readonly onLines?: (count: number) => void;
   readonly onNotice?: (message: string) => void;
 }
 

@@ -44,6 +44,8 @@ export interface Records {
   /** Columns that the format itself marks as an index or a class. */
   readonly labelColumns?: readonly number[];
   readonly rowCount?: number;
+  /** Of a sheet only: the first cells that it holds as text, which alone have a decimal mark. */
+  readonly textCells?: string[];
   /** Of delimited text only. */
   readonly delimiter?: string;
 }

@@ -27,14 +27,16 @@ class RowReader {
     private readonly plan: ColumnPlan,
     private readonly reading: Reading,
   ) {
-    const { sample, delimiter } = records;
+    const { sample, delimiter, textCells } = records;
     const { nameSetting, decimal } = reading;
-    const cells = sample.flatMap((record) =>
-      plan.features.flatMap(({ column, vector }) => (vector ? [] : record.cells[column])),
-    );
-    const mark = decimal ?? (delimiter ? undefined : '.');
+    const cells =
+      textCells ??
+      sample.flatMap((record) =>
+        plan.features.flatMap(({ column, vector }) => (vector ? [] : record.cells[column])),
+      );
+    const mark = decimal ?? (delimiter || textCells ? undefined : '.');
     this.numbers = new NumberReader(cells, nameSetting, delimiter, mark);
-    this.entries = new NumberReader([], nameSetting, ',', '.');
+    this.entries = new NumberReader([], nameSetting, undefined, '.');
     this.sums = new Float64Array(plan.features.length);
     const used = new Set(plan.features.map(({ column }) => column));
     this.otherColumns = range(plan.names.length).filter((column) => !used.has(column));

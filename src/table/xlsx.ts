@@ -4,6 +4,7 @@ import { describe, InputError, OptionError } from '../core/errors.js';
 import { type ByteReader, joinBytes } from './bytes.js';
 import { findGrid } from './grid.js';
 import { listNames } from './names.js';
+import { looksNumeric } from './numbers.js';
 import {
   inBatches,
   isSound,
@@ -30,7 +31,12 @@ function chooseSheet(sheets: Sheet[], { sheet: wanted, nameSetting, onNotice }: 
       `The workbook has no sheet ${describe(wanted)}. Use ${nameSetting('sheet')} with one of ${listNames(names)}.`,
     );
   }
-  const [first, ...others] = sheets.filter(({ data }) => data.length > 0);
+  const filled = sheets.filter(({ data }) => data.length > 0);
+  // A workbook may open with a cover sheet.
+  const hasNumbers = ({ data }: Sheet): boolean =>
+    data.some((row) => row.some((cell) => looksNumeric(textOf(cell))));
+  const first = filled.find(hasNumbers) ?? filled.at(0);
+  const others = filled.filter((sheet) => sheet !== first);
   if (!first) throw new InputError('The workbook is empty. Check the file.');
   if (others.length > 0) {
     onNotice?.(
@@ -69,6 +75,10 @@ export async function readXlsx(bytes: ByteReader, reading: Reading): Promise<Rec
       return { line, cells: typed };
     }),
     place: 'Row',
+    textCells: data
+      .slice(0, SAMPLE_ROWS)
+      .flat()
+      .filter((cell) => typeof cell === 'string'),
     rowCount: body.length,
   };
 }

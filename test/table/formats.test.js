@@ -38,13 +38,13 @@ test('JSON Lines of nested objects or lists stay rows', async () => {
   expect((await openTable(slowly(), { isLive: true })).featureNames).toEqual(['v.0', 'v.1']);
 });
 
-test('a workbook gives its first sheet or the one asked for, with its row numbers', async () => {
+test('a workbook gives its first sheet of numbers or the one asked for, with its row numbers', async () => {
   const book = file('book.xlsx');
   const table = await read(book, { badRows: 'skip' });
   expect(table).toMatchObject({ text: '1.234 2; 3 4.5; 7 8', lines: [5, 6, 8] });
   expect(table.kept[0]).toEqual(['2024-03-01']);
   expect(table.said).toMatch(/'March' is read.*'April'.*Row 2 stands above.*Row 7, column 3/s);
-  for (const sheet of ['April', '2']) expect((await read(book, { sheet })).text).toBe('9 10');
+  for (const sheet of ['April', '3']) expect((await read(book, { sheet })).text).toBe('9 10');
   await expectRefusal(() => read(book, { sheet: 'May' }), OptionError, /'March', 'April'/);
   await expectRefusal(() => read('1,2', { sheet: 'May' }), OptionError, /no workbook/);
 });

@@ -36,6 +36,7 @@ test.each([
   ['1,3,a,b\n5.1,3.5,0,1\n', '5.1 3.5 0 1', /Line 1 stands above/],
   ['```json\n[[1],\n[2]]\n```\n', '1; 2', /Line 1 is a comment.*Line 4/s],
   ['```\na,b\n1,2\n3,4\n```\n', '1 2; 3 4', /Line 1 stands.*Line 5/s],
+  ['2,2,\na,b,c\n1,2,3\n4,5,6\n', '1 2 3; 4 5 6', /Line 1 stands above/],
   ['# exported\n{"a":1}\n{"a":2}\n', '1; 2', /Line 1 is a comment/],
   ['a,b\n1,2\n# paused, by Bo\n# 5" pipe\n3,4\n', '1 2; 3 4', /Line 3 is a comment.*Line 4/s],
   ['Log\na,b\n1,2\nLog\na,b\n3,4\n', '1 2; 3 4', /Line 4 is a repeated title.*5 is a repeated h/s],

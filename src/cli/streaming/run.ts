@@ -124,8 +124,9 @@ class Run<Model extends Learning<Result>, Result> {
   private advise(): void {
     const { firstRows, flags, job } = this;
     this.firstRows = undefined;
-    if (firstRows)
-      adviseOn(this.input.featureNames, firstRows, flags, job.dependsOnUnits && !flags.resume);
+    // A saved model has fixed the columns and their scale, so advice would come too late.
+    if (!firstRows || flags.resume) return;
+    adviseOn(this.input.featureNames, firstRows, flags, job.dependsOnUnits);
   }
 
   private get hasNewsToSave(): boolean {
