@@ -1,9 +1,6 @@
 // The entry point under Node: the same exports, with Dawn as the way into WebGPU.
-import { totalmem } from 'node:os';
-import { platform } from './backend/platform.js';
-import { requestDawnAdapter } from './backend/webgpu/dawn.js';
+import { useNodePlatform } from './backend/node-platform.js';
 
-platform.requestAdapter = requestDawnAdapter;
-platform.memoryBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+useNodePlatform();
 
 export * from './index.js';

@@ -1,19 +1,32 @@
-/** What differs between a browser and Node. src/node.ts replaces both fields. */
+/** What differs between a browser and Node. Under Node, node-platform.ts sets every field. */
 export interface Platform {
   /** An adapter, or a sentence on why there is none and what to do. */
   requestAdapter: () => Promise<GPUAdapter | string>;
+  /** False where using a GPU is a risk that only the user may choose to take. */
+  autoMayUseGpu: boolean;
   memoryBytes: number;
+  /** Cores that the CPU backend could use. */
+  cores: number;
+}
+
+/** The runtime's own WebGPU, as in a browser or Deno. */
+export function ownGpu(): GPU | undefined {
+  return globalThis.navigator?.gpu;
+}
+
+export async function requestOwnAdapter(): Promise<GPUAdapter | string> {
+  const gpu = ownGpu();
+  if (!gpu) return 'This runtime has no WebGPU: use a browser that has, on https or localhost.';
+  return (
+    (await gpu.requestAdapter({ powerPreference: 'high-performance' })) ??
+    (await gpu.requestAdapter({ featureLevel: 'compatibility' })) ??
+    'The runtime offers none: check the graphics driver, and that hardware acceleration is on.'
+  );
 }
 
 export const platform: Platform = {
-  async requestAdapter() {
-    const gpu = globalThis.navigator?.gpu as GPU | undefined;
-    if (!gpu) return 'This runtime has no WebGPU: use a browser that has, on https or localhost.';
-    return (
-      (await gpu.requestAdapter({ powerPreference: 'high-performance' })) ??
-      (await gpu.requestAdapter({ featureLevel: 'compatibility' })) ??
-      'The browser offers none: check that hardware acceleration is on.'
-    );
-  },
+  requestAdapter: requestOwnAdapter,
+  autoMayUseGpu: true,
   memoryBytes: Infinity,
+  cores: globalThis.crossOriginIsolated ? navigator.hardwareConcurrency : 1,
 };

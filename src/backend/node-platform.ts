@@ -1,0 +1,15 @@
+import { availableParallelism, totalmem } from 'node:os';
+import { isMainThread } from 'node:worker_threads';
+import { ownGpu, platform, requestOwnAdapter } from './platform.js';
+import { requestDawnAdapter } from './webgpu/dawn.js';
+
+/** Sets the platform up for Node, and for runtimes that load Node's entry point, such as Deno. */
+export function useNodePlatform(): void {
+  const isDeno = 'Deno' in globalThis;
+  platform.requestAdapter = () => (ownGpu() ? requestOwnAdapter() : requestDawnAdapter());
+  // Dawn aborts the whole process if a worker is terminated while it waits for the GPU.
+  platform.autoMayUseGpu = isMainThread || isDeno;
+  platform.cores = availableParallelism();
+  // Deno would ask the user's permission for this.
+  if (!isDeno) platform.memoryBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+}
