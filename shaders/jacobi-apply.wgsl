@@ -1,82 +1,165 @@
-// Applies a round's rotations J to 32 × 32 tiles, as small matrix products. A thread holds a
-// whole 32 × 4 strip of a tile in registers, so it updates it in place, and
-// all threads of a tile read the same entry of J at the same time.
+// Repeats a round's logged rotations on one side of 32 × 32 tiles. A thread holds a strip of 32
+// entries in registers, down the tile for its left side or across it for its right, and needs
+// nothing from other threads. This takes the arithmetic of a product with the rotations'
+// 32 × 32 matrix, but a quarter of the loads, and that matrix need never be formed.
 
-// Jₚ·tile·Jᵩᵀ for the matrix, or just Jₚ·tile for the eigenvectors.
-override BOTH_SIDES: bool = false;
-// When the matrix is one buffer, only half the tiles are computed, and write their mirror images.
-// Otherwise the mirror tile repeats the same arithmetic. Either way symmetry is exact.
-override MIRROR: bool = true;
+// Strips side by side that one thread takes: 1 for the most threads, or 4 for the fewest loads.
+// With 1, only the x of each vec4 below is ever stored, and the compiler drops the rest.
+override WIDTH: u32 = 1u;
 
-// The rows of one pair of blocks, and the columns of another.
-struct Tile { rows: vec2u, columns: vec2u }
+// The two rows of each of four rotations.
+struct Seats { upper: mat4x4f, lower: mat4x4f }
+// At first rotation i has rows i and 31 − i, and so it has again after the last step.
+struct Strip { a: Seats, b: Seats, c: Seats, d: Seats }
+// Where a strip's two halves start, and the floats to its next entry and to the strip beside it.
+struct Path { first: Place, second: Place, along: u32, beside: u32 }
 
-// Four rows by four columns, each row a column of the matrix value. `at` counts in fours.
-fn loadPatch(tile: Tile, at: vec2u) -> mat4x4f {
-  let first = locate(tile.rows, 4u * at.y, quadOf(tile.columns, at.x));
-  let down = vec2u(job.stride, 0u);
-  return mat4x4f(load(first), load(first + down), load(first + 2u * down), load(first + 3u * down));
+fn pathOf(rows: vec2u, columns: vec2u, line: u32, isAcross: bool) -> Path {
+  let starts = select(vec4u(0u, line, 16u, line), vec4u(line, 0u, line, 16u), isAcross);
+  return Path(
+    locate(rows, columns, starts.x, starts.y), locate(rows, columns, starts.z, starts.w),
+    select(job.stride, 1u, isAcross), select(1u, job.stride, isAcross));
 }
 
-fn storePatch(tile: Tile, at: vec2u, rows: mat4x4f) {
-  let first = locate(tile.rows, 4u * at.y, quadOf(tile.columns, at.x));
-  let down = vec2u(job.stride, 0u);
-  store(first, rows[0]);
-  store(first + down, rows[1]);
-  store(first + 2u * down, rows[2]);
-  store(first + 3u * down, rows[3]);
+fn loadEntry(start: Place, path: Path, index: u32) -> vec4f {
+  let at = index * path.along;
+  if (WIDTH == 1u) { return vec4f(load(start, at), 0.0, 0.0, 0.0); }
+  return vec4f(
+    load(start, at), load(start, at + path.beside),
+    load(start, at + 2u * path.beside), load(start, at + 3u * path.beside));
 }
 
-// Part of a strip that runs down the tile or, if `across`, along four of its rows.
-fn loadPart(tile: Tile, strip: u32, part: u32, across: bool) -> mat4x4f {
-  if (across) { return transpose(loadPatch(tile, vec2u(part, strip))); }
-  return loadPatch(tile, vec2u(strip, part));
+fn storeEntry(start: Place, path: Path, index: u32, entry: vec4f) {
+  let at = index * path.along;
+  store(start, at, entry.x);
+  if (WIDTH == 1u) { return; }
+  store(start, at + path.beside, entry.y);
+  store(start, at + 2u * path.beside, entry.z);
+  store(start, at + 3u * path.beside, entry.w);
 }
 
-fn rotateStrip(pair: u32, tile: Tile, strip: u32, across: bool) {
-  let p0 = loadPart(tile, strip, 0u, across);
-  let p1 = loadPart(tile, strip, 1u, across);
-  let p2 = loadPart(tile, strip, 2u, across);
-  let p3 = loadPart(tile, strip, 3u, across);
-  let p4 = loadPart(tile, strip, 4u, across);
-  let p5 = loadPart(tile, strip, 5u, across);
-  let p6 = loadPart(tile, strip, 6u, across);
-  let p7 = loadPart(tile, strip, 7u, across);
-  var latest = mat4x4f();
-  for (var line = 0u; line < 32u; line++) {
-    let j = 256u * pair + 8u * line;
-    let result = p0 * rotations[j] + p1 * rotations[j + 1u] + p2 * rotations[j + 2u]
-      + p3 * rotations[j + 3u] + p4 * rotations[j + 4u] + p5 * rotations[j + 5u]
-      + p6 * rotations[j + 6u] + p7 * rotations[j + 7u];
-    if (!across) {
-      store(locate(tile.rows, line, quadOf(tile.columns, strip)), result);
-      continue;
+fn loadSeats(path: Path, i: u32) -> Seats {
+  return Seats(
+    mat4x4f(
+      loadEntry(path.first, path, i), loadEntry(path.first, path, i + 1u),
+      loadEntry(path.first, path, i + 2u), loadEntry(path.first, path, i + 3u)),
+    mat4x4f(
+      loadEntry(path.second, path, 15u - i), loadEntry(path.second, path, 14u - i),
+      loadEntry(path.second, path, 13u - i), loadEntry(path.second, path, 12u - i)));
+}
+
+fn storeSeats(path: Path, i: u32, seats: Seats) {
+  storeEntry(path.first, path, i, seats.upper[0]);
+  storeEntry(path.first, path, i + 1u, seats.upper[1]);
+  storeEntry(path.first, path, i + 2u, seats.upper[2]);
+  storeEntry(path.first, path, i + 3u, seats.upper[3]);
+  storeEntry(path.second, path, 15u - i, seats.lower[0]);
+  storeEntry(path.second, path, 14u - i, seats.lower[1]);
+  storeEntry(path.second, path, 13u - i, seats.lower[2]);
+  storeEntry(path.second, path, 12u - i, seats.lower[3]);
+}
+
+fn dropFirst(s: Seats, next: Seats) -> Seats {
+  return Seats(
+    mat4x4f(s.upper[1], s.upper[2], s.upper[3], next.upper[0]),
+    mat4x4f(s.lower[1], s.lower[2], s.lower[3], next.lower[0]));
+}
+
+fn storeStrip(path: Path, strip: Strip) {
+  if (SPLIT) {
+    // Each store is then a branch, and SwiftShader cannot compile 32 of them in a row.
+    var rest = strip;
+    for (var i = 0u; i < 16u; i++) {
+      storeEntry(path.first, path, i, rest.a.upper[0]);
+      storeEntry(path.second, path, 15u - i, rest.a.lower[0]);
+      rest = Strip(
+        dropFirst(rest.a, rest.b), dropFirst(rest.b, rest.c),
+        dropFirst(rest.c, rest.d), dropFirst(rest.d, rest.d));
     }
-    if (MIRROR) { store(locate(tile.columns, line, quadOf(tile.rows, strip)), result); }
-    latest = mat4x4f(latest[1], latest[2], latest[3], result);
-    if ((line & 3u) == 3u) { storePatch(tile, vec2u(line >> 2u, strip), transpose(latest)); }
-  }
-}
-
-@compute @workgroup_size(8, 4)
-fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) thread: vec3u) {
-  let pairs = job.blocks / 2u;
-  let pair = job.firstPair + group.y;
-  let index = 4u * group.x + thread.y;
-  if (!BOTH_SIDES) {
-    let tile = Tile(blocksOf(pair), vec2u(2u * index, 2u * index + 1u));
-    if (index < pairs && moved[pair] != 0u) { rotateStrip(pair, tile, thread.x, false); }
     return;
   }
+  storeSeats(path, 0u, strip.a);
+  storeSeats(path, 4u, strip.b);
+  storeSeats(path, 8u, strip.c);
+  storeSeats(path, 12u, strip.d);
+}
+
+// Rutishauser's form. A small angle's cosine rounds up to 1, which would make the rows grow.
+fn turnSeats(seats: Seats, at: u32) -> Seats {
+  let h = vec4f(rotations[at], rotations[at + 1u], rotations[at + 2u], rotations[at + 3u]);
+  let sine = 2.0 * h / (1.0 + h * h);
+  let u = seats.upper;
+  let l = seats.lower;
+  return Seats(
+    mat4x4f(
+      u[0] - sine.x * (l[0] + h.x * u[0]), u[1] - sine.y * (l[1] + h.y * u[1]),
+      u[2] - sine.z * (l[2] + h.z * u[2]), u[3] - sine.w * (l[3] + h.w * u[3])),
+    mat4x4f(
+      l[0] + sine.x * (u[0] - h.x * l[0]), l[1] + sine.y * (u[1] - h.y * l[1]),
+      l[2] + sine.z * (u[2] - h.z * l[2]), l[3] + sine.w * (u[3] - h.w * l[3])));
+}
+
+// Lower rows move on by one seat. In the first round the upper ones move back by one as well.
+fn slide(seats: Seats, lowerBefore: vec4f, upperAfter: vec4f) -> Seats {
+  let lower = mat4x4f(lowerBefore, seats.lower[0], seats.lower[1], seats.lower[2]);
+  if (!FIRST_ROUND) { return Seats(seats.upper, lower); }
+  return Seats(mat4x4f(seats.upper[1], seats.upper[2], seats.upper[3], upperAfter), lower);
+}
+
+// Rows move to their next rotations, as in `rowsOf`, so that no register needs a varying index.
+fn reseat(s: Strip) -> Strip {
+  let a = slide(s.a, s.d.lower[3], s.b.upper[0]);
+  let b = slide(s.b, s.a.lower[3], s.c.upper[0]);
+  let c = slide(s.c, s.b.lower[3], s.d.upper[0]);
+  let d = slide(s.d, s.c.lower[3], s.d.lower[3]);
+  if (!FIRST_ROUND) { return Strip(a, b, c, d); }
+  // The circle method keeps row 31 in its seat.
+  return Strip(Seats(a.upper, mat4x4f(s.a.lower[0], s.a.upper[0], a.lower[2], a.lower[3])), b, c, d);
+}
+
+fn advance(s: Strip, at: u32) -> Strip {
+  return reseat(Strip(
+    turnSeats(s.a, at), turnSeats(s.b, at + 4u), turnSeats(s.c, at + 8u), turnSeats(s.d, at + 12u)));
+}
+
+fn rotated(path: Path, pair: u32) -> Strip {
+  var strip = Strip(loadSeats(path, 0u), loadSeats(path, 4u), loadSeats(path, 8u), loadSeats(path, 12u));
+  let steps = select(16u, 31u, FIRST_ROUND) * moved[pair];
+  // Two steps to a turn of the loop halve the copying of registers.
+  for (var step = 0u; step < steps; step += select(2u, 1u, FIRST_ROUND)) {
+    let next = advance(strip, logOf(pair, step));
+    if (FIRST_ROUND) { strip = next; } else { strip = advance(next, logOf(pair, step + 1u)); }
+  }
+  return strip;
+}
+
+@compute @workgroup_size(32)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  let pairs = job.blocks / 2u;
+  let pair = job.firstPair + id.y;
+  let index = (WIDTH * id.x) >> 5u;
+  let line = (WIDTH * id.x) & 31u;
+  let isVectors = job.stage == 0u;
+  let isMirrored = job.isMirrored != 0u;
+
   // With mirroring, each pair takes the half of the others that follow it round a circle.
+  // Without, a tile and its mirror image repeat the same arithmetic. Either way symmetry is exact.
   let ahead = index + 1u;
   let other = (pair + ahead) % pairs;
-  let isOurs = select(ahead < pairs, 2u * ahead + u32(other < pair) <= pairs, MIRROR);
-  let isDue = isOurs && (moved[pair] | moved[other]) != 0u;
-  let tile = Tile(blocksOf(pair), blocksOf(other));
-  // The earlier pair's rotations go first, on whichever side they act.
-  let acrossFirst = !MIRROR && other < pair;
-  if (isDue) { rotateStrip(select(pair, other, acrossFirst), tile, thread.x, acrossFirst); }
-  storageBarrier();
-  if (isDue) { rotateStrip(select(other, pair, acrossFirst), tile, thread.x, !acrossFirst); }
+  let isOurs = select(ahead < pairs, 2u * ahead + u32(other < pair) <= pairs, isMirrored);
+  if (!select(isOurs, index < pairs, isVectors)) { return; }
+  // Without mirroring the earlier pair's rotations go first, on whichever side they act.
+  let isAcross = !isVectors && (job.stage == 2u) != (!isMirrored && other < pair);
+  let turning = select(pair, other, isAcross);
+  let mirrors = isMirrored && job.stage == 2u;
+  if (moved[turning] == 0u && !(mirrors && moved[pair] != 0u)) { return; }
+
+  let rows = blocksOf(pair);
+  let columns = select(blocksOf(other), 2u * index + vec2u(0u, 1u), isVectors);
+  var path = pathOf(rows, columns, line, isAcross);
+  let strip = rotated(path, turning);
+  for (var copy = 0u; copy <= u32(mirrors); copy++) {
+    storeStrip(path, strip);
+    path = pathOf(columns, rows, line, false);
+  }
 }

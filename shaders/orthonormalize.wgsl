@@ -1,5 +1,7 @@
-// One Lanczos vector: a row of `sources`, cleared twice of the first `count` rows of `vectors`,
-// becomes row `count`. It is 0 if it lay in their span. One workgroup, so a run needs no readback.
+// One Lanczos vector: a row of `sources`, cleared twice of the first `count` rows of `vectors`
+// (classical Gram-Schmidt), becomes row `count`. It is 0 if it lay in their span.
+// One workgroup, so a run needs no readback. Neighbouring threads take neighbouring columns, and
+// each touches only its own columns of storage: all that they share is in workgroup memory.
 
 struct Parameters { count: u32, source: u32, stride: u32 }
 
@@ -7,32 +9,53 @@ struct Parameters { count: u32, source: u32, stride: u32 }
 @group(0) @binding(1) var<storage, read> sources: array<vec4f>;
 @group(0) @binding(2) var<storage, read_write> vectors: array<vec4f>;
 
-const THREADS = 64u;
-var<workgroup> parts: array<f32, 256>;
-var<workgroup> shares: array<f32, THREADS>;
+// At most 128.
+override THREADS: u32 = 64u;
+// The products with up to 256 rows, four to an entry.
+var<workgroup> parts: array<vec4f, 64>;
+// Each thread's share of 16 products.
+var<workgroup> shares: array<vec4f, 4u * THREADS>;
 
-// Returns the squared norm of what is left.
-fn deflate(thread: u32, own: u32) -> f32 {
-  storageBarrier();
-  for (var i = thread; i < job.count; i += THREADS) {
-    var part = vec4f();
-    for (var k = 0u; k < job.stride; k++) { part += vectors[i * job.stride + k] * vectors[own + k]; }
-    parts[i] = dot(part, vec4f(1.0));
+// Column `k` of rows 4·quad and the three after it. Past the last row, that one is repeated.
+fn fourRows(quad: u32, k: u32) -> mat4x4f {
+  let at = min(4u * quad + vec4u(0u, 1u, 2u, 3u), vec4u(job.count - 1u)) * job.stride + k;
+  return mat4x4f(vectors[at.x], vectors[at.y], vectors[at.z], vectors[at.w]);
+}
+
+fn findParts(thread: u32, own: u32, quads: u32) {
+  let busy = min(THREADS, job.stride);
+  for (var first = 0u; first < quads; first += 4u) {
+    let batch = min(4u, quads - first);
+    for (var i = 0u; i < batch && thread < busy; i++) {
+      var share = vec4f();
+      for (var k = thread; k < job.stride; k += THREADS) {
+        share += vectors[own + k] * fourRows(first + i, k);
+      }
+      shares[4u * thread + i] = share;
+    }
+    workgroupBarrier();
+    if (thread < batch) {
+      var total = vec4f();
+      for (var lane = 0u; lane < busy; lane++) { total += shares[4u * lane + thread]; }
+      let rows = 4u * (first + thread) + vec4u(0u, 1u, 2u, 3u);
+      parts[first + thread] = select(vec4f(), total, rows < vec4u(job.count));
+    }
+    workgroupBarrier();
   }
-  storageBarrier();
-  workgroupBarrier();
+}
+
+// Returns this thread's share of the squared norm of what is left.
+fn deflate(thread: u32, own: u32) -> f32 {
+  let quads = (job.count + 3u) / 4u;
+  findParts(thread, own, quads);
   var share = 0.0;
   for (var k = thread; k < job.stride; k += THREADS) {
     var entries = vectors[own + k];
-    for (var i = 0u; i < job.count; i++) { entries -= parts[i] * vectors[i * job.stride + k]; }
+    for (var quad = 0u; quad < quads; quad++) { entries -= fourRows(quad, k) * parts[quad]; }
     vectors[own + k] = entries;
     share += dot(entries, entries);
   }
-  shares[thread] = share;
-  workgroupBarrier();
-  var total = 0.0;
-  for (var i = 0u; i < THREADS; i++) { total += shares[i]; }
-  return total;
+  return share;
 }
 
 @compute @workgroup_size(THREADS)
@@ -41,8 +64,17 @@ fn main(@builtin(local_invocation_index) thread: u32) {
   for (var k = thread; k < job.stride; k += THREADS) {
     vectors[own + k] = sources[job.source * job.stride + k];
   }
-  let before = deflate(thread, own);
-  let after = deflate(thread, own);
-  let factor = select(0.0, inverseSqrt(max(after, 1e-30)), after > 0.25 * before && after > 1e-30);
-  for (var k = thread; k < job.stride; k += THREADS) { vectors[own + k] *= factor; }
+  // The squared norm after each of the two passes.
+  var squares = vec2f();
+  for (var turn = 0u; turn < 2u; turn++) { squares = vec2f(squares.y, deflate(thread, own)); }
+  shares[thread] = vec4f(squares, 0.0, 0.0);
+  workgroupBarrier();
+  if (thread == 0u) {
+    var total = vec4f();
+    for (var lane = 0u; lane < min(THREADS, job.stride); lane++) { total += shares[lane]; }
+    let isNew = total.y > 0.25 * total.x && total.y > 1e-30;
+    parts[0].x = select(0.0, inverseSqrt(max(total.y, 1e-30)), isNew);
+  }
+  workgroupBarrier();
+  for (var k = thread; k < job.stride; k += THREADS) { vectors[own + k] *= parts[0].x; }
 }

@@ -1,68 +1,15 @@
-// A workgroup computes a 32 × 32 tile through workgroup memory; a thread keeps 4 × 4 in registers.
-
-// The right operand's vectors are its columns.
-override TRANSPOSED: bool = false;
-
-// 32 rows of 8 vec4s each. The ninth spreads rows over the memory banks.
-const PITCH = 9u;
-var<workgroup> leftTile: array<vec4f, 288>;
-var<workgroup> rightTile: array<vec4f, 288>;
-
-fn fetchLeft(row: u32, k: u32) -> vec4f {
-  if (row >= job.rows || k >= job.depth) { return vec4f(); }
-  return left[job.leftOffset + row * job.leftStride + k];
-}
-
-fn fetchRight(column: u32, k: u32) -> vec4f {
-  if (column >= job.columns || k >= job.depth) { return vec4f(); }
-  if (!TRANSPOSED) { return right[job.rightOffset + column * job.rightStride + k]; }
-  let step = job.rightStride;
-  let at = (job.rightOffset + column) / 4u + 4u * k * step;
-  let lane = column % 4u;
-  return vec4f(
-    right[at][lane], right[at + step][lane], right[at + 2u * step][lane], right[at + 3u * step][lane]);
-}
-
-// A thread's rows lie 8 apart, so that neighbouring threads write neighbouring entries.
-fn leftRows(at: u32) -> mat4x4f {
-  return mat4x4f(leftTile[at], leftTile[at + 72u], leftTile[at + 144u], leftTile[at + 216u]);
-}
-
-fn rightRows(at: u32) -> mat4x4f {
-  return mat4x4f(rightTile[at], rightTile[at + 72u], rightTile[at + 144u], rightTile[at + 216u]);
-}
-
-fn storeRow(row: u32, column: u32, values: vec4f) {
-  for (var j = 0u; j < 4u; j++) { storeEntry(row, column + 8u * j, values[j]); }
-}
+// Many left rows against many right rows: a workgroup for each 32 × 32 tile of the result.
 
 @compute @workgroup_size(8, 8)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) thread: vec3u) {
   let top = 32u * group.y;
   let side = 32u * group.x;
-  var totals = mat4x4f();
-  for (var start = 0u; start < job.depth; start += 8u) {
-    for (var line = thread.y; line < 32u; line += 8u) {
-      leftTile[line * PITCH + thread.x] = fetchLeft(top + line, start + thread.x);
-      rightTile[line * PITCH + thread.x] = fetchRight(side + line, start + thread.x);
+  if (isAboveDiagonal(top + 31u, side)) { return; }
+  var results = measureTile(top, side, thread.xy);
+  for (var i = 0u; i < 4u; i++) {
+    let values = results[i];
+    for (var j = 0u; j < 4u; j++) {
+      storeEntry(top + thread.y + 8u * i, side + thread.x + 8u * j, values[j]);
     }
-    workgroupBarrier();
-    let span = min(8u, job.depth - start);
-    for (var k = 0u; k < span; k += select(2u, 1u, MEASURE == 0u)) {
-      let a = leftRows(thread.y * PITCH + k);
-      let b = rightRows(thread.x * PITCH + k);
-      if (MEASURE == 0u) {
-        totals += mat4x4f(a[0] * b, a[1] * b, a[2] * b, a[3] * b);
-      } else {
-        let aLow = leftRows(thread.y * PITCH + k + 1u);
-        let bLow = rightRows(thread.x * PITCH + k + 1u);
-        totals += mat4x4f(
-          distancesTo(a[0], aLow[0], b, bLow), distancesTo(a[1], aLow[1], b, bLow),
-          distancesTo(a[2], aLow[2], b, bLow), distancesTo(a[3], aLow[3], b, bLow));
-      }
-    }
-    workgroupBarrier();
   }
-  var results = totals;
-  for (var i = 0u; i < 4u; i++) { storeRow(top + thread.y + 8u * i, side + thread.x, results[i]); }
 }

@@ -2,10 +2,13 @@ import { checkChoice, invalidOption, knownFields } from '../core/checks.js';
 import { Resource } from '../core/disposable.js';
 import { BackendError, DisposedError } from '../core/errors.js';
 import { cpuEngine } from './cpu/engine.js';
+import type { AdapterSpeed } from './decision.js';
 import type { Engine } from './engine.js';
+import { platform } from './platform.js';
 import type { Backend, BackendName, LentDevice } from './types.js';
 import { openDevice, summarize } from './webgpu/adapter.js';
 import { createGpuEngine } from './webgpu/engine.js';
+import { measureAdapter } from './webgpu/speed.js';
 
 /** When the CPU takes a GPU backend's work: never, after a failure, or for small jobs as well. */
 export type CpuUse = 'never' | 'on failure' | 'when better';
@@ -15,6 +18,7 @@ export class EngineBackend extends Resource implements Backend {
   readonly name: Backend['name'];
   readonly adapter?: string;
   readonly software: boolean = false;
+  readonly #device?: GPUDevice;
   readonly #engine: Engine;
   readonly #cpuUse: CpuUse;
   readonly #release?: () => void;
@@ -25,6 +29,7 @@ export class EngineBackend extends Resource implements Backend {
     super();
     this.name = device ? 'webgpu' : 'cpu';
     if (device) Object.assign(this, summarize(device.adapterInfo));
+    this.#device = device;
     this.#engine = device ? createGpuEngine(device) : cpuEngine;
     this.#cpuUse = cpuUse;
     this.#release = release;
@@ -35,10 +40,14 @@ export class EngineBackend extends Resource implements Backend {
   }
 
   get engine(): Engine {
-    if (!this.#isDisposed) return this.#engine;
-    throw new DisposedError(
-      'The backend was disposed. Dispose of it after its models, not before.',
-    );
+    this.#requireLive();
+    return this.#engine;
+  }
+
+  /** The speed of its device, if it has one. The first call takes a short measurement. */
+  async measure(): Promise<AdapterSpeed | undefined> {
+    this.#requireLive();
+    return this.#device && measureAdapter(this.#device);
   }
 
   dispose(): void {
@@ -50,6 +59,13 @@ export class EngineBackend extends Resource implements Backend {
   override toString(): string {
     if (!this.adapter) return this.name;
     return `${this.name} (${this.adapter}${this.software ? ', software' : ''})`;
+  }
+
+  #requireLive(): void {
+    if (!this.#isDisposed) return;
+    throw new DisposedError(
+      'The backend was disposed. Dispose of it after its models, not before.',
+    );
   }
 }
 
@@ -77,6 +93,7 @@ export function readBackend(option: unknown = 'auto'): BackendName | EngineBacke
 
 /** Opens a device of its own; for 'auto' only on a hardware adapter. @internal */
 export async function openFor(name: 'auto' | 'webgpu'): Promise<GPUDevice | undefined> {
+  if (name === 'auto' && !platform.autoMayUseGpu) return undefined;
   try {
     return await openDevice({ hardwareOnly: name === 'auto' });
   } catch (error) {
@@ -85,7 +102,14 @@ export async function openFor(name: 'auto' | 'webgpu'): Promise<GPUDevice | unde
   }
 }
 
-/** A backend to share between models. */
+/**
+ * A backend to share between models. Dispose of it after them.
+ *
+ * @example
+ * const backend = await createBackend('webgpu');
+ * const model = await KernelPCA.fit(rows, { backend });
+ * backend.dispose();
+ */
 export async function createBackend(option: BackendName | LentDevice = 'auto'): Promise<Backend> {
   const choice = readBackend(option);
   if (choice instanceof EngineBackend) return choice;

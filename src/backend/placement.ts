@@ -1,5 +1,7 @@
 import { BackendError, LimitError, NumericalError } from '../core/errors.js';
 import { EngineBackend, openFor, readBackend } from './backend.js';
+import { measureCpu } from './cpu-speed.js';
+import { isLarge, LARGE_JOB, prefersGpu, type Workload } from './decision.js';
 import type { Engine } from './engine.js';
 import type { BackendName } from './types.js';
 
@@ -51,16 +53,15 @@ export class Placement {
     return Object.assign(new Placement(this.choice, this.warn), { backend: this.backend });
   }
 
-  /** `job` must leave nothing changed if it fails, as it may run a second time. */
-  async run<T>(gainsFromGpu: boolean, job: (engine: Engine) => Promise<T>): Promise<T> {
-    const { choice } = this;
-    const isOptional = choice === 'auto' || choice.cpuUse === 'when better';
-    if (isOptional && !gainsFromGpu && (choice === 'auto' || choice.name === 'webgpu')) {
-      this.backend = sharedCpu;
-    } else {
-      this.backend = choice === 'auto' ? await sharedGpu(choice) : choice;
-    }
+  /**
+   * `size` is the job's workload, or only whether it is large. A large job of unknown size is
+   * judged as the least of them, where a GPU gains least.
+   * `job` must leave nothing changed if it fails, as it may run a second time.
+   */
+  async run<T>(size: Workload | boolean, job: (engine: Engine) => Promise<T>): Promise<T> {
+    const workload = size === true ? LARGE_JOB : size;
     try {
+      await this.place(workload && isLarge(workload) ? workload : undefined);
       return await job(this.backend.engine);
     } catch (error) {
       const cpuMayDo = [BackendError, LimitError, PrecisionError].some((e) => error instanceof e);
@@ -70,5 +71,23 @@ export class Placement {
       this.warn(`Carrying on on the CPU. ${(error as Error).message.split('. ')[0]}.`);
       return result;
     }
+  }
+
+  /** Only a large job has a device opened for it, or measured. */
+  private async place(large?: Workload): Promise<void> {
+    const { choice } = this;
+    const isOptional =
+      choice === 'auto' || (choice.cpuUse === 'when better' && choice.name === 'webgpu');
+    if (!large) {
+      this.backend = isOptional ? sharedCpu : choice;
+      return;
+    }
+    const candidate = choice === 'auto' ? await sharedGpu(choice) : choice;
+    // If the measurement fails, it is this backend that has failed.
+    this.backend = candidate;
+    const adapter = await candidate.measure();
+    if (!adapter || !isOptional) return;
+    const speeds = { adapter, cpuMultiplyAddsPerSecond: measureCpu() };
+    this.backend = prefersGpu(large, speeds) ? candidate : sharedCpu;
   }
 }

@@ -2,6 +2,7 @@ import type { Usable } from '../core/disposable.js';
 
 /** Where computations run. Share one between models through their `backend` option. */
 export interface Backend extends Usable {
+  /** 'cpu' computes in double precision, and 'webgpu' in single. */
   readonly name: 'cpu' | 'webgpu';
   /** The WebGPU adapter's name. Absent on the CPU. */
   readonly adapter?: string;
@@ -11,6 +12,7 @@ export interface Backend extends Usable {
   dispose(): void;
 }
 
+/** A device of your own for the library to compute on. It is never destroyed. */
 export interface LentDevice {
   /** A GPUDevice, described loosely so that users need no WebGPU type declarations. */
   readonly device: { readonly queue: object; readonly limits: object };
@@ -18,5 +20,7 @@ export interface LentDevice {
   readonly fallback?: boolean;
 }
 
+/** 'auto' takes a hardware GPU for the jobs that it measures to be faster there, else the CPU. */
 export type BackendName = 'auto' | 'webgpu' | 'cpu';
+/** Where a model computes: a name, what `createBackend` gave, or `{ device }`. */
 export type BackendOption = BackendName | Backend | LentDevice;

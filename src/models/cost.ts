@@ -1,11 +1,9 @@
+import { isLarge } from '../backend/decision.js';
 import type { ModelSettings } from './options.js';
 
-/** About a third of a second on the CPU, which is what opening a device and compiling take. */
-const GPU_WORTHY_WORK = 2e9;
-
-/** Whether a job of so many multiply-adds is big enough for 'auto' to take a GPU. */
+/** Whether a job is big enough for 'auto' to measure a GPU, and to take it if it is the faster. */
 export function gainsFromGpu(multiplyAdds: number): boolean {
-  return multiplyAdds >= GPU_WORTHY_WORK;
+  return isLarge({ multiplyAdds });
 }
 
 /** Roughly, the multiply-adds that `count` eigenpairs of a matrix of this size take. */

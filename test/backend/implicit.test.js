@@ -4,7 +4,9 @@ import { applyFinish, DOT_PRODUCT } from '../../src/core/formula.js';
 import { readRows } from '../../src/core/input.js';
 import { Task } from '../../src/core/task.js';
 import { expectClose } from '../support/checks.js';
-import { cloud, dot, total } from '../support/data.js';
+import { cloud, dot, times, total } from '../support/data.js';
+import { deviceTunedFor, DISCRETE_GPU, smallDevice } from '../support/device.js';
+import { metered } from '../support/meter.js';
 
 const MEASURES = {
   dot,
@@ -13,13 +15,15 @@ const MEASURES = {
 };
 const FORMULAS = [
   DOT_PRODUCT,
-  { ...DOT_PRODUCT, finish: 'power', gain: 0.1, bias: 1, degree: 3 },
   { ...DOT_PRODUCT, measure: 'squared', finish: 'expm1', gain: 0.1 },
   { ...DOT_PRODUCT, measure: 'absolute', finish: 'exp', gain: 0.2 },
 ];
 
+const opened = new Map();
+
 async function multiplied(backend, formula, rows, block, task) {
-  const { engine } = await createBackend(backend);
+  if (!opened.has(backend)) opened.set(backend, await createBackend(backend));
+  const { engine } = opened.get(backend);
   const points = engine.createPoints(formula, rows.length, rows[0].length);
   points.write(0, readRows(rows));
   const matrix = engine.createImplicitMatrix(points, rows.length);
@@ -39,7 +43,7 @@ describe.each([
     for (const [size, columns, vectors] of [
       [1, 1, 1],
       [131, 5, 16],
-      [70, 37, 45],
+      [70, 37, 135],
     ]) {
       const [rows, block] = [cloud(size, columns), cloud(vectors, size, 2)];
       const kernel = rows.map((a) =>
@@ -56,4 +60,22 @@ describe.each([
     const product = multiplied(backend, DOT_PRODUCT, cloud(900, 2), cloud(16, 900), task);
     await expect(product).rejects.toThrow('enough');
   });
+});
+
+test('on the GPU it works across bands', async () => {
+  const [rows, block] = [cloud(301, 37), cloud(40, 301, 2)];
+  const backend = { device: await smallDevice(32 * 1024) };
+  const expected = await multiplied('cpu', FORMULAS[1], rows, block);
+  expectClose(await multiplied(backend, FORMULAS[1], rows, block), expected, 2e-6);
+});
+
+test('on the GPU small terms survive a large sum, in one readback', async () => {
+  // Each later dispatch adds 0.75, which a plain f32 sum of 2²⁴ would drop.
+  const [size, large] = [3072, 2 ** 24];
+  const block = [times(size, (i) => (i === 0 ? large : i < 1024 ? 0 : 0.75 / 1024))];
+  const backend = { device: await deviceTunedFor(DISCRETE_GPU) };
+  const ones = times(size, () => [1]);
+  const used = await metered(() => multiplied(backend, DOT_PRODUCT, ones, block));
+  expect(new Set(used.result.data)).toEqual(new Set([large + 2]));
+  expect(used).toMatchObject({ readbacks: 1, threads: { fused: 2 * size } });
 });

@@ -1,5 +1,6 @@
 import { openDevice } from '../../src/backend/webgpu/adapter.js';
 import { requestDawnAdapter } from '../../src/backend/webgpu/dawn.js';
+import { profileOf } from '../../src/backend/webgpu/profile.js';
 import 'online-kpca';
 
 /** A real device of the test's own, with the adapter's limits. */
@@ -16,5 +17,16 @@ export async function smallDevice(bindingBytes) {
   const device = await newDevice();
   const limits = { maxStorageBufferBindingSize: bindingBytes, maxBufferSize: 2 ** 28 };
   Object.defineProperty(device, 'limits', { value: limits });
+  return device;
+}
+
+/** A discrete GPU does 2²⁸ multiply-adds in about 0.1 ms. */
+export const DISCRETE_GPU = { multiplyAddsPerSecond: 2.7e12, readbackSeconds: 5e-4 };
+
+/** A real device whose work is cut and shaped as for hardware of this speed, whatever it is. */
+export async function deviceTunedFor(speed) {
+  const device = await newDevice();
+  Object.defineProperty(device, 'adapterInfo', { value: { vendor: 'any' } });
+  profileOf(device).speed = speed;
   return device;
 }

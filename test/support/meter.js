@@ -11,12 +11,26 @@ function watch(prototype, method, observe) {
 }
 
 /** Counts what is asked of Dawn's real devices, from the first import of this file on. */
-export const counts = { dispatches: 0, readbacks: 0, bytesRead: 0, bytesWritten: 0 };
+export const counts = {
+  submissions: 0,
+  dispatches: 0,
+  buffers: 0,
+  readbacks: 0,
+  bytesRead: 0,
+  bytesWritten: 0,
+  blockingCompiles: 0,
+};
 export const liveBuffers = new Set();
 export const storageSizes = new WeakMap();
 
+/** As the workgroup sizes of the shaders that do the bulk of the work. */
+const THREADS_A_GROUP = { tiled: 64, narrow: 64, thin: 64, fused: 64, apply: 32 };
+let shader;
+let workgroups;
+
 const STORAGE = 0x80;
 watch(globals.GPUDevice.prototype, 'createBuffer', (device, buffer, { size, usage }) => {
+  counts.buffers++;
   liveBuffers.add(buffer);
   if (usage & STORAGE) storageSizes.set(device, Math.max(size, storageSizes.get(device) ?? 0));
 });
@@ -25,7 +39,27 @@ watch(globals.GPUBuffer.prototype, 'mapAsync', (_buffer, _result, _mode, _offset
   counts.readbacks++;
   counts.bytesRead += size;
 });
-watch(globals.GPUComputePassEncoder.prototype, 'dispatchWorkgroups', () => counts.dispatches++);
+watch(globals.GPUDevice.prototype, 'createComputePipeline', () => counts.blockingCompiles++);
+watch(globals.GPUQueue.prototype, 'submit', () => counts.submissions++);
+watch(globals.GPUComputePassEncoder.prototype, 'setPipeline', (_pass, _result, { label }) => {
+  shader = label.split(' ')[1];
+});
+watch(globals.GPUComputePassEncoder.prototype, 'dispatchWorkgroups', (_pass, _result, x, y) => {
+  counts.dispatches++;
+  if (!workgroups || !(shader in THREADS_A_GROUP)) return;
+  workgroups[shader] = Math.min(workgroups[shader] ?? Infinity, x * y);
+});
 watch(globals.GPUQueue.prototype, 'writeBuffer', (_queue, _result, _buffer, _offset, data) => {
   counts.bytesWritten += data.byteLength;
 });
+
+/** What `job` adds to the counts, and the fewest threads in a dispatch of each bulk shader. */
+export async function metered(job) {
+  const before = { ...counts };
+  workgroups = {};
+  const result = await job();
+  const added = Object.entries(counts).map(([name, count]) => [name, count - before[name]]);
+  const threads = Object.entries(workgroups).map(([name, n]) => [name, n * THREADS_A_GROUP[name]]);
+  workgroups = undefined;
+  return { ...Object.fromEntries(added), threads: Object.fromEntries(threads), result };
+}

@@ -23,6 +23,14 @@ export function requireRowsFit(
   );
 }
 
+function withoutPadding(floats: Float32Array, stride: number, columns: number): Matrix {
+  const values = new Matrix(floats.length / stride, columns);
+  for (let i = 0, at = 0; i < values.rows; i++) {
+    for (let j = 0; j < columns; j++) values.data[at++] = floats[i * stride + j];
+  }
+  return values;
+}
+
 /** Rows `start` up to `end` of a device matrix. */
 export interface RowRange {
   readonly matrix: BandedMatrix;
@@ -30,7 +38,10 @@ export interface RowRange {
   readonly end: number;
 }
 
-/** A zeroed row-major f32 matrix, cut into bands of whole rows that each fit one binding. */
+/**
+ * A row-major f32 matrix, cut into bands of whole rows that each fit one binding. It starts as 0,
+ * or without `zeroed` as any finite numbers.
+ */
 export class BandedMatrix {
   /** Floats from one row to the next: a multiple of 4, for vec4 loads. */
   readonly stride: number;
@@ -42,13 +53,15 @@ export class BandedMatrix {
     label: string,
     readonly rows: number,
     columns: number,
+    { zeroed = true } = {},
   ) {
     this.stride = roundUp(columns, 4);
     const fitting = requireRowsFit(queue, label, this.stride, 1);
-    const whole = fitting < TILE ? fitting : fitting - (fitting % TILE);
-    this.bandRows = fitting >= rows ? rows : whole;
+    const multiple = [TILE, 4, 1].find((count) => count <= fitting)!;
+    this.bandRows = fitting >= rows ? rows : fitting - (fitting % multiple);
     for (let row = 0; row < rows; row += this.bandRows) {
-      this.bands.push(queue.allocate(label, Math.min(this.bandRows, rows - row) * this.stride));
+      const floats = Math.min(this.bandRows, rows - row) * this.stride;
+      this.bands.push(queue.allocate(label, floats, { zeroed }));
     }
   }
 
@@ -66,19 +79,31 @@ export class BandedMatrix {
     return this.bandRows - (row % this.bandRows);
   }
 
-  /** The first row and the row count of each band's part of `start` up to `end`. */
-  *pieces(start: number, end: number): Generator<[row: number, count: number]> {
-    for (let row = start; row < end; row += this.rowsLeftInBand(row)) {
-      yield [row, Math.min(end - row, this.rowsLeftInBand(row))];
+  /** Cuts `start` up to `end` into runs of at most `most` rows that each lie in one band. */
+  *pieces(start: number, end: number, most = Infinity): Generator<[row: number, count: number]> {
+    for (let row = start, count; row < end; row += count) {
+      count = Math.min(end - row, this.rowsLeftInBand(row), most);
+      yield [row, count];
     }
   }
 
-  write(start: number, values: Matrix): void {
-    for (const [row, count] of this.pieces(start, start + values.rows)) {
-      const floats = new Float32Array(count * this.stride);
-      for (let i = 0; i < count; i++) floats.set(values.row(row - start + i), i * this.stride);
+  /** Sets whole rows from `start` on. They are 0 past the columns of `values`. */
+  write(start: number, { rows, columns, data }: Matrix): void {
+    const { stride } = this;
+    const floats = new Float32Array(rows * stride);
+    for (let i = 0, at = 0; i < rows; i++) {
+      for (let j = 0; j < columns; j++) floats[i * stride + j] = data[at++];
+    }
+    this.writeFloats(start, floats);
+  }
+
+  /** The same for rows that already have this stride. */
+  writeFloats(start: number, floats: Float32Array<ArrayBuffer>): void {
+    const { stride } = this;
+    for (const [row, count] of this.pieces(start, start + floats.length / stride)) {
       const { buffer, offset } = this.locate(row);
-      this.queue.write(buffer, offset, floats);
+      const from = (row - start) * stride;
+      this.queue.write(buffer, offset, floats.subarray(from, from + count * stride));
     }
   }
 
@@ -91,12 +116,7 @@ export class BandedMatrix {
 
   /** Reads spans of whole rows of this stride, and keeps the first `columns` of each. */
   async readSpans(spans: readonly Span[], columns: number): Promise<Matrix> {
-    const floats = await this.queue.read(spans);
-    const values = new Matrix(floats.length / this.stride, columns);
-    for (let i = 0; i < values.rows; i++) {
-      values.data.set(floats.subarray(i * this.stride, i * this.stride + columns), i * columns);
-    }
-    return values;
+    return withoutPadding(await this.queue.read(spans), this.stride, columns);
   }
 
   read(rows: number, columns: number): Promise<Matrix> {
@@ -108,25 +128,46 @@ export class BandedMatrix {
   }
 }
 
-/** The temporary matrices of one operation. */
+/** The first `columns` of each range, whatever their shapes, in one readback through one queue. */
+export async function readTogether(
+  ...parts: (readonly [range: RowRange, columns: number])[]
+): Promise<Matrix[]> {
+  const spans = parts.flatMap(([{ matrix, start, end }]) => matrix.spans(start, end));
+  const floats = await parts[0][0].matrix.queue.read(spans);
+  let used = 0;
+  return parts.map(([{ matrix, start, end }, columns]) => {
+    const own = floats.subarray(used, (used += (end - start) * matrix.stride));
+    return withoutPadding(own, matrix.stride, columns);
+  });
+}
+
+/** The temporary matrices of one operation. Their buffers serve the queue's next operation. */
 export class Temporaries {
   private readonly made: BandedMatrix[] = [];
 
   constructor(private readonly queue: CommandQueue) {}
 
   zeros(label: string, rows: number, columns: number): BandedMatrix {
-    const matrix = new BandedMatrix(this.queue, label, rows, columns);
-    this.made.push(matrix);
-    return matrix;
+    return this.keep(new BandedMatrix(this.queue, label, rows, columns));
   }
 
-  upload(label: string, values: Matrix, rows = values.rows): BandedMatrix {
-    const matrix = this.zeros(label, rows, values.columns);
+  /** For values that will be written before they are read. Its padding is not 0. */
+  unset(label: string, rows: number, columns: number): BandedMatrix {
+    return this.keep(new BandedMatrix(this.queue, label, rows, columns, { zeroed: false }));
+  }
+
+  upload(label: string, values: Matrix): BandedMatrix {
+    const matrix = this.unset(label, values.rows, values.columns);
     matrix.write(0, values);
     return matrix;
   }
 
   dispose(): void {
     for (const matrix of this.made) matrix.dispose();
+  }
+
+  private keep(matrix: BandedMatrix): BandedMatrix {
+    this.made.push(matrix);
+    return matrix;
   }
 }

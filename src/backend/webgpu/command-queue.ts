@@ -1,29 +1,20 @@
-import { BackendError, messageOf } from '../../core/errors.js';
-import { pipelineFor, type Program } from './programs.js';
+import { messageOf } from '../../core/errors.js';
+import { BufferPool } from './buffers.js';
+import {
+  type Command,
+  COMMAND_LIMIT,
+  type Dispatch,
+  PARAMETER_BYTES,
+  submitCommands,
+  type Transfer,
+} from './commands.js';
+import { FaultLog } from './faults.js';
+import { type DeviceProfile, profileOf } from './profile.js';
+import { pipelineFor } from './programs.js';
+import { type Timeline, timelineOf } from './timeline.js';
 
-// GPUBufferUsage and GPUMapMode, which are not globals in Node.
+/** GPUMapMode.READ, which is not a global in Node. */
 const MAP_READ = 0x1;
-const COPY_SOURCE = 0x4;
-const COPY_TARGET = 0x8;
-const UNIFORM = 0x40;
-const STORAGE = 0x80;
-
-/** Multiply-adds in one dispatch and in one submission: milliseconds on a weak GPU. */
-export const WORK_LIMIT = 2 ** 28;
-const DISPATCH_LIMIT = 256;
-const PARAMETER_WORDS = 64;
-const ERROR_FILTERS = ['validation', 'out-of-memory', 'internal'] as const;
-
-export interface Dispatch {
-  readonly program: Program;
-  /** The shader's `Parameters`: its whole numbers, then its floats. */
-  readonly integers: readonly number[];
-  readonly floats?: readonly number[];
-  /** Bindings 1 and up. */
-  readonly buffers: readonly GPUBuffer[];
-  readonly groups: readonly [x: number, y?: number];
-  readonly work: number;
-}
 
 /** A run of floats in a buffer. */
 export interface Span {
@@ -35,57 +26,85 @@ export interface Span {
 /**
  * One owner's buffers and commands. Whatever error the device reports for them comes out of the
  * next `read`, so a failure never passes for a result and never lands on another model.
+ * Only `read` and `keepPace` wait, and one call of them must end before the next starts.
  */
 export class CommandQueue {
-  private readonly buffers = new Set<GPUBuffer>();
-  private parameters?: GPUBuffer;
-  private staging?: GPUBuffer;
-  private pending: Dispatch[] = [];
-  private pendingWork = 0;
-  private reports: Promise<void>[] = [];
-  private failure?: string;
+  readonly profile: DeviceProfile;
+  private readonly timeline: Timeline;
+  private readonly faults: FaultLog;
+  private readonly pool: BufferPool;
+  private readonly reusable: { uniform?: GPUBuffer; readback?: GPUBuffer } = {};
+  private recorded: Command[] = [];
+  private recordedWork = 0;
+  private hasSubmitted = false;
+  /** Each resolves when the device has caught up with one call of `keepPace`. */
+  private readonly fences: Promise<unknown>[] = [];
 
-  constructor(readonly device: GPUDevice) {}
+  constructor(readonly device: GPUDevice) {
+    this.profile = profileOf(device);
+    this.timeline = timelineOf(device);
+    this.faults = new FaultLog(device);
+    this.pool = new BufferPool(device, this.faults);
+  }
 
   /** Bytes that one storage binding may hold. */
   get bindingLimit(): number {
-    const { maxStorageBufferBindingSize, maxBufferSize } = this.device.limits;
-    return Math.min(maxStorageBufferBindingSize, maxBufferSize);
+    return this.pool.bindingLimit;
   }
 
-  allocate(label: string, floats: number): GPUBuffer {
-    return this.createBuffer(label, 4 * floats, STORAGE | COPY_SOURCE | COPY_TARGET);
+  /** A buffer of at least so many floats. They are 0, unless the caller will write them all. */
+  allocate(label: string, floats: number, { zeroed = true } = {}): GPUBuffer {
+    const size = this.pool.roomFor(4 * floats);
+    const used = this.pool.reuse(size);
+    if (used && zeroed) this.transfer((encoder) => encoder.clearBuffer(used));
+    return used ?? this.pool.create(label, size, 'storage');
   }
 
   free(buffer: GPUBuffer): void {
-    this.submit();
-    this.buffers.delete(buffer);
-    buffer.destroy();
+    for (const surplus of this.pool.release(buffer)) this.destroy(surplus);
   }
 
+  /** The queue keeps `values`, which must not change afterwards. */
   write(buffer: GPUBuffer, offset: number, values: Float32Array<ArrayBuffer>): void {
     this.submit();
-    this.guarded(() => this.device.queue.writeBuffer(buffer, 4 * offset, values));
+    this.schedule(() => this.device.queue.writeBuffer(buffer, 4 * offset, values));
   }
 
   dispatch(dispatch: Dispatch): void {
-    const full = this.pending.length === DISPATCH_LIMIT;
-    if (full || this.pendingWork + dispatch.work > WORK_LIMIT) this.submit();
-    this.pending.push(dispatch);
-    this.pendingWork += dispatch.work;
+    const pipeline = pipelineFor(this.device, dispatch.program, this.faults);
+    this.record({ dispatch, pipeline }, dispatch.work);
   }
 
-  submit(append?: (encoder: GPUCommandEncoder) => void): void {
-    const dispatches = this.pending;
-    if (dispatches.length === 0 && !append) return;
-    this.pending = [];
-    this.pendingWork = 0;
-    this.guarded(() => {
-      const encoder = this.device.createCommandEncoder({ label: 'kpca' });
-      if (dispatches.length > 0) this.encode(encoder, dispatches);
-      append?.(encoder);
-      this.device.queue.submit([encoder.finish()]);
-    });
+  transfer(command: Transfer): void {
+    this.record(command, 0);
+  }
+
+  /** Starts the device on what has been recorded. */
+  submit(): void {
+    const commands = this.recorded;
+    if (commands.length === 0) return;
+    this.recorded = [];
+    this.recordedWork = 0;
+    this.hasSubmitted = true;
+    const parameters = this.bufferFor('uniform', PARAMETER_BYTES * commands.length);
+    const compiling = commands.flatMap((command) =>
+      typeof command === 'function' ? [] : (command.pipeline.compiling ?? []),
+    );
+    const run = (): void =>
+      this.faults.attempt(() => submitCommands(this.device, commands, parameters));
+    const ready = compiling.length > 0 ? Promise.all(compiling) : undefined;
+    this.timeline.add({ owner: this, run, ready });
+  }
+
+  /** Waits while the host is far ahead of the device, so that a long job can report and stop. */
+  async keepPace(): Promise<void> {
+    if (!this.hasSubmitted) return;
+    this.hasSubmitted = false;
+    await this.timeline.reached();
+    // A lost device may reject; the readback then reports it.
+    this.fences.push(this.device.queue.onSubmittedWorkDone().catch(() => undefined));
+    if (this.fences.length > this.profile.submissionsAhead) await this.fences.shift();
+    this.faults.throwIfAny();
   }
 
   /** The spans, one after another. They share a round trip as far as a buffer holds them. */
@@ -105,97 +124,61 @@ export class CommandQueue {
   }
 
   dispose(): void {
-    this.pending = [];
-    for (const buffer of this.buffers) buffer.destroy();
-    this.buffers.clear();
+    this.recorded = [];
+    this.timeline.retire(this, () => this.pool.dispose());
+  }
+
+  private record(command: Command, work: number): void {
+    this.timeline.claim(this);
+    const isFull = this.recorded.length === COMMAND_LIMIT;
+    const isLong = work > 0 && this.recordedWork + work > this.profile.submissionWork;
+    if (isFull || (isLong && this.recordedWork > 0)) this.submit();
+    this.recorded.push(command);
+    this.recordedWork += work;
+  }
+
+  private schedule(call: () => void): void {
+    this.timeline.claim(this);
+    this.timeline.add({ owner: this, run: () => this.faults.attempt(call) });
+  }
+
+  private destroy(buffer: GPUBuffer): void {
+    this.submit();
+    this.schedule(() => this.pool.destroy(buffer));
+  }
+
+  private bufferFor(kind: 'uniform' | 'readback', bytes: number): GPUBuffer {
+    const current = this.reusable[kind];
+    if (current && current.size >= bytes) return current;
+    // Whatever used it has been submitted, so no other owner's commands need go first.
+    if (current) this.timeline.add({ owner: this, run: () => this.pool.destroy(current) });
+    return (this.reusable[kind] = this.pool.create(kind, this.pool.roomFor(bytes), kind));
   }
 
   private async readBatch(spans: readonly Span[], target: Float32Array): Promise<void> {
-    const staging = this.stagingFor(target.byteLength);
-    this.submit((encoder) => {
+    const staging = this.bufferFor('readback', target.byteLength);
+    this.transfer((encoder) => {
       let filled = 0;
       for (const { buffer, offset, length } of spans) {
         encoder.copyBufferToBuffer(buffer, 4 * offset, staging, 4 * filled, 4 * length);
         filled += length;
       }
     });
+    this.submit();
+    await this.timeline.reached();
+    let loss: string | undefined;
     try {
       await staging.mapAsync(MAP_READ, 0, target.byteLength);
       target.set(new Float32Array(staging.getMappedRange(0, target.byteLength)));
       staging.unmap();
-      await this.settle();
     } catch (error) {
-      await this.settle();
-      this.failure ??= `the device was lost (${messageOf(error).trim()})`;
+      loss = `the device was lost (${messageOf(error).trim()})`;
     }
-    if (!target.every(Number.isFinite)) this.failure ??= 'it returned a number that is not finite';
-    if (this.failure) {
-      throw new BackendError(
-        `The GPU failed: ${this.failure}. Go on with a new backend, or with backend 'cpu'; a learner's save() still works.`,
-      );
-    }
-  }
-
-  private async settle(): Promise<void> {
-    await Promise.all(this.reports.splice(0));
-  }
-
-  private stagingFor(bytes: number): GPUBuffer {
-    if (this.staging && this.staging.size >= bytes) return this.staging;
-    if (this.staging) this.free(this.staging);
-    const roomy = Math.max(bytes, Math.min(2 * bytes, 2 ** 20, this.bindingLimit));
-    return (this.staging = this.createBuffer('readback', roomy, MAP_READ | COPY_TARGET));
-  }
-
-  private encode(encoder: GPUCommandEncoder, dispatches: readonly Dispatch[]): void {
-    const bytes = 4 * PARAMETER_WORDS * DISPATCH_LIMIT;
-    const uniform = (this.parameters ??= this.createBuffer('jobs', bytes, UNIFORM | COPY_TARGET));
-    const words = new Uint32Array(PARAMETER_WORDS * dispatches.length);
-    const asFloats = new Float32Array(words.buffer);
-    const pass = encoder.beginComputePass();
-    dispatches.forEach(({ program, integers, floats = [], buffers, groups }, index) => {
-      const start = PARAMETER_WORDS * index;
-      words.set(integers, start);
-      asFloats.set(floats, start + integers.length);
-      const pipeline = pipelineFor(this.device, program);
-      const entries = [
-        { buffer: uniform, offset: 4 * start, size: 4 * PARAMETER_WORDS },
-        ...buffers.map((buffer) => ({ buffer })),
-      ].map((resource, binding) => ({ binding, resource }));
-      const layout = pipeline.getBindGroupLayout(0);
-      pass.setPipeline(pipeline);
-      pass.setBindGroup(0, this.device.createBindGroup({ layout, entries }));
-      pass.dispatchWorkgroups(groups[0], groups[1] ?? 1);
-    });
-    pass.end();
-    this.device.queue.writeBuffer(uniform, 0, words);
-  }
-
-  private createBuffer(label: string, size: number, usage: number): GPUBuffer {
-    const buffer = this.guarded(() =>
-      this.device.createBuffer({ label: `kpca ${label}`, size, usage }),
-    );
-    this.buffers.add(buffer);
-    return buffer;
-  }
-
-  /** The scopes close before anything else runs, so a lender's own error handling is untouched. */
-  private guarded<T>(call: () => T): T {
-    for (const filter of ERROR_FILTERS) this.device.pushErrorScope(filter);
-    try {
-      return call();
-    } catch (cause) {
-      throw new BackendError(`The GPU refused a call: ${messageOf(cause)}. Use backend 'cpu'.`, {
-        cause,
-      });
-    } finally {
-      for (const filter of [...ERROR_FILTERS].reverse()) {
-        const note = (error: { message: string } | null): void => {
-          if (error) this.failure ??= `${filter} error: ${error.message.split('\n')[0]}`;
-        };
-        // A lost device may reject; the readback then reports it.
-        this.reports.push(this.device.popErrorScope().then(note, () => undefined));
-      }
-    }
+    this.fences.length = 0;
+    this.hasSubmitted = false;
+    await this.faults.settle();
+    if (loss) this.faults.note(loss);
+    if (!target.every(Number.isFinite)) this.faults.note('it returned a number that is not finite');
+    this.faults.throwIfAny();
   }
 }

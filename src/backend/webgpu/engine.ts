@@ -1,6 +1,6 @@
 import { cpuEngine } from '../cpu/engine.js';
 import type { Engine } from '../engine.js';
-import { createGpuImplicitMatrix } from './implicit.js';
+import { GpuImplicitMatrix } from './implicit.js';
 import { GpuPoints } from './points.js';
 import { GpuSymmetricMatrix } from './symmetric.js';
 
@@ -23,6 +23,6 @@ export function createGpuEngine(device: GPUDevice): Engine {
     bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
     createPoints: (formula, capacity, columns) => new GpuPoints(device, formula, capacity, columns),
     createMatrix: (capacity) => new GpuSymmetricMatrix(device, capacity),
-    createImplicitMatrix: createGpuImplicitMatrix,
+    createImplicitMatrix: (points: GpuPoints, size) => new GpuImplicitMatrix(points, size),
   };
 }

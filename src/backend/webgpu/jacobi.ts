@@ -3,8 +3,8 @@ import { asRow } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { largestMagnitude } from '../../core/vector.js';
 import { BandedMatrix, requireRowsFit, roundUp, TILE } from './banded.js';
-import { dispatchPairwise } from './pairwise.js';
-import { dispatchSweep } from './sweep.js';
+import { dispatchPairwise, dispatchSymmetric } from './pairwise.js';
+import { dispatchSmall, dispatchSweep, LOG_FLOATS } from './sweep.js';
 
 export const MAX_SWEEPS = 40;
 /** Residuals, over the matrix's norm, at which to stop: before refining, and at the end. */
@@ -12,9 +12,12 @@ const ROUGH_TOLERANCE = 1e-4;
 const TOLERANCE = 3e-7;
 /** The square of anything smaller nears the bottom of f32. */
 const SMALLEST_ROTATED = 1e-15;
+/** Sweeps that a matrix of one tile may make before the host looks. */
+const SMALL_SWEEPS = 12;
 
 /**
- * Two-sided block Jacobi. The eigenvectors V, in rows, stay on the device and start the next
+ * Two-sided block Jacobi, to a residual of 3e-7 of the norm.
+ * The eigenvectors V, in rows, stay on the device and start the next
  * solve. Each solve makes V orthonormal again and forms V·K·Vᵀ anew, so no error carries over.
  */
 export class JacobiSolver {
@@ -41,7 +44,7 @@ export class JacobiSolver {
     this.shifts = new BandedMatrix(queue, 'shifts', 1, rows);
     this.measures = queue.allocate('residuals', 2 * rows);
     this.buffers = {
-      rotations: queue.allocate('rotations', TILE * rows),
+      rotations: queue.allocate('rotations', (LOG_FLOATS * rows) / TILE),
       moved: queue.allocate('rotation flags', rows / TILE),
       unused: queue.allocate('placeholder', 4),
     };
@@ -68,7 +71,7 @@ export class JacobiSolver {
 
   private resetVectors(): void {
     const { queue, stride, bands } = this.vectors;
-    queue.submit((encoder) => bands.forEach((band) => encoder.clearBuffer(band)));
+    queue.transfer((encoder) => bands.forEach((band) => encoder.clearBuffer(band)));
     for (const [row, count] of this.vectors.pieces(0, this.vectors.rows)) {
       queue.dispatch({
         program: { shader: 'identity' },
@@ -99,31 +102,26 @@ export class JacobiSolver {
     const { queue, rows } = vectors;
     const spare = (this.spare ??= new BandedMatrix(queue, 'products', rows, rows));
     const [v, a, s] = [vectors, rotated, spare].map((matrix) => matrix.range(0, depth));
-    queue.submit((encoder) => {
+    queue.transfer((encoder) => {
       vectors.spans(0, depth).forEach(({ buffer, length }, band) => {
         encoder.copyBufferToBuffer(buffer, 0, spare.bands[band], 0, 4 * length);
       });
     });
-    dispatchPairwise({ out: rotated, left: s, right: s, depth });
+    dispatchSymmetric({ out: rotated, left: s, right: spare, depth });
     const step = { keep: 1.5, factor: -0.5, transposed: true };
     dispatchPairwise({ out: vectors, left: a, right: s, depth, ...step });
 
     this.loadSource(size);
     dispatchPairwise({ out: spare, left: v, right: a, depth });
-    // In one band a sweep mirrors every tile. Across bands both triangles must agree from the
-    // start, which the mean of the product and its transpose does.
-    const factor = depth <= rotated.bandRows ? 1 : 0.5;
-    dispatchPairwise({ out: rotated, left: s, right: v, depth, factor });
-    if (factor < 1) dispatchPairwise({ out: rotated, left: v, right: s, depth, factor, keep: 1 });
+    dispatchSymmetric({ out: rotated, left: s, right: vectors, depth });
   }
 
   private async converge(size: number, tolerance: number, task: Task): Promise<Float64Array> {
     const { rotated: matrix, vectors, padded } = this;
-    const innerSweeps = padded === TILE ? Math.min(12, this.maxSweeps) : 1;
-    const players = Math.min(TILE, roundUp(size, 2));
-    const plan = { matrix, vectors, size: padded, innerSweeps, players, ...this.buffers };
     for (let sweep = 1; ; sweep++) {
-      dispatchSweep({ ...plan, threshold: this.threshold });
+      const plan = { matrix, vectors, size, threshold: this.threshold, ...this.buffers };
+      if (padded === TILE) dispatchSmall(plan, Math.min(SMALL_SWEEPS, this.maxSweeps));
+      else dispatchSweep(plan);
       const { values, residual } = await this.measure(size);
       const norm = largestMagnitude(values);
       const allowed = Math.max(tolerance * norm, padded * SMALLEST_ROTATED);

@@ -2,7 +2,7 @@ import { type Matrix, pickRows } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
 import { largestMagnitude, range } from '../../core/vector.js';
 import type { Expansion } from '../../linalg/lanczos.js';
-import { type BandedMatrix, roundUp, Temporaries } from './banded.js';
+import { type BandedMatrix, readTogether, roundUp, Temporaries } from './banded.js';
 import { dispatchPairwise } from './pairwise.js';
 
 /** What orthonormalize.wgsl's one workgroup holds, and gets through within llvmpipe's loop limit. */
@@ -31,14 +31,17 @@ export function expandOnDevice(
 ): Promise<Expansion> {
   const size = basis.columns;
   return using(new Temporaries(matrix.queue), async (temporary) => {
-    const vectors = temporary.upload('the basis', basis, basis.rows + count);
+    const vectors = temporary.unset('the basis', basis.rows + count, size);
+    vectors.write(0, basis);
     // The seeds, then each new vector's image: step j starts from row j.
-    const sources = temporary.upload('images', seeds, seeds.rows + count);
+    const sources = temporary.zeros('images', seeds.rows + count, size);
+    sources.write(0, seeds);
+    const constants = { THREADS: matrix.queue.profile.isSoftware ? 32 : 128 };
     const right = matrix.range(0, size);
     for (let step = 0; step < count; step++) {
       const index = basis.rows + step;
       matrix.queue.dispatch({
-        program: { shader: 'orthonormalize' },
+        program: { shader: 'orthonormalize', constants },
         integers: [index, step, vectors.stride / 4],
         buffers: [sources.bands[0], vectors.bands[0]],
         groups: [1],
@@ -48,12 +51,11 @@ export function expandOnDevice(
       const left = vectors.range(index, index + 1);
       dispatchPairwise({ out: sources, row: seeds.rows + step, left, right, depth: size });
     }
-    const both = await vectors.readSpans(
-      [...vectors.spans(basis.rows, vectors.rows), ...sources.spans(seeds.rows, sources.rows)],
-      size,
+    const [added, images] = await readTogether(
+      [vectors.range(basis.rows), size],
+      [sources.range(seeds.rows), size],
     );
-    const found = range(count).filter((i) => largestMagnitude(both.row(i)) > 0);
-    const images = found.map((i) => count + i);
-    return { vectors: pickRows(both, found), images: pickRows(both, images) };
+    const found = range(count).filter((i) => largestMagnitude(added.row(i)) > 0);
+    return { vectors: pickRows(added, found), images: pickRows(images, found) };
   });
 }

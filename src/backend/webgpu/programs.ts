@@ -1,23 +1,34 @@
 import center from '../../../shaders/center.wgsl';
+import fused from '../../../shaders/fused.wgsl';
 import gram from '../../../shaders/gram.wgsl';
 import identity from '../../../shaders/identity.wgsl';
 import jacobiApply from '../../../shaders/jacobi-apply.wgsl';
 import jacobiMeasure from '../../../shaders/jacobi-measure.wgsl';
 import jacobiPairs from '../../../shaders/jacobi-pairs.wgsl';
 import jacobiRotate from '../../../shaders/jacobi-rotate.wgsl';
+import jacobiSmall from '../../../shaders/jacobi-small.wgsl';
+import jacobiTile from '../../../shaders/jacobi-tile.wgsl';
+import narrow from '../../../shaders/narrow.wgsl';
 import orthonormalize from '../../../shaders/orthonormalize.wgsl';
 import pairwise from '../../../shaders/pairwise.wgsl';
+import roundRobin from '../../../shaders/round-robin.wgsl';
 import thin from '../../../shaders/thin.wgsl';
+import tile from '../../../shaders/tile.wgsl';
 import tiled from '../../../shaders/tiled.wgsl';
+import { messageOf } from '../../core/errors.js';
+import type { FaultLog } from './faults.js';
 
 const SOURCES = {
-  tiled: [pairwise, gram, tiled],
+  tiled: [pairwise, gram, tile, tiled],
+  narrow: [pairwise, gram, narrow],
   thin: [pairwise, gram, thin],
+  fused: [gram, tile, fused],
   orthonormalize: [orthonormalize],
   center: [center],
   identity: [identity],
-  rotate: [jacobiPairs, jacobiRotate],
-  apply: [jacobiPairs, jacobiApply],
+  small: [roundRobin, jacobiTile, jacobiSmall],
+  rotate: [roundRobin, jacobiPairs, jacobiTile, jacobiRotate],
+  apply: [roundRobin, jacobiPairs, jacobiApply],
   measure: [jacobiMeasure],
 };
 
@@ -27,22 +38,41 @@ export interface Program {
   readonly constants?: Record<string, number>;
 }
 
-const cache = new WeakMap<GPUDevice, Map<string, GPUComputePipeline>>();
+interface Compiled {
+  readonly pipeline: GPUComputePipeline;
+  readonly layout: GPUBindGroupLayout;
+}
 
-export function pipelineFor(device: GPUDevice, program: Program): GPUComputePipeline {
-  const { shader, constants = {} } = program;
-  const label = `kpca ${shader} ${Object.values(constants).join()}`;
-  const pipelines = cache.get(device) ?? new Map<string, GPUComputePipeline>();
-  cache.set(device, pipelines);
-  let pipeline = pipelines.get(label);
-  if (!pipeline) {
+/** A program that compiles in the background, so that neither the host nor the device stalls. */
+export class Pipeline {
+  /** Present until compiling ends. It never rejects. */
+  compiling?: Promise<void>;
+  private result?: Compiled;
+  private problem?: string;
+
+  constructor(device: GPUDevice, label: string, { shader, constants }: Program) {
     const module = device.createShaderModule({ label, code: SOURCES[shader].join('\n') });
-    pipeline = device.createComputePipeline({
-      label,
-      layout: 'auto',
-      compute: { module, constants },
-    });
-    pipelines.set(label, pipeline);
+    this.compiling = device
+      .createComputePipelineAsync({ label, layout: 'auto', compute: { module, constants } })
+      .then((pipeline) => void (this.result = { pipeline, layout: pipeline.getBindGroupLayout(0) }))
+      .catch((error) => void (this.problem = `${label} did not compile: ${messageOf(error)}`))
+      .finally(() => (this.compiling = undefined));
   }
+
+  get compiled(): Compiled {
+    if (this.result) return this.result;
+    throw new Error(this.problem);
+  }
+}
+
+const cache = new WeakMap<GPUDevice, Map<string, Pipeline>>();
+
+/** Each program is compiled once for a device. */
+export function pipelineFor(device: GPUDevice, program: Program, faults: FaultLog): Pipeline {
+  const label = `kpca ${program.shader} ${Object.values(program.constants ?? {}).join()}`;
+  const pipelines = cache.get(device) ?? new Map<string, Pipeline>();
+  cache.set(device, pipelines);
+  const pipeline = pipelines.get(label) ?? faults.guard(() => new Pipeline(device, label, program));
+  pipelines.set(label, pipeline);
   return pipeline;
 }

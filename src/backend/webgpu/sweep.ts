@@ -1,26 +1,26 @@
 // One sweep of block Jacobi: every pair of 16-row blocks once, in round-robin order.
-import { type BandedMatrix, TILE } from './banded.js';
+import { type BandedMatrix, roundUp, TILE } from './banded.js';
 import type { Program } from './programs.js';
-import { WORK_LIMIT } from './command-queue.js';
 
 const BLOCK = TILE / 2;
+/** Floats in the log of one pair's rotations: 16 a step, for up to 31 steps. */
+export const LOG_FLOATS = TILE * BLOCK;
 /** As the workgroup size in jacobi-apply.wgsl. */
-const TILES_A_GROUP = 4;
+const STRIPS_A_GROUP = 32;
+/** jacobi-apply.wgsl knows these by position. */
+const STAGES = ['vectors', 'first side', 'second side'] as const;
 
 export interface Sweep {
   readonly matrix: BandedMatrix;
   readonly vectors: BandedMatrix;
-  /** Rows in use, a multiple of 32. */
+  /** Rows in use. Both matrices are padded from there to a multiple of 32. */
   readonly size: number;
   /** The shaders' `rotations` and `moved`, and a stand-in for a second band. */
   readonly rotations: GPUBuffer;
   readonly moved: GPUBuffer;
   readonly unused: GPUBuffer;
+  /** Entries up to this size are not worth a rotation. */
   readonly threshold: number;
-  /** Passes that a workgroup may make over its tile. */
-  readonly innerSweeps: number;
-  /** Rows of a tile that are not padding, rounded up to an even number. */
-  readonly players: number;
 }
 
 /** Consecutive pairs whose blocks lie in the same two bands, and so share a dispatch. */
@@ -30,56 +30,84 @@ interface Run {
   readonly bands: readonly [number, number];
 }
 
-function pairWork(size: number): number {
-  return 2 * TILE * TILE * size;
-}
-
-function runsOf({ size, matrix }: Sweep, round: number): Run[] {
-  const seats = size / BLOCK - 1;
+function runsOf(matrix: BandedMatrix, padded: number, round: number): Run[] {
+  const seats = padded / BLOCK - 1;
+  const mostPairs = matrix.queue.profile.dispatchWork / (TILE * TILE * padded);
   const bandOf = (block: number): number => Math.floor((block * BLOCK) / matrix.bandRows);
   const runs: Run[] = [];
-  for (let pair = 0; pair < size / TILE; pair++) {
-    // As `opponents` in jacobi-pairs.wgsl.
+  for (let pair = 0; pair < padded / TILE; pair++) {
+    // As `opponents` in round-robin.wgsl.
     const first = bandOf((round + pair) % seats);
     const second = bandOf(pair === 0 ? seats : (round + seats - pair) % seats);
     const run = runs.at(-1);
     const sameBands = run?.bands[0] === first && run.bands[1] === second;
-    if (sameBands && (run.pairs + 1) * pairWork(size) <= WORK_LIMIT) run.pairs++;
+    if (sameBands && run.pairs < mostPairs) run.pairs++;
     else runs.push({ firstPair: pair, pairs: 1, bands: [first, second] });
   }
   return runs;
 }
 
-export function dispatchSweep(sweep: Sweep): void {
-  const { matrix, vectors, size, rotations, moved, unused, threshold, innerSweeps } = sweep;
-  const { players } = sweep;
-  const blocks = size / BLOCK;
-  const MIRROR = Number(size <= matrix.bandRows);
+/** Up to `sweeps` sweeps of a matrix of at most 32 rows, in a single workgroup. */
+export function dispatchSmall({ matrix, vectors, size, threshold }: Sweep, sweeps: number): void {
+  matrix.queue.dispatch({
+    program: { shader: 'small', constants: { LANES: lanesFor(matrix) } },
+    integers: [matrix.stride, sweeps, roundUp(size, 2)],
+    floats: [threshold],
+    buffers: [matrix.bands[0], vectors.bands[0]],
+    groups: [1],
+    work: 4 * sweeps * TILE ** 3,
+  });
+}
 
-  const launch = (program: Program, target: BandedMatrix, round: number, run: Run): void => {
+/** Threads that share one rotation of a diagonal tile. */
+function lanesFor({ queue }: BandedMatrix): number {
+  return queue.profile.isSoftware ? 2 : 8;
+}
+
+/** One sweep of a matrix of more than 32 rows. */
+export function dispatchSweep(sweep: Sweep): void {
+  const { matrix, vectors, rotations, moved, unused, threshold } = sweep;
+  const padded = roundUp(sweep.size, TILE);
+  const [blocks, pairs] = [padded / BLOCK, padded / TILE];
+  const isMirrored = padded <= matrix.bandRows;
+  // Across bands each store is a branch, and wide strips would have too many to compile.
+  const WIDTH = matrix.queue.profile.isSoftware && isMirrored ? 4 : 1;
+
+  const launch = (round: number, run: Run, stage?: (typeof STAGES)[number]): void => {
+    const target = stage === 'vectors' ? vectors : matrix;
     const [first, second] = run.bands;
-    const SPLIT = Number(first !== second);
-    const isHalved = MIRROR && target === matrix;
-    const tiles = Math.floor(size / TILE / (isHalved ? 2 : 1));
-    const bases = run.bands.map((band) => band * target.bandRows);
-    target.queue.dispatch({
-      program: { ...program, constants: { ...program.constants, SPLIT } },
-      integers: [blocks, round, run.firstPair, target.stride / 4, ...bases, innerSweeps, players],
+    const shared = { FIRST_ROUND: Number(round === 0), SPLIT: Number(first !== second) };
+    const program: Program = stage
+      ? { shader: 'apply', constants: { ...shared, WIDTH } }
+      : { shader: 'rotate', constants: { ...shared, LANES: lanesFor(matrix) } };
+    const tiles = isMirrored && target === matrix ? Math.floor(pairs / 2) : pairs;
+    matrix.queue.dispatch({
+      program,
+      integers: [
+        blocks,
+        round,
+        run.firstPair,
+        target.stride,
+        first * target.bandRows,
+        second * target.bandRows,
+        stage ? STAGES.indexOf(stage) : 0,
+        Number(isMirrored),
+      ],
       floats: [threshold],
-      buffers: [target.bands[first], SPLIT ? target.bands[second] : unused, rotations, moved],
-      groups:
-        program.shader === 'rotate' ? [run.pairs] : [Math.ceil(tiles / TILES_A_GROUP), run.pairs],
-      work: run.pairs * pairWork(program.shader === 'rotate' ? 4 * TILE : size),
+      buffers: [
+        target.bands[first],
+        shared.SPLIT ? target.bands[second] : unused,
+        rotations,
+        moved,
+      ],
+      groups: stage ? [Math.ceil((tiles * TILE) / WIDTH / STRIPS_A_GROUP), run.pairs] : [run.pairs],
+      work: run.pairs * TILE ** 3 * (stage ? tiles : 4),
     });
   };
 
   for (let round = 0; round < blocks - 1; round++) {
-    const runs = runsOf(sweep, round);
-    const rotate: Program = { shader: 'rotate', constants: { FIRST_ROUND: Number(round === 0) } };
-    for (const run of runs) launch(rotate, matrix, round, run);
-    for (const target of size === TILE ? [vectors] : [vectors, matrix]) {
-      const constants = { BOTH_SIDES: Number(target === matrix), MIRROR };
-      for (const run of runs) launch({ shader: 'apply', constants }, target, round, run);
-    }
+    const runs = runsOf(matrix, padded, round);
+    for (const run of runs) launch(round, run);
+    for (const stage of STAGES) for (const run of runs) launch(round, run, stage);
   }
 }

@@ -8,7 +8,7 @@ import type { ProjectedSpectrum, SymmetricMatrix } from '../engine.js';
 import { BandedMatrix, roundUp, Temporaries, TILE } from './banded.js';
 import { JacobiSolver } from './jacobi.js';
 import { expandOnDevice, fitsOnDevice } from './lanczos.js';
-import { dispatchPairwise } from './pairwise.js';
+import { dispatchPairwise, dispatchSymmetric } from './pairwise.js';
 import type { GpuPoints } from './points.js';
 import { CommandQueue } from './command-queue.js';
 
@@ -29,9 +29,8 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
   }
 
   fill({ stored, depth, formula }: GpuPoints, start: number, end: number): void {
-    const [left, right] = [stored.range(start, end), stored.range(0, this.size)];
-    dispatchPairwise({ out: this.entries, row: start, left, right, depth, formula });
-    this.queue.submit();
+    const left = stored.range(start, end);
+    dispatchSymmetric({ out: this.entries, left, right: stored, depth, formula });
   }
 
   fillCross({ stored, depth, formula }: GpuPoints, slot: number): void {
@@ -104,7 +103,7 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
     const { size } = this;
     return using(new Temporaries(this.queue), (temporary) => {
       const left = temporary.upload('vectors', block).range();
-      const out = temporary.zeros('products', block.rows, size);
+      const out = temporary.unset('products', block.rows, size);
       dispatchPairwise({ out, left, right: matrix.range(0, size), depth: size });
       return out.read(block.rows, size);
     });
