@@ -66,7 +66,9 @@ const [cpu, own] = [await createBackend('cpu'), await createBackend('webgpu')];
 const backends = {
   [own]: own,
   'shaped as for hardware': await lend({ adapterInfo: { vendor: 'any' } }),
-  'in bands': await lend({ limits: { maxStorageBufferBindingSize: 2 ** 15, maxBufferSize: 2 ** 28 } }),
+  'in bands': await lend({
+    limits: { maxStorageBufferBindingSize: 2 ** 15, maxBufferSize: 2 ** 28 },
+  }),
 };
 const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 let failures = 0;

@@ -91,7 +91,13 @@ describe('products across bands', () => {
       const forward = { out, left: left.range(), right: right.range(), depth: 1101 };
       dispatchPairwise({ ...forward, keep: 2, factor: -1 });
       const columns = right.range(0, 1101);
-      dispatchPairwise({ out: left, left: out.range(), right: columns, depth: 37, transposed: true });
+      dispatchPairwise({
+        out: left,
+        left: out.range(),
+        right: columns,
+        depth: 37,
+        transposed: true,
+      });
       const [first, second] = await readTogether([out.range(), 37], [left.range(), 1101]);
       const expected = c.map((row, i) => row.map((value, j) => 2 * value - dot(a[i], b[j])));
       const back = expected.map((row) =>

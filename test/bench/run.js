@@ -5,6 +5,7 @@ import * as eigh from './eigh.js';
 import { hasPython } from './measure.js';
 import * as offline from './offline.js';
 import * as online from './online.js';
+import * as webgpu from './webgpu.js';
 
 const BENCHMARKS = {
   'online-cpu': ['Online, 1,000 digits, η = 1, uncentred, CPU', online.onCpu],
@@ -13,10 +14,12 @@ const BENCHMARKS = {
   fit: ['Offline, 1,797 digits', offline.fit],
   'eigh-cpu': ['eigh, n = 512, CPU', eigh.onCpu],
   'eigh-gpu': ['eigh, n = 256, WebGPU', eigh.onGpu],
+  'fit-gpu': ['Fit and transform 1,797 digits, WebGPU', webgpu.fit],
   memory: ['Fit and transform large tables, CPU', offline.memory],
   budget: ['Online, 1,797 digits, default settings, CPU', online.budget],
   endless: ['100,000 noisy digits, budget 256, CPU', online.endless],
   denoising: ['Mean squared error of denoised digits', offline.denoising],
+  'counts-gpu': ['What large jobs ask of a discrete GPU', webgpu.counts],
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

@@ -12,8 +12,11 @@ export interface AdapterSummary {
 export function summarize(info: GPUAdapterInfo | undefined): AdapterSummary {
   const { vendor = '', architecture = '', device = '', description = '' } = info ?? {};
   const names = [vendor, architecture].filter(Boolean).join(' ');
+  // Deno gives the vendor and the device as numbers.
+  const isNumbered = /^\d+$/.test(vendor);
   return {
     adapter:
+      (isNumbered && description) ||
       [names, device.includes(architecture) && architecture ? '' : device].join(' ').trim() ||
       description ||
       'unnamed',

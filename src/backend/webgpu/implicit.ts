@@ -5,7 +5,7 @@ import { Task } from '../../core/task.js';
 import type { MatrixProducts } from '../engine.js';
 import { type BandedMatrix, requireRowsFit, Temporaries, TILE } from './banded.js';
 import { CommandQueue } from './command-queue.js';
-import { formulaConstants } from './pairwise.js';
+import { formulaConstants } from './pairwise-part.js';
 import type { GpuPoints } from './points.js';
 
 /** Vectors whose sums the threads of fused.wgsl hold in registers. */

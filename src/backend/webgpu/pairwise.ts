@@ -1,5 +1,6 @@
-import { DOT_PRODUCT, FINISHES, type Formula, MEASURES } from '../../core/formula.js';
+import { DOT_PRODUCT, type Formula } from '../../core/formula.js';
 import { type BandedMatrix, requireRowsFit, roundUp, type RowRange, TILE } from './banded.js';
+import { dispatchPart, NARROW_VECTORS, type Shader, workOf } from './pairwise-part.js';
 
 /**
  * Floats summed in one dispatch. Cutting the sum rather than the result keeps a dispatch's threads
@@ -7,14 +8,11 @@ import { type BandedMatrix, requireRowsFit, roundUp, type RowRange, TILE } from 
  */
 const DEPTH_LIMITS = { tiled: 1024, narrow: 4096, thin: 4096 };
 /** Keeps the workgroups in a dimension well under 65,535. */
-export const SIDE_LIMIT = 2 ** 16;
+const SIDE_LIMIT = 2 ** 16;
 /** With no more vectors than this on one side, most of a tile would be wasted. */
 const THIN_VECTORS = 4;
-const NARROW_VECTORS = 16;
 /** On shorter rows the narrow shader would mostly be adding up its threads' shares. */
 const NARROW_DEPTH = 128;
-
-type Shader = keyof typeof DEPTH_LIMITS;
 
 /** out[row + i][column + j] = keep · itself + factor · formula(left row i, right row j). */
 export interface Pairwise {
@@ -35,22 +33,8 @@ export interface Pairwise {
   readonly mirrored?: boolean;
 }
 
-/** The part of a job that one dispatch does: rows from i, columns from j, floats from k. */
-interface Part {
-  readonly i: number;
-  readonly j: number;
-  readonly k: number;
-  readonly height: number;
-  readonly width: number;
-  readonly span: number;
-}
-
-export function formulaConstants({ measure, finish }: Formula): Record<string, number> {
-  return { MEASURE: MEASURES.indexOf(measure), FINISH: FINISHES.indexOf(finish) };
-}
-
 /** The size, in whole tiles, of equal parts of `total` that are from `aim` to twice that. */
-export function evenShare(total: number, aim: number): number {
+function evenShare(total: number, aim: number): number {
   const parts = Math.max(1, Math.floor(total / Math.min(SIDE_LIMIT, Math.max(TILE, aim))));
   return roundUp(total / parts, TILE);
 }
@@ -61,13 +45,6 @@ function shaderFor(job: Pairwise, vectors: number): Shader {
   const suitsNarrow = isProduct && job.depth >= NARROW_DEPTH;
   if (suitsNarrow && vectors > 1 && vectors <= NARROW_VECTORS) return 'narrow';
   return vectors <= THIN_VECTORS ? 'thin' : 'tiled';
-}
-
-/** Padding counts, and so does the time to read or write a float that is used only once. */
-function workOf(shader: Shader, height: number, width: number, span: number): number {
-  const side = (count: number): number =>
-    Math.max(count, shader === 'tiled' ? TILE : NARROW_VECTORS);
-  return side(height) * side(width) * Math.max(span, TILE);
 }
 
 /** Cuts the job into dispatches that are short, and that touch one band of each matrix. */
@@ -115,68 +92,4 @@ export function dispatchSymmetric(
     dispatchPairwise({ out, row, left, right: earlier, depth, formula });
     dispatchPairwise({ out, column: row, left: earlier, right: left, depth, formula });
   }
-}
-
-/** Threads that share one sum in the thin and narrow shaders: more on long rows. */
-function lanesFor(quads: number): number {
-  return quads >= 384 ? 32 : quads >= 192 ? 16 : 8;
-}
-
-function dispatchPart(job: Pairwise, shader: Shader, part: Part): void {
-  const { out, left, right, formula = DOT_PRODUCT, keep = 0, factor = 1 } = job;
-  const { transposed = false, mirrored = false } = job;
-  const { i, j, k, height, width, span } = part;
-  const [row, column] = [(job.row ?? 0) + i, (job.column ?? 0) + j];
-  const leftAt = left.matrix.locate(left.start + i);
-  const rightAt = right.matrix.locate(transposed ? k : right.start + j);
-  const target = out.locate(row);
-  const operands = [
-    {
-      buffer: leftAt.buffer,
-      offset: (leftAt.offset + k) / 4,
-      stride: left.matrix.stride / 4,
-      count: height,
-      outStep: out.stride,
-    },
-    {
-      buffer: rightAt.buffer,
-      offset: transposed ? rightAt.offset + right.start + j : (rightAt.offset + k) / 4,
-      stride: right.matrix.stride / 4,
-      count: width,
-      outStep: 1,
-    },
-  ];
-  // The thin and narrow shaders want the long side first; every measure is symmetric.
-  const [a, b] = shader !== 'tiled' && height < width ? operands.reverse() : operands;
-  const quads = Math.ceil(span / 4);
-  const lanes = lanesFor(quads);
-  const constants = formulaConstants(formula);
-  if (shader === 'tiled') constants.TRANSPOSED = Number(transposed);
-  const groupColumns = { tiled: TILE, narrow: NARROW_VECTORS, thin: 1 }[shader];
-  const groupRows = shader === 'tiled' ? TILE : 256 / lanes;
-  out.queue.dispatch({
-    program: { shader, constants },
-    integers: [
-      a.count,
-      b.count,
-      quads,
-      a.offset,
-      a.stride,
-      b.offset,
-      b.stride,
-      target.offset + column,
-      a.outStep,
-      b.outStep,
-      Number(mirrored),
-      row - column,
-      mirrored ? out.locate(column).offset + row : 0,
-      lanes,
-      Number(k + span === job.depth),
-      formula.degree,
-    ],
-    floats: [formula.gain, formula.bias, k === 0 ? keep : 1, factor],
-    buffers: [a.buffer, b.buffer, target.buffer],
-    groups: [Math.ceil(b.count / groupColumns), Math.ceil(a.count / groupRows)],
-    work: workOf(shader, height, width, span),
-  });
 }
