@@ -8,4 +8,6 @@ export EGL_PLATFORM=surfaceless LIBGL_ALWAYS_SOFTWARE=1 KPCA_DAWN_FLAGS=backend=
 adapter=$(node dist/kpca.js info | grep Adapter)
 echo "$adapter"
 [[ $adapter == *llvmpipe* ]] || { echo 'Dawn did not find llvmpipe. Install the packages named in this script.' >&2; exit 1; }
-exec npx vitest run test/backend test/spectrum test/models "$@"
+# Arguments go to vitest, in place of these folders.
+(($#)) || set -- test/backend test/spectrum test/models
+exec npx vitest run "$@"

@@ -3,6 +3,8 @@
 // nothing from other threads. This takes the arithmetic of a product with the rotations'
 // 32 × 32 matrix, but a quarter of the loads, and that matrix need never be formed.
 
+// Loops test at their end: an adapter that masks lanes runs the body once more for a test at the top.
+
 // Strips side by side that one thread takes: 1 for the most threads, or 4 for the fewest loads.
 // With 1, only the x of each vec4 below is ever stored, and the compiler drops the rest.
 override WIDTH: u32 = 1u;
@@ -124,11 +126,15 @@ fn advance(s: Strip, at: u32) -> Strip {
 
 fn rotated(path: Path, pair: u32) -> Strip {
   var strip = Strip(loadSeats(path, 0u), loadSeats(path, 4u), loadSeats(path, 8u), loadSeats(path, 12u));
-  let steps = select(16u, 31u, FIRST_ROUND) * moved[pair];
-  // Two steps to a turn of the loop halve the copying of registers.
-  for (var step = 0u; step < steps; step += select(2u, 1u, FIRST_ROUND)) {
-    let next = advance(strip, logOf(pair, step));
-    if (FIRST_ROUND) { strip = next; } else { strip = advance(next, logOf(pair, step + 1u)); }
+  var step = 0u;
+  loop {
+    strip = advance(strip, logOf(pair, step));
+    // Two steps to a turn of the loop halve the copying of registers.
+    if (!FIRST_ROUND) { strip = advance(strip, logOf(pair, step + 1u)); }
+    continuing {
+      step += select(2u, 1u, FIRST_ROUND);
+      break if (step >= select(16u, 31u, FIRST_ROUND));
+    }
   }
   return strip;
 }
@@ -158,8 +164,13 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let columns = select(blocksOf(other), 2u * index + vec2u(0u, 1u), isVectors);
   var path = pathOf(rows, columns, line, isAcross);
   let strip = rotated(path, turning);
-  for (var copy = 0u; copy <= u32(mirrors); copy++) {
+  var copies = 1u + u32(mirrors);
+  loop {
     storeStrip(path, strip);
-    path = pathOf(columns, rows, line, false);
+    continuing {
+      path = pathOf(columns, rows, line, false);
+      copies--;
+      break if (copies == 0u);
+    }
   }
 }

@@ -1,6 +1,9 @@
 // The products of many left rows with up to 16 right rows: K times a block of vectors.
 // A team of threads reads four left rows side by side, once, and then adds up its shares.
 
+// The right rows, in fours.
+override FOURS: u32 = 4u;
+
 var<workgroup> shares: array<vec4f, 256>;
 
 // Four right rows from `first` on, against four floats of four left rows.
@@ -22,9 +25,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
   for (var k = lane; k < job.depth; k += job.lanes) {
     let rows = leftQuads(a + k);
     sums0 += products(rows, 0u, k);
-    if (job.columns > 4u) { sums1 += products(rows, 4u, k); }
-    if (job.columns > 8u) { sums2 += products(rows, 8u, k); }
-    if (job.columns > 12u) { sums3 += products(rows, 12u, k); }
+    if (FOURS > 1u) { sums1 += products(rows, 4u, k); }
+    if (FOURS > 2u) { sums2 += products(rows, 8u, k); }
+    if (FOURS > 3u) { sums3 += products(rows, 12u, k); }
   }
   for (var first = 0u; first < job.columns; first += 4u) {
     shares[thread] = sums0[0];

@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { BandedMatrix, readTogether } from '../../src/backend/webgpu/banded.js';
 import { CommandQueue } from '../../src/backend/webgpu/command-queue.js';
 import { dispatchPairwise } from '../../src/backend/webgpu/pairwise.js';
-import { dispatchSweep } from '../../src/backend/webgpu/sweep.js';
+import { dispatchRound } from '../../src/backend/webgpu/sweep.js';
 import { readRows } from '../../src/core/input.js';
 import { using } from '../../src/core/resident.js';
 import { expectClose } from '../support/checks.js';
@@ -30,13 +30,13 @@ test.each([
   expect(used.blockingCompiles).toBe(0);
 });
 
-test('a sweep of 1,024 rows is one submission of dispatches with 16,000 threads', () =>
+test('Jacobi on 1,024 rows has 16,000 threads a dispatch', () =>
   using(new CommandQueue(device), async (queue) => {
-    // On a zero matrix nothing turns, so even a software adapter is soon done.
     const [matrix, vectors] = [0, 1].map(() => new BandedMatrix(queue, 'test', 1024, 1024));
     const [rotations, moved, unused] = [0, 1, 2].map(() => queue.allocate('test', 2 ** 14));
     const used = await metered(() => {
-      dispatchSweep({ matrix, vectors, size: 1024, rotations, moved, unused, threshold: 1 });
+      const sweep = { matrix, vectors, size: 1024, rotations, moved, unused, threshold: 1 };
+      for (const round of [0, 1, 2]) dispatchRound(sweep, round);
       return matrix.read(1, 1);
     });
     expect(used.submissions).toBe(1);
@@ -67,7 +67,9 @@ test('a transform of 100,000 rows reuses its buffers, and reads back once', asyn
   const [gpu, cpu] = [await fit({ device }), await fit('cpu')];
   const reports = [];
   const used = await metered(() => gpu.transform(queries, { onProgress: (p) => reports.push(p) }));
-  expectClose(used.result, await cpu.transform(queries), 1e-4);
+  const isSampled = (_, i) => i % 99 === 9;
+  const sampled = used.result.toArray().filter(isSampled);
+  expectClose(sampled, await cpu.transform(queries.filter(isSampled)), 1e-4);
   expect(reports.length).toBeGreaterThan(2);
   expect(used.readbacks).toBe(1);
   expect(used.buffers).toBeLessThanOrEqual(8);

@@ -65,6 +65,7 @@ export function dispatchPart(job: Pairwise, shader: Shader, part: Part): void {
   const lanes = lanesFor(quads, out.queue.profile);
   const constants = formulaConstants(formula);
   if (shader === 'tiled') constants.TRANSPOSED = Number(transposed);
+  if (shader === 'narrow') constants.FOURS = Math.ceil(b.count / 4);
   const groupColumns = { tiled: TILE, narrow: NARROW_VECTORS, thin: 1 }[shader];
   const groupRows = shader === 'tiled' ? TILE : 256 / lanes;
   out.queue.dispatch({

@@ -66,6 +66,12 @@ function lanesFor({ queue }: BandedMatrix): number {
 
 /** One sweep of a matrix of more than 32 rows. */
 export function dispatchSweep(sweep: Sweep): void {
+  const blocks = roundUp(sweep.size, TILE) / BLOCK;
+  for (let round = 0; round < blocks - 1; round++) dispatchRound(sweep, round);
+}
+
+/** Rotates the diagonal tiles of the round's pairs, and repeats the rotations everywhere else. */
+export function dispatchRound(sweep: Sweep, round: number): void {
   const { matrix, vectors, rotations, moved, unused, threshold } = sweep;
   const padded = roundUp(sweep.size, TILE);
   const [blocks, pairs] = [padded / BLOCK, padded / TILE];
@@ -73,7 +79,7 @@ export function dispatchSweep(sweep: Sweep): void {
   // Across bands each store is a branch, and wide strips would have too many to compile.
   const WIDTH = matrix.queue.profile.isSoftware && isMirrored ? 4 : 1;
 
-  const launch = (round: number, run: Run, stage?: (typeof STAGES)[number]): void => {
+  const launch = (run: Run, stage?: (typeof STAGES)[number]): void => {
     const target = stage === 'vectors' ? vectors : matrix;
     const [first, second] = run.bands;
     const shared = { FIRST_ROUND: Number(round === 0), SPLIT: Number(first !== second) };
@@ -105,9 +111,7 @@ export function dispatchSweep(sweep: Sweep): void {
     });
   };
 
-  for (let round = 0; round < blocks - 1; round++) {
-    const runs = runsOf(matrix, padded, round);
-    for (const run of runs) launch(round, run);
-    for (const stage of STAGES) for (const run of runs) launch(round, run, stage);
-  }
+  const runs = runsOf(matrix, padded, round);
+  for (const run of runs) launch(run);
+  for (const stage of STAGES) for (const run of runs) launch(run, stage);
 }
