@@ -1,8 +1,10 @@
+import { type Matrix, pickRows, sliceRows } from '../core/matrix.js';
+import { sampleIndices } from '../core/random.js';
 import { OnlineKernelPCA } from '../models/online/online-kernel-pca.js';
-import { sliceRows } from '../core/matrix.js';
 import type { SavedRecord } from '../models/saving/record.js';
 import { Calibration, finestScale } from './calibration.js';
 import { createLearner, nestedRecord, restoreNested, type Setup } from './kernel-model.js';
+import { Level } from './level.js';
 import type { MonitorSettings } from './options.js';
 import { type Measures, Profile, restoreMeasures } from './profile.js';
 import { type Case, Quarantine } from './quarantine.js';
@@ -12,6 +14,9 @@ import type { Warmup } from './warmup.js';
 /** The models are renewed once their rows have grown by this share, or by so many. */
 const RENEWAL_SHARE = 1 / 8;
 const MOST_LESSONS = 512;
+/** Past so many budgets of rows, one more hardly moves the learner, and it is given only a share. */
+const SETTLED_BUDGETS = 8;
+const SETTLED_SHARE = 0.25;
 /** Scores above the limit that the sample is sized to hold, and the bounds on its size. */
 const SAMPLE_PEAKS = 30;
 const SMALLEST_SAMPLE = 2000;
@@ -28,12 +33,13 @@ export interface Standard {
 }
 
 interface State {
-  /** Moving means of the normal rows, and of their measures. */
-  readonly level: Float64Array;
+  /** A moving mean of the normal rows' measures. */
   usual: Measures;
   /** Centred normal rows that the profile does not know yet, and the count of those it does. */
   lessons: Float64Array[];
   learned: number;
+  /** The learner's trials when the profile was last renewed. */
+  taught: number;
   /** Scores of normal rows, the oldest first; how many there have been, and had at calibration. */
   sample: number[];
   sampled: number;
@@ -46,6 +52,7 @@ export class Adaptation {
     private readonly settings: MonitorSettings,
     private readonly learner: OnlineKernelPCA,
     private readonly quarantine: Quarantine,
+    private readonly level: Level,
     private readonly state: State,
   ) {}
 
@@ -57,11 +64,13 @@ export class Adaptation {
       learner.dispose();
       throw error;
     });
-    return new Adaptation(setup.settings, learner, new Quarantine(setup.settings, rows.columns), {
-      level: centre.slice(),
+    const { settings } = setup;
+    const quarantine = new Quarantine(settings, rows.columns);
+    return new Adaptation(settings, learner, quarantine, new Level(settings, centre.slice()), {
       usual,
       lessons: [],
       learned: rows.rows,
+      taught: rows.rows,
       sample,
       sampled: sample.length,
       calibrated: sample.length,
@@ -71,16 +80,17 @@ export class Adaptation {
   static restore(saved: SavedRecord, width: number, setup: Setup): Adaptation {
     const quarantine = new Quarantine(setup.settings, width, saved.record('quarantine'));
     const state = {
-      level: saved.vector('level', width),
       usual: restoreMeasures(saved.record('usual')),
       lessons: listOf(saved.matrix('lessons', undefined, width)),
       learned: saved.count('learned'),
+      taught: saved.count('taught'),
       sample: Array.from(saved.vector('sample')),
       sampled: saved.count('sampled'),
       calibrated: saved.count('calibrated'),
     };
     const learner = restoreNested(OnlineKernelPCA, saved.record('learner'), setup);
-    return new Adaptation(setup.settings, learner, quarantine, state);
+    const level = Level.restore(saved.record('level'), width, setup.settings);
+    return new Adaptation(setup.settings, learner, quarantine, level, state);
   }
 
   /** Takes a row that was judged about `centre`. */
@@ -96,22 +106,23 @@ export class Adaptation {
   }
 
   /** The standard for the next block of rows. If it fails, it can be called again. */
-  async renew({ profile, calibration }: Standard): Promise<Standard> {
-    const { lessons, learned, sample, sampled, calibrated, level } = this.state;
+  async renew({ centre, profile, calibration }: Standard): Promise<Standard> {
+    const { lessons, learned, sample, sampled, calibrated } = this.state;
     const isProfileDue = lessons.length >= Math.min(MOST_LESSONS, RENEWAL_SHARE * learned);
     const isLimitDue = sampled - calibrated >= sample.length / 16;
     return {
-      centre: level.slice(),
+      centre: await this.level.betterCentre(centre, profile),
       profile: isProfileDue ? await this.renewProfile(profile) : profile,
       calibration: isLimitDue ? this.recalibrate() : calibration,
     };
   }
 
   async toRecord(): Promise<object> {
-    const { lessons, sample, level } = this.state;
+    const { lessons, sample } = this.state;
     return {
       ...this.state,
-      lessons: matrixOf(lessons, level.length),
+      lessons: matrixOf(lessons, this.level.width),
+      level: this.level.toRecord(),
       sample: Float64Array.from(sample),
       quarantine: this.quarantine.toRecord(),
       learner: await nestedRecord(this.learner),
@@ -126,12 +137,9 @@ export class Adaptation {
   private learn({ row, distance, error }: Case, centre: Float64Array): void {
     const { state } = this;
     const { warmup } = this.settings;
-    const { level, usual } = state;
-    const levelPace = 1 / Math.max(50, warmup / 4);
-    for (let j = 0; j < row.length; j++) {
-      level[j] += levelPace * (row[j] - level[j]);
-      row[j] -= centre[j];
-    }
+    const { usual } = state;
+    this.level.add(row);
+    for (let j = 0; j < row.length; j++) row[j] -= centre[j];
     state.lessons.push(row);
     const pace = 1 / Math.min(10 * warmup, Math.max(warmup, state.learned / 4));
     state.usual = {
@@ -142,16 +150,25 @@ export class Adaptation {
 
   private async renewProfile({ parts }: Profile): Promise<Profile> {
     const { state, learner } = this;
-    const rows = matrixOf(state.lessons, state.level.length);
+    const rows = matrixOf(state.lessons, this.level.width);
     // After a failure, the learner has had some of them.
-    const untaught = sliceRows(rows, learner.trials - state.learned);
+    const untaught = sliceRows(this.thinned(rows), learner.trials - state.taught);
     if (untaught.rows > 0) await learner.stepMany(parts.wander.damp(untaught));
     const kernelModel = await learner.snapshot();
     const memory = Math.max(4 * MOST_LESSONS, 10 * this.settings.warmup, 40 * rows.columns);
     const ellipsoid = parts.ellipsoid.including(rows, memory);
     state.learned += rows.rows;
+    state.taught = learner.trials;
     state.lessons = [];
     return new Profile({ ...parts, kernelModel, ellipsoid, usual: state.usual });
+  }
+
+  private thinned(rows: Matrix): Matrix {
+    const { budget = Infinity, seed } = this.settings;
+    const { learned } = this.state;
+    if (learned < SETTLED_BUDGETS * budget) return rows;
+    const count = Math.ceil(SETTLED_SHARE * rows.rows);
+    return pickRows(rows, sampleIndices(rows.rows, count, seed + learned));
   }
 
   private recalibrate(): Calibration {
@@ -161,6 +178,6 @@ export class Adaptation {
     const size = Math.min(wanted, LARGEST_SAMPLE, SAMPLE_SHARE * state.sampled);
     state.sample = state.sample.slice(-Math.ceil(Math.max(size, 2 * warmup)));
     state.calibrated = state.sampled;
-    return Calibration.of(state.sample, finestScale(state.level.length, smoothing));
+    return Calibration.of(state.sample, finestScale(this.level.width, smoothing));
   }
 }

@@ -1,10 +1,11 @@
-import type { SavedRecord } from '../models/saving/record.js';
 import { damaged } from '../models/saving/container.js';
+import type { SavedRecord } from '../models/saving/record.js';
 
 /** The highest scores are too few to count, and give the scale of the tail instead. */
 const TAIL_SHARE = 0.1;
 const FEWEST_IN_TAIL = 5;
 const MOST_IN_TAIL = 30;
+const FEWEST_IN_CLUSTER = 4;
 /** The ratio between the ranks of two neighbouring knots. */
 const KNOT_SPACING = 1.08;
 
@@ -40,7 +41,13 @@ export class Calibration {
     }
     const threshold = sorted[size - inTail - 1];
     const excess = sorted.subarray(size - inTail).reduce((total, s) => total + s - threshold, 0);
-    addKnot(scores.at(-1)! + excess / inTail, surprises.at(-1)! + 1);
+    const tailScale = excess / inTail;
+    // A rare state is a cluster of high scores, which the fit alone would put over the limit.
+    for (let rank = inTail; rank >= FEWEST_IN_CLUSTER; rank--) {
+      const fitted = threshold + tailScale * Math.log((inTail + 1) / rank);
+      addKnot(Math.max(fitted, sorted[size - rank]), Math.log((size + 1) / rank));
+    }
+    addKnot(scores.at(-1)! + tailScale, surprises.at(-1)! + 1);
     return new Calibration(Float64Array.from(scores), Float64Array.from(surprises));
   }
 

@@ -1,5 +1,5 @@
 import { Matrix, transpose } from '../core/matrix.js';
-import { addScaled, dot, range, scale } from '../core/vector.js';
+import { addScaled, dot, range, scale, sum } from '../core/vector.js';
 import { dotRows } from '../linalg/dense.js';
 import { solveSmall } from '../linalg/eigensolver.js';
 import type { SavedRecord } from '../models/saving/record.js';
@@ -32,13 +32,18 @@ function scatterOf(rows: Matrix, group: Group): Matrix {
   return dotRows(columns, columns);
 }
 
-/** The inverse of a covariance from `count` rows, with a ridge that covers its sampling error. */
-function invert(covariance: Matrix, count: number): Matrix {
+/**
+ * The inverse of a covariance from `count` rows, with a ridge that covers its sampling error, and
+ * the squared distance to expect of a new row, from the ridge's effective degrees of freedom.
+ */
+function invert(covariance: Matrix, count: number): { precision: Matrix; expected: number } {
   const ridge = LEAST_RIDGE + Math.min(1, 0.3 * (covariance.rows / count) ** 2);
   const { values, vectors } = solveSmall(covariance);
   values.forEach((value, i) => scale(vectors.row(i), (Math.max(0, value) + ridge) ** -0.5));
   const whitening = transpose(vectors);
-  return dotRows(whitening, whitening);
+  const freedom = sum(values.map((value) => Math.max(0, value) / (Math.abs(value) + ridge)));
+  const expected = freedom / Math.max(0.2, 1 - freedom / count);
+  return { precision: dotRows(whitening, whitening), expected };
 }
 
 /**
@@ -48,6 +53,7 @@ function invert(covariance: Matrix, count: number): Matrix {
 export class Ellipsoid {
   private readonly groups: Group[];
   private readonly precisions: Matrix[];
+  private readonly expected: number;
 
   /** Each row of `slack` adds its outer product to the covariance. */
   private constructor(
@@ -56,12 +62,14 @@ export class Ellipsoid {
     private readonly slack: Matrix,
   ) {
     this.groups = groupsOf(slack.columns);
-    this.precisions = this.groups.map((group, g) => {
+    const inverses = this.groups.map((group, g) => {
       const size = group.end - group.start;
       const covariance = slack.rows > 0 ? scatterOf(slack, group) : new Matrix(size, size);
       addScaled(covariance.data, scatters[g].data, 1 / count);
       return invert(covariance, count);
     });
+    this.precisions = inverses.map(({ precision }) => precision);
+    this.expected = Math.max(1, sum(Float64Array.from(inverses, ({ expected }) => expected)));
   }
 
   static of(rows: Matrix, slack = new Matrix(0, rows.columns)): Ellipsoid {
@@ -102,9 +110,12 @@ export class Ellipsoid {
     return solved;
   }
 
+  /** Over the one to expect, so that they keep their size as the rows grow and the ridge falls. */
   distances(rows: Matrix): Float64Array {
     const solved = this.solve(rows);
-    return new Float64Array(rows.rows).map((_, i) => Math.max(0, dot(rows.row(i), solved.row(i))));
+    return new Float64Array(rows.rows).map(
+      (_, i) => Math.max(0, dot(rows.row(i), solved.row(i))) / this.expected,
+    );
   }
 
   /**

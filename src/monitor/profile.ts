@@ -15,7 +15,7 @@ const LEAST_ERROR = 0.02;
 
 /** The two ways in which a row is far from normal. */
 export interface Measures {
-  /** The squared Mahalanobis distance. */
+  /** The squared Mahalanobis distance, over the one to expect. */
   readonly distance: number;
   /** The reconstruction error of kernel PCA. */
   readonly error: number;
@@ -49,13 +49,13 @@ export async function measure(models: Models, rows: Matrix): Promise<Measured[]>
 
 /** What normal rows look like. It never changes: a monitor that learns makes a new one. */
 export class Profile {
-  private readonly weights: Measures;
+  private readonly units: Measures;
 
   constructor(readonly parts: ProfileParts) {
     const { usual, variance } = parts;
-    this.weights = {
-      distance: DISTANCE_WEIGHT / Math.max(usual.distance, 0.5),
-      error: (1 - DISTANCE_WEIGHT) / (Math.max(usual.error, LEAST_ERROR * variance) || 1),
+    this.units = {
+      distance: Math.max(usual.distance, 0.5),
+      error: Math.max(usual.error, LEAST_ERROR * variance) || 1,
     };
   }
 
@@ -76,7 +76,7 @@ export class Profile {
 
   /** About 1 for a normal row. */
   score({ distance, error }: Measures): number {
-    return this.weights.distance * distance + this.weights.error * error;
+    return this.distanceTerm(distance) + this.errorTerm(error);
   }
 
   /** The row's score, split among its values. */
@@ -86,8 +86,8 @@ export class Profile {
       const total = sum(parts);
       if (total > 1e-200) addScaled(blame, parts, amount / total);
     };
-    share(this.parts.ellipsoid.contributions(row), this.weights.distance * distance);
-    share(this.offsetsFromNearest(row), this.weights.error * error);
+    share(this.parts.ellipsoid.contributions(row), this.distanceTerm(distance));
+    share(this.offsetsFromNearest(row), this.errorTerm(error));
     return blame;
   }
 
@@ -99,6 +99,15 @@ export class Profile {
       ellipsoid: ellipsoid.toRecord(),
       kernelModel: await nestedRecord(kernelModel),
     };
+  }
+
+  private distanceTerm(distance: number): number {
+    return (DISTANCE_WEIGHT * distance) / this.units.distance;
+  }
+
+  /** The error has a long tail on normal rows. Taken as it is, it alone would set the limit. */
+  private errorTerm(error: number): number {
+    return (1 - DISTANCE_WEIGHT) * Math.log2(1 + error / this.units.error);
   }
 
   /** Squared differences from the nearest normal row. Unlike a gradient, they never fade far out. */

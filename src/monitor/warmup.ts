@@ -42,11 +42,13 @@ async function heldOut(
   setup: Setup,
   task: Task,
 ): Promise<Measures[]> {
+  // Joined rows this near share raw rows.
+  const gap = Math.min(setup.settings.lags, Math.floor(rows.rows / 10));
   const folds: Measures[][] = [];
   for (let fold = 0; fold < FOLDS; fold++) {
     await task.checkpoint();
     const [start, end] = [fold, fold + 1].map((edge) => Math.round((edge * rows.rows) / FOLDS));
-    const others = range(rows.rows).filter((i) => i < start || i >= end);
+    const others = range(rows.rows).filter((i) => i < start - gap || i >= end + gap);
     const training = pickRows(rows, others);
     const centre = columnMeans(training);
     const models = await fitModels(shiftRows(training, centre), wander, setup);

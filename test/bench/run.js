@@ -1,6 +1,7 @@
 // `npm run bench`, or `npm run bench -- NAME...` for some of it. docs/performance.md has the method.
 import { availableParallelism, cpus } from 'node:os';
 import { createBackend } from 'online-kpca';
+import { detection } from './detection.js';
 import * as eigh from './eigh.js';
 import { hasPython } from './measure.js';
 import * as offline from './offline.js';
@@ -20,9 +21,15 @@ const BENCHMARKS = {
   endless: ['100,000 noisy digits, budget 256, CPU', online.endless],
   denoising: ['Mean squared error of denoised digits', offline.denoising],
   'counts-gpu': ['What large jobs ask of a discrete GPU', webgpu.counts],
+  detection: ['Faults found by the monitor', () => detection(...detectionArguments)],
 };
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+// What follows `detection` is its own: a folder of data, and the parts to run.
+const given = process.argv.slice(2);
+const detectionArguments = given.includes('detection')
+  ? given.splice(given.indexOf('detection') + 1)
+  : [];
+const names = given.length > 0 ? given : Object.keys(BENCHMARKS);
 if (!names.every((name) => name in BENCHMARKS)) {
   console.error(`The benchmarks are ${Object.keys(BENCHMARKS).join(', ')}.`);
   process.exit(2);
