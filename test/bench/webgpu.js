@@ -28,10 +28,14 @@ export async function counts() {
   // The meter slows every later call a little, so this part comes last and loads it late.
   const { metered } = await import('../support/meter.js');
   const { create } = await import('webgpu');
-  globalThis.countedGpu = create([]);
+  globalThis.countedGpu = create([
+    // As the library sets it: SwiftShader is otherwise slow to compile.
+    'disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension',
+  ]);
   const device = await (await globalThis.countedGpu.requestAdapter()).requestDevice();
   Object.defineProperty(device, 'adapterInfo', { value: { vendor: 'any' } });
   const backend = await createBackend({ device });
+  // The built package has no other way to the device's profile.
   backend.engine.createMatrix(1).queue.profile.speed = {
     multiplyAddsPerSecond: 2.7e12,
     readbackSeconds: 5e-4,
