@@ -81,6 +81,13 @@ describe('products across bands', () => {
   let small;
   beforeAll(async () => void (small = await smallDevice(32 * 1024)));
 
+  test('share their rows evenly', () =>
+    using(new CommandQueue(small), async (queue) => {
+      // 256 rows fit a band, which would leave 8 for the last.
+      const pieces = new BandedMatrix(queue, 'test', 520, 32).pieces(0, 520);
+      expect(Array.from(pieces, ([, count]) => count)).toEqual([192, 192, 136]);
+    }));
+
   test.each([1, 2, 7, 16, 40])('of %i rows follow their definition', (count) =>
     using(new CommandQueue(small), async (queue) => {
       const upload = (rows) => {

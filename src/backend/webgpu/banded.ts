@@ -58,7 +58,9 @@ export class BandedMatrix {
     this.stride = roundUp(columns, 4);
     const fitting = requireRowsFit(queue, label, this.stride, 1);
     const multiple = [TILE, 4, 1].find((count) => count <= fitting)!;
-    this.bandRows = fitting >= rows ? rows : fitting - (fitting % multiple);
+    // Bands are of about equal size, as a short last one would get dispatches of few threads.
+    const count = Math.ceil(rows / (fitting - (fitting % multiple)));
+    this.bandRows = fitting >= rows ? rows : roundUp(rows / count, multiple);
     for (let row = 0; row < rows; row += this.bandRows) {
       const floats = Math.min(this.bandRows, rows - row) * this.stride;
       this.bands.push(queue.allocate(label, floats, { zeroed }));
