@@ -1,7 +1,14 @@
-// The CPU backend's inner loops, in AssemblyScript with 128-bit SIMD. Addresses are in bytes;
-// lengths and strides count doubles. Nothing here allocates: src/linalg/heap.ts does.
-export { decay } from './decay';
-export { products } from './products';
-export { diagonalize, formBasis, reflect, tridiagonalize } from './tridiagonal';
-export { orthonormalize, symmetricProduct } from './vectors';
-export { rotateRows, solveLower, solveUpper } from './triangular';
+// The host's inner loops, in AssemblyScript with 128-bit SIMD. Addresses are in bytes; lengths and
+// strides count doubles. Nothing here allocates or writes to a global: src/linalg/heap.ts hands out
+// the memory, and threads share it.
+//
+// A routine whose name ends in Part does one of the independent parts of a job. It takes the part's
+// number and a workspace of the thread's own. See src/linalg/threads.ts.
+export { combinePart, dotsPart, orthonormalize } from './basis';
+export { inverseCholesky, removeFromFactor } from './factor';
+export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
+export { productPart, transposeShifted } from './products';
+export { updateDiagonal } from './secular';
+export { sumStrips, symmetricPart } from './symmetric';
+export { diagonalize, formBasis, reflect, reflectBackPart, tridiagonalize } from './tridiagonal';
+export { addOuterProduct, addScaled, dot } from './vectors';

@@ -8,12 +8,24 @@ const entry = fileURLToPath(new URL('../assembly/index.ts', import.meta.url));
 async function compileAssembly() {
   const { default: asc } = await import('assemblyscript/asc');
   const flags = ['-O3', '--runtime', 'stub', '--enable', 'simd', '--noAssert', '--use', 'abort='];
+  const memory = ['--importMemory', '--noExportMemory', '--maximumMemory', '65536'];
   let binary;
-  const { error, stderr } = await asc.main([entry, '--outFile', 'kernels.wasm', ...flags], {
-    writeFile: (_name, contents) => void (binary = contents),
-  });
+  const { error, stderr } = await asc.main(
+    [entry, '--outFile', 'kernels.wasm', ...flags, ...memory],
+    { writeFile: (_name, contents) => void (binary = contents) },
+  );
   if (error) throw new Error(`assembly/ did not compile:\n${stderr.toString()}`);
-  return Buffer.from(binary).toString('base64');
+  return Buffer.from(binary);
+}
+
+/** The module, and where it says whether its memory is shared: one byte serves both kinds. */
+async function kernelsModule() {
+  const binary = await compileAssembly();
+  const memoryImport = Buffer.from('\x03env\x06memory\x02\x01');
+  const found = binary.indexOf(memoryImport);
+  if (found < 0) throw new Error('The compiled kernels import no memory with a maximum size.');
+  return `export const base64 = '${binary.toString('base64')}';
+export const memoryFlagsAt = ${found + memoryImport.length - 1};`;
 }
 
 const withoutComments = (wgsl) => wgsl.replace(/\/\/.*/g, '').replace(/\s*\n\s*/g, '\n');
@@ -29,7 +41,7 @@ export function inlineKernels() {
       }
       if (id !== `\0${WASM_MODULE}`) return null;
       for (const name of readdirSync(dirname(entry))) this.addWatchFile(join(dirname(entry), name));
-      return `export default '${await compileAssembly()}';`;
+      return kernelsModule();
     },
   };
 }

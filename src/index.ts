@@ -21,9 +21,9 @@ export { load } from './load.js';
 export { eigh, gram } from './models/functions.js';
 export { KernelPCA } from './models/offline/kernel-pca.js';
 export { PCA } from './models/offline/pca.js';
-export type { Trial } from './models/online/learner.js';
+export type { Trial } from './models/online/trial.js';
 export { type Draw, OnlineKernelPCA } from './models/online/online-kernel-pca.js';
-export { OnlinePCA } from './models/online/online-pca.js';
+export { OnlinePCA } from './models/online/linear/online-pca.js';
 export type {
   KernelPCAOptions,
   OnlineKernelPCAOptions,

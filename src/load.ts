@@ -1,7 +1,7 @@
 import { KernelPCA } from './models/offline/kernel-pca.js';
 import { PCA } from './models/offline/pca.js';
 import { OnlineKernelPCA } from './models/online/online-kernel-pca.js';
-import { OnlinePCA } from './models/online/online-pca.js';
+import { OnlinePCA } from './models/online/linear/online-pca.js';
 import type { LoadOptions } from './models/options.js';
 import { damaged } from './models/saving/container.js';
 import { openSaved } from './models/saving/open.js';

@@ -1,11 +1,12 @@
-import { checkChoice, invalidOption, knownFields } from '../core/checks.js';
+import { checkChoice, checkCount, invalidOption, knownFields } from '../core/checks.js';
 import { Resource } from '../core/disposable.js';
 import { BackendError, DisposedError } from '../core/errors.js';
+import { MOST_THREADS } from '../linalg/threads.js';
 import { cpuEngine } from './cpu/engine.js';
 import type { AdapterSpeed } from './decision.js';
 import type { Engine } from './engine.js';
 import { platform } from './platform.js';
-import type { Backend, BackendName, LentDevice } from './types.js';
+import type { Backend, BackendName, BackendSettings, LentDevice } from './types.js';
 import { openDevice, summarize } from './webgpu/adapter.js';
 import { createGpuEngine } from './webgpu/engine.js';
 import { measureAdapter } from './webgpu/speed.js';
@@ -18,6 +19,8 @@ export class EngineBackend extends Resource implements Backend {
   readonly name: Backend['name'];
   readonly adapter?: string;
   readonly software: boolean = false;
+  /** The most CPU threads, if not the default. */
+  threads?: number;
   readonly #device?: GPUDevice;
   readonly #engine: Engine;
   readonly #cpuUse: CpuUse;
@@ -110,10 +113,28 @@ export async function openFor(name: 'auto' | 'webgpu'): Promise<GPUDevice | unde
  * const model = await KernelPCA.fit(rows, { backend });
  * backend.dispose();
  */
-export async function createBackend(option: BackendName | LentDevice = 'auto'): Promise<Backend> {
-  const choice = readBackend(option);
-  if (choice instanceof EngineBackend) return choice;
+export async function createBackend(
+  option: BackendName | LentDevice | BackendSettings = 'auto',
+  settings?: BackendSettings,
+): Promise<Backend> {
+  const isSettings = settings === undefined && isPlainSettings(option);
+  const threads = readThreads(isSettings ? option : settings);
+  const choice = readBackend(isSettings ? 'auto' : option);
+  if (choice instanceof EngineBackend) return Object.assign(choice, threads && { threads });
   const device = choice === 'cpu' ? undefined : await openFor(choice);
   const cpuUse = choice === 'auto' ? 'when better' : 'never';
-  return new EngineBackend(device, cpuUse, () => device?.destroy());
+  return Object.assign(new EngineBackend(device, cpuUse, () => device?.destroy()), { threads });
+}
+
+function isPlainSettings(option: unknown): boolean {
+  if (typeof option !== 'object' || option === null || option instanceof EngineBackend)
+    return false;
+  return 'threads' in option && !('device' in option);
+}
+
+function readThreads(settings: unknown): number | undefined {
+  const { threads } = knownFields(settings, ['threads'], 'createBackend');
+  if (threads === undefined || checkCount('threads', threads) <= MOST_THREADS)
+    return threads as number | undefined;
+  throw invalidOption('threads', threads, `at most ${MOST_THREADS}`);
 }

@@ -1,13 +1,11 @@
 import { Matrix } from '../core/matrix.js';
 import { dotRows } from '../linalg/dense.js';
-import { platform } from './platform.js';
+import { defaultThreads, threadHost } from '../linalg/threads.js';
 
 const SIDE = 128;
 const PRODUCTS_A_RUN = 4;
 /** The first runs may be of WebAssembly that is not yet optimised, so the best one counts. */
 const RUNS = 5;
-/** As the CPU backend's default. */
-const MAX_THREADS = 8;
 
 let measured: number | undefined;
 
@@ -18,12 +16,12 @@ function timeRun(factor: Matrix): number {
 }
 
 /** Multiply-adds a second: measured once on one core, and credited to every thread. */
-export function measureCpu(): number {
+export function measureCpu(threads = defaultThreads()): number {
   if (measured === undefined) {
     const factor = new Matrix(SIDE, SIDE);
     const seconds = Math.min(...Array.from({ length: RUNS }, () => timeRun(factor)));
     // A coarse clock may show no time at all.
     measured = (PRODUCTS_A_RUN * SIDE ** 3) / Math.max(seconds, 2e-4);
   }
-  return measured * Math.min(platform.cores, MAX_THREADS);
+  return measured * Math.min(threads, threadHost.cores);
 }

@@ -3,6 +3,7 @@ import type { Matrix } from '../core/matrix.js';
 import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
+import type { InverseFactor, TriangularInverse } from '../linalg/inverse-factor.js';
 import type { Expansion } from '../linalg/lanczos.js';
 
 /** Every eigenvalue from the largest down. Row i holds eigenvector i's product with each probe. */
@@ -33,6 +34,13 @@ export interface Points extends Resident {
     weights: Matrix | undefined,
     task: Task,
   ): Promise<Matrix>;
+}
+
+/** Kernel values with some points, and their products with weights that stay where the engine computes. */
+export interface Projector extends Resident {
+  setWeights(weights: Matrix): void;
+  /** The kernel of each query with the points, and that times the weights' transpose. */
+  project(queries: Matrix): Promise<{ values: Matrix; products: Matrix }>;
 }
 
 /** A symmetric matrix that is known only by its products. */
@@ -78,6 +86,8 @@ export interface Engine {
   readonly epsilon: number;
   /** An engine with finer and wider numbers, for what this one cannot resolve. */
   readonly finer?: Engine;
+  /** Whether it computes in the host's own memory, so that the routines of linalg/ are its own. */
+  readonly isHost: boolean;
   /** Whether it gives the same bits on every machine, which makes solver state worth saving. */
   readonly isReproducible: boolean;
   /** Updates of a product after which their rounding is cleared by computing it anew. */
@@ -95,6 +105,10 @@ export interface Engine {
   bytesFor(size: number, solver: 'leading' | 'full'): number;
   createPoints(formula: Formula, capacity: number, columns: number): Points;
   createMatrix(capacity: number): SymmetricMatrix;
+  /** A projector on the first `count` points. The caller disposes of the points after it. */
+  createProjector(points: Points, count: number): Projector;
+  /** Takes over `factor`, and keeps it where the engine computes. */
+  adoptFactor(factor: TriangularInverse): InverseFactor;
   /**
    * The kernel matrix of the first `size` points. It is never stored: each product computes it
    * anew in tiles, so give it blocks of 16 to 128 rows. The caller disposes of the points after it.

@@ -1,7 +1,8 @@
 // scripts/inline-kernels.js supplies these at build time.
 declare module 'virtual:wasm-kernels' {
-  const base64: string;
-  export default base64;
+  export const base64: string;
+  /** The place of the byte that says whether the imported memory is shared. */
+  export const memoryFlagsAt: number;
 }
 
 declare module '*.wgsl' {

@@ -1,5 +1,7 @@
 import { availableParallelism, totalmem } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
+import { startNodeThread } from '../linalg/node-threads.js';
+import { threadHost } from '../linalg/threads.js';
 import { ownGpu, platform, requestOwnAdapter } from './platform.js';
 import { requestDawnAdapter } from './webgpu/dawn.js';
 
@@ -9,7 +11,9 @@ export function useNodePlatform(): void {
   platform.requestAdapter = () => (ownGpu() ? requestOwnAdapter() : requestDawnAdapter());
   // Dawn aborts the whole process if a worker is terminated while it waits for the GPU.
   platform.autoMayUseGpu = isMainThread || isDeno;
-  platform.cores = availableParallelism();
+  // Deno's workers keep the process alive, whatever they are told.
+  threadHost.cores = isDeno ? 1 : availableParallelism();
+  if (!isDeno) threadHost.start = startNodeThread;
   // Deno would ask the user's permission for this.
   if (!isDeno) platform.memoryBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
 }

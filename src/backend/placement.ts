@@ -1,7 +1,8 @@
 import { BackendError, LimitError, NumericalError } from '../core/errors.js';
+import { withThreads } from '../linalg/threads.js';
 import { EngineBackend, openFor, readBackend } from './backend.js';
 import { measureCpu } from './cpu-speed.js';
-import { isLarge, LARGE_JOB, prefersGpu, type Workload } from './decision.js';
+import { isLarge, prefersGpu, type Workload } from './decision.js';
 import type { Engine } from './engine.js';
 import type { BackendName } from './types.js';
 
@@ -30,12 +31,14 @@ function sharedGpu(name: 'auto' | 'webgpu'): Promise<EngineBackend> {
 export class Placement {
   /** Where the last job ran. */
   backend: EngineBackend;
+  private threads?: number;
 
   private constructor(
     private choice: EngineBackend | 'auto',
     private readonly warn: (message: string) => void,
   ) {
     this.backend = choice === 'auto' || choice.cpuUse === 'when better' ? sharedCpu : choice;
+    if (choice !== 'auto') this.threads = choice.threads;
   }
 
   static async open(option: unknown, warn: (message: string) => void): Promise<Placement> {
@@ -50,18 +53,28 @@ export class Placement {
   }
 
   fork(): Placement {
-    return Object.assign(new Placement(this.choice, this.warn), { backend: this.backend });
+    return Object.assign(new Placement(this.choice, this.warn), {
+      backend: this.backend,
+      threads: this.threads,
+    });
   }
 
-  /**
-   * `size` is the job's workload, or only whether it is large. A large job of unknown size is
-   * judged as the least of them, where a GPU gains least.
-   * `job` must leave nothing changed if it fails, as it may run a second time.
-   */
-  async run<T>(size: Workload | boolean, job: (engine: Engine) => Promise<T>): Promise<T> {
-    const workload = size === true ? LARGE_JOB : size;
+  /** Runs work of the host's own on the threads that this model may use. */
+  onHost<T>(work: () => Promise<T>): Promise<T> {
+    return withThreads(this.threads, work);
+  }
+
+  /** `job` must leave nothing changed if it fails, as it may run a second time. */
+  run<T>(workload: Workload, job: (engine: Engine) => Promise<T>): Promise<T> {
+    return this.onHost(() => this.runWithFallback(workload, job));
+  }
+
+  private async runWithFallback<T>(
+    workload: Workload,
+    job: (engine: Engine) => Promise<T>,
+  ): Promise<T> {
     try {
-      await this.place(workload && isLarge(workload) ? workload : undefined);
+      await this.place(isLarge(workload) ? workload : undefined);
       return await job(this.backend.engine);
     } catch (error) {
       const cpuMayDo = [BackendError, LimitError, PrecisionError].some((e) => error instanceof e);
@@ -87,7 +100,7 @@ export class Placement {
     this.backend = candidate;
     const adapter = await candidate.measure();
     if (!adapter || !isOptional) return;
-    const speeds = { adapter, cpuMultiplyAddsPerSecond: measureCpu() };
+    const speeds = { adapter, cpuMultiplyAddsPerSecond: measureCpu(this.threads) };
     this.backend = prefersGpu(large, speeds) ? candidate : sharedCpu;
   }
 }

@@ -5,8 +5,6 @@ export interface Platform {
   /** False where using a GPU is a risk that only the user may choose to take. */
   autoMayUseGpu: boolean;
   memoryBytes: number;
-  /** Cores that the CPU backend could use. */
-  cores: number;
 }
 
 /** The runtime's own WebGPU, as in a browser or Deno. */
@@ -28,5 +26,4 @@ export const platform: Platform = {
   requestAdapter: requestOwnAdapter,
   autoMayUseGpu: true,
   memoryBytes: Infinity,
-  cores: globalThis.crossOriginIsolated ? navigator.hardwareConcurrency : 1,
 };

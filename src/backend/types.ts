@@ -24,3 +24,12 @@ export interface LentDevice {
 export type BackendName = 'auto' | 'webgpu' | 'cpu';
 /** Where a model computes: a name, what `createBackend` gave, or `{ device }`. */
 export type BackendOption = BackendName | Backend | LentDevice;
+
+/** The options of `createBackend`. */
+export interface BackendSettings {
+  /**
+   * The most threads that the CPU may use. The results do not depend on it.
+   * Default: one for each core, up to 8, for jobs that are big enough to gain.
+   */
+  threads?: number;
+}

@@ -28,6 +28,7 @@ export interface Flags extends TableOptions {
   readonly window?: number;
   readonly mixing?: number;
   readonly backend: 'auto' | 'webgpu' | 'cpu';
+  readonly threads?: number;
   readonly standardize?: boolean;
   readonly whiten?: boolean;
   readonly indefinite?: 'error' | 'ignore';
@@ -98,8 +99,10 @@ export function flag(
   return read ? option.choices(read) : option;
 }
 
-export const backendFlag = (): Option =>
-  flag('--backend <name>', 'where to compute', ['auto', 'webgpu', 'cpu']).default('auto');
+export const backendFlags = (): Option[] => [
+  flag('--backend <name>', 'where to compute', ['auto', 'webgpu', 'cpu']).default('auto'),
+  flag('--threads <count>', 'the most CPU threads (default: the cores, up to 8)', number),
+];
 
 const kernelFlags = (): Option[] => [
   flag('--gamma <value>', 'a number, or median (default: 1/columns)', numberOr('median')),

@@ -9,7 +9,7 @@ import { watch } from './commands/watch.js';
 import {
   alarmFlags,
   atLeastZero,
-  backendFlag,
+  backendFlags,
   flag,
   inputFlags,
   learnerFlags,
@@ -74,7 +74,7 @@ export function createProgram(): Command {
       flag('--budget <rows>', 'approximate on so many rows (default: all)', number),
       // So that one set of flags serves both commands.
       flag('--learning-rate <value>', 'has no effect here').hideHelp(),
-      backendFlag(),
+      ...backendFlags(),
     ],
     Input: inputFlags(),
     Output: [...outputFlags(), saveFlag()],
@@ -92,7 +92,7 @@ export function createProgram(): Command {
         wholeFrom(1),
       ),
       ...learnerFlags(),
-      backendFlag(),
+      ...backendFlags(),
     ],
     Input: inputFlags(),
     Output: outputFlags(),
@@ -104,7 +104,7 @@ export function createProgram(): Command {
 
   withFlags(program.command('watch'), {
     Alarms: alarmFlags(),
-    Model: [...monitorModelFlags(), backendFlag()],
+    Model: [...monitorModelFlags(), ...backendFlags()],
     Input: inputFlags(),
     Output: [
       flag('--alarms-only', 'print only the rows that raise an alarm'),
@@ -117,7 +117,7 @@ export function createProgram(): Command {
     .action(watch);
 
   withFlags(program.command('apply'), {
-    Model: [backendFlag()],
+    Model: backendFlags(),
     Input: inputFlags(),
     Output: [...outputFlags(), flag('--alarms-only', 'for a monitor: print only the alarms')],
   })
@@ -132,7 +132,7 @@ export function createProgram(): Command {
       flag('--rows <count>', 'T, the points on the cone', wholeFrom(2)).default(300),
       flag('--noise <deviation>', 'of the Gaussian noise', atLeastZero).default(0.02),
       flag('--seed <integer>', 'seeds the data', number).default(0),
-      backendFlag(),
+      ...backendFlags(),
     ],
     Output: [flag('-o, --output <folder>', 'where the figures go').default('kpca-paper')],
   })

@@ -1,6 +1,6 @@
 // From flags to the library's options.
 import { describeKernel, type SettledKernel } from '../core/kernel.js';
-import { type Kernel, OptionError, type PCAOptions } from '../index.js';
+import { createBackend, type Kernel, OptionError, type PCAOptions } from '../index.js';
 import type { SettingNamer } from '../table/options.js';
 import type { Flags } from './flags.js';
 import { warn } from './terminal.js';
@@ -53,8 +53,12 @@ export function kernelOf({ kernel: type = 'rbf', gamma, degree, coef0 }: Flags):
 
 export async function runtimeOptions({
   backend,
+  threads,
 }: Flags): Promise<Pick<PCAOptions, 'backend' | 'onWarning'>> {
-  return { backend, onWarning: warn };
+  return {
+    backend: threads === undefined ? backend : await createBackend(backend, { threads }),
+    onWarning: warn,
+  };
 }
 
 /** The options that fits and learners share. */

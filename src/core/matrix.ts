@@ -1,4 +1,5 @@
 import { describe, InputError } from './errors.js';
+import { largestMagnitude, powerOfTwoNear, scale } from './vector.js';
 
 /**
  * A dense matrix of doubles, in which the library returns rows. It can be passed back wherever rows
@@ -57,6 +58,13 @@ export function asRow(vector: Float64Array): Matrix {
   return new Matrix(1, vector.length, vector);
 }
 
+/** A matrix of copies of at least one row. */
+export function fromRows(rows: readonly Float64Array[]): Matrix {
+  const matrix = new Matrix(rows.length, rows[0].length);
+  rows.forEach((row, i) => matrix.data.set(row, i * matrix.columns));
+  return matrix;
+}
+
 /** A view of rows `start` up to `end`, which is clipped to the matrix. */
 export function sliceRows(matrix: Matrix, start: number, end: number = matrix.rows): Matrix {
   const stop = Math.min(end, matrix.rows);
@@ -104,6 +112,15 @@ export function transpose({ rows, columns, data }: Matrix): Matrix {
   return new Matrix(columns, rows, flipped);
 }
 
+/** Copies the lower triangle of a square matrix over the upper one, in place. */
+export function mirrorLower(matrix: Matrix): Matrix {
+  const { rows, data } = matrix;
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j < i; j++) data[j * rows + i] = data[i * rows + j];
+  }
+  return matrix;
+}
+
 export function diagonalMatrix(values: ArrayLike<number>): Matrix {
   const size = values.length;
   const matrix = new Matrix(size, size);
@@ -131,4 +148,16 @@ export function shiftRows({ rows, columns, data }: Matrix, origin: Float64Array)
     for (let j = 0; j < columns; j++, at++) shifted[at] = data[at] - origin[j];
   }
   return new Matrix(rows, columns, shifted);
+}
+
+/** A copy with each row near 1 in size, and what each was divided by. */
+export function scaleEachRow(matrix: Matrix): { rows: Matrix; units: Float64Array } {
+  const rows = copyOf(matrix);
+  const units = new Float64Array(rows.rows);
+  for (let i = 0; i < rows.rows; i++) {
+    const row = rows.row(i);
+    units[i] = powerOfTwoNear(largestMagnitude(row));
+    scale(row, 1 / units[i]);
+  }
+  return { rows, units };
 }

@@ -20,7 +20,7 @@ export interface TaskOptions {
 
 export const TASK_OPTIONS = ['signal', 'onProgress'] as const;
 
-const BUSY_LIMIT_MS = 50;
+const BUSY_LIMIT_MS = 25;
 let lastPause = performance.now();
 
 function nextTurn(): Promise<void> {
@@ -68,5 +68,14 @@ export class Task {
       lastPause = performance.now();
     }
     for (const signal of this.signals) signal.throwIfAborted();
+  }
+
+  /** A checkpoint that calls `cleanUp` if the call has been cancelled. */
+  checkpointOr(cleanUp?: () => void): Promise<void> {
+    if (!cleanUp) return this.checkpoint();
+    return this.checkpoint().catch((reason: unknown) => {
+      cleanUp();
+      throw reason;
+    });
   }
 }

@@ -5,6 +5,11 @@ export function dot(a: Float64Array, b: Float64Array): number {
   return total;
 }
 
+export function rowsAreEqual(a: Float64Array, b: Float64Array): boolean {
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return a.length === b.length;
+}
+
 export function sum(values: Float64Array): number {
   let total = 0;
   for (let i = 0; i < values.length; i++) total += values[i];
@@ -17,7 +22,14 @@ export function norm(values: Float64Array): number {
 
 export function largestMagnitude(values: Float64Array): number {
   let largest = 0;
-  for (let i = 0; i < values.length; i++) largest = Math.max(largest, Math.abs(values[i]));
+  for (let i = 0; i < values.length; i++) {
+    // Quicker than Math.max, and a NaN still comes through.
+    const magnitude = Math.abs(values[i]);
+    if (!(magnitude <= largest)) {
+      if (Number.isNaN(magnitude)) return NaN;
+      largest = magnitude;
+    }
+  }
   return largest;
 }
 
@@ -55,14 +67,19 @@ export function powerOfTwoNear(magnitude: number): number {
   return 2 ** Math.min(1023, Math.max(-1022, Math.round(Math.log2(magnitude))));
 }
 
+/** Entries closer than this share tie: single precision could put them in either order. */
+const NEAR_TIE = 2e-4;
+
 /** The sign that makes the largest entry positive. Near ties go to the first, on any backend. */
 export function signOfLargest(values: Float64Array): number {
-  const floor = largestMagnitude(values) * (1 - 1e-6);
+  const floor = largestMagnitude(values) * (1 - NEAR_TIE);
   return (values.find((value) => Math.abs(value) >= floor) ?? 0) < 0 ? -1 : 1;
 }
 
 export function range(length: number): number[] {
-  return Array.from({ length }, (_, index) => index);
+  const indices: number[] = [];
+  for (let index = 0; index < length; index++) indices.push(index);
+  return indices;
 }
 
 /** Indices from the largest value down; ties keep their order. */

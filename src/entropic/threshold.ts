@@ -1,6 +1,7 @@
 // Softmin followed by capping, as the one threshold they amount to. See docs/algorithm.md.
+import { uniformAt } from '../core/random.js';
 import { range } from '../core/vector.js';
-import { peelCorners } from './weights.js';
+import { visitCorners } from './weights.js';
 
 /** A chance below this is rounding. */
 const NEGLIGIBLE_CHANCE = 1e-14;
@@ -49,21 +50,47 @@ export function countPossible(chances: Float64Array): number {
   return firstZero < 0 ? chances.length : firstZero;
 }
 
+/** Algorithm 4 takes a step for each eigenvector, so a tie of more than this many is merged first. */
+const LONGEST_TIE = 64;
+
 /**
- * The eigenvectors to keep, ascending: those outside the corner on which `uniform` falls.
- * One with no chance is in every corner, so the decomposition can leave it out.
+ * The eigenvectors outside the corner of Algorithm 4's mixture on which `uniform` falls. One with no
+ * chance is in every corner, so the decomposition leaves it out.
  */
 export function drawKept(chances: Float64Array, components: number, uniform: number): number[] {
   const possible = countPossible(chances);
   const k = possible - components;
   if (k <= 0) return range(possible);
   const weights = chances.slice(0, possible).map((chance) => (1 - chance) / k);
-  let kept = range(components);
+  const kept = range(components);
   let reached = 0;
-  for (const { probability, order } of peelCorners(weights, k)) {
-    kept = order.slice(k);
+  visitCorners(weights, k, (probability, order) => {
+    for (let i = 0; i < components; i++) kept[i] = order[k + i];
     reached += probability;
-    if (uniform < reached) break;
+    return uniform >= reached;
+  });
+  return kept;
+}
+
+/** The eigenvectors that draw number `index` of the seed's sequence keeps, in ascending order. */
+export function drawCorner(
+  chances: Float64Array,
+  components: number,
+  seed: number,
+  index: number,
+): number[] {
+  const possible = countPossible(chances);
+  const uniform = uniformAt(seed, index);
+  const firstTied = chances.indexOf(chances[possible - 1]);
+  const tied = possible - firstTied;
+  if (possible === 0 || tied <= components + LONGEST_TIE) {
+    return drawKept(chances, components, uniform).sort((a, b) => a - b);
   }
-  return kept.sort((a, b) => a - b);
+  // A run of the tie, from a random place on, takes all of its chance. Each keeps its own on average.
+  const merged = chances.slice(0, firstTied + components + 1);
+  merged.fill((chances[firstTied] * tied) / (components + 1), firstTied);
+  const start = Math.floor(uniformAt(seed, -1 - index) * tied);
+  return drawKept(merged, components, uniform)
+    .map((i) => (i < firstTied ? i : firstTied + ((start + i) % tied)))
+    .sort((a, b) => a - b);
 }

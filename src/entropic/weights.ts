@@ -61,24 +61,34 @@ export function cap(weights: Row, k: number): Float64Array {
 }
 
 /**
- * Algorithm 4, one corner at a time. The first k of `order` are the corner; the array is reused.
- * Each step empties a weight or leaves one at the cap for good, so there are at most n.
+ * Algorithm 4, one corner at a time, for as long as `visit` returns true. The first k of `order` are
+ * the corner. Each step empties a weight or leaves one at the cap for good, so there are at most n.
  */
-export function* peelCorners(
+export function visitCorners(
   weights: Float64Array,
   k: number,
-): Generator<{ probability: number; order: readonly number[] }> {
+  visit: (probability: number, order: readonly number[]) => boolean,
+): void {
   const left = weights.slice();
-  const order = descendingOrder(left);
-  for (let step = 0; step < left.length; step++) {
-    const next = k < left.length ? left[order[k]] : 0;
-    const share = Math.min(left[order[k - 1]], sum(left) / k - next);
-    if (!(share > 0)) return;
-    yield { probability: k * share, order };
+  const count = left.length;
+  let order = descendingOrder(left);
+  let merged = order.slice();
+  let total = sum(left);
+  for (let step = 0; step < count; step++) {
+    const next = k < count ? left[order[k]] : 0;
+    const share = Math.min(left[order[k - 1]], total / k - next);
+    if (!(share > 0) || !visit(k * share, order)) return;
     for (let i = 0; i < k; i++) left[order[i]] -= share;
-    if (sum(left) < 8 * Number.EPSILON) return;
-    // Two sorted runs, which the built-in sort merges in linear time.
-    order.sort((a, b) => left[b] - left[a]);
+    total = sum(left);
+    if (total < 8 * Number.EPSILON) return;
+    // The corner and the rest are each still in order, so they only have to be merged.
+    for (let at = 0, i = 0, j = k; at < count; at++) {
+      const isFromCorner = j === count || (i < k && left[order[i]] >= left[order[j]]);
+      merged[at] = isFromCorner ? order[i++] : order[j++];
+    }
+    const spare = order;
+    order = merged;
+    merged = spare;
   }
 }
 
@@ -89,8 +99,10 @@ export function decompose(weights: Row, k: number): Corner[] {
   if (largest * k > 1 + ROUNDING) {
     throw new InputError(`A weight of ${largest} is above 1/${k}. Call cap(weights, ${k}) first.`);
   }
-  return Array.from(peelCorners(source, k), ({ probability, order }) => ({
-    probability,
-    indices: order.slice(0, k).sort((a, b) => a - b),
-  }));
+  const corners: Corner[] = [];
+  visitCorners(source, k, (probability, order) => {
+    corners.push({ probability, indices: order.slice(0, k).sort((a, b) => a - b) });
+    return true;
+  });
+  return corners;
 }

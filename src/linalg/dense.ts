@@ -1,31 +1,31 @@
 // Small and thin matrices, which stay on the host in f64 whatever the backend.
-import type { Matrix } from '../core/matrix.js';
-import { kernels, withScratch } from './heap.js';
+import { Matrix } from '../core/matrix.js';
+import { kernels, type Scratch, withScratch } from './heap.js';
+import { type HeapRows, multiplyInto, rowsIn } from './products.js';
 
-function product(
-  left: Matrix,
-  right: Matrix,
-  columns: number,
-  stride: number,
-  step: number,
-): Matrix {
+function product(left: Matrix, right: Matrix, transposed: boolean): Matrix {
+  const [rows, columns] = [left.rows, transposed ? right.rows : right.columns];
+  if (rows * columns * left.columns === 0) return new Matrix(rows, columns);
   return withScratch((scratch) => {
-    const a = scratch.copy(left.data).address();
-    const b = scratch.copy(right.data).address();
-    const out = scratch.take(left.rows * columns);
-    kernels().products(0, out.address(), a, left.rows, left.columns, b, columns, stride, step);
-    return out.toMatrix(left.rows, columns);
+    const out = scratch.take(rows * columns);
+    const [a, b] = [copyIn(scratch, left), copyIn(scratch, right)];
+    multiplyInto(rowsIn(out, rows, columns), a, b, { transposed });
+    return out.toMatrix(rows, columns);
   });
+}
+
+export function copyIn(scratch: Scratch, { rows, columns, data }: Matrix): HeapRows {
+  return rowsIn(scratch.copy(data), rows, columns);
 }
 
 /** left · right */
 export function multiply(left: Matrix, right: Matrix): Matrix {
-  return product(left, right, right.columns, 1, right.columns);
+  return product(left, right, false);
 }
 
 /** left · rightᵀ */
 export function dotRows(left: Matrix, right: Matrix): Matrix {
-  return product(left, right, right.rows, right.columns, 1);
+  return product(left, right, true);
 }
 
 /** Gram-Schmidt in row order. A row in the span of those before it becomes 0. */

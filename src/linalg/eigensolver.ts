@@ -1,15 +1,26 @@
-// Scale, reduce to tridiagonal form with Householder reflections, run implicit QL, unscale.
-import { NumericalError } from '../core/errors.js';
+// The symmetric eigenproblem, as in LAPACK's dsyevd: scale, reduce to tridiagonal form with
+// Householder reflections, solve that, reflect back and unscale.
 import { Matrix } from '../core/matrix.js';
 import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
-import { descendingOrder, largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
+import { largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
 import { type Block, kernels, Scratch, withScratch } from './heap.js';
+import { runParts } from './threads.js';
+import {
+  gatherRows,
+  LEAF_SIZE,
+  SLICE_WORK,
+  solveByHalves,
+  solveByRotations,
+  type Steps,
+  strideFor,
+  type Tridiagonal,
+} from './tridiagonal.js';
 
-/** Rows or eigenvalues handled between two chances to cancel. */
-const SLICE = 32;
-/** Sweeps of rotations that are applied together. */
-const LOGGED_SWEEPS = 32;
+/** Past this size, the half matrix more that dividing takes would not fit the memory. */
+const LARGEST_DIVIDED = 13_500;
+/** Eigenvectors that are reflected back together, while they stay in the cache. */
+const REFLECTED_ROWS = 16;
 
 /** Eigenvalues from the largest down, with one row of `vectors` for each that was asked for. */
 export interface Eigenpairs {
@@ -21,22 +32,14 @@ export function packedLength(size: number): number {
   return (size * (size + 1)) / 2;
 }
 
-/** A solve that pauses between slices, yielding the share of the work that is done. */
-type Steps<T> = Generator<number, T>;
-
-interface Problem {
+export interface Problem {
   readonly size: number;
   /** Eigenvectors to return. */
   readonly count: number;
   /** If given, the eigenvectors are never formed: only their products with these rows are. */
   readonly probes?: Matrix;
-  /** Writes the lower triangle, row after row. */
-  readonly pack: (target: Float64Array) => void;
-}
-
-/** An odd number of cache lines, so that the rows of a strip do not evict each other. */
-function strideFor(width: number): number {
-  return 8 * (Math.ceil(width / 8) | 1);
+  /** Writes rows `start` up to `end` of the lower triangle, end to end. */
+  readonly pack: (target: Float64Array, start: number, end: number) => void;
 }
 
 function reflectProbes(reflections: Block, probes: Matrix, rows: Block, work: Block): void {
@@ -49,73 +52,136 @@ function reflectProbes(reflections: Block, probes: Matrix, rows: Block, work: Bl
   }
 }
 
-function* solve({ size, count, probes, pack }: Problem, scratch: Scratch): Steps<Eigenpairs> {
-  const width = probes?.rows ?? size;
-  const stride = strideFor(width);
-  const [matrix, diagonal, offDiagonal, work, rows, log] = [
-    ...[packedLength(size), size, size, size],
-    ...[size * stride, 2 * size * LOGGED_SWEEPS],
-  ].map((length) => scratch.take(length));
-  const [a, d, e, z] = [matrix, diagonal, offDiagonal, rows].map((block) => block.address());
-  const { tridiagonalize, formBasis, diagonalize } = kernels();
-
-  pack(matrix.view());
-  const unit = powerOfTwoNear(largestMagnitude(matrix.view()));
-  scale(matrix.view(), 1 / unit);
-  offDiagonal.view().fill(0);
-  rows.view().fill(0);
-  for (let end = size; end > 0; end -= SLICE) {
-    tridiagonalize(a, Math.max(0, end - SLICE), end, d, e, work.address());
-    yield (1 - end / size) / 3;
-  }
-
-  if (probes) reflectProbes(matrix, probes, rows, work);
-  for (let start = 0; start < size && !probes; start += SLICE) {
-    formBasis(a, size, z, stride, start, Math.min(size, start + SLICE));
-    yield (1 + start / size) / 3;
-  }
-
-  const magnitude = Math.max(...[diagonal, offDiagonal].map((b) => largestMagnitude(b.view())));
-  const tolerance = (Number.EPSILON / 2) * magnitude;
-  for (let start = 0; start < size; start += SLICE) {
-    const end = Math.min(size, start + SLICE);
-    if (!diagonalize(d, e, size, start, end, tolerance, z, stride, log.address(), log.length)) {
-      throw new NumericalError(
-        `The QL iteration did not converge on a matrix of size ${size}. Try the 'webgpu' backend, and report the matrix.`,
-      );
-    }
-    yield (2 + end / size) / 3;
-  }
-
-  const found = diagonal.view();
-  const source = rows.view();
-  const order = descendingOrder(found);
-  const vectors = new Matrix(count, width);
-  for (let i = 0; i < count; i++) {
-    vectors.data.set(source.subarray(order[i] * stride, order[i] * stride + width), i * width);
-  }
-  return { values: new Float64Array(size).map((_, i) => found[order[i]] * unit), vectors };
-}
-
-export function solveSymmetric(problem: Problem, task: Task): Promise<Eigenpairs> {
-  return using(new Scratch(), async (scratch) => {
-    const steps = solve(problem, scratch);
+/** Reports a stage's share of the work as part of the whole. It never goes back. */
+function* asStage<T>(stage: number, steps: Steps<T>): Steps<T> {
+  let done = 0;
+  try {
     for (let step = steps.next(); ; step = steps.next()) {
       if (step.done) return step.value;
-      await task.checkpoint({ stage: 'solve', done: Math.round(100 * step.value), total: 100 });
+      yield (stage + (done = Math.max(done, step.value))) / 3;
+    }
+  } finally {
+    steps.return(undefined as T);
+  }
+}
+
+/** Leaves the reflections in place of the packed matrix. */
+function* reduce(packed: Block, size: number, scratch: Scratch): Steps<Tridiagonal> {
+  const [diagonal, offDiagonal] = [scratch.take(size), scratch.zeros(size)];
+  const addresses = [diagonal, offDiagonal, scratch.take(size)].map((block) => block.address());
+  for (let end = size, start; end > 0; end = start) {
+    start = Math.max(0, end - Math.ceil(SLICE_WORK / (2 * end * end)));
+    kernels().tridiagonalize(packed.address(), start, end, ...addresses);
+    yield 1 - (start / size) ** 3;
+  }
+  const magnitude = Math.max(
+    largestMagnitude(diagonal.view()),
+    largestMagnitude(offDiagonal.view()),
+  );
+  return { diagonal, offDiagonal, tolerance: (Number.EPSILON / 2) * magnitude };
+}
+
+/** Rotates the probes, or else the whole product of the reflections, along with QL. */
+function* vectorsByRotations(
+  { size, count, probes }: Problem,
+  reflections: Block,
+  tridiagonal: Tridiagonal,
+  scratch: Scratch,
+): Steps<Matrix> {
+  const width = probes?.rows ?? size;
+  const stride = strideFor(width);
+  const rows = scratch.zeros(size * stride);
+  if (probes) reflectProbes(reflections, probes, rows, scratch.take(size));
+  const slice = Math.ceil(SLICE_WORK / (2 * size * size));
+  for (let start = 0; start < size && !probes; start += slice) {
+    const end = Math.min(size, start + slice);
+    kernels().formBasis(reflections.address(), size, rows.address(), stride, start, end);
+    yield (1 + end / size) / 3;
+  }
+  const order = yield* asStage(2, solveByRotations(tridiagonal, 0, size, rows, width));
+  const vectors = new Matrix(count, width);
+  gatherRows(vectors.data, rows.view(), order.slice(0, count), width);
+  return vectors;
+}
+
+function* vectorsByHalves(
+  { size, count }: Problem,
+  reflections: Block,
+  tridiagonal: Tridiagonal,
+  scratch: Scratch,
+): Steps<Matrix> {
+  const vectors = scratch.take(count * size);
+  yield* asStage(1, solveByHalves(tridiagonal, 0, size, vectors, count));
+  const height = size > 2000 ? 4 : REFLECTED_ROWS;
+  const slice = 2 * height * Math.ceil(SLICE_WORK / (height * size * size));
+  for (let start = 0; start < count; start += slice) {
+    const rows = Math.min(slice, count - start);
+    const parameters = [height, reflections.address(), size, vectors.address(start * size), rows];
+    runParts('reflectBackPart', Math.ceil(rows / height), rows * size * size, parameters);
+    yield (2 + (start + rows) / count) / 3;
+  }
+  return vectors.toMatrix(count, size);
+}
+
+function* solve(problem: Problem, scratch: Scratch): Steps<Eigenpairs> {
+  const { size, probes, pack } = problem;
+  const packed = scratch.take(packedLength(size));
+  // A slice of rows at a time, as even copying a large matrix would hold the event loop.
+  const slice = Math.ceil(SLICE_WORK / (40 * size));
+  const rowsFrom = (start: number): Float64Array =>
+    packed.view(packedLength(start), packedLength(Math.min(size, start + slice)));
+  let largest = 0;
+  for (let start = 0; start < size; start += slice) {
+    pack(rowsFrom(start), start, Math.min(size, start + slice));
+    largest = Math.max(largest, largestMagnitude(rowsFrom(start)));
+    yield 0;
+  }
+  const unit = powerOfTwoNear(largest);
+  for (let start = 0; start < size; start += slice) {
+    scale(rowsFrom(start), 1 / unit);
+    yield 0;
+  }
+
+  const tridiagonal = yield* asStage(0, reduce(packed, size, scratch));
+  const divides = !probes && size > LEAF_SIZE && size <= LARGEST_DIVIDED;
+  const findVectors = divides ? vectorsByHalves : vectorsByRotations;
+  const vectors = yield* findVectors(problem, packed, tridiagonal, scratch);
+  return { values: scale(tridiagonal.diagonal.read(), unit), vectors };
+}
+
+/** Every eigenvalue, and `count` eigenvectors. It reports progress, and can be cancelled. */
+export function solveSymmetric(problem: Problem, task: Task): Promise<Eigenpairs> {
+  return using(new Scratch(), async (scratch) => {
+    const steps: Steps<Eigenpairs | undefined> = solve(problem, scratch);
+    try {
+      for (let step = steps.next(); ; step = steps.next()) {
+        if (step.done) return step.value!;
+        await task.checkpoint({ stage: 'solve', done: Math.round(100 * step.value), total: 100 });
+      }
+    } finally {
+      steps.return(undefined);
     }
   });
 }
 
-/** Every eigenpair of a small host matrix, of which only the lower triangle is read. */
-export function solveSmall({ rows: size, data }: Matrix): Eigenpairs {
-  const pack = (target: Float64Array): void => {
-    for (let i = 0, at = 0; i < size; i++) {
+function denseProblem({ rows: size, data }: Matrix, count: number): Problem {
+  const pack: Problem['pack'] = (target, start, end) => {
+    for (let i = start, at = 0; i < end; i++) {
       for (let j = 0; j <= i; j++) target[at++] = data[i * size + j];
     }
   };
+  return { size, count, pack };
+}
+
+/** As `solveSymmetric`, for a host matrix of which only the lower triangle is read. */
+export function solveOnHost(matrix: Matrix, count: number, task: Task): Promise<Eigenpairs> {
+  return solveSymmetric(denseProblem(matrix, count), task);
+}
+
+/** The same without a pause, for a small matrix. */
+export function solveSmall(matrix: Matrix, count = matrix.rows): Eigenpairs {
   return withScratch((scratch) => {
-    const steps = solve({ size, count: size, pack }, scratch);
+    const steps = solve(denseProblem(matrix, count), scratch);
     for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
   });
 }

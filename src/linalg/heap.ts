@@ -1,64 +1,115 @@
 // One WebAssembly memory serves all models: an engine limits how many memories may exist.
 import { describeBytes, LimitError } from '../core/errors.js';
 import { Matrix } from '../core/matrix.js';
-import { instantiateKernels, type Kernels } from './wasm.js';
+import { instantiateKernels, type Kernels, type WasmInstance } from './wasm.js';
 
 const PAGE_BYTES = 65536;
 const ALIGNMENT = 64;
-/** A memory cannot shrink, so one that grew past this is dropped once it is empty. */
+/** A memory cannot shrink. One with more than this to spare is replaced, once it is mostly empty. */
 const IDLE_BYTES_KEPT = 64 * 2 ** 20;
 /** Of the 4 GiB that 32-bit addresses reach. */
 export const HEAP_LIMIT = 4e9;
 
 interface Span {
-  readonly start: number;
-  readonly end: number;
+  start: number;
+  readonly bytes: number;
+  /** Its owner asks for its address anew in each call, so it may move between calls. */
+  isMovable: boolean;
 }
 
-let instance: Kernels | undefined;
-let firstFreeAddress = 0;
-/** In order of address. */
+let instance: WasmInstance | undefined;
+/** All of the memory. It is made anew when that grows. */
+let doubles: Float64Array = new Float64Array();
+let isCompactionDue = false;
+/** In order of address. The first page holds the kernels' constants. */
 const taken: Span[] = [];
 
+/** Called when the memory is given up, so that threads can let go of it too. */
+export const onMemoryDropped = new Set<() => void>();
+
+export function wasm(): WasmInstance {
+  return (instance ??= instantiateKernels());
+}
+
 export function kernels(): Kernels {
-  if (!instance) {
-    instance = instantiateKernels();
-    firstFreeAddress = instance.memory.buffer.byteLength;
-  }
-  return instance;
+  return wasm().kernels;
 }
 
 function growTo(end: number, wanted: number): void {
-  const { memory } = kernels();
-  const missing = end - memory.buffer.byteLength;
+  if (end <= doubles.byteLength) return;
+  const { memory } = wasm();
   try {
-    if (missing > 0) memory.grow(Math.ceil(missing / PAGE_BYTES) + 16);
+    memory.grow(Math.max(0, Math.ceil((end - memory.buffer.byteLength) / PAGE_BYTES)) + 16);
   } catch (cause) {
     throw new LimitError(
       `There is no memory for ${describeBytes(wanted)} more: the CPU backend has ${describeBytes(HEAP_LIMIT)} at most, for all models together. Dispose of learners you are done with, or set a smaller budget.`,
       { cause },
     );
   }
+  doubles = new Float64Array(memory.buffer);
 }
 
 function reserve(bytes: number): Span {
-  kernels();
-  let start = firstFreeAddress;
+  let start = PAGE_BYTES;
   let index = 0;
-  while (index < taken.length && taken[index].start - start < bytes) start = taken[index++].end;
+  for (; index < taken.length && taken[index].start - start < bytes; index++) {
+    start = taken[index].start + taken[index].bytes;
+  }
   if (index === taken.length) growTo(start + bytes, bytes);
-  const span = { start, end: start + bytes };
+  const span = { start, bytes, isMovable: false };
   taken.splice(index, 0, span);
   return span;
 }
 
+function liveBytes(): number {
+  return taken.reduce((total, span) => total + span.bytes, 0);
+}
+
+function gainsFromCompaction(): boolean {
+  if (doubles.byteLength <= IDLE_BYTES_KEPT || !taken.every((span) => span.isMovable)) return false;
+  return doubles.byteLength > 4 * liveBytes() + IDLE_BYTES_KEPT;
+}
+
+/** Moves what is live into a new memory, so that a large job's is not pinned by a small model. */
+function compact(): void {
+  isCompactionDue = false;
+  if (!gainsFromCompaction()) return;
+  const old = { instance, doubles };
+  instance = undefined;
+  doubles = new Float64Array();
+  try {
+    if (taken.length > 0) growTo(PAGE_BYTES + liveBytes(), 0);
+  } catch {
+    ({ instance, doubles } = old);
+    return;
+  }
+  let start = PAGE_BYTES;
+  for (const span of taken) {
+    doubles.set(old.doubles.subarray(span.start / 8, (span.start + span.bytes) / 8), start / 8);
+    span.start = start;
+    start += span.bytes;
+  }
+  for (const listener of onMemoryDropped) listener();
+  if (old.instance?.isShared) promptCollector();
+}
+
+/** V8 does not count shared memory as a reason to collect. Untouched, this buffer costs nothing. */
+function promptCollector(): void {
+  try {
+    new ArrayBuffer(4 * IDLE_BYTES_KEPT);
+  } catch {
+    // An allocation that fails has run the collector already.
+  }
+}
+
 function release(span: Span): void {
-  const index = taken.indexOf(span);
+  const index = taken.lastIndexOf(span);
   if (index < 0) return;
   taken.splice(index, 1);
-  if (taken.length === 0 && kernels().memory.buffer.byteLength > IDLE_BYTES_KEPT) {
-    instance = undefined;
-  }
+  if (isCompactionDue || !gainsFromCompaction()) return;
+  isCompactionDue = true;
+  // Not at once: the caller may still hold the address of a movable block.
+  queueMicrotask(compact);
 }
 
 const forgotten = new FinalizationRegistry(release);
@@ -71,10 +122,14 @@ export class Block {
     this.span = reserve(Math.ceil((8 * (length + 1)) / ALIGNMENT) * ALIGNMENT);
   }
 
-  /** A block that outlives the call, and is freed by the collector if its owner never is. */
+  /**
+   * A block that outlives the call, and is freed by the collector if its owner never is.
+   * Its address holds only until the next `await`.
+   */
   static lasting(length: number): Block {
     const block = new Block(length);
-    forgotten.register(block, block.span);
+    block.span.isMovable = true;
+    forgotten.register(block, block.span, block);
     return block;
   }
 
@@ -84,15 +139,25 @@ export class Block {
 
   /** Good only until the next allocation, which may move the memory. */
   view(start = 0, end = this.length): Float64Array {
-    return new Float64Array(kernels().memory.buffer, this.address(start), end - start);
+    const first = this.span.start / 8;
+    return doubles.subarray(first + start, first + end);
+  }
+
+  write(values: Float64Array, start = 0): void {
+    doubles.set(values, this.span.start / 8 + start);
+  }
+
+  read(start = 0, end = this.length): Float64Array {
+    const first = this.span.start / 8;
+    return doubles.slice(first + start, first + end);
   }
 
   toMatrix(rows: number, columns: number, firstRow = 0): Matrix {
-    const values = this.view(firstRow * columns, (firstRow + rows) * columns);
-    return new Matrix(rows, columns, values.slice());
+    return new Matrix(rows, columns, this.read(firstRow * columns, (firstRow + rows) * columns));
   }
 
   dispose(): void {
+    if (this.span.isMovable) forgotten.unregister(this);
     release(this.span);
   }
 }
@@ -109,7 +174,13 @@ export class Scratch {
 
   copy(values: Float64Array, length = values.length): Block {
     const block = this.take(length);
-    block.view().set(values);
+    block.write(values);
+    return block;
+  }
+
+  zeros(length: number): Block {
+    const block = this.take(length);
+    block.view().fill(0);
     return block;
   }
 

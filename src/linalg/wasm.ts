@@ -1,30 +1,70 @@
-import base64 from 'virtual:wasm-kernels';
+import { base64, memoryFlagsAt } from 'virtual:wasm-kernels';
 import { BackendError, messageOf } from '../core/errors.js';
 
-type Routine = (...parameters: number[]) => number;
-
 /** The exports of assembly/index.ts, where each is described. */
-export interface Kernels {
+export type PartRoutine = `${
+  | 'combine'
+  | 'dots'
+  | 'implicit'
+  | 'kernel'
+  | 'packedKernel'
+  | 'product'
+  | 'reflectBack'
+  | 'symmetric'
+  | 'weightedKernel'}Part`;
+type WholeRoutine =
+  | 'addOuterProduct'
+  | 'addScaled'
+  | 'diagonalize'
+  | 'dot'
+  | 'formBasis'
+  | 'inverseCholesky'
+  | 'orthonormalize'
+  | 'reflect'
+  | 'removeFromFactor'
+  | 'rowNorms'
+  | 'sumStrips'
+  | 'transposeShifted'
+  | 'tridiagonalize'
+  | 'updateDiagonal';
+
+export type Kernels = Readonly<
+  Record<PartRoutine | WholeRoutine, (...parameters: number[]) => number>
+>;
+
+export interface WasmInstance {
+  readonly module: WebAssembly.Module;
   readonly memory: WebAssembly.Memory;
-  readonly decay: Routine;
-  readonly products: Routine;
-  readonly diagonalize: Routine;
-  readonly formBasis: Routine;
-  readonly reflect: Routine;
-  readonly tridiagonalize: Routine;
-  readonly orthonormalize: Routine;
-  readonly symmetricProduct: Routine;
-  readonly rotateRows: Routine;
-  readonly solveLower: Routine;
-  readonly solveUpper: Routine;
+  readonly kernels: Kernels;
+  /** Whether threads can work in this memory. */
+  readonly isShared: boolean;
 }
 
-let compiled: WebAssembly.Module | undefined;
+const LIMITS = { initial: 1, maximum: 65536 };
+const SHARED_FLAG = 0b10;
+const modules = new Map<boolean, WebAssembly.Module>();
 
-export function instantiateKernels(): Kernels {
+function instantiate(isShared: boolean): WasmInstance {
+  let module = modules.get(isShared);
+  if (!module) {
+    const bytes = Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
+    if (isShared) bytes[memoryFlagsAt] |= SHARED_FLAG;
+    modules.set(isShared, (module = new WebAssembly.Module(bytes)));
+  }
+  const memory = new WebAssembly.Memory(isShared ? { ...LIMITS, shared: true } : LIMITS);
+  const { exports } = new WebAssembly.Instance(module, { env: { memory } });
+  return { module, memory, kernels: exports as Kernels, isShared };
+}
+
+/** The kernels over a new memory, which is a shared one wherever the runtime allows that. */
+export function instantiateKernels(): WasmInstance {
   try {
-    compiled ??= new WebAssembly.Module(Uint8Array.from(atob(base64), (c) => c.charCodeAt(0)));
-    return new WebAssembly.Instance(compiled).exports as unknown as Kernels;
+    if (typeof SharedArrayBuffer === 'function') return instantiate(true);
+  } catch {
+    // A shared memory reserves its whole range at once, which a small device may refuse.
+  }
+  try {
+    return instantiate(false);
   } catch (cause) {
     throw new BackendError(
       `WebAssembly with SIMD did not start (${messageOf(cause)}). Use a current runtime and, under a content security policy, allow 'wasm-unsafe-eval'.`,

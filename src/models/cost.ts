@@ -1,9 +1,14 @@
-import { isLarge } from '../backend/decision.js';
+import { LARGE_JOB, type Workload } from '../backend/decision.js';
 import type { ModelSettings } from './options.js';
 
-/** Whether a job is big enough for 'auto' to measure a GPU, and to take it if it is the faster. */
-export function gainsFromGpu(multiplyAdds: number): boolean {
-  return isLarge({ multiplyAdds });
+/** A fit or an eigenproblem, whose solver waits for the device again and again. */
+export function solvingJob(multiplyAdds: number): Workload {
+  return { multiplyAdds, readbacks: LARGE_JOB.readbacks };
+}
+
+/** A product, of which only the result is read back. */
+export function productJob(multiplyAdds: number): Workload {
+  return { multiplyAdds, readbacks: 3 };
 }
 
 /** Roughly, the multiply-adds that `count` eigenpairs of a matrix of this size take. */

@@ -7,11 +7,12 @@ import { using } from '../core/resident.js';
 import { scale, signOfLargest } from '../core/vector.js';
 import { solveDense } from '../spectrum/dense.js';
 import { requireMemory } from '../spectrum/operator.js';
-import { eigenWork, gainsFromGpu } from './cost.js';
+import { eigenWork, productJob, solvingJob } from './cost.js';
 import { Frame } from './kernel/frame.js';
 import { GramMatrix } from './kernel/gram-matrix.js';
 import { evaluateKernel } from './kernel/projection.js';
-import { type PCAOptions, readSolver, RUNTIME_OPTIONS, type RuntimeOptions } from './options.js';
+import type { PCAOptions, RuntimeOptions } from './option-types.js';
+import { readSolver, RUNTIME_OPTIONS } from './options.js';
 import { openRuntime } from './runtime.js';
 
 /** The options of `gram`. `Name` is inferred, and need not be written. */
@@ -46,7 +47,7 @@ export async function gram<Name extends string = never>(
   const { placement, task } = await openRuntime(fields);
   const entries = queries.rows * others.rows;
 
-  return placement.run(gainsFromGpu(entries * queries.columns), async (engine) => {
+  return placement.run(productJob(entries * queries.columns), async (engine) => {
     const job = `A ${queries.rows} × ${others.rows} kernel matrix`;
     requireMemory(engine, 12 * entries, job, 'Compute it in parts, with the option against.');
     if (others !== queries) return evaluateKernel(engine, frame, { rows: others, queries }, task);
@@ -88,8 +89,8 @@ export async function eigh(matrix: RowsLike, options?: EighOptions): Promise<Eig
   const solver = readSolver(fields);
   const { placement, task } = await openRuntime(fields);
 
-  const isBig = gainsFromGpu(eigenWork(size, count, solver));
-  const { values, vectors } = await placement.run(isBig, (engine) => {
+  const workload = solvingJob(eigenWork(size, count, solver));
+  const { values, vectors } = await placement.run(workload, (engine) => {
     const bytes = engine.bytesFor(size, count === size ? 'full' : 'leading');
     requireMemory(engine, bytes, `A matrix of size ${size}`, 'Ask for fewer pairs with count.');
     return solveDense(engine, source, count, solver, task);

@@ -2,22 +2,11 @@
 import type { Engine } from '../backend/engine.js';
 import { NumericalError } from '../core/errors.js';
 import { DOT_PRODUCT } from '../core/formula.js';
-import { copyOf, Matrix, shiftRows, sliceRows } from '../core/matrix.js';
+import { copyOf, Matrix, scaleEachRow, shiftRows, sliceRows, transpose } from '../core/matrix.js';
 import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { addScaled, largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
-
-/** A copy with each row near 1 in size, and what each was divided by. */
-export function scaleEachRow(matrix: Matrix): { rows: Matrix; units: Float64Array } {
-  const rows = copyOf(matrix);
-  const units = new Float64Array(rows.rows);
-  for (let i = 0; i < rows.rows; i++) {
-    const row = rows.row(i);
-    units[i] = powerOfTwoNear(largestMagnitude(row));
-    scale(row, 1 / units[i]);
-  }
-  return { rows, units };
-}
+import { shiftedProducts, shiftedScatter } from '../linalg/shifted.js';
 
 /** Refuses values whose squares, summed over any stream, might leave the range of a double. */
 export function requireSquarable(values: Float64Array, { tinyToo = false } = {}): void {
@@ -37,6 +26,7 @@ export async function projectRows(
   task: Task,
 ): Promise<Matrix> {
   if (axes.rows === 0) return new Matrix(rows.rows, 0);
+  if (engine.isHost) return shiftedProducts(rows, origin, axes, task, requireSquarable);
   const right = scaleEachRow(axes);
   const rowUnits = new Float64Array(rows.rows);
   const tile = (start: number, end: number): Matrix => {
@@ -59,7 +49,7 @@ export async function projectRows(
 }
 
 /** total += vectors · vectorsᵀ. The running total stays in f64 however many parts there are. */
-export function addGram(engine: Engine, total: Matrix, vectors: Matrix): Promise<void> {
+function addGram(engine: Engine, total: Matrix, vectors: Matrix): Promise<void> {
   const unit = powerOfTwoNear(largestMagnitude(vectors.data));
   const scaled = copyOf(vectors);
   scale(scaled.data, 1 / unit);
@@ -71,4 +61,25 @@ export function addGram(engine: Engine, total: Matrix, vectors: Matrix): Promise
       addScaled(total.data, (await matrix.read()).data, unit * unit);
     }),
   );
+}
+
+/** Rows summed on a device before the sum moves to f64. */
+export const CHUNK_ROWS = 2048;
+
+/** XᵀX for X = rows − origin. */
+export async function scatterOf(
+  engine: Engine,
+  rows: Matrix,
+  origin: Float64Array,
+  task: Task,
+): Promise<Matrix> {
+  if (engine.isHost) return shiftedScatter(rows, origin, task);
+  const total = new Matrix(rows.columns, rows.columns);
+  for (let start = 0; start < rows.rows; start += CHUNK_ROWS) {
+    const chunk = shiftRows(sliceRows(rows, start, start + CHUNK_ROWS), origin);
+    requireSquarable(chunk.data);
+    await addGram(engine, total, transpose(chunk));
+    await task.checkpoint({ stage: 'kernel', done: start + chunk.rows, total: rows.rows });
+  }
+  return total;
 }

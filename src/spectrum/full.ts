@@ -1,8 +1,8 @@
 // Every eigenpair, through the backend's own solver.
 import type { ProjectedSpectrum } from '../backend/engine.js';
-import type { Matrix } from '../core/matrix.js';
+import { type Matrix, pickRows } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
-import { indexOfLargest } from '../core/vector.js';
+import { indexOfLargest, pick, range } from '../core/vector.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
 import { type Operator, requireMemory } from './operator.js';
 
@@ -27,11 +27,23 @@ function shiftsFor({ engine, matrix, centering }: Operator): Float64Array | unde
   return rowMeans.map((mean) => mean - grandMean / 2 + largestDiagonal / (2 * matrix.size));
 }
 
-function lowestOf(values: Float64Array, { centering }: Operator): number {
+/** Where among all the eigenvalues that of the constant direction is, if it was moved. */
+function constantAmong(values: Float64Array, { centering }: Operator): number | undefined {
+  return centering && indexOfLargest(values.map((v) => -Math.abs(v + centering.largestDiagonal)));
+}
+
+function lowestOf(values: Float64Array, operator: Operator): number {
   const last = values.length - 1;
-  if (!centering) return values[last];
-  const constant = indexOfLargest(values.map((v) => -Math.abs(v + centering.largestDiagonal)));
-  return values[constant === last ? last - 1 : last] ?? 0;
+  return values[constantAmong(values, operator) === last ? last - 1 : last] ?? 0;
+}
+
+/** Every eigenpair but the constant direction that centring takes away. */
+export async function allEigenpairs(operator: Operator, task: Task): Promise<Eigenpairs> {
+  const { matrix } = operator;
+  const { values, vectors } = await matrix.decompose(matrix.size, task, shiftsFor(operator));
+  const constant = constantAmong(values, operator);
+  const others = range(matrix.size).filter((i) => i !== constant);
+  return { values: pick(values, others), vectors: pickRows(vectors, others) };
 }
 
 export async function fullEigenpairs(

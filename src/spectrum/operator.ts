@@ -3,10 +3,12 @@ import { describeBytes, LimitError } from '../core/errors.js';
 
 export type Solver = 'auto' | 'full' | 'leading';
 
+export type Sized = Pick<SymmetricMatrix, 'size'>;
+
 /** A symmetric matrix, with what the solvers must know about it. */
-export interface Operator {
+export interface Operator<M extends Sized = SymmetricMatrix> {
   readonly engine: Engine;
-  readonly matrix: SymmetricMatrix;
+  readonly matrix: M;
   /** The typical magnitude of an entry before centring, which sets the rounding in a product. */
   readonly entrySize: number;
   /** Present when the matrix is to be centred. */
@@ -18,12 +20,12 @@ export interface Operator {
 }
 
 /** Centring takes away the constant direction. */
-export function dimensionOf({ matrix, centering }: Operator): number {
+export function dimensionOf({ matrix, centering }: Operator<Sized>): number {
   return matrix.size - (centering ? 1 : 0);
 }
 
 /** Eigenvalues up to this size are rounding, and count as 0. */
-export function nullLevel({ engine, matrix, entrySize }: Operator, largest: number): number {
+export function nullLevel({ engine, matrix, entrySize }: Operator<Sized>, largest: number): number {
   const roundings = Math.max(engine.epsilon, 16 * Number.EPSILON);
   return roundings * Math.max(2 * largest, entrySize * matrix.size);
 }

@@ -6,7 +6,7 @@ import { dotRows, multiply } from '../linalg/dense.js';
 import { solveSmall } from '../linalg/eigensolver.js';
 import type { Expansion } from '../linalg/lanczos.js';
 import type { Lowest } from './full.js';
-import { dimensionOf, type Operator } from './operator.js';
+import { dimensionOf, type Operator, type Sized } from './operator.js';
 
 /** Orthonormal rows, and the uncentred matrix's product with each. */
 export type Basis = Expansion;
@@ -41,13 +41,37 @@ export function firstOf({ vectors, images }: Basis, count: number): Basis {
 }
 
 /** Keeping clear of the constant vector is all that centring asks of Lanczos. */
-export function withConstant({ centering, matrix: { size } }: Operator, vectors: Matrix): Matrix {
+export function withConstant(
+  { centering, matrix: { size } }: Operator<Sized>,
+  vectors: Matrix,
+): Matrix {
   if (!centering) return vectors;
   return stackRows(new Matrix(1, size, new Float64Array(size).fill(size ** -0.5)), vectors);
 }
 
 function combine(coefficients: Matrix, { vectors, images }: Basis): Basis {
   return { vectors: multiply(coefficients, vectors), images: multiply(coefficients, images) };
+}
+
+/** The residual that each Ritz pair may have, and the one below which rounding hides all progress. */
+export function residualLimits(
+  { engine, matrix, entrySize }: Operator<Sized>,
+  values: Float64Array,
+  lowest: number,
+  goal: Pick<Goal, 'count' | 'tolerance'>,
+): { floor: number; allowed: (index: number) => number } {
+  const tolerance = Math.max(goal.tolerance, 40 * engine.epsilon);
+  const roundings = Math.max(engine.epsilon, 2 * Number.EPSILON) * (8 + Math.sqrt(matrix.size) / 2);
+  const floor =
+    roundings * Math.max(values[0], -lowest, entrySize * Math.sqrt(matrix.size), 1e-200);
+  // The pair after the last need only be known well enough to lie below it.
+  const allowed = (i: number): number =>
+    Math.max(
+      floor,
+      tolerance * Math.abs(values[i]),
+      i < goal.count ? 0 : values[i - 1] - values[i],
+    );
+  return { floor, allowed };
 }
 
 /** Residuals, each divided by what it is allowed, so that a norm above 1 fails. */
@@ -94,10 +118,8 @@ export async function converge(
   goal: Goal,
   task: Task,
 ): Promise<RitzPairs | undefined> {
-  const { matrix, engine, entrySize } = operator;
+  const { matrix } = operator;
   const { count } = goal;
-  const tolerance = Math.max(goal.tolerance, 40 * engine.epsilon);
-  const roundings = Math.max(engine.epsilon, 2 * Number.EPSILON) * (8 + Math.sqrt(matrix.size) / 2);
   let basis = start;
   let projected = dotRows(basis.vectors, basis.images);
   let lowest = Infinity;
@@ -121,11 +143,7 @@ export async function converge(
     const { values, vectors: coefficients } = solveSmall(projected);
     if (values.length < count) return undefined;
     lowest = Math.min(lowest, values[values.length - 1]);
-    const magnitude = Math.max(values[0], -lowest, entrySize * Math.sqrt(matrix.size), 1e-200);
-    const floor = roundings * magnitude;
-    // The pair after the last need only be known well enough to lie below it.
-    const allowed = (i: number): number =>
-      Math.max(floor, tolerance * Math.abs(values[i]), i < count ? 0 : values[i - 1] - values[i]);
+    const { floor, allowed } = residualLimits(operator, values, lowest, goal);
     const ritz = combine(sliceRows(coefficients, 0, count + 1), basis);
     seeds = mainDirections(scaledResiduals(operator, ritz, values, allowed), goal.width);
     if (seeds.rows === 0) {

@@ -2,12 +2,13 @@ import { randomMatrix } from '../core/random.js';
 import type { Task } from '../core/task.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
 import { fullEigenpairs, type Lowest } from './full.js';
+import { type LanczosPairs, solveByLanczos } from './lanczos.js';
 import { leadingLimit, type Operator, type Solver } from './operator.js';
 import { type Basis, converge, emptyBasis, type RitzPairs } from './ritz.js';
 
 /** From a cold start, the leading solver wins for up to about this share of the eigenpairs. */
 export const COLD_SHARE = 1 / 12;
-const TOLERANCE = 2e-13;
+export const COLD_TOLERANCE = 2e-13;
 /** Eigenvalues closer than this many allowed residuals may be one and the same. */
 const TIE_MARGIN = 1e5;
 
@@ -36,13 +37,19 @@ async function findDistinct(
   operator: Operator,
   count: number,
   task: Task,
-): Promise<RitzPairs | undefined> {
+): Promise<LanczosPairs | undefined> {
   const { size } = operator.matrix;
-  const rounds = { firstRound: 4 * count + 20, laterRounds: Math.max(12, count) };
-  const goal = { count, tolerance: TOLERANCE, width: 2, ...rounds };
-  const pairs = await converge(operator, emptyBasis(size), randomMatrix(2, size, size), goal, task);
+  const goal = {
+    count,
+    tolerance: COLD_TOLERANCE,
+    capacity: 4 * count + 160,
+    firstTest: 3 * count + 16,
+    testPeriod: Math.max(4, count / 4),
+    mostProducts: 2 * size + 100,
+  };
+  const pairs = await solveByLanczos(operator, { seeds: randomMatrix(2, size, size) }, goal, task);
   const ties = (value: number, i: number, values: Float64Array): boolean =>
-    i > 0 && values[i - 1] - value < TIE_MARGIN * (pairs!.floor + TOLERANCE * Math.abs(value));
+    i > 0 && values[i - 1] - value < TIE_MARGIN * (pairs!.floor + COLD_TOLERANCE * Math.abs(value));
   return pairs?.values.some(ties) ? undefined : pairs;
 }
 
@@ -57,7 +64,7 @@ export async function topEigenpairs(
   if (count <= leadingLimit(engine, matrix.size, solver, COLD_SHARE)) {
     const pairs =
       (engine.favoursBlocks ? undefined : await findDistinct(operator, count, task)) ??
-      (await widen(operator, emptyBasis(matrix.size), count, TOLERANCE, task));
+      (await widen(operator, emptyBasis(matrix.size), count, COLD_TOLERANCE, task));
     if (pairs) return pairs;
   }
   return fullEigenpairs(operator, count, task);

@@ -2,14 +2,14 @@
 import { Matrix, resize, sliceRows } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { addScaled, dot, norm } from '../core/vector.js';
-import { dotRows, orthonormalRows } from '../linalg/dense.js';
+import { orthonormalRows } from '../linalg/dense.js';
 import type { Lowest } from './full.js';
 import { nullLevel, type Operator } from './operator.js';
 import { type Basis, converge, emptyBasis, firstOf, withConstant } from './ritz.js';
 import { widen } from './top.js';
 
 const TOLERANCE = 1e-10;
-/** Pairs kept beyond those that matter, so that the next to matter is there already. */
+/** Pairs kept beyond the active ones, so that the next to become active is there already. */
 const SPARE_PAIRS = 2;
 const FIRST_DEPTH = 20;
 const MIN_DEPTH = 8;
@@ -27,11 +27,11 @@ export interface Subspace extends Basis {
   readonly age: number;
 }
 
-export interface Demand {
+export interface TrackingGoal {
   /** How many eigenvalues take part at all. */
   readonly participants: number;
-  /** How many of these descending values lie above their threshold. */
-  readonly countMattering: (values: Float64Array) => number;
+  /** How many of these descending values are active: above their threshold, and not 0. */
+  readonly countActive: (values: Float64Array) => number;
   /** A guess at that number, for a cold start. */
   readonly expected: number;
   /** The most pairs worth following. */
@@ -39,7 +39,7 @@ export interface Demand {
 }
 
 export interface Tracked extends Lowest {
-  /** The top eigenvalues, which include all that matter unless the rest are 0. */
+  /** The top eigenvalues, which include all the active ones unless the rest are 0. */
   readonly values: Float64Array;
   readonly subspace: Subspace;
 }
@@ -73,7 +73,7 @@ async function refresh(operator: Operator, subspace: Subspace): Promise<Subspace
 }
 
 /**
- * The eigenpairs that matter now, or undefined if the full solver is the better way to them.
+ * The active eigenpairs, or undefined if the full solver is the better way to them.
  *
  * An eigenvector that the change cannot reach was one before, so its eigenvalue is at most the
  * ceiling. Hence converged values from the ceiling up are the true top, repeats included.
@@ -81,10 +81,10 @@ async function refresh(operator: Operator, subspace: Subspace): Promise<Subspace
 export async function track(
   operator: Operator,
   previous: Subspace | undefined,
-  demand: Demand,
+  wanted: TrackingGoal,
   task: Task,
 ): Promise<Tracked | undefined> {
-  const { participants, countMattering, expected, limit } = demand;
+  const { participants, countActive, expected, limit } = wanted;
   let { ceiling, depth, age } = previous ?? { ceiling: Infinity, depth: FIRST_DEPTH, age: 0 };
   let pairs;
   if (previous) {
@@ -105,11 +105,11 @@ export async function track(
       const slack = 2 * (pairs.floor + TOLERANCE * Math.abs(ceiling));
       const values = pairs.values.filter((value) => value >= ceiling - slack);
       certain = values.length;
-      const mattering = countMattering(Float64Array.of(...values, ceiling));
+      const active = countActive(Float64Array.of(...values, ceiling));
       const restAreNull = ceiling <= nullLevel(operator, pairs.values[0]);
-      if (mattering <= certain || certain >= participants || restAreNull) {
-        const roomy = certain > mattering + 2 * SPARE_PAIRS;
-        const kept = roomy ? mattering + SPARE_PAIRS : pairs.values.length;
+      if (active <= certain || certain >= participants || restAreNull) {
+        const roomy = certain > active + 2 * SPARE_PAIRS;
+        const kept = roomy ? active + SPARE_PAIRS : pairs.values.length;
         if (roomy) ceiling = values[kept - 1];
         const seeds = new Matrix(0, operator.matrix.size);
         const subspace = { ...firstOf(pairs, kept), ceiling, seeds, depth, age };
@@ -125,8 +125,4 @@ export async function track(
     if (!pairs) return undefined;
     ceiling = pairs.values[count - 1];
   }
-}
-
-export function projectOnto({ vectors }: Subspace, probes: Matrix): Matrix {
-  return dotRows(vectors, probes);
 }

@@ -4,8 +4,12 @@ import sys
 import time
 
 import numpy as np
-from sklearn.decomposition import PCA, KernelPCA
+from sklearn.datasets import load_sample_images
+from sklearn.decomposition import PCA, IncrementalPCA, KernelPCA
+from sklearn.feature_extraction.image import extract_patches_2d
+from sklearn.kernel_approximation import Nystroem
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.pipeline import make_pipeline
 
 
 def timed(job, repeats=5):
@@ -69,5 +73,54 @@ def denoise(train, noisy, clean, gamma, components):
     return min(error(alpha) for alpha in 10.0 ** np.arange(-4, 1.1, 0.5))
 
 
-jobs = {"online": online, "fit": fit, "denoise": denoise}
+def read(table):
+    return np.fromfile(table["path"]).reshape(table["rows"], -1)
+
+
+def patches(path, count, columns):
+    photos = [image / 255 for image in load_sample_images().images]
+    if columns == 64:
+        photos = [photo.mean(axis=2) for photo in photos]
+    side = 8 if columns == 64 else 16
+    cut = [extract_patches_2d(photo, (side, side), max_patches=count // 2 + 1, random_state=1)
+           for photo in photos]
+    rows = np.concatenate(cut).reshape(-1, columns)
+    np.random.RandomState(0).permutation(rows)[:count].tofile(path)
+
+
+def shape(table, components, gamma=None, budget=None):
+    rows = read(table)
+    if gamma is None:
+        name, model = "its default", PCA(components)
+    elif budget is None:
+        name, model = "ARPACK", KernelPCA(components, kernel="rbf", gamma=gamma, eigen_solver="arpack")
+    else:
+        features = Nystroem(gamma=gamma, n_components=budget, random_state=0)
+        name, model = "Nystroem and PCA", make_pipeline(features, PCA(components))
+    return {"name": name, **timed(lambda: model.fit_transform(rows)[:200], 3 if rows.size > 2e5 else 9)}
+
+
+def incremental(table, gamma, components, budget, batch=64):
+    """Each batch is scored and then learned. The landmarks are the rows that fill the budget."""
+    rows = read(table)
+    features = Nystroem(gamma=gamma, n_components=budget).fit(rows[:budget])
+    model = IncrementalPCA(components).partial_fit(features.transform(rows[:budget + 1]))
+    rest, loss = rows[budget + 1:], 0
+    start = time.perf_counter()
+    for first in range(0, len(rest), batch):
+        mapped = features.transform(rest[first:first + batch])
+        # A row's image has norm 1, and the part outside the landmarks' span is lost too.
+        loss += np.sum(1 - 2 * mapped @ model.mean_ + model.mean_ @ model.mean_)
+        loss -= np.sum(model.transform(mapped) ** 2)
+        model.partial_fit(mapped)
+    return {"rate": len(rest) / (time.perf_counter() - start), "loss": loss / len(rest)}
+
+
+def product(size):
+    left, right = np.random.rand(2, size, size)
+    return timed(lambda: (left @ right)[0, :1])["seconds"]
+
+
+jobs = {job.__name__: job
+        for job in [online, fit, denoise, patches, shape, incremental, product]}
 print(json.dumps(jobs[sys.argv[1]](**json.load(sys.stdin))))

@@ -6,12 +6,19 @@ import * as eigh from './eigh.js';
 import { hasPython } from './measure.js';
 import * as offline from './offline.js';
 import * as online from './online.js';
+import { shapes } from './shapes.js';
+import * as streams from './streams.js';
 import * as webgpu from './webgpu.js';
 
 const BENCHMARKS = {
   'online-cpu': ['Online, 1,000 digits, η = 1, uncentred, CPU', online.onCpu],
   'online-gpu': ['The same on WebGPU, 300 digits', online.onGpu],
   growth: ['One exact trial as t doubles, CPU', online.growth],
+  streams: ['Past the budget, CPU', streams.pastBudget],
+  window: ['window 256, r 10, CPU', streams.windows],
+  linear: ['OnlinePCA, r 10, CPU', streams.linear],
+  distinct: ['1,500 rows with few distinct values, default settings, CPU', streams.fewDistinct],
+  shapes: ['Fit and transform, CPU', shapes],
   fit: ['Offline, 1,797 digits', offline.fit],
   'eigh-cpu': ['eigh, n = 512, CPU', eigh.onCpu],
   'eigh-gpu': ['eigh, n = 256, WebGPU', eigh.onGpu],

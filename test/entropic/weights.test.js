@@ -8,7 +8,7 @@ import {
   tunedLearningRate,
 } from 'online-kpca';
 import { expect, test } from 'vitest';
-import { drawKept, keepChances } from '../../src/entropic/threshold.js';
+import { drawCorner, drawKept, keepChances } from '../../src/entropic/threshold.js';
 import { expectClose } from '../support/checks.js';
 import { generator, reference, times, total } from '../support/data.js';
 
@@ -93,6 +93,17 @@ test('a draw keeps each eigenvector with its chance', () => {
     }
     expectClose(shares, chances, 0.005, 1);
   }
+});
+
+test('so does a draw from a long tie, which is merged first', () => {
+  const chances = keepChances(new Float64Array(150).fill(3, 0, 1).fill(2, 1, 2), 3, 1);
+  const shares = new Float64Array(150);
+  for (let i = 0; i < 20_000; i++) {
+    const kept = drawCorner(chances, 3, 7, i);
+    if (new Set(kept).size === 3) for (const index of kept) shares[index] += 1 / 20_000;
+  }
+  expectClose(shares.subarray(0, 2), chances.subarray(0, 2), 0.01, 1);
+  expectClose(shares.subarray(2), chances.subarray(2), 0.3);
 });
 
 test('huge exponents neither overflow the softmin nor leave capping dividing by 0', () => {

@@ -9,6 +9,8 @@ import {
   quiet,
 } from '../support/checks.js';
 import { cloud, digitKernel, digits, generator, times, total } from '../support/data.js';
+import { newDevice } from '../support/device.js';
+import { counts } from '../support/meter.js';
 
 const mean = (values) => total(values) / values.length;
 
@@ -81,6 +83,23 @@ describe.each(BACKENDS)('budget on $backend', ({ backend, tolerance }) => {
     expect(await novelty()).toBeLessThan(0.3);
   });
 
+  test('learns a burst of a new kind within one block', async () => {
+    const { from, among } = clusters(1);
+    const learner = await OnlineKernelPCA.create({
+      kernel: { type: 'rbf', gamma: 0.5 },
+      components: 3,
+      budget: 24,
+      backend,
+    });
+    await learner.stepMany(times(24 + 64, () => among(3)));
+    const burst = await learner.stepMany(times(40, () => from(3)));
+    expect(burst[0].expectedError).toBeGreaterThan(1);
+    expect(mean(burst.slice(20).map((trial) => trial.expectedError))).toBeLessThan(0.35);
+    // A snapshot in the middle of a block counts its rows too.
+    const errors = await (await learner.snapshot()).reconstructionError(times(20, () => from(3)));
+    expect(mean(errors)).toBeLessThan(0.35);
+  });
+
   test('an offline budget comes close to the exact model', async () => {
     const [rows, rest] = [digits.slice(0, 900), digits.slice(900, 1000)];
     const exact = await KernelPCA.fit(rows, { ...options, backend: 'cpu' });
@@ -139,4 +158,25 @@ test('a long stream neither grows the state nor drifts', async () => {
   const parts = [await part(), await part(), await part(), await part()];
   expect(Math.abs(parts[3].loss / parts[1].loss - 1)).toBeLessThan(0.03);
   expect(Math.abs(parts[3].bytes - parts[1].bytes)).toBeLessThan(32);
+});
+
+test('past the budget, a device is read at most once in 32 rows, and agrees with the CPU', async () => {
+  const errorsOn = async (backend) => {
+    const learner = await OnlineKernelPCA.create({
+      kernel: digitKernel,
+      components: 4,
+      budget: 48,
+      backend,
+    });
+    await learner.stepMany(digits.slice(0, 48 + 64));
+    const before = counts.readbacks;
+    const trials = await learner.stepMany(digits.slice(112, 112 + 320));
+    return {
+      loss: total(trials.map((trial) => trial.expectedError)),
+      readbacks: counts.readbacks - before,
+    };
+  };
+  const [gpu, cpu] = [await errorsOn({ device: await newDevice() }), await errorsOn('cpu')];
+  expect(gpu.readbacks).toBe(320 / 32);
+  expectClose(gpu.loss, cpu.loss, 1e-3);
 });

@@ -206,7 +206,7 @@ describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
   test('a job too large is refused with its size, the limit and the option that helps', async () => {
     const many = { rows: 100_000, columns: 1, data: new Float64Array(100_000).map((_, i) => i) };
     await expectRefusal(
-      () => KernelPCA.fit(many, { backend }),
+      () => KernelPCA.fit(many, { kernel: dot, backend }),
       LimitError,
       /100000 rows needs 40\.0 GB.*limit.*GB.*budget/,
     );

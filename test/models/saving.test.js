@@ -12,7 +12,7 @@ import {
 import { describe, expect, test } from 'vitest';
 import { FORMAT_VERSION, pack, unpack } from '../../src/models/saving/container.js';
 import { collect, expectClose, expectRefusal, trialsOf } from '../support/checks.js';
-import { cloud, digitKernel, digits, dot, fixture } from '../support/data.js';
+import { cloud, digitKernel, digits, dot, fixture, total } from '../support/data.js';
 
 const rows = digits.slice(0, 150);
 const LEARNERS = {
@@ -139,12 +139,15 @@ describe.each(savedVersions)('format version %i', (version) => {
       expect(model.metadata).toEqual({ name });
       const trials = 'run' in model ? await collect(model.run(probes)) : [];
       const fitted = 'run' in model ? await model.snapshot() : model;
-      expectClose(
-        [trials.map(Object.values), await fitted.transform(probes)],
-        results[name],
-        1e-9,
-        1,
-      );
+      const found = [trials.map(Object.values), await fitted.transform(probes)];
+      if (version > 1 || name !== 'budgeted.kpca')
+        return expectClose(found, results[name], 1e-9, 1);
+      // The first trial shows the state as it was saved. Later ones are approximate, and lose no more.
+      const [saved, embedding] = results[name];
+      expectClose(found[0][0], saved[0], 1e-9, 1);
+      const lossOf = (list) => total(list.map((trial) => trial[3]));
+      expect(lossOf(found[0])).toBeLessThan(1.01 * lossOf(saved));
+      expectClose(found[1], embedding, 0.1, 1);
     },
   );
 });

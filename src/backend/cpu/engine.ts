@@ -1,5 +1,6 @@
 import { HEAP_LIMIT } from '../../linalg/heap.js';
 import type { Engine } from '../engine.js';
+import { createHostProjector } from '../host-projector.js';
 import { platform } from '../platform.js';
 import { createCpuImplicitMatrix } from './implicit.js';
 import { CpuPoints, TILE_ENTRIES } from './points.js';
@@ -8,6 +9,7 @@ import { CpuSymmetricMatrix } from './symmetric.js';
 export const cpuEngine: Engine = {
   label: 'the CPU',
   epsilon: Number.EPSILON,
+  isHost: true,
   isReproducible: true,
   refreshPeriod: 64,
   range: 1e140,
@@ -21,5 +23,7 @@ export const cpuEngine: Engine = {
   bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
   createPoints: (formula, capacity, columns) => new CpuPoints(formula, capacity, columns),
   createMatrix: (capacity) => new CpuSymmetricMatrix(capacity),
+  createProjector: createHostProjector,
+  adoptFactor: (factor) => factor,
   createImplicitMatrix: createCpuImplicitMatrix,
 };

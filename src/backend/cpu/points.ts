@@ -1,75 +1,73 @@
-import { applyFinish, type Formula, MEASURES } from '../../core/formula.js';
+import { FINISHES, type Formula, MEASURES } from '../../core/formula.js';
 import type { Matrix } from '../../core/matrix.js';
+import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
-import { Block, kernels, withScratch } from '../../linalg/heap.js';
+import { copyIn } from '../../linalg/dense.js';
+import { Block, kernels, Scratch, withScratch } from '../../linalg/heap.js';
+import type { HeapRows } from '../../linalg/products.js';
+import { runParts } from '../../linalg/threads.js';
+import { SLICE_WORK } from '../../linalg/tridiagonal.js';
 import type { Points, TiledRows } from '../engine.js';
-import { mapTiles, rowsPerTile } from '../tiles.js';
+import { mapTiles } from '../tiles.js';
 
-export const TILE_ENTRIES = 2 ** 18;
+export const TILE_ENTRIES = 2 ** 20;
+/** The largest tile of assembly/kernel.ts. */
+export const TILE_ROWS = 96;
+const TILE_COLUMNS = 256;
+/** What finishing one kernel value costs, in multiply-adds. */
+const FINISH_WORK = 24;
 
-/** Repeated squaring: several times faster than `**` for the small degrees in use. */
-function raise(values: Float64Array, { gain, bias, degree }: Formula): void {
-  for (let i = 0; i < values.length; i++) {
-    let base = gain * values[i] + bias;
-    let power = 1;
-    for (let bits = degree; bits > 0; bits >>= 1, base *= base) if (bits & 1) power *= base;
-    values[i] = power;
-  }
-}
-
+/** Points in the WebAssembly memory, each with its squared norm. */
 export class CpuPoints implements Points {
+  /** The rows, their norms, and then the formula. */
   private readonly block: Block;
 
   constructor(
-    private readonly formula: Formula,
-    capacity: number,
+    { measure, finish, gain, bias, degree }: Formula,
+    private readonly capacity: number,
     private readonly columns: number,
   ) {
-    this.block = Block.lasting(capacity * columns);
+    const numbers = [MEASURES.indexOf(measure), FINISHES.indexOf(finish)];
+    const formula = Float64Array.of(...numbers, gain, bias, degree, columns);
+    this.block = Block.lasting(capacity * (columns + 1) + formula.length);
+    this.block.write(formula, capacity * (columns + 1));
+  }
+
+  /** Multiply-adds for one kernel value. */
+  get valueWork(): number {
+    return this.columns + FINISH_WORK;
+  }
+
+  /** The addresses of the formula, the rows and their norms, with which a kernel routine starts. */
+  get addresses(): number[] {
+    const { block, capacity, columns } = this;
+    return [capacity * (columns + 1), 0, capacity * columns].map((index) => block.address(index));
   }
 
   write(firstSlot: number, rows: Matrix): void {
-    this.block.view(firstSlot * this.columns).set(rows.data);
+    const { block, capacity, columns } = this;
+    block.write(rows.data, firstSlot * columns);
+    const norms = block.address(capacity * columns + firstSlot);
+    kernels().rowNorms(norms, block.address(firstSlot * columns), rows.rows, columns);
   }
 
-  read(start: number, end: number): Matrix {
-    return this.block.toMatrix(end - start, this.columns, start);
+  /** Writes the kernel of the point in `slot` with the first `count` points to `out`. */
+  evaluateOwn(out: Block, slot: number, count: number): void {
+    const [, rows, norms] = this.addresses;
+    this.fillValues(out, count, [rows + 8 * slot * this.columns, norms + 8 * slot], 1);
   }
 
-  address(slot: number): number {
-    return this.block.address(slot * this.columns);
-  }
-
-  /** Writes the kernel of `rows` rows at `queries` with the first `count` points to `out`. */
-  computeTile(out: Block, queries: number, rows: number, count: number): void {
-    const { formula, columns } = this;
-    const { products, decay } = kernels();
-    const measure = MEASURES.indexOf(formula.measure);
-    const own = this.address(0);
-    // One row is the same either way round, and the right operand is the one that gets copied.
-    if (rows === 1) products(measure, out.address(), own, count, columns, queries, 1, columns, 1);
-    else products(measure, out.address(), queries, rows, columns, own, count, columns, 1);
-
-    const values = out.view(0, rows * count);
-    const { finish, gain } = formula;
-    if (finish === 'exp') decay(out.address(), values.length, gain, 0, 1);
-    else if (finish === 'expm1') decay(out.address(), values.length, gain, 1, 1 / gain);
-    else if (finish === 'power') raise(values, formula);
-    else if (finish === 'tanh') values.forEach((m, i) => (values[i] = applyFinish(formula, m)));
+  /** Writes rows `start` up to `end` of the points' kernel matrix, as a packed triangle. */
+  fillPacked(matrix: Block, start: number, end: number): void {
+    const parts = Math.ceil((end - start) / TILE_ROWS) * Math.ceil(end / TILE_COLUMNS);
+    const work = (end - start) * end * this.valueWork;
+    runParts('packedKernelPart', parts, work, [...this.addresses, start, end, matrix.address()]);
   }
 
   async evaluate(queries: Matrix, count: number, weights?: Matrix): Promise<Matrix> {
-    const { rows } = queries;
-    return withScratch((scratch) => {
-      const tile = scratch.take(rows * count);
-      this.computeTile(tile, scratch.copy(queries.data).address(), rows, count);
-      if (!weights) return tile.toMatrix(rows, count);
-      const right = scratch.copy(weights.data).address();
-      const out = scratch.take(rows * weights.rows);
-      const { products } = kernels();
-      products(0, out.address(), tile.address(), rows, count, right, weights.rows, count, 1);
-      return out.toMatrix(rows, weights.rows);
-    });
+    return withScratch((scratch) =>
+      this.evaluateTile(queries, count, weights && copyIn(scratch, weights)),
+    );
   }
 
   evaluateMany(
@@ -78,12 +76,44 @@ export class CpuPoints implements Points {
     weights: Matrix | undefined,
     task: Task,
   ): Promise<Matrix> {
-    const step = rowsPerTile(TILE_ENTRIES, Math.max(count, this.columns));
-    const shape = { step, columns: weights?.rows ?? count };
-    return mapTiles(queries, shape, task, (tile) => this.evaluate(tile, count, weights));
+    const rowWork = count * (this.valueWork + (weights?.rows ?? 0));
+    const bands = Math.min(SLICE_WORK / rowWork, 2 ** 17 / this.columns) / TILE_ROWS;
+    const shape = { step: 2 * TILE_ROWS * Math.ceil(bands), columns: weights?.rows ?? count };
+    return using(new Scratch(), (scratch) => {
+      const resident = weights && copyIn(scratch, weights);
+      return mapTiles(queries, shape, task, async (tile) =>
+        this.evaluateTile(tile, count, resident),
+      );
+    });
   }
 
   dispose(): void {
     this.block.dispose();
+  }
+
+  private evaluateTile(queries: Matrix, count: number, weights?: HeapRows): Matrix {
+    const { rows } = queries;
+    const width = weights?.rows ?? count;
+    return withScratch((scratch) => {
+      const source = [scratch.copy(queries.data).address(), scratch.take(rows).address()];
+      kernels().rowNorms(source[1], source[0], rows, this.columns);
+      const out = scratch.take(rows * width);
+      if (!weights) this.fillValues(out, count, source, rows);
+      else {
+        const work = rows * count * (this.valueWork + width);
+        const rest = [rows, out.address(), weights.address, width];
+        const parameters = [...this.addresses, count, ...source, ...rest];
+        runParts('weightedKernelPart', Math.ceil(rows / TILE_ROWS), work, parameters);
+      }
+      return out.toMatrix(rows, width);
+    });
+  }
+
+  private fillValues(out: Block, count: number, source: number[], rows: number): void {
+    // A single band of queries is cut narrow, so that threads can share it.
+    const width = rows > TILE_ROWS ? TILE_COLUMNS : TILE_COLUMNS / 4;
+    const parts = Math.ceil(rows / TILE_ROWS) * Math.ceil(count / width);
+    const parameters = [...this.addresses, count, ...source, rows, out.address(), width];
+    runParts('kernelPart', parts, rows * count * this.valueWork, parameters);
   }
 }

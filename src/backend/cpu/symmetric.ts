@@ -1,12 +1,16 @@
 import { Matrix } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
-import { type Eigenpairs, packedLength, solveSymmetric } from '../../linalg/eigensolver.js';
-import { Block, kernels, withScratch } from '../../linalg/heap.js';
+import {
+  type Eigenpairs,
+  packedLength,
+  type Problem,
+  solveSymmetric,
+} from '../../linalg/eigensolver.js';
+import { Block, withScratch } from '../../linalg/heap.js';
 import { expandOnHost, type Expansion } from '../../linalg/lanczos.js';
+import { multiplyPacked, rowsIn } from '../../linalg/products.js';
 import type { ProjectedSpectrum, SymmetricMatrix } from '../engine.js';
 import type { CpuPoints } from './points.js';
-
-const FILL_ROWS = 64;
 
 /** Stores the lower triangle row after row: half the memory, and a new row is an append. */
 export class CpuSymmetricMatrix implements SymmetricMatrix {
@@ -18,20 +22,13 @@ export class CpuSymmetricMatrix implements SymmetricMatrix {
   }
 
   fill(points: CpuPoints, start: number, end: number): void {
-    withScratch((scratch) => {
-      const tile = scratch.take(Math.min(FILL_ROWS, end - start) * end);
-      for (let first = start; first < end; first += FILL_ROWS) {
-        const stop = Math.min(end, first + FILL_ROWS);
-        points.computeTile(tile, points.address(first), stop - first, stop);
-        this.write(first, new Matrix(stop - first, stop, tile.view()));
-      }
-    });
+    points.fillPacked(this.block, start, end);
   }
 
   fillCross(points: CpuPoints, slot: number): void {
     withScratch((scratch) => {
       const row = scratch.take(this.size);
-      points.computeTile(row, points.address(slot), 1, this.size);
+      points.evaluateOwn(row, slot, this.size);
       this.writeCross(slot, row.view());
     });
   }
@@ -86,15 +83,15 @@ export class CpuSymmetricMatrix implements SymmetricMatrix {
   }
 
   private multiplyRows(vectors: Block, images: Block, first: number, count: number): void {
-    const [x, y] = [vectors.address(first * this.size), images.address(first * this.size)];
-    kernels().symmetricProduct(this.block.address(), this.size, x, y, count);
+    const { size, block } = this;
+    multiplyPacked(images.address(first * size), rowsIn(vectors, count, size, first), block);
   }
 
-  private packer(shifts?: Float64Array): (target: Float64Array) => void {
-    return (target) => {
-      target.set(this.block.view(0, target.length));
+  private packer(shifts?: Float64Array): Problem['pack'] {
+    return (target, start, end) => {
+      target.set(this.block.view(packedLength(start), packedLength(end)));
       if (!shifts) return;
-      for (let i = 0, at = 0; i < this.size; i++) {
+      for (let i = start, at = 0; i < end; i++) {
         for (let j = 0; j <= i; j++) target[at++] -= shifts[i] + shifts[j];
       }
     };

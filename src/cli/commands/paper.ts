@@ -8,7 +8,8 @@ import type { Flags } from '../flags.js';
 import { drawFigures } from '../plots/figures.js';
 import { rounded, say, secondsSinceStart } from '../terminal.js';
 
-type PaperFlags = Omit<ExperimentOptions, 'backend'> & Pick<Flags, 'backend'> & { output: string };
+type PaperFlags = Omit<ExperimentOptions, 'backend'> &
+  Pick<Flags, 'backend' | 'threads'> & { output: string };
 
 const row = (label: string, value: number): string =>
   `  ${label.padEnd(44)}${value.toFixed(3).padStart(9)}`;
@@ -17,7 +18,9 @@ export async function paper(flags: PaperFlags): Promise<void> {
   const { components, rows, noise, seed, output } = flags;
   if (!Number.isSafeInteger(seed)) throw new OptionError('--seed must be a whole number.');
   onPath('create', output, () => mkdirSync(output, { recursive: true }));
-  const backend = await createBackend(flags.backend === 'auto' ? 'cpu' : flags.backend);
+  const backend = await createBackend(flags.backend === 'auto' ? 'cpu' : flags.backend, {
+    threads: flags.threads,
+  });
 
   const cone = await runCone({ components, rows, noise, seed, backend });
   console.log(

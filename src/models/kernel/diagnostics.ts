@@ -10,7 +10,7 @@ import {
 import { type Matrix, pickRows } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { dot } from '../../core/vector.js';
-import { nullLevel } from '../../spectrum/operator.js';
+import { nullLevel, type Sized } from '../../spectrum/operator.js';
 import type { GramSummary } from './summary.js';
 
 /** A negative eigenvalue past this share of the largest is clearly not rounding or a blemish. */
@@ -27,7 +27,7 @@ export function indefiniteKernel(kernel: SettledKernel, evidence: string): Numer
 
 export function requireDefinite(
   kernel: SettledKernel,
-  summary: GramSummary,
+  summary: GramSummary<Sized>,
   largest: number,
   lowest: number,
 ): void {
@@ -40,7 +40,7 @@ export function requireDefinite(
 /** Refuses where centring would cancel a constant so large that rounding is much of the rest. */
 export function requireResolved(
   kernel: SettledKernel,
-  { engine, entrySize, centering }: GramSummary,
+  { engine, entrySize, centering }: GramSummary<Sized>,
   variance: number,
   isUniform: () => boolean,
   share = ROUNDING_SHARE,
@@ -54,7 +54,8 @@ export function requireResolved(
 }
 
 export function allRowsEqual({ columns, data }: Matrix): boolean {
-  return data.every((value, i) => value === data[i % columns]);
+  for (let i = columns; i < data.length; i++) if (data[i] !== data[i - columns]) return false;
+  return true;
 }
 
 /** The mean of k(a, b)/√(k(a, a)·k(b, b)) over unequal rows, if gamma has a say in it. */

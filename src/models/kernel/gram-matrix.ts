@@ -1,7 +1,8 @@
 import type { Engine, SymmetricMatrix } from '../../backend/engine.js';
-import { asRow, type Matrix, stackRows } from '../../core/matrix.js';
+import type { RowKernel } from '../../core/kernel.js';
+import { asRow, type Matrix, pickRows, stackRows } from '../../core/matrix.js';
 import { Task } from '../../core/task.js';
-import { largestMagnitude, padded, scale, sum } from '../../core/vector.js';
+import { largestMagnitude, padded, range, scale, sum } from '../../core/vector.js';
 import { Frame } from './frame.js';
 import { createKernelRows, type KernelRows } from './kernel-rows.js';
 import { evaluateKernel } from './projection.js';
@@ -16,8 +17,35 @@ export function frameSuits(frame: Frame, extents: Float64Array, next: Float64Arr
   return outermost === 0 || (outermost < FRAME_SLACK && outermost > 1 / FRAME_SLACK);
 }
 
+/** Refuses rows for which no frame would bring the kernel within the engine's range. */
+export function requireFrameFor(
+  engine: Engine,
+  kernel: RowKernel,
+  center: boolean,
+  rows: Matrix,
+): void {
+  const frame = Frame.around(kernel, center, rows);
+  frame.requireComputable(engine, frame.prepare(rows));
+}
+
+/**
+ * The kernel values, in units, of a row far outside the frame of the rows `held`. They may lie beyond
+ * single precision while the matrix does not. The row is refused unless it suits the next frame.
+ */
+export async function evaluateOutlier(
+  engine: Engine,
+  frame: Frame,
+  held: Matrix,
+  row: Float64Array,
+): Promise<Float64Array> {
+  requireFrameFor(engine, frame.kernel, frame.center, stackRows(held, asRow(row)));
+  const job = { rows: held, queries: asRow(row) };
+  const { data } = await evaluateKernel(engine.finer ?? engine, frame, job, new Task());
+  return scale(data, 1 / frame.unit);
+}
+
 /** A row's kernel values, in units, before it is stored. */
-export interface Arrival {
+export interface KernelRow {
   readonly prepared: Matrix;
   readonly self: number;
   /** With each row held. */
@@ -74,21 +102,32 @@ export class GramMatrix {
     return summarize(this.engine, this.matrix, this.diagonal, this.rowSums);
   }
 
-  /** `held` are the rows of the matrix. */
-  async meet(row: Float64Array, held: Matrix, leavingSlot?: number): Promise<Arrival> {
+  /** The kernel rows of many queries, in one call on the engine. `held` are the matrix's rows. */
+  async evaluateMany(queries: Matrix, held: Matrix): Promise<Omit<KernelRow, 'prepared'>[]> {
+    const { frame, engine } = this;
+    const prepared = frame.prepare(queries);
+    const inside = range(queries.rows).filter((i) => frame.extent(prepared.row(i)) < FRAME_SLACK);
+    const within = pickRows(prepared, inside);
+    frame.requireComputable(engine, within);
+    const tile = inside.length > 0 ? await this.rows.evaluate(within, held.rows) : within;
+    const found = [];
+    for (let i = 0, next = 0; i < queries.rows; i++) {
+      const self = frame.selfValue(prepared.row(i));
+      if (inside[next] === i) found.push({ self, values: tile.row(next++), fitsFrame: true });
+      else found.push(await this.evaluate(queries.row(i), held));
+    }
+    return found;
+  }
+
+  /** The kernel row of one query, and that of the row which it will replace. */
+  async evaluate(row: Float64Array, held: Matrix, leavingSlot?: number): Promise<KernelRow> {
     const { frame, engine } = this;
     const prepared = frame.prepare(asRow(row));
     const self = frame.selfValue(prepared.data);
     const extent = frame.extent(prepared.data);
     if (!(extent < FRAME_SLACK)) {
-      // It must also suit the frame that follows, or no later row could be learned.
-      const all = stackRows(held, asRow(row));
-      const next = Frame.around(frame.kernel, frame.center, all);
-      next.requireComputable(engine, next.prepare(all));
-      // This one row of kernel values may lie beyond f32, while the matrix does not.
-      const job = { rows: held, queries: asRow(row) };
-      const { data } = await evaluateKernel(engine.finer ?? engine, frame, job, new Task());
-      return { prepared, self, values: scale(data, 1 / frame.unit), fitsFrame: false };
+      const values = await evaluateOutlier(engine, frame, held, row);
+      return { prepared, self, values, fitsFrame: false };
     }
     frame.requireComputable(engine, prepared);
     const leaving = leavingSlot === undefined ? undefined : asRow(held.row(leavingSlot));
@@ -103,8 +142,8 @@ export class GramMatrix {
     };
   }
 
-  /** Stores the arrival in `slot`, which is the next free one or that of the leaving row. */
-  store(slot: number, { prepared, self, values, leaving }: Arrival): Float64Array {
+  /** Stores the row in `slot`, which is the next free one or that of the leaving row. */
+  store(slot: number, { prepared, self, values, leaving }: KernelRow): Float64Array {
     const size = Math.max(this.matrix.size, slot + 1);
     const row = padded(values, size);
     row[slot] = self;

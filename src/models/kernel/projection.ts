@@ -1,11 +1,18 @@
 import type { Engine } from '../../backend/engine.js';
 import type { RowKernel, SettledKernel } from '../../core/kernel.js';
-import { asRow, copyOf, Matrix, sliceRows, stackRows, transpose } from '../../core/matrix.js';
+import {
+  asRow,
+  copyOf,
+  Matrix,
+  scaleEachRow,
+  sliceRows,
+  stackRows,
+  transpose,
+} from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
-import { dot, scale } from '../../core/vector.js';
+import { dot, rowsAreEqual, scale } from '../../core/vector.js';
 import { dotRows } from '../../linalg/dense.js';
-import { scaleEachRow } from '../linear.js';
 import { Frame } from './frame.js';
 import { createKernelRows } from './kernel-rows.js';
 
@@ -73,7 +80,7 @@ export function evaluateKernel(
 export function ownCoordinates(model: KernelProjection, queries: Matrix): Matrix | undefined {
   const { isExact, rows, coefficients, eigenvalues } = model;
   if (!isExact || queries.rows !== rows.rows) return undefined;
-  if (!queries.data.every((value, i) => value === rows.data[i])) return undefined;
+  if (!rowsAreEqual(queries.data, rows.data)) return undefined;
   const coordinates = copyOf(coefficients);
   eigenvalues.forEach((value, i) => scale(coordinates.row(i), value));
   return transpose(coordinates);

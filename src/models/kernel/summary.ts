@@ -1,12 +1,13 @@
 import type { Engine, SymmetricMatrix } from '../../backend/engine.js';
 import { asRow } from '../../core/matrix.js';
 import { sum } from '../../core/vector.js';
-import type { Operator } from '../../spectrum/operator.js';
+import type { Operator, Sized } from '../../spectrum/operator.js';
 
 /** A kernel matrix as the solvers take it, with the figures of its centred form if it is centred. */
-export interface GramSummary extends Operator {
+export interface GramSummary<M extends Sized = SymmetricMatrix> extends Operator<M> {
   readonly trace: number;
   readonly largestDiagonal: number;
+  readonly meanDiagonalSize: number;
 }
 
 export async function sumRows(matrix: SymmetricMatrix): Promise<Float64Array> {
@@ -14,12 +15,12 @@ export async function sumRows(matrix: SymmetricMatrix): Promise<Float64Array> {
 }
 
 /** `rowSums` is given exactly when the matrix is to be centred. */
-export function summarize(
+export function summarize<M extends Sized>(
   engine: Engine,
-  matrix: SymmetricMatrix,
+  matrix: M,
   diagonal: Float64Array,
   rowSums?: Float64Array,
-): GramSummary {
+): GramSummary<M> {
   const { size } = matrix;
   const rowMeans = rowSums?.map((total) => total / size);
   const grandMean = rowMeans ? sum(rowMeans) / size : 0;
@@ -30,7 +31,8 @@ export function summarize(
     absoluteTrace += Math.abs(entry);
     largestDiagonal = Math.max(largestDiagonal, entry);
   }
-  const entrySize = absoluteTrace / size + Math.abs(grandMean);
+  const meanDiagonalSize = absoluteTrace / size;
+  const entrySize = meanDiagonalSize + Math.abs(grandMean);
   const centering = rowMeans && { rowMeans, grandMean, largestDiagonal };
-  return { engine, matrix, entrySize, centering, trace, largestDiagonal };
+  return { engine, matrix, entrySize, centering, trace, largestDiagonal, meanDiagonalSize };
 }

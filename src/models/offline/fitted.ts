@@ -5,7 +5,7 @@ import { readRows, type RowsLike } from '../../core/input.js';
 import { type Matrix, resize } from '../../core/matrix.js';
 import { Task, type TaskOptions } from '../../core/task.js';
 import { padded } from '../../core/vector.js';
-import type { SaveOptions } from '../options.js';
+import type { SaveOptions } from '../option-types.js';
 import type { Runtime } from '../runtime.js';
 import type { Bytes } from '../saving/container.js';
 import { type ModelKind, type SavedRecord, saveRecord } from '../saving/record.js';

@@ -4,8 +4,10 @@ import { featureDimension, type RowKernel, type SettledKernel } from '../../core
 import { copyOf, diagonalOf, Matrix, sliceRows } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
 import { scale, signOfLargest, subtractMean } from '../../core/vector.js';
+import type { Eigenpairs } from '../../linalg/eigensolver.js';
 import { uploadScaled } from '../../spectrum/dense.js';
-import { dimensionOf, nullLevel, requireMemory } from '../../spectrum/operator.js';
+import type { Lowest } from '../../spectrum/full.js';
+import { dimensionOf, nullLevel, requireMemory, type Sized } from '../../spectrum/operator.js';
 import { topEigenpairs } from '../../spectrum/top.js';
 import { allRowsEqual, requireDefinite, requireResolved } from '../kernel/diagnostics.js';
 import { Frame } from '../kernel/frame.js';
@@ -36,19 +38,23 @@ function requireRoom(engine: Engine, size: number, { solver }: ModelSettings): v
   );
 }
 
-async function solveAxes<K extends SettledKernel>(
-  summary: GramSummary,
+/** The axes of a kernel matrix, whose top `count` eigenpairs `solve` finds. */
+export async function solveAxes<K extends SettledKernel>(
+  summary: GramSummary<Sized>,
+  solve: (count: number) => Promise<Eigenpairs & Lowest>,
   { unit, origin, rows }: { unit: number; origin: Float64Array; rows: Matrix },
-  { kernel, components, solver, center, isIntermediate, indefinite }: KernelFit<K>,
+  { kernel, components, center, isIntermediate, indefinite }: KernelFit<K>,
   runtime: Runtime,
 ): Promise<KernelProjection<K>> {
   const { engine, matrix, trace, centering } = summary;
   const { size } = matrix;
-  requireResolved(kernel, summary, trace / size, () => allRowsEqual(rows));
+  // An indefinite matrix may have any trace, 0 too.
+  const variance = indefinite === 'ignore' ? summary.meanDiagonalSize : trace / size;
+  requireResolved(kernel, summary, variance, () => allRowsEqual(rows));
   const count = Math.min(components, dimensionOf(summary), featureDimension(kernel, rows.columns));
   const { values, vectors, lowest } =
     count > 0
-      ? await topEigenpairs(summary, count, solver, runtime.task)
+      ? await solve(count)
       : { values: new Float64Array(), vectors: new Matrix(0, size), lowest: 0 };
   if (indefinite !== 'ignore') requireDefinite(kernel, summary, values[0] ?? 0, lowest);
 
@@ -70,6 +76,14 @@ async function solveAxes<K extends SettledKernel>(
   return { ...withCentre(axes, origin, meanValues), isExact: true };
 }
 
+function storedSolver(
+  summary: GramSummary,
+  { solver }: ModelSettings,
+  { task }: Runtime,
+): (count: number) => Promise<Eigenpairs & Lowest> {
+  return (count) => topEigenpairs(summary, count, solver, task);
+}
+
 export async function fitRows(
   engine: Engine,
   rows: Matrix,
@@ -79,9 +93,16 @@ export async function fitRows(
   requireRoom(engine, rows.rows, fit);
   const frame = Frame.around(fit.kernel, fit.center, rows);
   const { unit, origin } = frame;
-  return using(await GramMatrix.build(engine, frame, rows, runtime.task), (gram) =>
-    solveAxes(gram.summarize(), { unit, origin, rows }, fit, runtime),
-  );
+  return using(await GramMatrix.build(engine, frame, rows, runtime.task), (gram) => {
+    const summary = gram.summarize();
+    return solveAxes(
+      summary,
+      storedSolver(summary, fit, runtime),
+      { unit, origin, rows },
+      fit,
+      runtime,
+    );
+  });
 }
 
 /** The model keeps no rows: `transform` is given their kernel values. */
@@ -99,7 +120,13 @@ export function fitPrecomputed(
     const rowSums = fit.center ? await sumRows(matrix) : undefined;
     const summary = summarize(engine, matrix, scale(diagonalOf(values), 1 / unit), rowSums);
     const origin = new Float64Array(size);
-    const projection = await solveAxes(summary, { unit, origin, rows: values }, fit, runtime);
+    const projection = await solveAxes(
+      summary,
+      storedSolver(summary, fit, runtime),
+      { unit, origin, rows: values },
+      fit,
+      runtime,
+    );
     return { ...projection, rows: new Matrix(0, size) };
   });
 }

@@ -12,7 +12,7 @@ import { asRow, type Matrix, shiftRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { dot } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
-import { gainsFromGpu } from '../cost.js';
+import { productJob } from '../cost.js';
 import {
   type KernelProjection,
   ownCoordinates,
@@ -20,7 +20,8 @@ import {
   type Projected,
 } from '../kernel/projection.js';
 import { projectRows } from '../linear.js';
-import { type KernelPCAOptions, type LoadOptions, readModelSettings } from '../options.js';
+import type { KernelPCAOptions, LoadOptions } from '../option-types.js';
+import { readModelSettings } from '../options.js';
 import type { Runtime } from '../runtime.js';
 import { loadKernel, saveKernel } from '../saving/kernel.js';
 import { openSaved } from '../saving/open.js';
@@ -103,7 +104,7 @@ export class KernelPCA extends FittedModel {
     if (own) return own;
     if (isRowKernel(kernel)) return (await this.projectWith(kernel, rows, task)).coordinates;
     const products = await this.runtime.placement.run(
-      gainsFromGpu(rows.data.length * coefficients.rows),
+      productJob(rows.data.length * coefficients.rows),
       (engine) => projectRows(engine, rows, origin, coefficients, task),
     );
     return shiftRows(products, offsets);
@@ -148,7 +149,7 @@ export class KernelPCA extends FittedModel {
 
   private projectWith(kernel: RowKernel, rows: Matrix, task: Task): Promise<Projected> {
     const work = rows.data.length * this.state.rows.rows;
-    return this.runtime.placement.run(gainsFromGpu(work), (engine) =>
+    return this.runtime.placement.run(productJob(work), (engine) =>
       project(engine, { ...this.state, kernel }, rows, task),
     );
   }

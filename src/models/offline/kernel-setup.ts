@@ -11,7 +11,7 @@ import {
 } from '../../core/kernel.js';
 import { copyOf, type Matrix, sliceRows } from '../../core/matrix.js';
 import { sum } from '../../core/vector.js';
-import { eigenWork, gainsFromGpu } from '../cost.js';
+import { eigenWork, solvingJob } from '../cost.js';
 import { gammaWarning } from '../kernel/diagnostics.js';
 import type { KernelProjection } from '../kernel/projection.js';
 import {
@@ -23,6 +23,7 @@ import {
 } from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
 import { measureScaling, type Scaling, standardize, warnOfConstantColumns } from '../scaling.js';
+import { fitImplicitly, fitsImplicitly } from './implicit-fit.js';
 import { fitPrecomputed, fitRows } from './kernel-fit.js';
 import { fitSample } from './nystrom.js';
 import { fitToShare } from './share.js';
@@ -80,9 +81,12 @@ export async function fitKernelModel(rows: unknown, options: unknown): Promise<K
   const fitCount = async (components: number, current: Runtime): Promise<KernelProjection> => {
     const work = data.data.length * size + eigenWork(size, components, settings.solver);
     const fit = { ...settings, components, budget, seed, indefinite };
-    const state = await current.placement.run<KernelProjection>(gainsFromGpu(work), (engine) => {
+    const state = await current.placement.run<KernelProjection>(solvingJob(work), (engine) => {
       if (!isRowKernel(kernel)) return fitPrecomputed(engine, data, { ...fit, kernel }, current);
-      return (data.rows > budget ? fitSample : fitRows)(engine, data, { ...fit, kernel }, current);
+      const rowFit = { ...fit, kernel };
+      if (data.rows > budget) return fitSample(engine, data, rowFit, current);
+      const fitExactly = fitsImplicitly(engine, data.rows, rowFit) ? fitImplicitly : fitRows;
+      return fitExactly(engine, data, rowFit, current);
     });
     if (!dropsNegatives) return state;
     // Negative eigenvalues lower the trace, and the shares must not add up to more than 1.

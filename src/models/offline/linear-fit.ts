@@ -8,16 +8,13 @@ import {
   sliceRows,
   transpose,
 } from '../../core/matrix.js';
-import { addScaled, scale, signOfLargest, sum } from '../../core/vector.js';
+import { addScaled, largestMagnitude, scale, signOfLargest, sum } from '../../core/vector.js';
 import { multiply, orthonormalRows } from '../../linalg/dense.js';
 import { solveDense } from '../../spectrum/dense.js';
 import { requireMemory } from '../../spectrum/operator.js';
-import { addGram, projectRows, requireSquarable } from '../linear.js';
+import { projectRows, requireSquarable, scatterOf } from '../linear.js';
 import type { ModelSettings } from '../options.js';
 import { resolvedRank, type Runtime } from '../runtime.js';
-
-/** Rows summed on the engine before the sum moves to f64. */
-export const CHUNK_ROWS = 2048;
 
 export interface LinearAxes {
   readonly mean: Float64Array;
@@ -64,20 +61,19 @@ export async function fitLinear(
   requireMemory(engine, bytes, job, 'Use KernelPCA with the linear kernel and a budget.');
 
   const mean = settings.center ? columnMeans(rows) : new Float64Array(rows.columns);
-  const centred = shiftRows(rows, mean);
-  requireSquarable(centred.data, { tinyToo: true });
-  const isWide = rows.columns > rows.rows;
-  const tall = isWide ? transpose(centred) : centred;
-  const product = new Matrix(size, size);
-  for (let start = 0; start < tall.rows; start += CHUNK_ROWS) {
-    const chunk = sliceRows(tall, start, start + CHUNK_ROWS);
-    await addGram(engine, product, transpose(chunk));
-    await task.checkpoint({ stage: 'kernel', done: start + chunk.rows, total: tall.rows });
+  await task.checkpoint();
+  const wide = rows.columns > rows.rows ? shiftRows(rows, mean) : undefined;
+  const product = await (wide
+    ? scatterOf(engine, transpose(wide), new Float64Array(size), task)
+    : scatterOf(engine, rows, mean, task));
+  const largestSquare = largestMagnitude(diagonalOf(product));
+  if (!(largestSquare > 1e-150 && largestSquare < 1e150)) {
+    requireSquarable(shiftRows(rows, mean).data, { tinyToo: true });
   }
 
   const components = Math.min(settings.components, rows.rows - Number(settings.center));
   const found = await principalAxes(engine, product, { ...settings, components }, runtime);
-  const axes = isWide ? orthonormalRows(multiply(found.axes, centred)) : found.axes;
+  const axes = wide ? orthonormalRows(multiply(found.axes, wide)) : found.axes;
   const signs = signsOfLargest(await projectRows(engine, rows, mean, axes, task.silent()));
   signs.forEach((sign, i) => scale(axes.row(i), sign));
   return { ...found, mean, axes };

@@ -2,7 +2,7 @@
 // span of a sample, but every row counts towards them.
 import type { Engine } from '../../backend/engine.js';
 import type { RowKernel } from '../../core/kernel.js';
-import { asRow, Matrix, pickRows, sliceRows, transpose } from '../../core/matrix.js';
+import { asRow, Matrix, pickRows, sliceRows } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { addScaled, dot, sum } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
@@ -12,10 +12,13 @@ import {
   project,
   withSigns,
 } from '../kernel/projection.js';
-import { addGram } from '../linear.js';
+import { CHUNK_ROWS, scatterOf } from '../linear.js';
 import type { Runtime } from '../runtime.js';
 import { fitRows, type KernelFit } from './kernel-fit.js';
-import { CHUNK_ROWS, principalAxes, signsOfLargest } from './linear-fit.js';
+import { principalAxes, signsOfLargest } from './linear-fit.js';
+
+/** Rows whose features are held at a time. */
+const SAMPLED_CHUNK_ROWS = 4 * CHUNK_ROWS;
 
 /** The sample's own leading axes that serve as features; later ones add little to the top few. */
 function featureCount(components: number): number {
@@ -37,10 +40,14 @@ export async function fitSample(
   const scatter = new Matrix(size, size);
   const mean = new Float64Array(size);
   let totalVariance = 0;
-  for (let start = 0; start < rows.rows && size > 0; start += CHUNK_ROWS) {
-    const chunk = sliceRows(rows, start, start + CHUNK_ROWS);
+  for (let start = 0; start < rows.rows && size > 0; start += SAMPLED_CHUNK_ROWS) {
+    const chunk = sliceRows(rows, start, start + SAMPLED_CHUNK_ROWS);
     const { coordinates, squaredNorms } = await project(engine, basis, chunk, silent);
-    await addGram(engine, scatter, transpose(coordinates));
+    addScaled(
+      scatter.data,
+      (await scatterOf(engine, coordinates, new Float64Array(size), silent)).data,
+      1,
+    );
     totalVariance += sum(squaredNorms);
     for (let i = 0; i < chunk.rows && fit.center; i++) {
       addScaled(mean, coordinates.row(i), 1 / rows.rows);

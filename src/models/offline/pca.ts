@@ -3,22 +3,16 @@ import { readRows, type RowsLike } from '../../core/input.js';
 import { asRow, copyOf, type Matrix, resize, shiftRows, sliceRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { addScaled, dot } from '../../core/vector.js';
-import { eigenWork, gainsFromGpu } from '../cost.js';
-import { projectRows } from '../linear.js';
-import {
-  FIT_OPTIONS,
-  type LoadOptions,
-  MAX_COMPONENTS,
-  type PCAOptions,
-  readFitSettings,
-  readModelSettings,
-} from '../options.js';
+import { eigenWork, productJob, solvingJob } from '../cost.js';
+import { CHUNK_ROWS, projectRows } from '../linear.js';
+import type { LoadOptions, PCAOptions } from '../option-types.js';
+import { FIT_OPTIONS, MAX_COMPONENTS, readFitSettings, readModelSettings } from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
 import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
 import { measureScaling, standardize, unstandardize, warnOfConstantColumns } from '../scaling.js';
 import { FittedModel } from './fitted.js';
-import { CHUNK_ROWS, fitLinear, type LinearAxes, rowsAlong } from './linear-fit.js';
+import { fitLinear, type LinearAxes, rowsAlong } from './linear-fit.js';
 import { fitToShare } from './share.js';
 
 function leadingAxes(state: LinearAxes, count: number): LinearAxes {
@@ -59,7 +53,7 @@ export class PCA extends FittedModel {
     const size = Math.min(data.rows, data.columns);
     const fitCount = (components: number, current: Runtime): Promise<LinearAxes> => {
       const work = data.data.length * size + eigenWork(size, components, settings.solver);
-      return current.placement.run(gainsFromGpu(work), (engine) =>
+      return current.placement.run(solvingJob(work), (engine) =>
         fitLinear(engine, data, { ...settings, components }, current),
       );
     };
@@ -106,7 +100,7 @@ export class PCA extends FittedModel {
   /** @internal */
   protected coordinatesOf(rows: Matrix, task: Task): Promise<Matrix> {
     const { mean, axes } = this.state;
-    return this.runtime.placement.run(gainsFromGpu(rows.data.length * axes.rows), (engine) =>
+    return this.runtime.placement.run(productJob(rows.data.length * axes.rows), (engine) =>
       projectRows(engine, rows, mean, axes, task),
     );
   }

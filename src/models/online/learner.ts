@@ -1,33 +1,18 @@
-import type { Engine } from '../../backend/engine.js';
 import type { Backend } from '../../backend/types.js';
 import { Resource } from '../../core/disposable.js';
-import { DisposedError, InputError } from '../../core/errors.js';
+import { DisposedError, InputError, KpcaError } from '../../core/errors.js';
 import { readRow, readRows, readRowSource, type Row, type RowsLike } from '../../core/input.js';
-import { asRow } from '../../core/matrix.js';
+import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
 import { Queue } from '../../core/queue.js';
-import { uniformAt } from '../../core/random.js';
 import { Task, type TaskOptions } from '../../core/task.js';
-import { dot, padded, pick, range } from '../../core/vector.js';
-import { drawKept } from '../../entropic/threshold.js';
 import type { FittedModel } from '../offline/fitted.js';
-import type { LearnerSettings, SaveOptions } from '../options.js';
+import type { SaveOptions } from '../option-types.js';
+import type { LearnerSettings } from '../options.js';
 import type { Runtime } from '../runtime.js';
 import type { Bytes } from '../saving/container.js';
 import { type ModelKind, type SavedRecord, saveRecord } from '../saving/record.js';
 import { restoreScaling, standardize, warnOfConstantColumns } from '../scaling.js';
-import type { Outlook } from './outlook.js';
-
-/** What happened to one row, all taken before the row was learned. */
-export interface Trial {
-  /** From 0. */
-  readonly index: number;
-  /** In this trial's own subspace, so not comparable between trials. Use `snapshot` to embed. */
-  readonly coordinates: Float64Array;
-  /** The squared distance, in feature space, from the subspace drawn. */
-  readonly error: number;
-  /** The mean of `error` over all draws: a novelty score that does not depend on the seed. */
-  readonly expectedError: number;
-}
+import type { Trial, TrialInput } from './trial.js';
 
 interface Totals {
   readonly trials: number;
@@ -35,7 +20,11 @@ interface Totals {
   readonly expectedError: number;
 }
 
-/** What `OnlinePCA` and `OnlineKernelPCA` share: trials in order, draws, totals and saving. */
+const NOTHING_UPCOMING = (): Float64Array[] => [];
+/** Rows scored between two chances to cancel. */
+const SCORED_ROWS = 256;
+
+/** What `OnlinePCA` and `OnlineKernelPCA` share: trials in order, totals, snapshots and saving. */
 export abstract class Learner<Model extends FittedModel> extends Resource {
   /** @internal */
   protected readonly settings: LearnerSettings;
@@ -61,7 +50,7 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     this.totals = { trials: totals.count('trials'), error, expectedError };
   }
 
-  /** The number of components that each trial draws. */
+  /** The number of components, r. */
   get components(): number {
     return this.settings.components;
   }
@@ -69,17 +58,17 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   /** The length of a row, once one has been learned. */
   abstract get columns(): number | undefined;
 
-  /** Rows learned so far. */
+  /** The number of rows learned so far. */
   get trials(): number {
     return this.totals.trials;
   }
 
-  /** The sum of `error` over all trials so far. */
+  /** The sum of every trial's `error`. */
   get totalError(): number {
     return this.totals.error;
   }
 
-  /** The sum of `expectedError` over all trials so far. */
+  /** The sum of every trial's `expectedError`. */
   get totalExpectedError(): number {
     return this.totals.expectedError;
   }
@@ -89,38 +78,57 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     return this.runtime.placement.backend;
   }
 
-  /** One trial. Calls that overlap run in order; one that fails changes nothing. */
+  /** Answers one row, then learns it. Calls that overlap run in order; one that fails changes nothing. */
   async step(row: Row, options?: TaskOptions): Promise<Trial> {
-    return this.enqueueTrial(row, Task.of(options, 'step', this.runtime.task));
+    const task = Task.of(options, 'step', this.runtime.task).silent();
+    // Copied now, as the caller may reuse its array before this row's turn comes.
+    const copy = this.readOne(row);
+    return this.enqueue('step', () => this.tryRow(copy, NOTHING_UPCOMING, task));
   }
 
-  /** The trials of rows that are at hand. A bad row is refused before any is learned. */
+  /**
+   * Gives the same trials as `step` on each row, but sooner. A bad row is refused before any is
+   * learned. After an abort, `trials` says how many were.
+   */
   async stepMany(rows: RowsLike, options?: TaskOptions): Promise<Trial[]> {
     const task = Task.of(options, 'stepMany', this.runtime.task);
-    const matrix = readRows(rows, this.columns);
-    return Promise.all(range(matrix.rows).map((i) => this.enqueueTrial(matrix.row(i), task)));
+    const matrix = this.readMany(rows);
+    return this.enqueue('stepMany', async () => {
+      if (matrix.rows === 0) return [];
+      this.requireColumns(matrix.columns);
+      this.requireInRange(matrix);
+      const [views, silent] = [[...matrix], task.silent()];
+      const trials: Trial[] = [];
+      const upcoming = (count: number): Float64Array[] =>
+        views.slice(trials.length + 1, trials.length + 1 + count);
+      for (const row of views) {
+        trials.push(await this.tryRow(row, upcoming, silent));
+        task.report({ stage: 'trials', done: trials.length, total: views.length });
+      }
+      return trials;
+    });
   }
 
-  /** Each row's `expectedError` now. Nothing is learned. */
+  /** The `expectedError` that each row would get if it came next. Nothing is learned. */
   async score(rows: RowsLike, options?: TaskOptions): Promise<Float64Array> {
     const task = Task.of(options, 'score', this.runtime.task.silent());
-    const matrix = standardize(readRows(rows, this.columns), this.settings.scaling);
+    const matrix = this.readMany(rows);
     return this.enqueue('score', async () => {
       const scores = new Float64Array(matrix.rows);
-      for (let i = 0; i < matrix.rows; i++) {
-        const { chances, coordinates, squaredNorm, discard } = await this.runtime.placement.run(
-          this.gainsFromGpu,
-          (engine) => this.observe(engine, matrix.row(i), task),
-        );
-        discard?.();
-        const squares = coordinates.map((coordinate) => coordinate * coordinate);
-        scores[i] = Math.max(0, squaredNorm - dot(chances, squares));
+      for (let start = 0; start < matrix.rows; start += SCORED_ROWS) {
+        this.requireColumns(matrix.columns);
+        await task.checkpoint({ stage: 'transform', done: start, total: matrix.rows });
+        const part = sliceRows(matrix, start, start + SCORED_ROWS);
+        scores.set(await this.expectedErrors(part, task.silent()), start);
       }
       return scores;
     });
   }
 
-  /** A trial for each row, as the rows come. */
+  /**
+   * A trial for each row, as the rows come. It takes no row from an iterator before the last trial
+   * was handed out, and a loop that breaks leaves the learner at that trial.
+   */
   async *run(
     rows: RowsLike | AsyncIterable<Row>,
     options?: TaskOptions,
@@ -128,11 +136,15 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     const task = Task.of(options, 'run', this.runtime.task);
     const found = readRowSource(rows);
     const source = 'matrix' in found ? [...found.matrix] : found.iterable;
-    const total = Array.isArray(source) ? source.length : undefined;
+    const list = Array.isArray(source) ? (source as Row[]) : undefined;
+    const silent = task.silent();
     let done = 0;
+    const upcoming = (count: number): Float64Array[] =>
+      this.readWhileValid(list?.slice(done + 1, done + 1 + count) ?? []);
     for await (const row of source) {
-      const trial = await this.enqueueTrial(row, task);
-      task.report({ stage: 'trials', done: ++done, total });
+      const copy = this.readOne(row);
+      const trial = await this.enqueue('step', () => this.tryRow(copy, upcoming, silent));
+      task.report({ stage: 'trials', done: ++done, total: list?.length });
       yield trial;
     }
   }
@@ -150,7 +162,7 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
 
   /** One buffer that `load` opens, to go on from here. It needs nothing from the device. */
   async save(options?: SaveOptions): Promise<Bytes> {
-    return this.enqueue('save', () => {
+    return this.enqueue('save', async () => {
       const { kind, state } = this.describeState();
       const record = { ...this.settings, totals: this.totals, ...state };
       return saveRecord(kind, record, options, this.metadata);
@@ -160,68 +172,76 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   /** Frees the learner's memory, after the call now running if there is one. */
   dispose(): void {
     this.isDisposed = true;
-    if (this.callsPending === 0) this.release?.();
+    if (this.callsPending === 0) this.release();
   }
 
+  /** Answers a row and learns it, or fails and changes nothing. @internal */
+  protected abstract runTrial(input: TrialInput): Promise<Trial>;
   /** @internal */
-  protected abstract get gainsFromGpu(): boolean;
-  /** @internal */
-  protected abstract observe(engine: Engine, row: Float64Array, task: Task): Promise<Outlook>;
-  /** Called once a row has been learned. @internal */
-  protected afterTrial?(outlook: Outlook, kept: number[]): void;
+  protected abstract expectedErrors(rows: Matrix, task: Task): Promise<Float64Array>;
+  /** Refuses rows among which one is too large to learn. @internal */
+  protected abstract requireInRange(rows: Matrix): void;
   /** @internal */
   protected abstract fitNow(runtime: Runtime): Promise<Model>;
   /** @internal */
   protected abstract describeState(): { kind: ModelKind; state: object };
   /** Frees what the collector cannot. @internal */
-  protected release?(): void;
+  protected abstract release(): void;
 
-  private async enqueue<T>(method: string, job: () => T | Promise<T>): Promise<T> {
+  private async enqueue<T>(method: string, job: () => Promise<T>): Promise<T> {
     this.callsPending++;
     try {
       return await this.queue.add(() => {
-        if (!this.isDisposed) return job();
+        if (!this.isDisposed) return this.runtime.placement.onHost(job);
         throw new DisposedError(`${method} was called after dispose(). Create or load a learner.`);
       });
     } finally {
-      if (--this.callsPending === 0 && this.isDisposed) this.release?.();
+      if (--this.callsPending === 0 && this.isDisposed) this.release();
     }
   }
 
-  private enqueueTrial(source: Row, task: Task): Promise<Trial> {
-    // Copied now, as the caller may reuse its array before this row's turn comes.
-    const copy = standardize(asRow(readRow(source)), this.settings.scaling).data;
-    return this.enqueue('step', async () => {
-      const row = readRow(copy, this.columns);
-      await task.checkpoint();
-      const outlook = await this.runtime.placement.run(this.gainsFromGpu, (engine) =>
-        this.observe(engine, row, task.silent()),
-      );
-      await task.checkpoint().catch((reason: unknown) => {
-        outlook.discard?.();
-        throw reason;
-      });
-      return this.conclude(outlook);
-    });
+  private readOne(row: unknown, columns?: number): Float64Array {
+    return standardize(asRow(readRow(row, columns)), this.settings.scaling).data;
   }
 
-  private conclude(outlook: Outlook): Trial {
-    const { chances, coordinates, squaredNorm } = outlook;
-    const { components, seed } = this.settings;
-    const { totals } = this;
-    const kept = drawKept(chances, components, uniformAt(seed, totals.trials));
-    const drawn = padded(pick(coordinates, kept), components);
-    const error = Math.max(0, squaredNorm - dot(drawn, drawn));
-    const squares = coordinates.map((coordinate) => coordinate * coordinate);
-    const expectedError = Math.max(0, squaredNorm - dot(chances, squares));
+  private readMany(rows: unknown): Matrix {
+    if (Array.isArray(rows) && rows.length === 0) return new Matrix(0, 0);
+    return standardize(readRows(rows), this.settings.scaling);
+  }
 
-    outlook.learn();
+  /** A bad row is left to be refused when its turn comes. */
+  private readWhileValid(rows: readonly Row[]): Float64Array[] {
+    const valid: Float64Array[] = [];
+    try {
+      for (const row of rows) valid.push(this.readOne(row, this.columns));
+    } catch (error) {
+      if (!(error instanceof KpcaError)) throw error;
+    }
+    return valid;
+  }
+
+  private requireColumns(length: number): void {
+    const { columns = length } = this;
+    if (length === columns) return;
+    throw new InputError(
+      `A row has ${length} values where ${columns} are expected. Give every row the same columns.`,
+    );
+  }
+
+  private async tryRow(
+    row: Float64Array,
+    upcoming: TrialInput['upcoming'],
+    task: Task,
+  ): Promise<Trial> {
+    this.requireColumns(row.length);
+    await task.checkpoint();
+    const { trials, error, expectedError } = this.totals;
+    const trial = await this.runTrial({ index: trials, row, upcoming, task });
     this.totals = {
-      trials: totals.trials + 1,
-      error: totals.error + error,
-      expectedError: totals.expectedError + expectedError,
+      trials: trials + 1,
+      error: error + trial.error,
+      expectedError: expectedError + trial.expectedError,
     };
-    this.afterTrial?.(outlook, kept);
-    return { index: totals.trials, coordinates: drawn, error, expectedError };
+    return trial;
   }
 }

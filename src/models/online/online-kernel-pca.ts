@@ -1,44 +1,29 @@
-import type { Engine } from '../../backend/engine.js';
 import { type Fields, knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
-import {
-  type Kernel,
-  type KernelFunction,
-  kernelType,
-  readKernel,
-  type RowKernel,
-  settleKernel,
-  wantsMedian,
-} from '../../core/kernel.js';
-import { asRow, Matrix, stackRows } from '../../core/matrix.js';
+import { type Kernel, type KernelFunction, kernelType, readKernel } from '../../core/kernel.js';
+import { Matrix } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { countPossible } from '../../entropic/threshold.js';
-import { requireMemory } from '../../spectrum/operator.js';
-import { eigenWork, gainsFromGpu } from '../cost.js';
-import { allRowsEqual, gammaWarning } from '../kernel/diagnostics.js';
 import { KernelPCA } from '../offline/kernel-pca.js';
+import type { LoadOptions, OnlineKernelPCAOptions } from '../option-types.js';
 import {
   LEARNER_OPTIONS,
   type LearnerSettings,
-  type LoadOptions,
-  type OnlineKernelPCAOptions,
   readLearnerSettings,
   readRowLimit,
 } from '../options.js';
-import { openRuntime, reportUnresolved, type Runtime } from '../runtime.js';
-import { loadKernel, saveKernel } from '../saving/kernel.js';
+import { openRuntime, type Runtime } from '../runtime.js';
+import { loadKernel } from '../saving/kernel.js';
 import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
-import { BudgetedMemory } from './budgeted.js';
-import { ExactMemory } from './exact.js';
+import { KernelPast, type Retention } from './kernel-past.js';
+import { runKernelTrial } from './kernel-trial.js';
 import { Learner } from './learner.js';
-import type { Outlook } from './outlook.js';
 import { type Landmarks, steadySigns } from './signs.js';
+import { type CappedSoftmin, cappedSoftmin } from './softmin.js';
+import { expectedErrorOf, type Trial, type TrialInput } from './trial.js';
 
 const DEFAULT_BUDGET = 1024;
-/** Rows after which gamma 'median' is fixed, and after which gamma is judged. */
-const MEDIAN_ROWS = 32;
-const JUDGED_ROWS = 16;
 /** Eigenvalues with no chance that a draw still lists, to show where the threshold fell. */
 const LISTED_BELOW = 2;
 
@@ -50,11 +35,9 @@ export interface Draw {
   readonly chances: Float64Array;
   /** The positions of those drawn, in the order of the trial's coordinates. */
   readonly kept: readonly number[];
-  /** The learning rate that the trial used. */
+  /** The rate η that the softmin used. */
   readonly learningRate: number;
 }
-
-type Retention = { budget: number; window?: undefined } | { window: number; budget?: undefined };
 
 function readRetention({ budget, window }: Fields, { components }: LearnerSettings): Retention {
   if (window === undefined)
@@ -64,41 +47,28 @@ function readRetention({ budget, window }: Fields, { components }: LearnerSettin
 }
 
 /**
- * Kernel PCA of a stream, with Kuzmin and Warmuth's entropic updates: Algorithm 6.
+ * Kernel PCA of a stream, with Kuzmin and Warmuth's entropic updates: their Algorithm 6. It answers
+ * each row before it learns it, and runs without end in constant memory.
  *
  * @example
  * ```ts
- * const learner = await OnlineKernelPCA.create({ components: 6, budget: 256 });
+ * const learner = await OnlineKernelPCA.create({ components: 10, budget: 256 });
  * for await (const { index, expectedError } of learner.run(rows)) console.log(index, expectedError);
- * const model = await learner.snapshot();
+ * const embedding = await (await learner.snapshot()).transform(rows);
  * ```
  */
 export class OnlineKernelPCA extends Learner<KernelPCA> {
-  private readonly retention: Retention;
-  /** As given until its defaults are fixed, and then the settled one. */
-  private chosenKernel: Kernel;
-  private rowKernel?: RowKernel;
-  private memory?: ExactMemory | BudgetedMemory;
+  private readonly past: KernelPast;
   private landmarks?: Landmarks;
-  private draw?: Draw;
+  private lastTrial?: { softmin: CappedSoftmin; kept: number[] };
 
   private constructor(fields: Fields, kernel: Kernel, runtime: Runtime, saved?: SavedRecord) {
     const settings = readLearnerSettings(fields);
     super(settings, runtime, saved);
-    this.retention = readRetention(fields, settings);
-    this.chosenKernel = kernel;
+    this.past = new KernelPast(kernel, readRetention(fields, settings), settings, runtime);
     if (kernelType(kernel) === 'precomputed') {
       throw new OptionError("A stream cannot have a 'precomputed' kernel. Pass a kernel function.");
     }
-    const { limit } = this;
-    if (limit === Infinity) return;
-    const { engine } = runtime.placement.backend;
-    const solver = settings.solver === 'full' ? 'full' : 'leading';
-    // A dictionary has two factors while it renews one, and its kernel matrix twice over.
-    const bytes = engine.bytesFor(limit, solver) + (this.retention.budget ? 32 * limit * limit : 0);
-    const name = this.retention.budget ? 'budget' : 'window';
-    const advice = `Lower ${name}; budget Infinity stays exact for as long as memory lasts.`;
-    requireMemory(engine, bytes, `A ${name} of ${limit} rows`, advice);
   }
 
   /** Makes a learner that has seen no rows. */
@@ -122,14 +92,12 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   /** @internal */
   static restore(saved: SavedRecord, runtime: Runtime, given?: KernelFunction): OnlineKernelPCA {
     saved.options((fields) => readRetention(fields, readLearnerSettings(fields)));
-    const part = ['exact', 'budgeted'].find((name) => saved.has(name));
+    const part = (['exact', 'budgeted'] as const).find((name) => saved.has(name));
     const rows = part ? saved.record(part).matrix('rows') : new Matrix(0, 0);
     const kernel = loadKernel(saved.record('kernel'), rows, given);
     const learner = new OnlineKernelPCA(saved.fields, kernel, runtime, saved);
     if (!part) return learner;
-    const Memory = part === 'exact' ? ExactMemory : BudgetedMemory;
-    learner.memory = Memory.restore(saved.record(part), learner.settings, learner.limit);
-    learner.rowKernel = settleKernel(kernel, rows) as RowKernel;
+    learner.past.restore(part, saved.record(part));
     if (saved.has('landmarks')) {
       const marks = saved.record('landmarks');
       const probes = marks.matrix('rows', undefined, rows.columns);
@@ -141,80 +109,63 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
     return learner;
   }
 
-  /** The number of values in a row, once one has been learned. */
+  /** The length of a row, once one has been learned. */
   get columns(): number | undefined {
-    return this.memory?.rows.columns;
+    return this.past.columns;
   }
 
-  /** From the first row on, with every default filled in and 'median' resolved. */
+  /** The kernel in use. From the first row on, every default is filled in and 'median' resolved. */
   get kernel(): Kernel {
-    const kernel = this.rowKernel ?? this.chosenKernel;
+    const { kernel } = this.past;
     return typeof kernel === 'function' ? kernel : { ...kernel };
   }
 
   /** False once more rows have come than the budget holds: later trials are approximate. */
   get exact(): boolean {
-    return !(this.memory instanceof BudgetedMemory);
+    return this.past.isExact;
   }
 
   /** How the last trial chose its subspace. It is not saved. */
   get lastDraw(): Draw | undefined {
-    return this.draw;
-  }
-
-  /** @internal */
-  protected get gainsFromGpu(): boolean {
-    const held = this.memory?.rows.rows ?? 0;
-    // The cost of starting a device is spread over many trials.
-    return this.exact && gainsFromGpu(3 * eigenWork(held, 10, this.settings.solver));
-  }
-
-  /** @internal */
-  protected async observe(engine: Engine, row: Float64Array, task: Task): Promise<Outlook> {
-    const memory = this.memory ?? new ExactMemory(this.settings, this.limit, row.length);
-    const { kernel, isFinal } = this.kernelFor(memory.rows, row);
-    const outlook = await memory.observe(engine, kernel, row, task);
-    this.checkResolution(engine, outlook);
-    let [successor, lesson] = [memory, outlook];
-    if (memory instanceof ExactMemory && memory.rows.rows === this.retention.budget) {
-      // This trial is still exact; the row is the first that the sketch learns.
-      const past = { kernel, held: memory.rows, largestNorm: memory.largestNorm };
-      successor = await BudgetedMemory.from(engine, past, this.settings, { ...this.runtime, task });
-      lesson = await successor.observe(engine, kernel, row, task);
-    }
-    const learn = (): void => {
-      lesson.learn();
-      if (successor !== memory || !isFinal) memory.release();
-      if (isFinal) this.chosenKernel = kernel;
-      this.rowKernel = kernel;
-      this.memory = successor;
-    };
-    return { ...outlook, learn, discard: lesson.discard };
-  }
-
-  /** @internal */
-  protected override afterTrial(
-    { eigenvalues, chances, learningRate }: Outlook,
-    kept: number[],
-  ): void {
-    const listed = eigenvalues.slice(0, countPossible(chances) + LISTED_BELOW);
-    this.draw = {
-      eigenvalues: listed,
-      chances: chances.slice(0, listed.length),
+    if (!this.lastTrial) return undefined;
+    const { softmin, kept } = this.lastTrial;
+    const listed = countPossible(softmin.chances) + LISTED_BELOW;
+    return {
+      eigenvalues: softmin.eigenvalues.slice(0, listed),
+      chances: softmin.chances.slice(0, listed),
       kept,
-      learningRate,
+      learningRate: softmin.learningRate,
     };
-    if (this.trials !== Math.min(JUDGED_ROWS, this.limit) || !this.memory || !this.rowKernel)
-      return;
-    const warning = gammaWarning(this.rowKernel, this.memory.rows);
-    if (warning) this.runtime.warn(warning);
+  }
+
+  /** @internal */
+  protected async runTrial(input: TrialInput): Promise<Trial> {
+    const result = await runKernelTrial(this.past, input, this.settings);
+    this.lastTrial = result;
+    return result.trial;
+  }
+
+  /** @internal */
+  protected async expectedErrors(rows: Matrix, task: Task): Promise<Float64Array> {
+    const groups = await this.past.projectMany(rows, task);
+    return Float64Array.from(
+      groups.flatMap(({ spectrum, instances }) => {
+        const { chances } = cappedSoftmin(spectrum, this.settings);
+        return instances.map((instance) => expectedErrorOf(instance, chances));
+      }),
+    );
+  }
+
+  /** @internal */
+  protected requireInRange(rows: Matrix): void {
+    this.past.requireInRange(rows);
   }
 
   /** @internal */
   protected async fitNow(runtime: Runtime): Promise<KernelPCA> {
-    const [memory, kernel] = [this.memory!, this.rowKernel!];
-    const { model, landmarks } = await runtime.placement.run(this.gainsFromGpu, async (engine) =>
-      steadySigns(engine, await memory.fit(engine, kernel, runtime), this.landmarks, runtime.task),
+    const { past } = this;
+    const { model, landmarks } = await runtime.placement.run(past.workload, async (engine) =>
+      steadySigns(engine, await past.fit(engine, runtime), this.landmarks, runtime.task),
     );
     this.landmarks = landmarks;
     return new KernelPCA(model, this.components, runtime);
@@ -222,40 +173,14 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
 
   /** @internal */
   protected describeState(): { kind: ModelKind; state: object } {
-    const { memory, landmarks, retention } = this;
-    const kernel = saveKernel(this.chosenKernel, memory?.rows ?? new Matrix(0, 0));
-    const held = { [this.exact ? 'exact' : 'budgeted']: memory?.toRecord() };
-    return { kind: 'OnlineKernelPCA', state: { ...retention, kernel, landmarks, ...held } };
+    return {
+      kind: 'OnlineKernelPCA',
+      state: { ...this.past.toRecord(), landmarks: this.landmarks },
+    };
   }
 
   /** @internal */
-  protected override release(): void {
-    this.memory?.release();
-  }
-
-  private get limit(): number {
-    return this.retention.budget ?? this.retention.window;
-  }
-
-  /** Single precision counts a component as 0 once it is far enough below the first. */
-  private checkResolution(engine: Engine, { eigenvalues, discard }: Outlook): void {
-    const isLost = eigenvalues[0] > 0 && eigenvalues.subarray(0, this.components).includes(0);
-    if (!isLost || !engine.finer || this.trials < JUDGED_ROWS) return;
-    if (this.runtime.placement.hasFallback) discard?.();
-    reportUnresolved(this.runtime);
-  }
-
-  /** A median is taken anew, the new row included, until enough rows have come and two differ. */
-  private kernelFor(held: Matrix, row: Float64Array): { kernel: RowKernel; isFinal: boolean } {
-    const { chosenKernel, rowKernel } = this;
-    const isMedian = wantsMedian(chosenKernel);
-    if (rowKernel && !isMedian) return { kernel: rowKernel, isFinal: true };
-    const rows = stackRows(held, asRow(row));
-    const isUniform = isMedian && allRowsEqual(rows);
-    const isEnough = rows.rows >= Math.min(MEDIAN_ROWS, this.limit) && !isUniform;
-    return {
-      kernel: settleKernel(chosenKernel, isUniform ? asRow(row) : rows) as RowKernel,
-      isFinal: !isMedian || isEnough || held.rows === this.retention.budget,
-    };
+  protected release(): void {
+    this.past.release();
   }
 }

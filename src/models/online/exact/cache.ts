@@ -1,7 +1,9 @@
-import type { Matrix } from '../../core/matrix.js';
-import type { Subspace } from '../../spectrum/tracking.js';
-import type { SavedRecord } from '../saving/record.js';
-import type { Wear } from './wear.js';
+import type { Matrix } from '../../../core/matrix.js';
+import type { Subspace } from '../../../spectrum/tracking.js';
+import { type UpdateLog, updatesBetweenSolves } from '../../../spectrum/updating.js';
+import { damaged } from '../../saving/container.js';
+import type { SavedRecord } from '../../saving/record.js';
+import type { Staleness } from './staleness.js';
 
 /** All of this follows from the rows, up to rounding. It is saved so that no bit changes. */
 export interface ExactCache {
@@ -9,8 +11,10 @@ export interface ExactCache {
   readonly reach: number;
   readonly capacity: number;
   readonly rowSums?: Float64Array;
-  readonly wear: Wear;
+  /** Saved under this name. */
+  readonly wear: Staleness;
   readonly subspace?: Subspace;
+  readonly updates?: UpdateLog;
 }
 
 function readSubspace(saved: SavedRecord, size: number): Subspace {
@@ -25,12 +29,19 @@ function readSubspace(saved: SavedRecord, size: number): Subspace {
   };
 }
 
-function readWear(saved: SavedRecord): Wear {
+function readStaleness(saved: SavedRecord): Staleness {
   return {
     replaced: saved.count('replaced'),
     firstShare: saved.number('firstShare'),
     largestEntrySize: saved.number('largestEntrySize'),
   };
+}
+
+function readUpdateLog(saved: SavedRecord, size: number): UpdateLog {
+  const basis = saved.matrix('basis', undefined, size);
+  const changes = saved.matrix('changes', undefined, 2 * basis.rows);
+  if (changes.rows >= updatesBetweenSolves(size)) throw damaged('it logs too many updates');
+  return { basis, changes, values: saved.vector('values', basis.rows) };
 }
 
 export function readExactCache(saved: SavedRecord, rows: Matrix, limit: number): ExactCache {
@@ -39,7 +50,8 @@ export function readExactCache(saved: SavedRecord, rows: Matrix, limit: number):
     reach: saved.number('reach'),
     capacity: saved.count('capacity', rows.rows, Math.min(limit, 2 * rows.rows + 32)),
     rowSums: saved.has('rowSums') ? saved.vector('rowSums', rows.rows) : undefined,
-    wear: readWear(saved.record('wear')),
+    wear: readStaleness(saved.record('wear')),
     subspace: saved.has('subspace') ? readSubspace(saved.record('subspace'), rows.rows) : undefined,
+    updates: saved.has('updates') ? readUpdateLog(saved.record('updates'), rows.rows) : undefined,
   };
 }

@@ -1,0 +1,150 @@
+// A few vectors against many long rows. Each row is read once for two vectors, and nothing is packed.
+import { at, get, laneSum, multiplyAdd, put } from './access';
+import { addScaled, dot, scale } from './vectors';
+
+/** The products of three rows with two vectors, to outX and outY. */
+function dotTile(outX: usize, outY: usize, r0: usize, length: i32, x: usize, y: usize): void {
+  let r1 = at(r0, length);
+  let r2 = at(r1, length);
+  let s0 = f64x2.splat(0),
+    s1 = s0,
+    s2 = s0,
+    t0 = s0,
+    t1 = s0,
+    t2 = s0;
+  for (const end = at(x, length & ~1); x < end; x += 16, y += 16, r0 += 16, r1 += 16, r2 += 16) {
+    const xs = v128.load(x);
+    const ys = v128.load(y);
+    let entries = v128.load(r0);
+    s0 = multiplyAdd(s0, entries, xs);
+    t0 = multiplyAdd(t0, entries, ys);
+    entries = v128.load(r1);
+    s1 = multiplyAdd(s1, entries, xs);
+    t1 = multiplyAdd(t1, entries, ys);
+    entries = v128.load(r2);
+    s2 = multiplyAdd(s2, entries, xs);
+    t2 = multiplyAdd(t2, entries, ys);
+  }
+  const isOdd = length & 1;
+  put(outX, 0, laneSum(s0) + (isOdd ? get(r0, 0) * get(x, 0) : 0));
+  put(outX, 1, laneSum(s1) + (isOdd ? get(r1, 0) * get(x, 0) : 0));
+  put(outX, 2, laneSum(s2) + (isOdd ? get(r2, 0) * get(x, 0) : 0));
+  put(outY, 0, laneSum(t0) + (isOdd ? get(r0, 0) * get(y, 0) : 0));
+  put(outY, 1, laneSum(t1) + (isOdd ? get(r1, 0) * get(y, 0) : 0));
+  put(outY, 2, laneSum(t2) + (isOdd ? get(r2, 0) * get(y, 0) : 0));
+}
+
+/** out[v][i] = vector v · row i, for one run of `height` rows. */
+export function dotsPart(
+  part: i32,
+  _workspace: usize,
+  height: i32,
+  out: usize,
+  basis: usize,
+  rows: i32,
+  length: i32,
+  vectors: usize,
+  count: i32,
+): void {
+  const end = min(rows, (part + 1) * height);
+  for (let i = part * height; i < end; i += 3) {
+    const row = at(basis, i * length);
+    for (let v = 0; v < count;) {
+      const x = at(vectors, v * length);
+      const target = at(out, v * rows + i);
+      if (v + 1 < count && i + 3 <= end) {
+        dotTile(target, at(target, rows), row, length, x, at(x, length));
+        v += 2;
+        continue;
+      }
+      for (let k = 0; k < min(3, end - i); k++) put(target, k, dot(at(row, k * length), x, length));
+      v++;
+    }
+  }
+}
+
+/** target += factor · (four weights times four rows), which are `stride` apart. */
+function addFourRows(
+  target: usize,
+  r0: usize,
+  stride: i32,
+  weights: usize,
+  factor: f64,
+  length: i32,
+): void {
+  let r1 = at(r0, stride);
+  let r2 = at(r1, stride);
+  let r3 = at(r2, stride);
+  const w0 = f64x2.splat(factor * get(weights, 0));
+  const w1 = f64x2.splat(factor * get(weights, 1));
+  const w2 = f64x2.splat(factor * get(weights, 2));
+  const w3 = f64x2.splat(factor * get(weights, 3));
+  const end = at(target, length & ~1);
+  for (; target < end; target += 16, r0 += 16, r1 += 16, r2 += 16, r3 += 16) {
+    const low = multiplyAdd(multiplyAdd(v128.load(target), w0, v128.load(r0)), w1, v128.load(r1));
+    v128.store(target, multiplyAdd(multiplyAdd(low, w2, v128.load(r2)), w3, v128.load(r3)));
+  }
+  for (let k = 0; k < 4 && length & 1; k++) {
+    put(target, 0, get(target, 0) + factor * get(weights, k) * get(r0, k * stride));
+  }
+}
+
+/** vector v += factor · Σ weights[v][i] · row i, for one run of `width` entries. */
+export function combinePart(
+  part: i32,
+  _workspace: usize,
+  width: i32,
+  weights: usize,
+  factor: f64,
+  basis: usize,
+  rows: i32,
+  length: i32,
+  vectors: usize,
+  count: i32,
+): void {
+  const first = part * width;
+  const span = min(width, length - first);
+  for (let i = 0; i < rows; i += 4) {
+    const row = at(basis, i * length + first);
+    for (let v = 0; v < count; v++) {
+      const target = at(vectors, v * length + first);
+      const own = at(weights, v * rows + i);
+      if (i + 4 <= rows) addFourRows(target, row, length, own, factor, span);
+      else {
+        for (let k = 0; k < rows - i; k++) {
+          addScaled(target, at(row, k * length), factor * get(own, k), span);
+        }
+      }
+    }
+  }
+}
+
+/** Takes from `vector` its parts along `count` orthonormal rows. Returns its squared norm then. */
+function deflate(vector: usize, basis: usize, count: i32, length: i32): f64 {
+  for (let i = 0; i < count; i++) {
+    const row = at(basis, i * length);
+    addScaled(vector, row, -dot(row, vector, length), length);
+  }
+  return dot(vector, vector, length);
+}
+
+/**
+ * Makes row `count` of `basis` a unit vector orthogonal to the rows before it.
+ * This is Gram-Schmidt, run twice where once is not enough (Kahan and Parlett).
+ * Returns false when it lies in their span: then pass after pass keeps shrinking it.
+ */
+export function orthonormalize(basis: usize, count: i32, length: i32): bool {
+  const vector = at(basis, count * length);
+  let before = dot(vector, vector, length);
+  // In a Lanczos step these hold nearly all there is to remove, which often spares a second pass.
+  if (count > 2) before = deflate(vector, at(basis, (count - 2) * length), 2, length);
+  for (let pass = 0; pass < 2; pass++) {
+    const after = deflate(vector, basis, count, length);
+    if (after > 0.25 * before && after > 1e-280) {
+      scale(vector, 1 / sqrt(after), length);
+      return true;
+    }
+    before = after;
+  }
+  return false;
+}

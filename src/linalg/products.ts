@@ -1,0 +1,109 @@
+// Products of matrices that lie in the WebAssembly memory, shared between threads.
+import { type Block, kernels, withScratch } from './heap.js';
+import { runParts } from './threads.js';
+
+/** Rows in the memory: `stride` doubles apart, or end to end. */
+export interface HeapRows {
+  readonly address: number;
+  readonly rows: number;
+  readonly columns: number;
+  readonly stride?: number;
+}
+
+export function rowsIn(block: Block, rows: number, columns: number, firstRow = 0): HeapRows {
+  return { address: block.address(firstRow * columns), rows, columns };
+}
+
+/** WebAssembly knows these by position. */
+const SHAPES = ['full', 'zero past diagonal', 'zero before diagonal', 'lower result'] as const;
+
+export interface ProductOptions {
+  /** Multiplies by the transpose of `right`. */
+  readonly transposed?: boolean;
+  /** Adds to `out` rather than replacing it. */
+  readonly adds?: boolean;
+  /** Skips the zeros of a square, lower triangular `right`, or most of the result's upper part. */
+  readonly lower?: 'right' | 'result';
+}
+
+const PART_ROWS = 192;
+const PART_COLUMNS = 32;
+
+/** out = left · right. Unless `lower` is 'right', an entry's rounding depends on the depth alone. */
+export function multiplyInto(
+  out: HeapRows,
+  left: HeapRows,
+  right: HeapRows,
+  { transposed = false, adds = false, lower }: ProductOptions = {},
+): void {
+  const { rows, columns } = out;
+  const depth = left.columns;
+  const rightStride = right.stride ?? right.columns;
+  const triangle = transposed ? 'zero past diagonal' : 'zero before diagonal';
+  const shape = lower ? (lower === 'right' ? triangle : 'lower result') : 'full';
+  const width = PART_COLUMNS * (lower ? 1 : Math.ceil(2 ** 11 / Math.min(rows, PART_ROWS) / depth));
+  const parts = Math.ceil(rows / PART_ROWS) * Math.ceil(columns / width);
+  runParts('productPart', parts, rows * columns * depth, [
+    PART_ROWS,
+    width,
+    SHAPES.indexOf(shape),
+    out.address,
+    out.stride ?? columns,
+    Number(adds),
+    left.address,
+    left.stride ?? depth,
+    rows,
+    depth,
+    right.address,
+    transposed ? rightStride : 1,
+    transposed ? 1 : rightStride,
+    columns,
+  ]);
+}
+
+/** Entries of the basis in one part: about what a core's own cache holds, halved. */
+const PART_ENTRIES = 2 ** 15;
+
+/** Writes vectors · basisᵀ to `out`. For a few vectors this is quicker than `multiplyInto`. */
+export function dotsInto(out: number, vectors: HeapRows, basis: HeapRows): void {
+  const { rows, columns } = basis;
+  const height = 3 * Math.ceil(PART_ENTRIES / columns / 3);
+  const parameters = [height, out, basis.address, rows, columns, vectors.address, vectors.rows];
+  runParts('dotsPart', Math.ceil(rows / height), 2 * rows * columns * vectors.rows, parameters);
+}
+
+/** vectors += factor · weights · basis, for a few vectors. */
+export function addCombinations(
+  vectors: HeapRows,
+  factor: number,
+  weights: number,
+  basis: HeapRows,
+): void {
+  const { rows, columns } = basis;
+  const width = Math.max(256, 8 * Math.ceil(PART_ENTRIES / (rows + 1) / 8));
+  runParts('combinePart', Math.ceil(columns / width), 2 * rows * columns * vectors.rows, [
+    width,
+    weights,
+    factor,
+    basis.address,
+    rows,
+    columns,
+    vectors.address,
+    vectors.rows,
+  ]);
+}
+
+const MOST_STRIPS = 16;
+
+/** images = vectors · K, for a symmetric K whose lower triangle is packed row after row. */
+export function multiplyPacked(images: number, vectors: HeapRows, matrix: Block): void {
+  const { address, rows: count, columns: size } = vectors;
+  const entries = (size * size) / 2;
+  const strips = Math.min(MOST_STRIPS, 2 ** Math.max(0, Math.floor(Math.log2(entries / 2 ** 15))));
+  withScratch((scratch) => {
+    const shares = strips > 1 ? scratch.take(strips * count * size).address() : images;
+    const parameters = [strips, matrix.address(), size, address, shares, count];
+    runParts('symmetricPart', strips, 2 * entries * count, parameters);
+    if (strips > 1) kernels().sumStrips(images, shares, strips, count * size);
+  });
+}

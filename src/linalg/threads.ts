@@ -1,0 +1,152 @@
+// Shares the parts of a job between the caller and worker threads, over one WebAssembly memory.
+// How a job is cut never depends on the threads, so neither does any bit of its result.
+import { BackendError } from '../core/errors.js';
+import { Block, kernels, onMemoryDropped, wasm } from './heap.js';
+import {
+  HAS_FAILED,
+  PARAMETER_COUNT,
+  PARAMETERS,
+  ROUTINE,
+  THREAD_SOURCE,
+  type ThreadSetup,
+  UNCLAIMED,
+  UNFINISHED,
+  WORKSPACE_LENGTH,
+  WORKSPACES,
+} from './thread-source.js';
+import type { PartRoutine } from './wasm.js';
+
+export interface Thread {
+  terminate(): unknown;
+}
+
+/** What differs between a page and Node. Under Node, src/backend/node-platform.ts sets both. */
+export const threadHost = {
+  /** Only in an isolated page can workers share memory, and not keep the program alive. */
+  cores: globalThis.crossOriginIsolated ? navigator.hardwareConcurrency : 1,
+  /** Starts a thread that calls the function in `source` with `setup`. It may throw. */
+  start(source: string, setup: ThreadSetup): Thread {
+    if (!globalThis.crossOriginIsolated) throw new Error('The page is not isolated.');
+    const script = `onmessage = (event) => (${source})(event.data);`;
+    const address = URL.createObjectURL(new Blob([script], { type: 'text/javascript' }));
+    const worker = new Worker(address);
+    URL.revokeObjectURL(address);
+    worker.onerror = (event) => event.preventDefault();
+    worker.postMessage(setup);
+    return worker;
+  },
+};
+
+const DEFAULT_MOST_THREADS = 8;
+export const MOST_THREADS = 255;
+/** Multiply-adds from which a job is shared, and after how many in such jobs threads are started. */
+const SHARED_WORK = 2e5;
+const STARTING_WORK = 1e8;
+
+interface Pool {
+  readonly control: Int32Array;
+  readonly job: Float64Array;
+  readonly threads: Thread[];
+  readonly routines: string[];
+}
+
+let pool: Pool | undefined;
+let workWithoutThreads = 0;
+let threadsCanStart = true;
+/** Those of the calls now running. They take turns, so the least holds for all. */
+const limits: number[] = [];
+
+export function defaultThreads(): number {
+  return Math.min(DEFAULT_MOST_THREADS, threadHost.cores);
+}
+
+/** Runs `work` with at most so many threads. Outside such a call, the caller's alone is used. */
+export async function withThreads<T>(most: number | undefined, work: () => Promise<T>): Promise<T> {
+  const limit = most ?? defaultThreads();
+  limits.push(limit);
+  try {
+    return await work();
+  } finally {
+    limits.splice(limits.indexOf(limit), 1);
+  }
+}
+
+function stopThreads(): void {
+  for (const thread of pool?.threads ?? []) thread.terminate();
+  pool = undefined;
+  workWithoutThreads = 0;
+}
+
+/** Nothing waits for a thread to start: until it has, the others take its share. */
+function startThreads(count: number): Pool {
+  const { module, memory } = wasm();
+  onMemoryDropped.add(stopThreads);
+  pool ??= {
+    control: new Int32Array(new SharedArrayBuffer(128)),
+    job: new Float64Array(new SharedArrayBuffer(256)),
+    threads: [],
+    routines: Object.keys(kernels()),
+  };
+  const { control, job, threads } = pool;
+  try {
+    while (threadsCanStart && threads.length < count - 1) {
+      const thread = threads.length + 1;
+      threads.push(threadHost.start(THREAD_SOURCE, { module, memory, control, job, thread }));
+    }
+  } catch {
+    threadsCanStart = false;
+  }
+  return pool;
+}
+
+function threadsFor(parts: number, work: number): number {
+  if (parts < 2 || work < SHARED_WORK || limits.length === 0 || !wasm().isShared) return 1;
+  if (!pool && (workWithoutThreads += work) < STARTING_WORK) return 1;
+  return Math.min(...limits, parts);
+}
+
+/** Calls `routine` for each of `parts` parts, which take about `work` multiply-adds in all. */
+export function runParts(
+  routine: PartRoutine,
+  parts: number,
+  work: number,
+  parameters: readonly number[],
+): void {
+  const threads = threadsFor(parts, work);
+  const workspaces = new Block(threads * WORKSPACE_LENGTH);
+  const [run, own] = [kernels()[routine], workspaces.address()];
+  try {
+    if (threads === 1) {
+      for (let part = 0; part < parts; part++) run(part, own, ...parameters);
+      return;
+    }
+    const { control, job, routines } = startThreads(threads);
+    job[ROUTINE] = routines.indexOf(routine);
+    job[WORKSPACES] = own;
+    job[PARAMETER_COUNT] = parameters.length;
+    job.set(parameters, PARAMETERS);
+    Atomics.store(control, UNFINISHED, parts);
+    Atomics.store(control, UNCLAIMED, 256 * parts + threads);
+    Atomics.notify(control, UNCLAIMED);
+    takeShare(control, (part) => run(part, own, ...parameters));
+  } finally {
+    workspaces.dispose();
+  }
+}
+
+/** Claims parts as the other threads do, and returns when all are finished. */
+function takeShare(control: Int32Array, run: (part: number) => void): void {
+  for (let word; (word = Atomics.load(control, UNCLAIMED)) >= 256;) {
+    if (Atomics.compareExchange(control, UNCLAIMED, word, word - 256) !== word) continue;
+    try {
+      run((word >> 8) - 1);
+    } catch {
+      Atomics.store(control, HAS_FAILED, 1);
+    }
+    Atomics.sub(control, UNFINISHED, 1);
+  }
+  // A page's main thread may not sleep, and what is left is one short part at most.
+  while (Atomics.load(control, UNFINISHED) > 0);
+  if (Atomics.exchange(control, HAS_FAILED, 0) === 0) return;
+  throw new BackendError('A CPU thread failed. Use a backend with threads: 1, and report this.');
+}

@@ -1,0 +1,236 @@
+// Which of a block's rows enter the dictionary, and which rows they replace.
+//
+// A row's worth is the scatter that would be lost without it, per trial that it has been held. By
+// total loss, old rows would soon outweigh any newcomer, and the dictionary would stop renewing itself.
+import { copyOf, type Matrix } from '../../../core/matrix.js';
+import { indexOfLargest, range, scale } from '../../../core/vector.js';
+import { copyIn } from '../../../linalg/dense.js';
+import { type Block, kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
+import { multiplyInto, rowsIn } from '../../../linalg/products.js';
+import type { BlockRow } from './block.js';
+import type { BudgetedState } from './state.js';
+
+/** The most rows that enter in one block. */
+const MOST_EXCHANGES = 8;
+/** Dictionaries' worth of trials added to every age, so that no row wins by being new alone. */
+const AGE_PRIOR = 4;
+/** A row of the inverse that has shrunk by more than this factor is mostly rounding. */
+const LARGEST_CANCELLATION = 100;
+
+export interface Exchange {
+  /** The place among the dictionary's rows after the anchor. */
+  readonly position: number;
+  readonly row: BlockRow;
+  /** That row of the inverse kernel matrix, before and after. */
+  readonly leaving: Float64Array;
+  readonly entering: Float64Array;
+}
+
+function priorAge({ admitted }: BudgetedState): number {
+  return AGE_PRIOR * admitted.length;
+}
+
+function ageOf(state: BudgetedState, position: number): number {
+  return state.trials - state.admitted[position] + priorAge(state);
+}
+
+/** The positions of the rows that the sketch would miss least. */
+export function shortlist(state: BudgetedState, inverseDiagonal: Float64Array): number[] {
+  const { vectors, values } = state.sketch;
+  const worth = new Float64Array(vectors.columns);
+  for (let i = 0; i < vectors.rows; i++) {
+    const [vector, weight] = [vectors.row(i), i < values.length ? 1 : state.trials];
+    for (let j = 0; j < worth.length; j++) worth[j] += weight * vector[j] * vector[j];
+  }
+  for (let j = 0; j < worth.length; j++) worth[j] /= -inverseDiagonal[j] * ageOf(state, j);
+  return range(Math.min(2 * MOST_EXCHANGES, worth.length)).map(() => {
+    const position = indexOfLargest(worth);
+    worth[position] = -Infinity;
+    return position;
+  });
+}
+
+export interface RenewalProblem {
+  readonly state: BudgetedState;
+  readonly rows: readonly BlockRow[];
+  readonly ridges: readonly number[];
+  /** The true products of the sketch's vectors and the block's rows. */
+  readonly gram: Matrix;
+  readonly positions: readonly number[];
+  /** What `InverseFactor.solve` gave for the rows' kernel values and the positions' unit vectors. */
+  readonly solutions: Matrix;
+  readonly products: Matrix;
+  readonly inverseDiagonal: Float64Array;
+}
+
+/** The sketch's vectors and the block's rows, projected onto the dictionary's span as that changes. */
+export class Renewal {
+  readonly exchanges: Exchange[] = [];
+  /** The products of the projections. */
+  readonly gram: Matrix;
+  readonly inverseDiagonal: Float64Array;
+  /** The projections' coefficients, and below them the shortlisted rows of the inverse. */
+  private readonly coefficients: Block;
+  private readonly height: number;
+  private readonly width: number;
+  private readonly firstRow: number;
+
+  constructor(
+    private readonly problem: RenewalProblem,
+    private readonly scratch: Scratch,
+  ) {
+    const { state, rows, gram, positions, solutions, products } = problem;
+    const { vectors } = state.sketch;
+    this.firstRow = vectors.rows;
+    this.height = vectors.rows + solutions.rows;
+    this.width = vectors.columns;
+    this.coefficients = scratch.copy(vectors.data, this.height * this.width);
+    this.coefficients.write(solutions.data, vectors.data.length);
+    this.gram = copyOf(gram);
+    rows.forEach((_, i) => {
+      this.gram.row(this.firstRow + i).set(products.row(i).subarray(0, rows.length), this.firstRow);
+    });
+    this.inverseDiagonal = problem.inverseDiagonal.slice();
+    positions.forEach((position, i) => {
+      this.inverseDiagonal[position] = products.row(rows.length + i)[rows.length + i];
+    });
+    rows.forEach((_, i) => this.limitLength(i));
+  }
+
+  /** Exchanges rows greedily, for as long as the best newcomer is worth more than the least row. */
+  exchangeRows(): void {
+    const { state, rows, positions } = this.problem;
+    const [waiting, spare] = [new Set(range(rows.length)), new Set(range(positions.length))];
+    while (this.exchanges.length < MOST_EXCHANGES) {
+      const [index, gain] = bestOf(waiting, (i) => this.gainOf(i));
+      if (!(gain > 0)) return;
+      const [listed, saving] = bestOf(spare, (i) => -this.worthOf(i, index));
+      if (!(gain / priorAge(state) > -saving)) return;
+      waiting.delete(index);
+      spare.delete(listed);
+      const position = positions[listed];
+      const leaving = this.evict(listed);
+      const entering = this.admit(index, position);
+      this.exchanges.push({ position, row: rows[index], leaving, entering });
+    }
+  }
+
+  /** Combinations of the projections. */
+  combine(weights: Matrix): Matrix {
+    const { scratch, coefficients, width } = this;
+    const out = scratch.take(weights.rows * width);
+    const projections = rowsIn(coefficients, weights.columns, width);
+    multiplyInto(rowsIn(out, weights.rows, width), copyIn(scratch, weights), projections);
+    return out.toMatrix(weights.rows, width);
+  }
+
+  /** Under a kernel that is slightly indefinite, a projection can be longer than its row. */
+  private limitLength(index: number): void {
+    const { gram, width } = this;
+    const i = this.firstRow + index;
+    const allowed = Math.max(0, this.problem.rows[index].self) + 100 * this.problem.ridges[index];
+    if (gram.row(i)[i] <= 2 * allowed) return;
+    const factor = Math.sqrt(allowed / gram.row(i)[i]);
+    scale(this.coefficients.view(i * width, (i + 1) * width), factor);
+    scale(gram.row(i), factor);
+    for (const row of gram) row[i] *= factor;
+  }
+
+  /** The product of two vectors' parts outside the span. */
+  private outside(i: number, j: number): number {
+    const at = i * this.gram.columns + j;
+    return this.problem.gram.data[at] - this.gram.data[at];
+  }
+
+  private pivotOf(index: number): number {
+    const i = this.firstRow + index;
+    return Math.max(0, this.outside(i, i)) + this.problem.ridges[index];
+  }
+
+  /** The scatter of the block that the span would gain with this row. */
+  private gainOf(index: number): number {
+    const pivot = this.pivotOf(index);
+    if (pivot <= 10 * this.problem.ridges[index]) return 0;
+    let gain = 0;
+    for (let j = this.firstRow; j < this.gram.rows; j++) {
+      const product = this.outside(this.firstRow + index, j);
+      gain += (product / pivot) * product;
+    }
+    return gain;
+  }
+
+  /** A shortlisted row's worth, if row `index` of the block were there to stand in for it. */
+  private worthOf(listed: number, index: number): number {
+    const { state, positions, rows, products } = this.problem;
+    const { firstRow, width, gram } = this;
+    const position = positions[listed];
+    const column = this.coefficients.view(position);
+    const inverse = column[(gram.rows + listed) * width];
+    const before = products.row(rows.length + listed)[rows.length + listed];
+    if (!(inverse * LARGEST_CANCELLATION > before)) return Infinity;
+    let load = (state.trials - 1) * column[(firstRow - 1) * width] ** 2;
+    for (let i = 0; i < gram.rows; i++) load += column[i * width] * column[i * width];
+    const overlap = column[(firstRow + index) * width];
+    return load / (inverse + (overlap / this.pivotOf(index)) * overlap) / ageOf(state, position);
+  }
+
+  /** Projects everything onto the span of the other rows. Returns the row of the inverse. */
+  private evict(listed: number): Float64Array {
+    const { width } = this;
+    const position = this.problem.positions[listed];
+    const start = (this.gram.rows + listed) * width;
+    const inverse = this.coefficients.read(start, start + width);
+    const factor = 1 / Math.sqrt(inverse[position]);
+    const column = this.coefficients.view(position);
+    const lengths = new Float64Array(this.height).map((_, i) => column[i * width] * factor);
+    this.addAxis(-1, lengths, scale(inverse.slice(), factor));
+    for (let i = 0, cleared = this.coefficients.view(position); i < this.height; i++)
+      cleared[i * width] = 0;
+    this.inverseDiagonal[position] = 0;
+    return inverse;
+  }
+
+  /** Gives everything its part along the row's own new axis. Returns the row of the inverse. */
+  private admit(index: number, position: number): Float64Array {
+    const { width, gram } = this;
+    const own = this.firstRow + index;
+    const factor = 1 / Math.sqrt(this.pivotOf(index));
+    const axis = scale(this.coefficients.read(own * width, (own + 1) * width), -factor);
+    axis[position] = factor;
+    const lengths = new Float64Array(this.height).map((_, i) =>
+      i < gram.rows ? this.outside(own, i) * factor : axis[this.problem.positions[i - gram.rows]],
+    );
+    this.addAxis(1, lengths, axis);
+    return scale(axis, factor);
+  }
+
+  /** Adds or takes away each vector's part along a unit vector, whose coefficients are `axis`. */
+  private addAxis(sign: number, lengths: Float64Array, axis: Float64Array): void {
+    const { gram, inverseDiagonal, coefficients, height, width } = this;
+    withScratch((scratch) => {
+      const [u, v] = [scratch.copy(lengths).address(), scratch.copy(axis).address()];
+      kernels().addOuterProduct(coefficients.address(), height, width, sign, u, v, 0);
+    });
+    const [size, entries] = [gram.rows, gram.data];
+    for (let i = 0; i < size; i++) {
+      const factor = sign * lengths[i];
+      for (let j = 0; j < size; j++) entries[i * size + j] += factor * lengths[j];
+    }
+    for (let j = 0; j < width; j++) {
+      inverseDiagonal[j] =
+        Math.abs(inverseDiagonal[j] + sign * axis[j] * axis[j]) || Number.MIN_VALUE;
+    }
+  }
+}
+
+function bestOf(
+  indices: Set<number>,
+  rate: (index: number) => number,
+): [index: number, rating: number] {
+  let best: [number, number] = [-1, -Infinity];
+  for (const index of indices) {
+    const rating = rate(index);
+    if (rating > best[1]) best = [index, rating];
+  }
+  return best;
+}

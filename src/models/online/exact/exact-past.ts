@@ -1,0 +1,283 @@
+import type { Engine } from '../../../backend/engine.js';
+import { BackendError } from '../../../core/errors.js';
+import type { RowKernel } from '../../../core/kernel.js';
+import { asRow, Matrix, resize, sliceRows, stackRows } from '../../../core/matrix.js';
+import type { Task } from '../../../core/task.js';
+import { nullLevel, requireMemory } from '../../../spectrum/operator.js';
+import { replaceRow } from '../../../spectrum/tracking.js';
+import { UpdatedSpectrum } from '../../../spectrum/updating.js';
+import { allRowsEqual, indefiniteKernel, requireResolved } from '../../kernel/diagnostics.js';
+import { Frame } from '../../kernel/frame.js';
+import { frameSuits, GramMatrix, type KernelRow } from '../../kernel/gram-matrix.js';
+import type { GramSummary } from '../../kernel/summary.js';
+import type { LearnerSettings } from '../../options.js';
+import type { SavedRecord } from '../../saving/record.js';
+import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
+import { type ExactCache, readExactCache } from './cache.js';
+import {
+  centredSelf,
+  type ExactProblem,
+  type ExactSolution,
+  signReference,
+  solveExactly,
+  type SolverState,
+} from './solver.js';
+import { FRESH, isStale, stalenessAfter } from './staleness.js';
+
+const FIRST_CAPACITY = 32;
+/** A few rows may be alike by chance; until there are this many, only total loss is refused. */
+const ROWS_TO_JUDGE = 8;
+
+/** Every row of the past, with its kernel matrix. At `limit` rows, each new one replaces the oldest. */
+export class ExactPast {
+  /** The largest squared norm in feature space, as of the last trial. */
+  largestNorm = 0;
+  private store: Matrix;
+  private count = 0;
+  private oldest = 0;
+  private gram?: GramMatrix;
+  private solver: SolverState = { active: 0 };
+  private staleness = FRESH;
+  private cache?: ExactCache;
+
+  constructor(
+    private readonly settings: LearnerSettings,
+    private readonly limit: number,
+    columns: number,
+  ) {
+    this.store = new Matrix(0, columns);
+  }
+
+  static restore(saved: SavedRecord, settings: LearnerSettings, limit: number): ExactPast {
+    const rows = saved.matrix('rows');
+    const past = new ExactPast(settings, limit, rows.columns);
+    past.store = rows;
+    past.count = rows.rows;
+    past.oldest = saved.count('oldest', 0, rows.rows - 1);
+    past.solver = { active: saved.count('mattering') };
+    if (saved.has('cache')) past.cache = readExactCache(saved.record('cache'), rows, limit);
+    return past;
+  }
+
+  /** A view of the rows held, by slot. */
+  get rows(): Matrix {
+    return sliceRows(this.store, 0, this.count);
+  }
+
+  get columns(): number {
+    return this.store.columns;
+  }
+
+  async project(
+    engine: Engine,
+    kernel: RowKernel,
+    row: Float64Array,
+    task: Task,
+  ): Promise<ProjectedRow> {
+    if (this.count === 0) return this.projectFirst(kernel, row);
+    try {
+      const gram = await this.gramFor(engine, kernel, row, task);
+      const problem = this.problemOf(gram);
+      const { summary, unit, leavingSlot } = problem;
+      const kernelRow = await gram.evaluate(row, this.rows, leavingSlot);
+      this.requireSound(kernel, summary, centredSelf(summary, kernelRow), row);
+      const solution = await solveExactly(problem, [kernelRow], this.solver, this.settings, task);
+      const learn = (): void => {
+        const slot = leavingSlot ?? this.count;
+        this.largestNorm = summary.largestDiagonal * unit;
+        if (this.solver.updated !== solution.next.updated) this.solver.updated?.dispose();
+        this.solver = solution.next;
+        if (kernelRow.leaving) this.staleness = stalenessAfter(this.staleness, summary);
+        this.hold(slot, row);
+        this.update(gram, slot, kernelRow, solution);
+      };
+      const discard = (): void => this.discard(solution);
+      return { ...solution.instances[0], spectrum: solution.spectrum, learn, discard };
+    } catch (error) {
+      if (error instanceof BackendError) this.release();
+      throw error;
+    }
+  }
+
+  /** Projects each row as if it came next, and leaves no trace. */
+  async projectMany(
+    engine: Engine,
+    kernel: RowKernel,
+    rows: Matrix,
+    task: Task,
+  ): Promise<ProjectedRows[]> {
+    if (this.count === 0) {
+      return Array.from(rows, (row) => {
+        const first = this.projectFirst(kernel, row);
+        return { spectrum: first.spectrum, instances: [first] };
+      });
+    }
+    // Rows that are all equal give no scale, so each new row brings its own.
+    const parts = allRowsEqual(this.rows) ? Array.from(rows, asRow) : [rows];
+    const groups: ProjectedRows[] = [];
+    for (const part of parts) {
+      const past = this.isCurrent(engine, kernel, part.row(0)) ? this : this.withoutCaches();
+      try {
+        const gram = await past.gramFor(engine, kernel, part.row(0), task);
+        const kernelRows = await gram.evaluateMany(part, past.rows);
+        const solution = await solveExactly(
+          past.problemOf(gram),
+          kernelRows,
+          past.solver,
+          this.settings,
+          task,
+        );
+        past.discard(solution);
+        groups.push(solution);
+      } finally {
+        if (past !== this) past.release();
+      }
+    }
+    return groups;
+  }
+
+  toRecord(): object {
+    const { rows, oldest, gram, solver } = this;
+    const cache: ExactCache | undefined = gram?.engine.isReproducible
+      ? {
+          origin: gram.frame.origin,
+          reach: gram.frame.reach,
+          capacity: gram.capacity,
+          rowSums: gram.rowSums,
+          wear: this.staleness,
+          subspace: solver.subspace,
+          updates: solver.updated?.toLog(),
+        }
+      : this.cache;
+    return { rows, oldest, mattering: solver.active, cache };
+  }
+
+  /** Drops all that can be rebuilt from the rows. */
+  release(): void {
+    this.gram?.dispose();
+    this.solver.updated?.dispose();
+    this.gram = this.cache = undefined;
+    this.solver = { active: this.solver.active };
+  }
+
+  /** The same rows, to be read but not added to. */
+  private withoutCaches(): ExactPast {
+    const { store, count, oldest } = this;
+    const past = new ExactPast(this.settings, this.limit, store.columns);
+    return Object.assign(past, { store, count, oldest, solver: { active: this.solver.active } });
+  }
+
+  private problemOf(gram: GramMatrix): ExactProblem {
+    const { kernel, unit } = gram.frame;
+    const leavingSlot = this.count === this.limit ? this.oldest : undefined;
+    return { kernel, columns: this.columns, summary: gram.summarize(), unit, leavingSlot };
+  }
+
+  private discard({ next }: ExactSolution): void {
+    if (next.updated !== this.solver.updated) next.updated?.dispose();
+  }
+
+  private projectFirst(kernel: RowKernel, row: Float64Array): ProjectedRow {
+    const frame = Frame.around(kernel, false, asRow(row));
+    const squaredNorm = frame.selfValue(frame.prepare(asRow(row)).data) * frame.unit;
+    if (squaredNorm < 0 && !this.settings.center) throw indefiniteKernel(kernel, 'k(x, x) < 0');
+    const none = new Float64Array();
+    const spectrum = { values: none, participants: 0, trace: 0, largestNorm: 0, noise: 0, unit: 1 };
+    return { spectrum, coordinates: none, squaredNorm, learn: () => this.hold(0, row) };
+  }
+
+  private requireSound(
+    kernel: RowKernel,
+    summary: GramSummary,
+    self: number,
+    row: Float64Array,
+  ): void {
+    const variance = Math.max(summary.trace / this.count, self);
+    const isUniform = (): boolean => allRowsEqual(stackRows(this.rows, asRow(row)));
+    requireResolved(
+      kernel,
+      summary,
+      variance,
+      isUniform,
+      this.count < ROWS_TO_JUDGE ? 1 : undefined,
+    );
+    if (self < -0.01 * Math.abs(variance) - 4 * nullLevel(summary, 0)) {
+      throw indefiniteKernel(kernel, 'it gives this row a negative squared norm');
+    }
+  }
+
+  private hold(slot: number, row: Float64Array): void {
+    if (slot === this.store.rows) {
+      this.store = resize(this.store, Math.min(this.limit, 2 * slot + 1), row.length);
+    }
+    this.store.row(slot).set(row);
+    if (slot === this.count) this.count++;
+    else this.oldest = (slot + 1) % this.limit;
+  }
+
+  private update(
+    gram: GramMatrix,
+    slot: number,
+    kernelRow: KernelRow,
+    solution: ExactSolution,
+  ): void {
+    if (!kernelRow.fitsFrame || slot === gram.capacity) return this.release();
+    try {
+      const { leaving } = kernelRow;
+      const row = gram.store(slot, kernelRow);
+      const { subspace, updated, active } = this.solver;
+      if (updated?.isDue) {
+        updated.dispose();
+        this.solver = { active };
+      } else if (updated) solution.replace(leaving![slot]);
+      else this.solver = { active, subspace: subspace && replaceRow(subspace, slot, row, leaving) };
+    } catch {
+      // The row is safe on the host. Whatever failed will fail again, visibly, in the rebuild.
+      this.release();
+    }
+  }
+
+  /** Whether the kernel matrix as it stands can serve a trial of `next`. */
+  private isCurrent(engine: Engine, kernel: RowKernel, next: Float64Array): boolean {
+    const { gram } = this;
+    if (gram?.engine !== engine || gram.frame.kernel !== kernel) return false;
+    return frameSuits(gram.frame, gram.extents, next) && !isStale(this.staleness, gram.summarize());
+  }
+
+  private async gramFor(
+    engine: Engine,
+    kernel: RowKernel,
+    next: Float64Array,
+    task: Task,
+  ): Promise<GramMatrix> {
+    const { rows, cache } = this;
+    const { center } = this.settings;
+    if (cache && engine.isReproducible) {
+      const frame = new Frame(kernel, center, cache.origin, cache.reach);
+      this.gram = await GramMatrix.build(engine, frame, rows, task, cache);
+      const updated = cache.updates && new UpdatedSpectrum(cache.updates, signReference(rows.rows));
+      this.solver = { ...this.solver, subspace: cache.subspace, updated };
+      this.staleness = cache.wear;
+      this.cache = undefined;
+    }
+    if (this.isCurrent(engine, kernel, next)) return this.gram!;
+
+    const capacity = this.capacityOn(engine);
+    let frame = Frame.around(kernel, center, rows);
+    if (frame.reach === 0) {
+      frame = Frame.around(kernel, center, stackRows(rows, asRow(next)), frame.origin);
+    }
+    this.release();
+    this.staleness = FRESH;
+    return (this.gram = await GramMatrix.build(engine, frame, rows, task, { capacity }));
+  }
+
+  private capacityOn(engine: Engine): number {
+    const solver = this.settings.solver === 'full' ? 'full' : 'leading';
+    const least = Math.min(this.limit, this.count + 1);
+    const advice = 'Start a learner with a budget or window, which bound its memory.';
+    requireMemory(engine, engine.bytesFor(least, solver), `Holding ${least} rows`, advice);
+    const most = Math.floor(Math.sqrt(engine.memoryLimit / engine.bytesFor(1, solver)));
+    return Math.min(this.limit, most, Math.max(FIRST_CAPACITY, 2 * this.count));
+  }
+}

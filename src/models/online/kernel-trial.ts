@@ -1,0 +1,42 @@
+// Algorithm 6 of Kuzmin and Warmuth. docs/algorithm.md lists where it departs from the printed one.
+import { drawCorner } from '../../entropic/threshold.js';
+import type { LearnerSettings } from '../options.js';
+import { type CappedSoftmin, cappedSoftmin, type KernelSpectrum } from './softmin.js';
+import { compress, expectedErrorOf, type Instance, type Trial, type TrialInput } from './trial.js';
+
+/** A row along the eigenvectors of the past's kernel matrix, before it has joined the past. */
+export interface ProjectedRow extends Instance {
+  readonly spectrum: KernelSpectrum;
+  /** Adds the row to the past. It cannot fail, and nothing has changed until it is called. */
+  learn(): void;
+  /** Frees what was made ready for `learn`, when that will not be called. */
+  readonly discard?: () => void;
+}
+
+/** Rows along the same eigenvectors, only to be scored. */
+export interface ProjectedRows {
+  readonly spectrum: KernelSpectrum;
+  readonly instances: Instance[];
+}
+
+/** One trial. It also returns the distribution and the draw, for `lastDraw`. */
+export async function runKernelTrial(
+  past: { project(input: TrialInput): Promise<ProjectedRow> },
+  input: TrialInput,
+  settings: LearnerSettings,
+): Promise<{ trial: Trial; softmin: CappedSoftmin; kept: number[] }> {
+  const { index } = input;
+  const { components, seed } = settings;
+  // 1, 2. Compute the kernel matrix on the data so far, and eigendecompose it.
+  const instance = await past.project(input);
+  // 3, 4. Transform the eigenvalues by the softmin, and cap them (Algorithm 5).
+  const softmin = cappedSoftmin(instance.spectrum, settings);
+  // 5, 6. Decompose them into corners (Algorithm 4), and draw one.
+  const kept = drawCorner(softmin.chances, components, seed, index);
+  // 7. The projection onto the eigenvectors outside that corner, and its approximation error.
+  const { coordinates, error } = compress(instance, kept, components);
+  // 8. The expected approximation error.
+  const expectedError = expectedErrorOf(instance, softmin.chances);
+  instance.learn();
+  return { trial: { index, coordinates, error, expectedError }, softmin, kept };
+}

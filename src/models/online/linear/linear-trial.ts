@@ -1,0 +1,38 @@
+// Algorithm 3 of Kuzmin and Warmuth. docs/algorithm.md lists where it departs from the printed one.
+import type { Placement } from '../../../backend/placement.js';
+import { drawCorner } from '../../../entropic/threshold.js';
+import { eigenWork, solvingJob } from '../../cost.js';
+import { compress, expectedErrorOf, type Trial, type TrialInput } from '../trial.js';
+import type { LinearPast, LinearSettings } from './linear-past.js';
+
+/** One trial. Nothing changes until its last two lines, which cannot fail. */
+export async function runLinearTrial(
+  past: LinearPast,
+  { index, row, task }: TrialInput,
+  { components, seed, solver }: LinearSettings,
+  placement: Placement,
+): Promise<Trial> {
+  const { density } = past;
+  // 1. The eigendecomposition of W, which is the form in which it is held.
+  const chances = past.keepChances();
+  // 2, 3. Decompose its eigenvalues into corners (Algorithm 4), and draw one.
+  const kept = drawCorner(chances, components, seed, index);
+  // 4. Receive the instance.
+  const instance = past.project(row);
+  // 5. The projection onto the eigenvectors outside the corner, and its approximation error.
+  const { coordinates, error } = compress(instance, kept, components);
+  // 6. The expected approximation error.
+  const expectedError = expectedErrorOf(instance, chances);
+  // 7. The update: W becomes exp(log W − η·x·xᵀ).
+  const z = past.scaledForUpdate(instance, expectedError);
+  const isFull = solver === 'full';
+  const workload = solvingJob(isFull ? eigenWork(z.length, z.length, 'full') : 0);
+  const update = await placement.run(workload, async (engine) =>
+    density.plan(engine, z, isFull, task),
+  );
+  await task.checkpoint();
+  // 8. Normalise, and cap the eigenvalues (Algorithm 5).
+  density.apply(update, past.cap(update.values), index);
+  past.record(instance, expectedError);
+  return { index, coordinates, error, expectedError };
+}

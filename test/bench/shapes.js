@@ -1,0 +1,90 @@
+// Whole data sets of many shapes, beside scikit-learn, with both sides on all cores.
+import { KernelPCA, PCA } from 'online-kpca';
+import { quiet } from '../support/checks.js';
+import { digits } from '../support/data.js';
+import { disagreement, ratio, report, timed } from './measure.js';
+import { embeddings, noisyDigits, photoPatches, pythonOn, tableOf } from './tables.js';
+
+/** The job's result, and the longest that the event loop had to wait meanwhile. */
+async function watchingLoop(job) {
+  let [last, longest] = [performance.now(), 0];
+  const note = () => {
+    longest = Math.max(longest, performance.now() - last);
+    last = performance.now();
+  };
+  const timer = setInterval(note, 1);
+  const result = await job();
+  note();
+  clearInterval(timer);
+  return { result, longest };
+}
+
+async function compare(name, rows, { gamma, components, budget, solver }) {
+  if (!rows) return;
+  const table = tableOf(rows);
+  const Model = gamma ? KernelPCA : PCA;
+  const options = {
+    components,
+    budget,
+    solver,
+    kernel: gamma && { type: 'rbf', gamma },
+    backend: 'cpu',
+    ...quiet,
+  };
+  const job = async () => (await Model.fit(table, options)).transform(table);
+  const ours = await timed(() => watchingLoop(job), { repeats: table.data.length > 2e5 ? 3 : 9 });
+  const peer = !solver && pythonOn('shape', table, { gamma, components, budget });
+  const notes = [`loop held ${Math.round(ours.result.longest)} ms`];
+  if (peer) {
+    const first = ours.result.result.data.slice(0, peer.result.length).map(Math.abs);
+    const agreement = disagreement(first, peer.result.map(Math.abs));
+    notes.unshift(
+      `${ratio(peer.seconds / ours.seconds)} ${peer.name} (${peer.seconds.toPrecision(3)} s)`,
+      `agrees to ${agreement}`,
+    );
+  }
+  report(name, ours.seconds, ...notes);
+}
+
+async function compareShapes(narrow, wide, gammas) {
+  await compare('rbf, 10,000 × 64, r 10', narrow(10_000), { gamma: gammas[0], components: 10 });
+  await compare('rbf, 3,000 × 64, r 100', narrow(3000), { gamma: gammas[0], components: 100 });
+  await compare('rbf, 5,000 × 768, r 10', wide(5000), { gamma: gammas[1], components: 10 });
+  await compare('PCA, 20,000 × 768, r 50', wide(20_000), { components: 50 });
+  await compare('rbf, 100,000 × 64, budget 1024', narrow(100_000), {
+    gamma: gammas[0],
+    components: 10,
+    budget: 1024,
+  });
+}
+
+export async function shapes() {
+  await compare('rbf, 1,797 digits, r 10', digits, { gamma: 0.1, components: 10 });
+  await compare("the same with solver 'full'", digits, {
+    gamma: 0.1,
+    components: 10,
+    solver: 'full',
+  });
+  console.log(' photo patches');
+  await compareShapes(
+    (count) => photoPatches(count, 64),
+    (count) => photoPatches(count, 768),
+    [0.2, 0.01],
+  );
+  console.log(' noisy digits, and embeddings');
+  await compareShapes(noisyDigits, (count) => embeddings(count, 768), [0.1, 0.5]);
+
+  const rows = embeddings(2000, 384);
+  const { PCA: PeerPCA } = await import('ml-pca');
+  const ours = await timed(async () =>
+    (await PCA.fit(rows, { components: 50, backend: 'cpu' })).transform(rows),
+  );
+  const job = () =>
+    new PeerPCA(rows, { method: 'covarianceMatrix' }).predict(rows, { nComponents: 50 });
+  const peer = await timed(job, { repeats: 1, warmUp: () => {} });
+  report(
+    'PCA, 2,000 × 384, r 50',
+    ours.seconds,
+    `${ratio(peer.seconds / ours.seconds)} ml-pca (${peer.seconds.toPrecision(3)} s, once)`,
+  );
+}

@@ -1,0 +1,90 @@
+import { gram } from 'online-kpca';
+import { describe, expect, test } from 'vitest';
+import { readRows } from '../../src/core/input.js';
+import { Task } from '../../src/core/task.js';
+import { dotRows, multiply } from '../../src/linalg/dense.js';
+import { Block, wasm } from '../../src/linalg/heap.js';
+import { TriangularInverse } from '../../src/linalg/inverse-factor.js';
+import { solveRankOne } from '../../src/linalg/rank-one.js';
+import { expectClose } from '../support/checks.js';
+import { cloud, dot, generator, times } from '../support/data.js';
+
+const identity = (size) => times(size, (i) => times(size, (j) => Number(i === j)));
+
+test('products of every shape are right', () => {
+  const { integer } = generator(1);
+  for (let seed = 0; seed < 40; seed++) {
+    const depth = 1 + integer(seed % 4 ? 9 : 600);
+    const [left, right] = [
+      cloud(1 + integer(seed % 5 ? 7 : 220), depth, seed),
+      cloud(1 + integer(40), depth, 99),
+    ];
+    const expected = left.map((a) => right.map((b) => dot(a, b)));
+    expectClose(dotRows(readRows(left), readRows(right)), expected, 1e-13);
+    const columns = times(depth, (k) => right.map((row) => row[k]));
+    expectClose(multiply(readRows(left), readRows(columns)), expected, 1e-13);
+  }
+});
+
+describe('an update of rank one', () => {
+  const { normal, uniform } = generator(2);
+  test.each([
+    ['spread values', () => normal(), () => normal()],
+    ['ties', (i) => i % 3, () => normal()],
+    ['near ties', (i) => 1 + i * 1e-14, () => normal()],
+    ['graded values and weights', (i) => 2 ** -i, () => 10 ** (-18 * uniform())],
+    ['a tiny update', (i) => i, () => 1e-7 * normal()],
+    ['a huge update', () => uniform(), () => 1e9 * normal()],
+    ['zeros', () => 0, (i) => i % 2],
+  ])('has accurate, orthogonal eigenvectors with %s', (_, value, entry) => {
+    for (const size of [1, 2, 3, 10, 61]) {
+      const [diagonal, z] = [
+        Float64Array.from(times(size, value)),
+        Float64Array.from(times(size, entry)),
+      ];
+      const { values, vectors } = solveRankOne(diagonal, z);
+      const rows = vectors.toArray();
+      expectClose(dotRows(vectors, vectors), identity(size), 1e-14);
+      expectClose(
+        rows.map((row) => row.map((x, j) => diagonal[j] * x + z[j] * dot(z, row))),
+        rows.map((row, i) => row.map((x) => values[i] * x)),
+        1e-14,
+        Math.max(...values.map(Math.abs)),
+      );
+      expect([...values]).toEqual([...values].sort((a, b) => b - a));
+    }
+  });
+});
+
+test('an inverse factor stays that of its matrix as rows are exchanged', async () => {
+  const rows = cloud(70, 8);
+  const factorOf = async () => TriangularInverse.of(await gram(rows), 1e-9, new Task());
+  const inverseOf = async (factor) => (await factor.solve(readRows(identity(70)))).solutions;
+  const factor = await factorOf();
+  for (const [turn, slot] of [3, 69, 0, 3, 40].entries()) {
+    const leaving = (await inverseOf(factor)).row(slot);
+    rows[slot] = cloud(1, 8, 10 + turn)[0];
+    factor.exchange(slot, leaving, (await inverseOf(await factorOf())).row(slot));
+  }
+  expectClose(multiply(await inverseOf(factor), await gram(rows)), identity(70), 1e-4);
+  expectClose(await inverseOf(factor), await inverseOf(await factorOf()), 1e-9);
+});
+
+test('wide rows keep the distance of near pairs that lie far from the origin', async () => {
+  const near = cloud(9, 16).map((row) => row.map((value) => 1e7 + Math.round(64 * value) / 64));
+  const rows = [...near, times(16, () => 0)];
+  const distance = (a, b) => a.reduce((total, value, j) => total + (value - b[j]) ** 2, 0);
+  const expected = rows.map((a) => rows.map((b) => Math.exp(-distance(a, b) / 16)));
+  expectClose(await gram(rows, { backend: 'cpu' }), expected, 1e-13);
+});
+
+test("a small block that lives on does not pin a large job's memory", async () => {
+  const large = new Block(2 ** 27);
+  const small = Block.lasting(2 ** 16);
+  small.view().fill(7);
+  large.dispose();
+  await Promise.resolve();
+  expect(wasm().memory.buffer.byteLength).toBeLessThan(2 ** 29);
+  expect(small.view().every((value) => value === 7)).toBe(true);
+  small.dispose();
+});

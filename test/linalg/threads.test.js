@@ -1,0 +1,43 @@
+import { execFileSync } from 'node:child_process';
+import { createBackend, OptionError } from 'online-kpca';
+import { expect, test } from 'vitest';
+import { expectRefusal } from '../support/checks.js';
+
+const url = (path) => JSON.stringify(new URL(path, import.meta.url).href);
+
+/** Runs large jobs in a process of its own, which must end by itself. */
+function digestWith(threads, prelude = '') {
+  const script = `
+    import { createHash } from 'node:crypto';
+    import { setTimeout } from 'node:timers/promises';
+    import { digitKernel as kernel, digits } from ${url('../support/data.js')};
+    let started = 0;
+    process.on('worker', (worker) => worker.on('online', () => started++));
+    ${prelude}
+    const { createBackend, KernelPCA, OnlineKernelPCA, PCA } = await import(${url('../../dist/node.js')});
+    const backend = await createBackend('cpu', { threads: ${threads} });
+    await KernelPCA.fit(digits, { kernel, backend });
+    for (let i = 0; i < 200 && started < ${prelude ? 0 : threads - 1}; i++) await setTimeout(50);
+    const hash = createHash('sha1');
+    for (const options of [{ components: 30 }, { budget: 300 }]) {
+      const model = await KernelPCA.fit(digits, { kernel, backend, ...options });
+      hash.update((await model.transform(digits.slice(1))).data);
+    }
+    hash.update((await PCA.fit(digits, { backend })).axes.data);
+    const learner = await OnlineKernelPCA.create({ kernel, budget: 150, backend });
+    await learner.stepMany(digits.slice(0, 400));
+    console.log(JSON.stringify({ started, digest: hash.update(await learner.save()).digest('hex') }));`;
+  const options = { encoding: 'utf8', timeout: 120_000 };
+  return JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', script], options));
+}
+
+test('results are the same, bit for bit, on any number of threads, and where none can start', () => {
+  const { started, digest } = digestWith(1);
+  expect(started).toBe(0);
+  expect(digestWith(3)).toEqual({ started: 2, digest });
+  expect(digestWith(2, 'delete globalThis.SharedArrayBuffer;')).toEqual({ started: 0, digest });
+});
+
+test.each([0, 1.5, 1000, 'all'])('%j threads are refused', (threads) =>
+  expectRefusal(() => createBackend('cpu', { threads }), OptionError, /threads/),
+);
