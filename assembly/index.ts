@@ -5,10 +5,11 @@
 // A routine whose name ends in Part does one of the independent parts of a job. It takes the part's
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
 export { combinePart, dotsPart, orthonormalize } from './basis';
+export { formLink } from './link';
 export { inverseCholesky, removeFromFactor } from './factor';
 export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
 export { productPart, transposeShifted } from './products';
-export { updateDiagonal } from './secular';
+export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
 export { sumStrips, symmetricPart } from './symmetric';
-export { diagonalize, formBasis, reflect, reflectBackPart, tridiagonalize } from './tridiagonal';
-export { addOuterProduct, addScaled, dot } from './vectors';
+export { diagonalize, formBasis, reflect, reflectionPanel, tridiagonalize } from './tridiagonal';
+export { addOuterProduct, addScaled, dot, scale, subtractMean } from './vectors';

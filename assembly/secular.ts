@@ -1,67 +1,12 @@
 // The eigenpairs of a diagonal matrix plus one of rank one, in O(n²): Bunch, Nielsen and Sorensen
 // (1978), with the orthogonal eigenvectors of Gu and Eisenstat (1994).
 import { at, get, laneSum, multiplyAdd, put } from './access';
+import { deflate, indexAt, setIndex, sortIndices, undoRotations } from './deflation';
 import { findRoot } from './roots';
 import { dot, scale } from './vectors';
 
 /** Beyond every pole and root, which are scaled to 2 at most. */
 const FAR_AWAY: f64 = 8;
-
-function indexAt(list: usize, position: i32): i32 {
-  return load<i32>(at(list, position));
-}
-
-function setIndex(list: usize, position: i32, index: i32): void {
-  store<i32>(at(list, position), index);
-}
-
-/** Insertion sort of indices by ascending key. The lists come nearly sorted. */
-function sortIndices(list: usize, keys: usize, count: i32): void {
-  for (let i = 1; i < count; i++) {
-    const index = indexAt(list, i);
-    let j = i;
-    for (; j > 0 && get(keys, indexAt(list, j - 1)) > get(keys, index); j--) {
-      setIndex(list, j, indexAt(list, j - 1));
-    }
-    setIndex(list, j, index);
-  }
-}
-
-/**
- * Sets to 0 each entry of z that hardly matters, and one of each two whose poles nearly tie, by a
- * rotation. Logs the rotations as two indices, a cosine and a sine, and returns the log's end.
- */
-function deflate(order: usize, d: usize, z: usize, size: i32, log: usize): usize {
-  const tolerance = 4 * f64.EPSILON;
-  const length = sqrt(dot(z, z, size));
-  for (let position = 0, previous = -1; position < size; position++) {
-    const j = indexAt(order, position);
-    if (abs(get(z, j)) * length <= tolerance) {
-      put(z, j, 0);
-      continue;
-    }
-    if (previous >= 0) {
-      const a = get(z, previous);
-      const b = get(z, j);
-      const gap = get(d, j) - get(d, previous);
-      if (abs(gap * a * b) <= tolerance * (a * a + b * b)) {
-        const radius = sqrt(a * a + b * b);
-        const sine = a / radius;
-        put(d, previous, get(d, previous) + gap * sine * sine);
-        put(d, j, get(d, j) - gap * sine * sine);
-        put(z, previous, 0);
-        put(z, j, radius);
-        store<i32>(log, previous);
-        store<i32>(log, j, 4);
-        put(log, 1, b / radius);
-        put(log, 2, sine);
-        log += 24;
-      }
-    }
-    previous = j;
-  }
-  return log;
-}
 
 /** Multiplies each of `count` products by (root − pole)/(other − pole). */
 function multiplyRatios(
@@ -86,25 +31,6 @@ function multiplyRatios(
   }
 }
 
-/** The weights of which the computed roots are the exact ones, by Löwner's formula. */
-function recomputeWeights(
-  weights: usize,
-  poles: usize,
-  count: i32,
-  origins: usize,
-  offsets: usize,
-): void {
-  for (let j = 0; j < count; j++)
-    put(weights, j, get(origins, j) - get(poles, j) + get(offsets, j));
-  for (let i = 0; i < count; i++) {
-    const origin = get(origins, i);
-    const offset = get(offsets, i);
-    const pole = get(poles, i);
-    multiplyRatios(weights, poles, i, origin, offset, pole);
-    multiplyRatios(at(weights, i + 1), at(poles, i + 1), count - i - 1, origin, offset, pole);
-  }
-}
-
 /** The unit vector along z/(d − root). */
 function formVector(out: usize, d: usize, z: usize, size: i32, origin: f64, offset: f64): void {
   const origins = f64x2.splat(origin);
@@ -124,41 +50,29 @@ function formVector(out: usize, d: usize, z: usize, size: i32, origin: f64, offs
   scale(out, 1 / sqrt(total), size);
 }
 
-function undoRotations(vector: usize, log: usize, logEnd: usize): void {
-  for (let entry = logEnd - 24; entry >= log; entry -= 24) {
-    const first = at(vector, load<i32>(entry));
-    const second = at(vector, load<i32>(entry, 4));
-    const a = get(first, 0);
-    const b = get(second, 0);
-    put(first, 0, get(entry, 1) * a + get(entry, 2) * b);
-    put(second, 0, get(entry, 1) * b - get(entry, 2) * a);
-  }
+/** The arrays of an update, which lie one after the other in `work`. The last is three long. */
+const DIAGONAL = 0;
+const ORDER = 1;
+const ROOT_NUMBERS = 2;
+const POLES = 3;
+const WEIGHTS = 4;
+const ORIGINS = 5;
+const OFFSETS = 6;
+const FOUND = 7;
+const LOG = 8;
+
+/** Before them stand the matrix's unit, the sum of the weights and the end of the log. */
+function arrayOf(work: usize, size: i32, name: i32): usize {
+  return at(work, 4 + name * size);
 }
 
 /**
- * Replaces `values` by the eigenvalues of diag(values) + weight·z·zᵀ, from the largest down, and
- * writes the first `wanted` eigenvectors as rows. The errors are a few roundings of the matrix's
- * norm. `z` is overwritten, and `work` has room for 11·size + 4 doubles.
+ * Scales and deflates diag(values) + weight·z·zᵀ, and returns how many roots there are to find. `z` is
+ * overwritten, and `work` has room for 11·size + 4 doubles. src/linalg/rank-one.ts has the next steps.
  */
-export function updateDiagonal(
-  values: usize,
-  z: usize,
-  weight: f64,
-  size: i32,
-  vectors: usize,
-  wanted: i32,
-  work: usize,
-): void {
-  const d = work;
-  const order = at(work, size);
-  const roots = at(work, 2 * size);
-  const poles = at(work, 3 * size);
-  const weights = at(work, 4 * size);
-  const origins = at(work, 5 * size);
-  const offsets = at(work, 6 * size);
-  const found = at(work, 7 * size);
-  const log = at(work, 8 * size);
-
+export function beginUpdate(work: usize, size: i32, values: usize, z: usize, weight: f64): i32 {
+  const d = arrayOf(work, size, DIAGONAL);
+  const order = arrayOf(work, size, ORDER);
   // A negative weight is a positive one on the negated matrix.
   let largest = abs(weight) * dot(z, z, size);
   for (let j = 0; j < size; j++) largest = max(largest, abs(get(values, j)));
@@ -170,46 +84,130 @@ export function updateDiagonal(
     setIndex(order, j, weight < 0 ? j : size - 1 - j);
   }
   sortIndices(order, d, size);
-  const logEnd = deflate(order, d, z, size, log);
+  store<usize>(work, deflate(order, d, z, size, arrayOf(work, size, LOG)), 16);
 
   let count = 0;
   let total: f64 = 0;
   for (let position = 0; position < size; position++) {
     const j = indexAt(order, position);
     const square = get(z, j) * get(z, j);
-    setIndex(roots, j, square == 0 ? -1 : count);
+    setIndex(arrayOf(work, size, ROOT_NUMBERS), j, square == 0 ? -1 : count);
     if (square == 0) continue;
-    put(poles, count, get(d, j));
-    put(weights, count++, square);
+    put(arrayOf(work, size, POLES), count, get(d, j));
+    put(arrayOf(work, size, WEIGHTS), count++, square);
     total += square;
   }
+  put(work, 0, unit);
+  put(work, 1, total);
+  return count;
+}
+
+/** Finds one run of the `count` roots. */
+export function rootsPart(
+  part: i32,
+  workspace: usize,
+  run: i32,
+  work: usize,
+  size: i32,
+  count: i32,
+): void {
+  const poles = arrayOf(work, size, POLES);
+  const weights = arrayOf(work, size, WEIGHTS);
+  const origins = arrayOf(work, size, ORIGINS);
+  const offsets = arrayOf(work, size, OFFSETS);
   if (count == 1) {
     put(origins, 0, get(poles, 0));
-    put(offsets, 0, total);
+    put(offsets, 0, get(work, 1));
+    return;
   }
-  for (let i = 0; i < count && count > 1; i++) {
-    findRoot(i, poles, weights, count, total, origins, offsets, at(work, 11 * size));
+  for (let i = part * run; i < min(count, (part + 1) * run); i++) {
+    findRoot(i, poles, weights, count, get(work, 1), origins, offsets, workspace);
   }
-  recomputeWeights(weights, poles, count, origins, offsets);
+}
 
-  for (let j = 0; j < size; j++) {
-    const root = indexAt(roots, j);
-    put(found, j, root < 0 ? get(d, j) : get(origins, root) + get(offsets, root));
-    if (root < 0) put(d, j, FAR_AWAY);
-    else put(z, j, copysign(sqrt(abs(get(weights, root))), get(z, j)));
+/** One run of the weights of which the computed roots are the exact ones, by Löwner's formula. */
+export function weightsPart(
+  part: i32,
+  workspace: usize,
+  run: i32,
+  work: usize,
+  size: i32,
+  count: i32,
+): void {
+  const first = part * run;
+  const length = min(run, count - first);
+  const poles = arrayOf(work, size, POLES);
+  const origins = arrayOf(work, size, ORIGINS);
+  const offsets = arrayOf(work, size, OFFSETS);
+  const own = at(poles, first);
+  // They grow in the workspace, as threads that share a cache line would slow each other.
+  for (let j = 0; j < length; j++) {
+    put(workspace, j, get(origins, first + j) - get(own, j) + get(offsets, first + j));
   }
-  sortIndices(order, found, size);
-  for (let i = 0; i < size; i++) {
-    const j = indexAt(order, weight < 0 ? i : size - 1 - i);
-    put(values, i, get(found, j) * unit);
-    if (i >= wanted) continue;
-    const vector = at(vectors, i * size);
-    const root = indexAt(roots, j);
-    if (root >= 0) formVector(vector, d, z, size, get(origins, root), get(offsets, root));
-    else {
+  for (let i = 0; i < count; i++) {
+    const origin = get(origins, i);
+    const offset = get(offsets, i);
+    const pole = get(poles, i);
+    const skipped = i >= first ? min(length, i - first) : length;
+    multiplyRatios(workspace, own, skipped, origin, offset, pole);
+    if (skipped == length) continue;
+    const next = skipped + 1;
+    multiplyRatios(at(workspace, next), at(own, next), length - next, origin, offset, pole);
+  }
+  memory.copy(at(arrayOf(work, size, WEIGHTS), first), workspace, at(0, length));
+}
+
+function indexOfRank(work: usize, size: i32, rank: i32): i32 {
+  return indexAt(arrayOf(work, size, ORDER), get(work, 0) < 0 ? rank : size - 1 - rank);
+}
+
+/** Writes the eigenvalues from the largest down, and makes z the vector of the new weights. */
+export function sortUpdate(work: usize, size: i32, values: usize, z: usize): void {
+  const d = arrayOf(work, size, DIAGONAL);
+  const found = arrayOf(work, size, FOUND);
+  for (let j = 0; j < size; j++) {
+    const root = indexAt(arrayOf(work, size, ROOT_NUMBERS), j);
+    if (root < 0) {
+      put(found, j, get(d, j));
+      put(d, j, FAR_AWAY);
+      continue;
+    }
+    put(
+      found,
+      j,
+      get(arrayOf(work, size, ORIGINS), root) + get(arrayOf(work, size, OFFSETS), root),
+    );
+    put(z, j, copysign(sqrt(abs(get(arrayOf(work, size, WEIGHTS), root))), get(z, j)));
+  }
+  sortIndices(arrayOf(work, size, ORDER), found, size);
+  for (let i = 0; i < size; i++)
+    put(values, i, get(found, indexOfRank(work, size, i)) * get(work, 0));
+}
+
+/** Writes one run of the first `wanted` eigenvectors, as rows that are `stride` apart. */
+export function vectorsPart(
+  part: i32,
+  _workspace: usize,
+  run: i32,
+  work: usize,
+  size: i32,
+  wanted: i32,
+  z: usize,
+  vectors: usize,
+  stride: i32,
+): void {
+  for (let i = part * run; i < min(wanted, (part + 1) * run); i++) {
+    const j = indexOfRank(work, size, i);
+    const vector = at(vectors, i * stride);
+    const root = indexAt(arrayOf(work, size, ROOT_NUMBERS), j);
+    if (root < 0) {
       memory.fill(vector, 0, at(0, size));
       put(vector, j, 1);
+    } else {
+      const origin = get(arrayOf(work, size, ORIGINS), root);
+      const offset = get(arrayOf(work, size, OFFSETS), root);
+      formVector(vector, arrayOf(work, size, DIAGONAL), z, size, origin, offset);
     }
-    undoRotations(vector, log, logEnd);
+    undoRotations(vector, arrayOf(work, size, LOG), load<usize>(work, 16));
   }
 }

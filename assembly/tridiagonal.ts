@@ -1,5 +1,5 @@
 // Householder reduction and the implicit QL method, as in EISPACK's tred2 and tql2.
-import { at, get, laneSum, multiplyAdd, packedRow, put } from './access';
+import { at, get, multiplyAdd, packedRow, put } from './access';
 import { symmetricProduct } from './symmetric';
 import { addScaled, dot } from './vectors';
 
@@ -63,67 +63,22 @@ export function reflect(matrix: usize, size: i32, vector: usize): void {
   }
 }
 
-/** Applies I − u·uᵀ to four rows, so that u is read once for them all. */
-function reflectFour(rows: usize, stride: i32, u: usize, length: i32): void {
-  const end = at(u, length & ~1);
-  const gap = at(0, stride);
-  let s0 = f64x2.splat(0),
-    s1 = s0,
-    s2 = s0,
-    s3 = s0;
-  for (
-    let x = u, r0 = rows, r1 = r0 + gap, r2 = r1 + gap, r3 = r2 + gap;
-    x < end;
-    x += 16, r0 += 16, r1 += 16, r2 += 16, r3 += 16
-  ) {
-    const pair = v128.load(x);
-    s0 = multiplyAdd(s0, pair, v128.load(r0));
-    s1 = multiplyAdd(s1, pair, v128.load(r1));
-    s2 = multiplyAdd(s2, pair, v128.load(r2));
-    s3 = multiplyAdd(s3, pair, v128.load(r3));
-  }
-  const last = at(rows, length - 1);
-  const odd = length & 1 ? get(u, length - 1) : 0;
-  s0 = finishDot(s0, last, odd);
-  s1 = finishDot(s1, last + gap, odd);
-  s2 = finishDot(s2, last + 2 * gap, odd);
-  s3 = finishDot(s3, last + 3 * gap, odd);
-  for (
-    let x = u, r0 = rows, r1 = r0 + gap, r2 = r1 + gap, r3 = r2 + gap;
-    x < end;
-    x += 16, r0 += 16, r1 += 16, r2 += 16, r3 += 16
-  ) {
-    const pair = v128.load(x);
-    v128.store(r0, multiplyAdd(v128.load(r0), pair, s0));
-    v128.store(r1, multiplyAdd(v128.load(r1), pair, s1));
-    v128.store(r2, multiplyAdd(v128.load(r2), pair, s2));
-    v128.store(r3, multiplyAdd(v128.load(r3), pair, s3));
-  }
-}
-
-/** Takes in the entry that pairs left over, reflects it, and returns minus the whole product. */
-function finishDot(sums: v128, last: usize, odd: f64): v128 {
-  const total = laneSum(sums) + odd * get(last, 0);
-  put(last, 0, get(last, 0) - total * odd);
-  return f64x2.splat(-total);
-}
-
-/** Takes one run of `height` vectors out of the coordinates of the tridiagonal matrix. */
-export function reflectBackPart(
-  part: i32,
-  _workspace: usize,
-  height: i32,
-  matrix: usize,
-  size: i32,
-  vectors: usize,
-  count: i32,
-): void {
-  const end = min(count, (part + 1) * height);
-  for (let i = 2; i < size; i++) {
+/**
+ * The compact WY form (Schreiber and Van Loan) of reflections `first` up to `end`: in turn they take a
+ * row x to x + (x·Wᵀ)·Y. The rows of Y and W are `end` long.
+ */
+export function reflectionPanel(matrix: usize, first: i32, end: i32, y: usize, w: usize): void {
+  memory.fill(y, 0, at(0, (end - first) * end));
+  memory.fill(w, 0, at(0, (end - first) * end));
+  for (let i = first; i < end; i++) {
     const u = packedRow(matrix, i);
-    let v = part * height;
-    for (; v + 4 <= end; v += 4) reflectFour(at(vectors, v * size), size, u, i);
-    for (; v < end; v++) addScaled(at(vectors, v * size), u, -dot(u, at(vectors, v * size), i), i);
+    const own = at(w, (i - first) * end);
+    memory.copy(at(y, (i - first) * end), u, at(0, i));
+    addScaled(own, u, -1, i);
+    for (let earlier = first; earlier < i; earlier++) {
+      const overlap = dot(packedRow(matrix, earlier), u, earlier);
+      addScaled(own, at(w, (earlier - first) * end), -overlap, earlier);
+    }
   }
 }
 

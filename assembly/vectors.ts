@@ -52,6 +52,14 @@ export function scale(target: usize, factor: f64, length: i32): void {
   if (length & 1) put(target, 0, get(target, 0) * factor);
 }
 
+/** Takes the mean from every entry. */
+export function subtractMean(target: usize, length: i32): void {
+  let total: f64 = 0;
+  for (let i = 0; i < length; i++) total += get(target, i);
+  const mean = total / <f64>length;
+  for (let i = 0; i < length; i++) put(target, i, get(target, i) - mean);
+}
+
 /** matrix += factor · u·vᵀ. With `isLower`, only as far as the diagonal. */
 export function addOuterProduct(
   matrix: usize,

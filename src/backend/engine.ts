@@ -4,7 +4,7 @@ import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
 import type { InverseFactor, TriangularInverse } from '../linalg/inverse-factor.js';
-import type { Expansion } from '../linalg/lanczos.js';
+import type { RitzBasis } from '../linalg/ritz-basis.js';
 
 /** Every eigenvalue from the largest down. Row i holds eigenvector i's product with each probe. */
 export interface ProjectedSpectrum {
@@ -68,11 +68,8 @@ export interface SymmetricMatrix extends Resident {
   read(): Promise<Matrix>;
   /** The product with each row of `block`. */
   multiply(block: Matrix): Promise<Matrix>;
-  /**
-   * Up to `count` block Lanczos vectors that start from `seeds` and are orthogonal to the
-   * orthonormal rows of `basis`. Fewer come back when the space runs out.
-   */
-  expand(basis: Matrix, seeds: Matrix, count: number): Promise<Expansion>;
+  /** Adds up to `count` block Lanczos vectors, from `seeds` on. Fewer if the space runs out. */
+  expand(basis: RitzBasis, seeds: Matrix, count: number): Promise<void>;
   decompose(count: number, task: Task, shifts?: Float64Array): Promise<Eigenpairs>;
   /** Like `decompose`, but the eigenvectors stay here, where they may speed up the next call. */
   project(probes: Matrix, task: Task, shifts?: Float64Array): Promise<ProjectedSpectrum>;

@@ -5,7 +5,7 @@ import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
 import { type Block, kernels, Scratch, withScratch } from './heap.js';
-import { runParts } from './threads.js';
+import { multiplyInto, rowsIn } from './products.js';
 import {
   gatherRows,
   LEAF_SIZE,
@@ -19,8 +19,8 @@ import {
 
 /** Past this size, the half matrix more that dividing takes would not fit the memory. */
 const LARGEST_DIVIDED = 13_500;
-/** Eigenvectors that are reflected back together, while they stay in the cache. */
-const REFLECTED_ROWS = 16;
+/** Reflections that are applied together, as two matrix products. */
+const PANEL_ROWS = 24;
 
 /** Eigenvalues from the largest down, with one row of `vectors` for each that was asked for. */
 export interface Eigenpairs {
@@ -112,13 +112,20 @@ function* vectorsByHalves(
 ): Steps<Matrix> {
   const vectors = scratch.take(count * size);
   yield* asStage(1, solveByHalves(tridiagonal, 0, size, vectors, count));
-  const height = size > 2000 ? 4 : REFLECTED_ROWS;
-  const slice = 2 * height * Math.ceil(SLICE_WORK / (height * size * size));
-  for (let start = 0; start < count; start += slice) {
-    const rows = Math.min(slice, count - start);
-    const parameters = [height, reflections.address(), size, vectors.address(start * size), rows];
-    runParts('reflectBackPart', Math.ceil(rows / height), rows * size * size, parameters);
-    yield (2 + (start + rows) / count) / 3;
+  const [y, w] = [scratch.take(PANEL_ROWS * size), scratch.take(PANEL_ROWS * size)];
+  const overlaps = scratch.take(count * PANEL_ROWS);
+  const slice = Math.ceil(SLICE_WORK / (PANEL_ROWS * size));
+  for (let first = 2; first < size; first += PANEL_ROWS) {
+    const end = Math.min(size, first + PANEL_ROWS);
+    kernels().reflectionPanel(reflections.address(), first, end, y.address(), w.address());
+    for (let start = 0; start < count; start += slice) {
+      const rows = Math.min(slice, count - start);
+      const target = { address: vectors.address(start * size), rows, columns: end, stride: size };
+      const weights = rowsIn(overlaps, rows, end - first);
+      multiplyInto(weights, target, rowsIn(w, end - first, end), { transposed: true });
+      multiplyInto(target, weights, rowsIn(y, end - first, end), { adds: true });
+      yield (2 + (end / size) ** 2) / 3;
+    }
   }
   return vectors.toMatrix(count, size);
 }

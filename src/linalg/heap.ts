@@ -10,6 +10,12 @@ const IDLE_BYTES_KEPT = 64 * 2 ** 20;
 /** Of the 4 GiB that 32-bit addresses reach. */
 export const HEAP_LIMIT = 4e9;
 
+/** Doubles that a thread may use as it likes: a packed panel and one tile of kernel values. */
+export const WORKSPACE_LENGTH = 27_000;
+/** The first page holds the kernels' constants, and the caller's own workspace follows. */
+export const OWN_WORKSPACE = PAGE_BYTES;
+const FIRST_ADDRESS = OWN_WORKSPACE + 8 * WORKSPACE_LENGTH;
+
 interface Span {
   start: number;
   readonly bytes: number;
@@ -21,7 +27,7 @@ let instance: WasmInstance | undefined;
 /** All of the memory. It is made anew when that grows. */
 let doubles: Float64Array = new Float64Array();
 let isCompactionDue = false;
-/** In order of address. The first page holds the kernels' constants. */
+/** In order of address. */
 const taken: Span[] = [];
 
 /** Called when the memory is given up, so that threads can let go of it too. */
@@ -33,6 +39,11 @@ export function wasm(): WasmInstance {
 
 export function kernels(): Kernels {
   return wasm().kernels;
+}
+
+/** Doubles at an address. The view is good only until the next allocation. */
+export function viewAt(address: number, length: number): Float64Array {
+  return doubles.subarray(address / 8, address / 8 + length);
 }
 
 function growTo(end: number, wanted: number): void {
@@ -50,14 +61,15 @@ function growTo(end: number, wanted: number): void {
 }
 
 function reserve(bytes: number): Span {
-  let start = PAGE_BYTES;
+  let start = FIRST_ADDRESS;
   let index = 0;
   for (; index < taken.length && taken[index].start - start < bytes; index++) {
     start = taken[index].start + taken[index].bytes;
   }
   if (index === taken.length) growTo(start + bytes, bytes);
   const span = { start, bytes, isMovable: false };
-  taken.splice(index, 0, span);
+  if (index === taken.length) taken.push(span);
+  else taken.splice(index, 0, span);
   return span;
 }
 
@@ -78,12 +90,12 @@ function compact(): void {
   instance = undefined;
   doubles = new Float64Array();
   try {
-    if (taken.length > 0) growTo(PAGE_BYTES + liveBytes(), 0);
+    if (taken.length > 0) growTo(FIRST_ADDRESS + liveBytes(), 0);
   } catch {
     ({ instance, doubles } = old);
     return;
   }
-  let start = PAGE_BYTES;
+  let start = FIRST_ADDRESS;
   for (const span of taken) {
     doubles.set(old.doubles.subarray(span.start / 8, (span.start + span.bytes) / 8), start / 8);
     span.start = start;
@@ -105,7 +117,8 @@ function promptCollector(): void {
 function release(span: Span): void {
   const index = taken.lastIndexOf(span);
   if (index < 0) return;
-  taken.splice(index, 1);
+  if (index === taken.length - 1) taken.pop();
+  else taken.splice(index, 1);
   if (isCompactionDue || !gainsFromCompaction()) return;
   isCompactionDue = true;
   // Not at once: the caller may still hold the address of a movable block.
@@ -141,6 +154,10 @@ export class Block {
   view(start = 0, end = this.length): Float64Array {
     const first = this.span.start / 8;
     return doubles.subarray(first + start, first + end);
+  }
+
+  at(index: number): number {
+    return doubles[this.span.start / 8 + index];
   }
 
   write(values: Float64Array, start = 0): void {

@@ -42,9 +42,12 @@ export function multiplyInto(
   const triangle = transposed ? 'zero past diagonal' : 'zero before diagonal';
   const shape = lower ? (lower === 'right' ? triangle : 'lower result') : 'full';
   const width = PART_COLUMNS * (lower ? 1 : Math.ceil(2 ** 11 / Math.min(rows, PART_ROWS) / depth));
-  const parts = Math.ceil(rows / PART_ROWS) * Math.ceil(columns / width);
+  const across = Math.ceil(columns / width);
+  // A narrow result is cut into more bands, so that threads still have parts to share.
+  const height = across > 2 || rows < 96 ? PART_ROWS : PART_ROWS / 4;
+  const parts = Math.ceil(rows / height) * across;
   runParts('productPart', parts, rows * columns * depth, [
-    PART_ROWS,
+    height,
     width,
     SHAPES.indexOf(shape),
     out.address,

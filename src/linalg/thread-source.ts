@@ -1,4 +1,5 @@
 // What a thread runs. It is text, so that no bundler has to find a file or can rewrite it.
+import { WORKSPACE_LENGTH } from './heap.js';
 
 /** Places in the shared Int32Array through which a job is handed out. */
 export const UNCLAIMED = 0;
@@ -11,11 +12,8 @@ export const WORKSPACES = 1;
 export const PARAMETER_COUNT = 2;
 export const PARAMETERS = 3;
 
-/** Doubles that a thread may use as it likes: a packed panel and one tile of kernel values. */
-export const WORKSPACE_LENGTH = 27_000;
-
 /** Jobs often come in quick succession, and waking a thread takes longer than many a part. */
-const SPINS_BEFORE_SLEEP = 30_000;
+const SPINS_BEFORE_SLEEP = 200_000;
 
 /** What a thread is sent, once. */
 export interface ThreadSetup {
@@ -39,7 +37,7 @@ export const THREAD_SOURCE = `({ module, memory, control, job, thread }) => {
       if (++spins > ${SPINS_BEFORE_SLEEP}) Atomics.wait(control, ${UNCLAIMED}, word), (spins = 0);
     } else if (Atomics.compareExchange(control, ${UNCLAIMED}, word, word - 256) === word) {
       try {
-        const workspace = job[${WORKSPACES}] + ${8 * WORKSPACE_LENGTH} * thread;
+        const workspace = job[${WORKSPACES}] + ${8 * WORKSPACE_LENGTH} * (thread - 1);
         const parameters = job.subarray(${PARAMETERS}, ${PARAMETERS} + job[${PARAMETER_COUNT}]);
         routines[job[${ROUTINE}]]((word >> 8) - 1, workspace, ...parameters);
       } catch {

@@ -1,7 +1,7 @@
 // Shares the parts of a job between the caller and worker threads, over one WebAssembly memory.
 // How a job is cut never depends on the threads, so neither does any bit of its result.
 import { BackendError } from '../core/errors.js';
-import { Block, kernels, onMemoryDropped, wasm } from './heap.js';
+import { Block, kernels, onMemoryDropped, OWN_WORKSPACE, wasm, WORKSPACE_LENGTH } from './heap.js';
 import {
   HAS_FAILED,
   PARAMETER_COUNT,
@@ -11,7 +11,6 @@ import {
   type ThreadSetup,
   UNCLAIMED,
   UNFINISHED,
-  WORKSPACE_LENGTH,
   WORKSPACES,
 } from './thread-source.js';
 import type { PartRoutine } from './wasm.js';
@@ -113,22 +112,22 @@ export function runParts(
   parameters: readonly number[],
 ): void {
   const threads = threadsFor(parts, work);
-  const workspaces = new Block(threads * WORKSPACE_LENGTH);
-  const [run, own] = [kernels()[routine], workspaces.address()];
+  const run = kernels()[routine];
+  if (threads === 1) {
+    for (let part = 0; part < parts; part++) run(part, OWN_WORKSPACE, ...parameters);
+    return;
+  }
+  const workspaces = new Block((threads - 1) * WORKSPACE_LENGTH);
   try {
-    if (threads === 1) {
-      for (let part = 0; part < parts; part++) run(part, own, ...parameters);
-      return;
-    }
     const { control, job, routines } = startThreads(threads);
     job[ROUTINE] = routines.indexOf(routine);
-    job[WORKSPACES] = own;
+    job[WORKSPACES] = workspaces.address();
     job[PARAMETER_COUNT] = parameters.length;
     job.set(parameters, PARAMETERS);
     Atomics.store(control, UNFINISHED, parts);
     Atomics.store(control, UNCLAIMED, 256 * parts + threads);
     Atomics.notify(control, UNCLAIMED);
-    takeShare(control, (part) => run(part, own, ...parameters));
+    takeShare(control, (part) => run(part, OWN_WORKSPACE, ...parameters));
   } finally {
     workspaces.dispose();
   }

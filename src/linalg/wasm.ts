@@ -9,7 +9,9 @@ export type PartRoutine = `${
   | 'kernel'
   | 'packedKernel'
   | 'product'
-  | 'reflectBack'
+  | 'roots'
+  | 'vectors'
+  | 'weights'
   | 'symmetric'
   | 'weightedKernel'}Part`;
 type WholeRoutine =
@@ -26,7 +28,12 @@ type WholeRoutine =
   | 'sumStrips'
   | 'transposeShifted'
   | 'tridiagonalize'
-  | 'updateDiagonal';
+  | 'beginUpdate'
+  | 'sortUpdate'
+  | 'formLink'
+  | 'reflectionPanel'
+  | 'scale'
+  | 'subtractMean';
 
 export type Kernels = Readonly<
   Record<PartRoutine | WholeRoutine, (...parameters: number[]) => number>

@@ -1,10 +1,8 @@
 // Block Lanczos with thick restarts, judged by true residuals.
-import { copyOf, diagonalMatrix, Matrix, resize, sliceRows, stackRows } from '../core/matrix.js';
+import { diagonalMatrix, Matrix, resize, sliceRows, stackRows } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
-import { addScaled, dot, indexOfLargest, norm, scale, subtractMean } from '../core/vector.js';
-import { dotRows, multiply } from '../linalg/dense.js';
 import { solveSmall } from '../linalg/eigensolver.js';
-import type { Expansion } from '../linalg/lanczos.js';
+import { type Expansion, RitzBasis } from '../linalg/ritz-basis.js';
 import type { Lowest } from './full.js';
 import { dimensionOf, type Operator, type Sized } from './operator.js';
 
@@ -49,10 +47,6 @@ export function withConstant(
   return stackRows(new Matrix(1, size, new Float64Array(size).fill(size ** -0.5)), vectors);
 }
 
-function combine(coefficients: Matrix, { vectors, images }: Basis): Basis {
-  return { vectors: multiply(coefficients, vectors), images: multiply(coefficients, images) };
-}
-
 /** The residual that each Ritz pair may have, and the one below which rounding hides all progress. */
 export function residualLimits(
   { engine, matrix, entrySize }: Operator<Sized>,
@@ -74,39 +68,6 @@ export function residualLimits(
   return { floor, allowed };
 }
 
-/** Residuals, each divided by what it is allowed, so that a norm above 1 fails. */
-function scaledResiduals(
-  operator: Operator,
-  ritz: Basis,
-  values: Float64Array,
-  allowed: (index: number) => number,
-): Matrix {
-  const residuals = copyOf(ritz.images);
-  for (let i = 0; i < residuals.rows; i++) {
-    const residual = residuals.row(i);
-    addScaled(residual, ritz.vectors.row(i), -values[i]);
-    if (operator.centering) subtractMean(residual);
-    scale(residual, 1 / allowed(i));
-  }
-  return residuals;
-}
-
-/** Pivoted Gram-Schmidt. Residuals are nearly parallel, so a few directions serve them all. */
-function mainDirections(residuals: Matrix, most: number): Matrix {
-  const rows = Array.from({ length: residuals.rows }, (_, i) => residuals.row(i));
-  const directions = new Matrix(most, residuals.columns);
-  let found = 0;
-  for (; found < most; found++) {
-    const norms = Float64Array.from(rows, norm);
-    const worst = indexOfLargest(norms);
-    if (norms[worst] <= 1) break;
-    const direction = directions.row(found);
-    addScaled(direction, rows[worst], 1 / norms[worst]);
-    for (const row of rows) addScaled(row, direction, -dot(row, direction));
-  }
-  return sliceRows(directions, 0, found);
-}
-
 /**
  * Grows `start` from `seeds` until its `count` largest Ritz pairs have converged.
  * Gives up, with undefined, once it has cost about as much as the full solver would.
@@ -118,45 +79,52 @@ export async function converge(
   goal: Goal,
   task: Task,
 ): Promise<RitzPairs | undefined> {
-  const { matrix } = operator;
+  const { matrix, centering } = operator;
   const { count } = goal;
-  let basis = start;
-  let projected = dotRows(basis.vectors, basis.images);
+  let basis = new RitzBasis(matrix.size, centering !== undefined);
+  let projected = new Matrix(0, 0);
   let lowest = Infinity;
-
-  for (let rounds = 1, products = 0; rounds <= MAX_ROUNDS; rounds++) {
-    const known = basis.vectors.rows;
-    const planned = rounds === 1 ? goal.firstRound : goal.laterRounds;
-    const steps = Math.max(MIN_STEPS, Math.ceil(planned / seeds.rows));
-    const wanted = Math.min(steps * seeds.rows, dimensionOf(operator) - known);
-    if (wanted > 0) {
-      const added = await matrix.expand(withConstant(operator, basis.vectors), seeds, wanted);
-      basis = {
-        vectors: stackRows(basis.vectors, added.vectors),
-        images: stackRows(basis.images, added.images),
-      };
-      projected = resize(projected, basis.vectors.rows, basis.vectors.rows);
-      projected.data.set(dotRows(added.vectors, basis.images).data, known * projected.columns);
+  try {
+    for (let rounds = 1, products = 0; rounds <= MAX_ROUNDS; rounds++) {
+      const known = rounds === 1 ? start.vectors.rows : basis.rows;
+      const planned = rounds === 1 ? goal.firstRound : goal.laterRounds;
+      const steps = Math.max(MIN_STEPS, Math.ceil(planned / seeds.rows));
+      const wanted = Math.max(0, Math.min(steps * seeds.rows || 0, dimensionOf(operator) - known));
+      basis.reserve(known - basis.rows + wanted);
+      if (rounds === 1) basis.append(start);
+      if (wanted > 0) await matrix.expand(basis, seeds, wanted);
       products += wanted;
-    }
+      if (basis.rows < count) return undefined;
+      const measured = projected.rows;
+      projected = resize(projected, basis.rows, basis.rows);
+      projected.data.set(basis.project(measured).data, measured * basis.rows);
 
-    const { values, vectors: coefficients } = solveSmall(projected);
-    if (values.length < count) return undefined;
-    lowest = Math.min(lowest, values[values.length - 1]);
-    const { floor, allowed } = residualLimits(operator, values, lowest, goal);
-    const ritz = combine(sliceRows(coefficients, 0, count + 1), basis);
-    seeds = mainDirections(scaledResiduals(operator, ritz, values, allowed), goal.width);
-    if (seeds.rows === 0) {
-      return { ...firstOf(ritz, count), values: values.slice(0, count), lowest, floor, rounds };
-    }
-    if (products > 2 * matrix.size + 100 || basis.vectors.rows === known) return undefined;
+      const isFull = basis.rows > 3 * count + 100;
+      const kept = isFull ? 2 * count + 16 : Math.min(basis.rows, count + 1);
+      const { values, vectors: coefficients } = solveSmall(projected, kept);
+      lowest = Math.min(lowest, values[values.length - 1]);
+      const { floor, allowed } = residualLimits(operator, values, lowest, goal);
+      const ritz = basis.combine(sliceRows(coefficients, 0, count + 1));
+      try {
+        seeds = ritz.residualDirections(values, allowed, goal.width);
+        if (seeds.rows === 0) {
+          return { ...ritz.read(count), values: values.slice(0, count), lowest, floor, rounds };
+        }
+      } finally {
+        ritz.dispose();
+      }
+      if (products > 2 * matrix.size + 100 || basis.rows === known) return undefined;
 
-    if (values.length > 3 * count + 100) {
-      const kept = 2 * count + 16;
-      basis = combine(sliceRows(coefficients, 0, kept), basis);
-      projected = diagonalMatrix(values.subarray(0, kept));
+      if (isFull) {
+        const restarted = basis.combine(coefficients);
+        basis.dispose();
+        basis = restarted;
+        projected = diagonalMatrix(values.subarray(0, kept));
+      }
+      await task.checkpoint({ stage: 'solve', done: products });
     }
-    await task.checkpoint({ stage: 'solve', done: products });
+    return undefined;
+  } finally {
+    basis.dispose();
   }
-  return undefined;
 }

@@ -1,5 +1,6 @@
 import { Matrix } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
+import { copyIn } from '../../linalg/dense.js';
 import {
   type Eigenpairs,
   packedLength,
@@ -7,8 +8,8 @@ import {
   solveSymmetric,
 } from '../../linalg/eigensolver.js';
 import { Block, withScratch } from '../../linalg/heap.js';
-import { expandOnHost, type Expansion } from '../../linalg/lanczos.js';
-import { multiplyPacked, rowsIn } from '../../linalg/products.js';
+import { multiplyPacked } from '../../linalg/products.js';
+import type { RitzBasis } from '../../linalg/ritz-basis.js';
 import type { ProjectedSpectrum, SymmetricMatrix } from '../engine.js';
 import type { CpuPoints } from './points.js';
 
@@ -59,13 +60,15 @@ export class CpuSymmetricMatrix implements SymmetricMatrix {
   async multiply(block: Matrix): Promise<Matrix> {
     return withScratch((scratch) => {
       const images = scratch.take(block.data.length);
-      this.multiplyRows(scratch.copy(block.data), images, 0, block.rows);
+      multiplyPacked(images.address(), copyIn(scratch, block), this.block);
       return images.toMatrix(block.rows, this.size);
     });
   }
 
-  expand(basis: Matrix, seeds: Matrix, count: number): Promise<Expansion> {
-    return expandOnHost(basis, seeds, count, this.multiplyRows.bind(this));
+  expand(basis: RitzBasis, seeds: Matrix, count: number): Promise<void> {
+    return basis.expand(seeds, count, (vectors, images) =>
+      multiplyPacked(images, vectors, this.block),
+    );
   }
 
   decompose(count: number, task: Task, shifts?: Float64Array): Promise<Eigenpairs> {
@@ -80,11 +83,6 @@ export class CpuSymmetricMatrix implements SymmetricMatrix {
 
   dispose(): void {
     this.block.dispose();
-  }
-
-  private multiplyRows(vectors: Block, images: Block, first: number, count: number): void {
-    const { size, block } = this;
-    multiplyPacked(images.address(first * size), rowsIn(vectors, count, size, first), block);
   }
 
   private packer(shifts?: Float64Array): Problem['pack'] {

@@ -1,7 +1,7 @@
 import { type Matrix, pickRows } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
 import { largestMagnitude, range } from '../../core/vector.js';
-import type { Expansion } from '../../linalg/lanczos.js';
+import type { Expansion } from '../../linalg/ritz-basis.js';
 import { type BandedMatrix, readTogether, roundUp, Temporaries } from './banded.js';
 import { dispatchPairwise } from './pairwise.js';
 

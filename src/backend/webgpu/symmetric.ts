@@ -1,16 +1,17 @@
-import { asRow, type Matrix, pickRows, transpose } from '../../core/matrix.js';
+import { asRow, Matrix, pickRows, transpose } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
 import { descendingOrder, pick } from '../../core/vector.js';
 import type { Eigenpairs } from '../../linalg/eigensolver.js';
-import { expandOnHost, type Expansion } from '../../linalg/lanczos.js';
+import { viewAt } from '../../linalg/heap.js';
+import type { RitzBasis } from '../../linalg/ritz-basis.js';
 import type { ProjectedSpectrum, SymmetricMatrix } from '../engine.js';
 import { BandedMatrix, roundUp, Temporaries, TILE } from './banded.js';
+import { CommandQueue } from './command-queue.js';
 import { JacobiSolver } from './jacobi.js';
 import { expandOnDevice, fitsOnDevice } from './lanczos.js';
 import { dispatchPairwise, dispatchSymmetric } from './pairwise.js';
 import type { GpuPoints } from './points.js';
-import { CommandQueue } from './command-queue.js';
 
 export class GpuSymmetricMatrix implements SymmetricMatrix {
   size = 0;
@@ -62,14 +63,15 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
     return this.dotWithRows(block, this.entries);
   }
 
-  expand(basis: Matrix, seeds: Matrix, count: number): Promise<Expansion> {
-    const { entries, size } = this;
-    if (fitsOnDevice(entries, basis, seeds, count)) {
-      return expandOnDevice(entries, basis, seeds, count);
+  async expand(basis: RitzBasis, seeds: Matrix, count: number): Promise<void> {
+    const spanned = basis.spanned();
+    if (fitsOnDevice(this.entries, spanned, seeds, count)) {
+      return basis.append(await expandOnDevice(this.entries, spanned, seeds, count));
     }
-    return expandOnHost(basis, seeds, count, async (vectors, images, first, rows) => {
-      const product = await this.multiply(vectors.toMatrix(rows, size, first));
-      images.view(first * size).set(product.data);
+    return basis.expand(seeds, count, async ({ address, rows, columns }, images) => {
+      const block = new Matrix(rows, columns, viewAt(address, rows * columns).slice());
+      const { data } = await this.multiply(block);
+      viewAt(images, data.length).set(data);
     });
   }
 

@@ -1,5 +1,6 @@
 import { featureDimension } from '../../../core/kernel.js';
 import { fromRows, Matrix, resize, sliceRows } from '../../../core/matrix.js';
+import { using } from '../../../core/resident.js';
 import { dot, rowsAreEqual } from '../../../core/vector.js';
 import { countPossible } from '../../../entropic/threshold.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
@@ -8,7 +9,7 @@ import type { LearnerSettings } from '../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
 import type { Instance, TrialInput } from '../trial.js';
 import { type Dictionary, type EvaluatedRow, ridgeShare } from './dictionary.js';
-import { type CentredRow, LeadingPairs } from './leading.js';
+import { type CarriedRows, type CentredRow, LeadingPairs } from './leading.js';
 import type { BudgetedState } from './state.js';
 
 /** Rows between two updates of the dictionary and the sketch. A device is read twice in as many. */
@@ -25,12 +26,16 @@ export interface BlockRow extends EvaluatedRow {
   readonly withRows: Float64Array;
 }
 
+export interface BlockInstance {
+  readonly row: BlockRow;
+  readonly centred: CentredRow;
+}
+
 /** The rows that have come since the dictionary and the sketch last changed. */
 export class RowBlock {
   readonly rows: BlockRow[] = [];
   /** Evaluated already, in case they come next. */
-  private ahead: BlockRow[] = [];
-  private readonly rowsWithMean: number[] = [];
+  private ahead?: CarriedRows;
   private readonly points: KernelRows;
   private readonly leading: LeadingPairs;
   private trace: number;
@@ -71,48 +76,47 @@ export class RowBlock {
     };
   }
 
-  /** The next row's kernel values. They are the same whether or not they were computed ahead. */
-  async evaluateNext({ row, upcoming }: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockRow> {
-    const [expected] = this.ahead;
-    if (expected && rowsAreEqual(expected.row, row)) return expected;
-    const known = this.rows.length;
-    // A function gains nothing from a batch, and might fail on a row before its turn.
-    const room = typeof this.dictionary.frame.kernel === 'function' ? 0 : BLOCK_ROWS - known - 1;
-    this.ahead = [];
-    const evaluated = await this.dictionary.evaluate(fromRows([row, ...upcoming(room)]));
-    const prepared = fromRows(evaluated.map((each) => each.prepared));
-    this.points.write(known, prepared);
-    this.ahead = await this.relate(evaluated, prepared, [...this.rows, ...evaluated.slice(0, -1)]);
-    return this.ahead[0];
+  /** Projects the next row. The result is the same whether or not work was done ahead for it. */
+  async projectNext({
+    row,
+    upcoming,
+  }: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockInstance> {
+    const expected = this.ahead?.rows[this.ahead.first];
+    if (!expected || !rowsAreEqual(expected.row, row)) {
+      const known = this.rows.length;
+      // A function gains nothing from a batch, and might fail on a row before its turn.
+      const room = typeof this.dictionary.frame.kernel === 'function' ? 0 : BLOCK_ROWS - known - 1;
+      this.ahead?.dispose();
+      this.ahead = undefined;
+      const evaluated = await this.dictionary.evaluate(fromRows([row, ...upcoming(room)]));
+      const prepared = fromRows(evaluated.map((each) => each.prepared));
+      this.points.write(known, prepared);
+      const earlier = [...this.rows, ...evaluated.slice(0, -1)];
+      this.ahead = this.leading.carry(await this.relate(evaluated, prepared, earlier));
+    }
+    return this.project(this.ahead!, this.ahead!.first);
   }
 
-  /** The kernel values of rows that are each taken to be the next. */
-  async evaluateEach(rows: Matrix): Promise<BlockRow[]> {
+  /** Projects rows that are each taken to be the next. */
+  async projectEach(rows: Matrix): Promise<BlockInstance[]> {
     const evaluated: EvaluatedRow[] = [];
     while (evaluated.length < rows.rows) {
       evaluated.push(...(await this.dictionary.evaluate(sliceRows(rows, evaluated.length))));
     }
-    return this.relate(evaluated, fromRows(evaluated.map((each) => each.prepared)), this.rows);
+    const prepared = fromRows(evaluated.map((each) => each.prepared));
+    const carried = this.leading.carry(await this.relate(evaluated, prepared, this.rows));
+    return using(carried, async () => evaluated.map((_, i) => this.project(carried, i)));
   }
 
-  project(row: BlockRow): CentredRow {
-    const centred = this.leading.project(row, row.withRows, this.rowsWithMean);
-    const { coordinates, squaredNorm } = centred;
-    const allowed = 2 * Math.abs(squaredNorm) + Math.abs(row.self) + 100 * this.roundingOf(row);
-    if (dot(coordinates, coordinates) - squaredNorm <= allowed) return centred;
-    const { kernel } = this.dictionary.frame;
-    throw indefiniteKernel(kernel, "this row's projection is longer than the row");
-  }
-
-  /** Adds the row that `evaluateNext` last gave. */
-  add(row: BlockRow, centred: CentredRow): void {
+  /** Adds the row that `projectNext` last gave. */
+  add({ row, centred }: BlockInstance): void {
     const { trace, largestNorm } = this.totals(centred);
     this.leading.add(centred, this.share, this.roundingOf(row));
     this.trace = trace;
     this.largestNorm = largestNorm;
     this.rows.push(row);
-    this.rowsWithMean.push(row.products[row.products.length - 1]);
-    this.ahead.shift();
+    this.ahead!.first++;
+    this.leading.advance(this.ahead!);
   }
 
   /** The ridge that a row needs, which is more than the dictionary's if the row is larger. */
@@ -122,6 +126,7 @@ export class RowBlock {
   }
 
   dispose(): void {
+    this.ahead?.dispose();
     this.points.dispose();
     this.leading.dispose();
   }
@@ -129,6 +134,15 @@ export class RowBlock {
   /** The next row's weight in the mean. */
   private get share(): number {
     return this.dictionary.frame.center ? 1 / (this.state.trials + this.rows.length + 1) : 0;
+  }
+
+  private project(carried: CarriedRows, index: number): BlockInstance {
+    const [row, centred] = [carried.rows[index], this.leading.project(carried, index)];
+    const { coordinates, squaredNorm } = centred;
+    const allowed = 2 * Math.abs(squaredNorm) + Math.abs(row.self) + 100 * this.roundingOf(row);
+    if (dot(coordinates, coordinates) - squaredNorm <= allowed) return { row, centred };
+    const { kernel } = this.dictionary.frame;
+    throw indefiniteKernel(kernel, "this row's projection is longer than the row");
   }
 
   private spectrumOf(values: Float64Array): KernelSpectrum {
@@ -155,7 +169,7 @@ export class RowBlock {
       const shift = row.rawAnchor - anchorSelf;
       for (let j = 0; j < count; j++)
         withRows[j] = withRows[j] * frame.unit - others[j].rawAnchor - shift;
-      return { ...row, withRows };
+      return Object.assign(row, { withRows });
     });
   }
 }

@@ -11,10 +11,9 @@ import type { LearnerSettings } from '../../options.js';
 import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
 import type { TrialInput } from '../trial.js';
 import { axesOf } from './axes.js';
-import { BLOCK_ROWS, type BlockRow, gramWithRows, RowBlock } from './block.js';
+import { BLOCK_ROWS, type BlockInstance, gramWithRows, RowBlock } from './block.js';
 import { Dictionary, type Inverse } from './dictionary.js';
 import { type Exchange, Renewal, shortlist } from './exchange.js';
-import type { CentredRow } from './leading.js';
 import { gramOfSketch, mergeBlock } from './sketch.js';
 import {
   type BudgetedCache,
@@ -68,14 +67,13 @@ export class BudgetedPast {
   async project(engine: Engine, input: TrialInput): Promise<ProjectedRow> {
     try {
       const { dictionary, block } = this.liveOn(engine) ?? (await this.open(engine));
-      const row = await block.evaluateNext(input);
-      const centred = block.project(row);
-      const { coordinates, squaredNorm } = centred;
+      const instance = await block.projectNext(input);
+      const { coordinates, squaredNorm } = instance.centred;
       const { spectrum } = block;
       if (block.rows.length + 1 < BLOCK_ROWS) {
-        return { spectrum, coordinates, squaredNorm, learn: () => block.add(row, centred) };
+        return { spectrum, coordinates, squaredNorm, learn: () => block.add(instance) };
       }
-      const end = await this.endBlock(dictionary, block, row, centred, input.task);
+      const end = await this.endBlock(dictionary, block, instance, input.task);
       const learn = (): void => this.takeUp(end, dictionary);
       return {
         spectrum,
@@ -92,7 +90,7 @@ export class BudgetedPast {
 
   async projectMany(engine: Engine, rows: Matrix): Promise<ProjectedRows> {
     const { block } = this.liveOn(engine) ?? (await this.open(engine));
-    const instances = (await block.evaluateEach(rows)).map((row) => block.project(row));
+    const instances = (await block.projectEach(rows)).map(({ centred }) => centred);
     return { spectrum: block.spectrum, instances };
   }
 
@@ -150,8 +148,7 @@ export class BudgetedPast {
       const pending = [...(this.pending ?? [])];
       for (const [i, next] of pending.entries()) {
         const upcoming = (count: number): Float64Array[] => pending.slice(i + 1, i + 1 + count);
-        const row = await block.evaluateNext({ row: next, upcoming });
-        block.add(row, block.project(row));
+        block.add(await block.projectNext({ row: next, upcoming }));
       }
     } catch (error) {
       block.dispose();
@@ -170,8 +167,7 @@ export class BudgetedPast {
   private async endBlock(
     dictionary: Dictionary,
     block: RowBlock,
-    last: BlockRow,
-    centred: CentredRow,
+    { row: last, centred }: BlockInstance,
     task: Task,
   ): Promise<BlockEnd> {
     const { state } = this;
@@ -204,7 +200,7 @@ export class BudgetedPast {
       renewal.exchangeRows();
       const directions = state.sketch.values.length;
       const meanRows = this.settings.center ? state.trials : undefined;
-      const merging = { gram: renewal.gram, directions, meanRows };
+      const merging = { gram: renewal.projectedGram(), directions, meanRows };
       const { weights, values, meanProducts } = mergeBlock(merging, directions, { shrinks: true });
       const totals = block.totals(centred);
       const admitted = state.admitted.slice();
@@ -243,8 +239,9 @@ export class BudgetedPast {
           inverse.factor.exchange(position, leaving, entering);
         }
         dictionary.setSketch(state.sketch);
+        ended.dispose();
         this.live = { dictionary, block: new RowBlock(dictionary, state, this.settings) };
-        return ended.dispose();
+        return;
       }
     } catch {
       // The state is safe on the host. Whatever failed will fail again, visibly, in the rebuild.

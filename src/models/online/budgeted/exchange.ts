@@ -3,7 +3,7 @@
 // A row's worth is the scatter that would be lost without it, per trial that it has been held. By
 // total loss, old rows would soon outweigh any newcomer, and the dictionary would stop renewing itself.
 import { copyOf, type Matrix } from '../../../core/matrix.js';
-import { indexOfLargest, range, scale } from '../../../core/vector.js';
+import { addScaled, indexOfLargest, range, scale } from '../../../core/vector.js';
 import { copyIn } from '../../../linalg/dense.js';
 import { type Block, kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
 import { multiplyInto, rowsIn } from '../../../linalg/products.js';
@@ -66,11 +66,12 @@ export interface RenewalProblem {
 /** The sketch's vectors and the block's rows, projected onto the dictionary's span as that changes. */
 export class Renewal {
   readonly exchanges: Exchange[] = [];
-  /** The products of the projections. */
-  readonly gram: Matrix;
   readonly inverseDiagonal: Float64Array;
   /** The projections' coefficients, and below them the shortlisted rows of the inverse. */
   private readonly coefficients: Block;
+  /** The products of the vectors' parts outside the span, of which there are `size`. */
+  private readonly outside: Block;
+  private readonly size: number;
   private readonly height: number;
   private readonly width: number;
   private readonly firstRow: number;
@@ -86,9 +87,12 @@ export class Renewal {
     this.width = vectors.columns;
     this.coefficients = scratch.copy(vectors.data, this.height * this.width);
     this.coefficients.write(solutions.data, vectors.data.length);
-    this.gram = copyOf(gram);
+    this.size = gram.rows;
+    this.outside = scratch.zeros(gram.data.length);
+    const outside = this.outside.view();
     rows.forEach((_, i) => {
-      this.gram.row(this.firstRow + i).set(products.row(i).subarray(0, rows.length), this.firstRow);
+      const [start, inside] = [(this.firstRow + i) * this.size + this.firstRow, products.row(i)];
+      for (let j = 0; j < rows.length; j++) outside[start + j] = gram.data[start + j] - inside[j];
     });
     this.inverseDiagonal = problem.inverseDiagonal.slice();
     positions.forEach((position, i) => {
@@ -115,6 +119,13 @@ export class Renewal {
     }
   }
 
+  /** The products of the projections. */
+  projectedGram(): Matrix {
+    const gram = copyOf(this.problem.gram);
+    addScaled(gram.data, this.outside.view(), -1);
+    return gram;
+  }
+
   /** Combinations of the projections. */
   combine(weights: Matrix): Matrix {
     const { scratch, coefficients, width } = this;
@@ -126,35 +137,34 @@ export class Renewal {
 
   /** Under a kernel that is slightly indefinite, a projection can be longer than its row. */
   private limitLength(index: number): void {
-    const { gram, width } = this;
+    const { size, width } = this;
+    const { gram, rows, ridges } = this.problem;
     const i = this.firstRow + index;
-    const allowed = Math.max(0, this.problem.rows[index].self) + 100 * this.problem.ridges[index];
-    if (gram.row(i)[i] <= 2 * allowed) return;
-    const factor = Math.sqrt(allowed / gram.row(i)[i]);
+    const outside = this.outside.view();
+    const allowed = Math.max(0, rows[index].self) + 100 * ridges[index];
+    const inside = rows[index].self - outside[i * size + i];
+    if (inside <= 2 * allowed) return;
+    const factor = Math.sqrt(allowed / inside);
+    const shrink = (at: number): void => {
+      outside[at] = gram.data[at] - factor * (gram.data[at] - outside[at]);
+    };
     scale(this.coefficients.view(i * width, (i + 1) * width), factor);
-    scale(gram.row(i), factor);
-    for (const row of gram) row[i] *= factor;
-  }
-
-  /** The product of two vectors' parts outside the span. */
-  private outside(i: number, j: number): number {
-    const at = i * this.gram.columns + j;
-    return this.problem.gram.data[at] - this.gram.data[at];
+    for (let j = 0; j < size; j++) [i * size + j, j * size + i].forEach(shrink);
   }
 
   private pivotOf(index: number): number {
-    const i = this.firstRow + index;
-    return Math.max(0, this.outside(i, i)) + this.problem.ridges[index];
+    const at = (this.firstRow + index) * (this.size + 1);
+    return Math.max(0, this.outside.at(at)) + this.problem.ridges[index];
   }
 
   /** The scatter of the block that the span would gain with this row. */
   private gainOf(index: number): number {
     const pivot = this.pivotOf(index);
     if (pivot <= 10 * this.problem.ridges[index]) return 0;
+    const start = (this.firstRow + index) * this.size;
     let gain = 0;
-    for (let j = this.firstRow; j < this.gram.rows; j++) {
-      const product = this.outside(this.firstRow + index, j);
-      gain += (product / pivot) * product;
+    for (let at = start + this.firstRow, share = 1 / pivot; at < start + this.size; at++) {
+      gain += this.outside.at(at) * share * this.outside.at(at);
     }
     return gain;
   }
@@ -162,14 +172,14 @@ export class Renewal {
   /** A shortlisted row's worth, if row `index` of the block were there to stand in for it. */
   private worthOf(listed: number, index: number): number {
     const { state, positions, rows, products } = this.problem;
-    const { firstRow, width, gram } = this;
+    const { firstRow, width, size } = this;
     const position = positions[listed];
     const column = this.coefficients.view(position);
-    const inverse = column[(gram.rows + listed) * width];
+    const inverse = column[(size + listed) * width];
     const before = products.row(rows.length + listed)[rows.length + listed];
     if (!(inverse * LARGEST_CANCELLATION > before)) return Infinity;
     let load = (state.trials - 1) * column[(firstRow - 1) * width] ** 2;
-    for (let i = 0; i < gram.rows; i++) load += column[i * width] * column[i * width];
+    for (let i = 0; i < size; i++) load += column[i * width] * column[i * width];
     const overlap = column[(firstRow + index) * width];
     return load / (inverse + (overlap / this.pivotOf(index)) * overlap) / ageOf(state, position);
   }
@@ -178,7 +188,7 @@ export class Renewal {
   private evict(listed: number): Float64Array {
     const { width } = this;
     const position = this.problem.positions[listed];
-    const start = (this.gram.rows + listed) * width;
+    const start = (this.size + listed) * width;
     const inverse = this.coefficients.read(start, start + width);
     const factor = 1 / Math.sqrt(inverse[position]);
     const column = this.coefficients.view(position);
@@ -192,13 +202,13 @@ export class Renewal {
 
   /** Gives everything its part along the row's own new axis. Returns the row of the inverse. */
   private admit(index: number, position: number): Float64Array {
-    const { width, gram } = this;
+    const { width, size } = this;
     const own = this.firstRow + index;
     const factor = 1 / Math.sqrt(this.pivotOf(index));
     const axis = scale(this.coefficients.read(own * width, (own + 1) * width), -factor);
     axis[position] = factor;
     const lengths = new Float64Array(this.height).map((_, i) =>
-      i < gram.rows ? this.outside(own, i) * factor : axis[this.problem.positions[i - gram.rows]],
+      i < size ? this.outside.at(own * size + i) * factor : axis[this.problem.positions[i - size]],
     );
     this.addAxis(1, lengths, axis);
     return scale(axis, factor);
@@ -206,16 +216,12 @@ export class Renewal {
 
   /** Adds or takes away each vector's part along a unit vector, whose coefficients are `axis`. */
   private addAxis(sign: number, lengths: Float64Array, axis: Float64Array): void {
-    const { gram, inverseDiagonal, coefficients, height, width } = this;
+    const { outside, size, inverseDiagonal, coefficients, height, width } = this;
     withScratch((scratch) => {
       const [u, v] = [scratch.copy(lengths).address(), scratch.copy(axis).address()];
       kernels().addOuterProduct(coefficients.address(), height, width, sign, u, v, 0);
+      kernels().addOuterProduct(outside.address(), size, size, -sign, u, u, 0);
     });
-    const [size, entries] = [gram.rows, gram.data];
-    for (let i = 0; i < size; i++) {
-      const factor = sign * lengths[i];
-      for (let j = 0; j < size; j++) entries[i * size + j] += factor * lengths[j];
-    }
     for (let j = 0; j < width; j++) {
       inverseDiagonal[j] =
         Math.abs(inverseDiagonal[j] + sign * axis[j] * axis[j]) || Number.MIN_VALUE;
