@@ -1,6 +1,7 @@
 import { refuseBytes, refusingText } from './bytes.js';
 import { describe, InputError, LimitError } from './errors.js';
 import { Matrix } from './matrix.js';
+import { allocate } from './recycling.js';
 import { type EntryMatrix, hasShape, isList, type Layout, readShape } from './shaped.js';
 import { largestMagnitude } from './vector.js';
 
@@ -87,12 +88,12 @@ function requireRow(
 export function readRow(source: unknown, columns?: number, name = 'The row'): Float64Array {
   const named = (): string => name;
   const row = requireRow(source, columns, named);
-  const copy = new Float64Array(row.length);
+  const copy = allocate(row.length);
   copyFinite(row, copy, 0, named);
   return copy;
 }
 
-function allocate(rows: number, columns: number): Matrix {
+function allocateMatrix(rows: number, columns: number): Matrix {
   try {
     return new Matrix(rows, columns);
   } catch {
@@ -103,7 +104,7 @@ function allocate(rows: number, columns: number): Matrix {
 }
 
 function readLayout({ rows, columns, data, offset, rowStride, columnStride }: Layout): Matrix {
-  const matrix = allocate(rows, columns);
+  const matrix = allocateMatrix(rows, columns);
   const target = matrix.data;
   for (let i = 0, to = 0; i < rows; i++) {
     for (let j = 0, from = offset + i * rowStride; j < columns; j++, from += columnStride) {
@@ -118,7 +119,7 @@ function readLayout({ rows, columns, data, offset, rowStride, columnStride }: La
 
 function readEntries(source: EntryMatrix): Matrix {
   const { rows, columns } = source;
-  const matrix = allocate(rows, columns);
+  const matrix = allocateMatrix(rows, columns);
   for (let i = 0, to = 0; i < rows; i++) {
     for (let j = 0; j < columns; j++) {
       const value = source.get(i, j);
@@ -136,9 +137,9 @@ function readIterable(source: Iterable<unknown>): Matrix {
   const name = (): string => `Row ${count}`;
   for (const item of source) {
     const row = requireRow(item, held?.columns, name);
-    held ??= allocate(isList(source) ? source.length : 1, row.length);
+    held ??= allocateMatrix(isList(source) ? source.length : 1, row.length);
     if (count === held.rows) {
-      const larger = allocate(2 * count, held.columns);
+      const larger = allocateMatrix(2 * count, held.columns);
       larger.data.set(held.data);
       held = larger;
     }

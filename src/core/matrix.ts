@@ -1,4 +1,5 @@
 import { describe, InputError } from './errors.js';
+import { allocate, allocateCopy } from './recycling.js';
 import { largestMagnitude, powerOfTwoNear, scale } from './vector.js';
 
 /**
@@ -20,11 +21,7 @@ export class Matrix {
   readonly data: Float64Array;
 
   /** @internal */
-  constructor(
-    rows: number,
-    columns: number,
-    data: Float64Array = new Float64Array(rows * columns),
-  ) {
+  constructor(rows: number, columns: number, data: Float64Array = allocate(rows * columns)) {
     this.rows = rows;
     this.columns = columns;
     this.data = data;
@@ -101,7 +98,7 @@ export function resize(matrix: Matrix, rows: number, columns: number): Matrix {
 }
 
 export function copyOf(matrix: Matrix): Matrix {
-  return new Matrix(matrix.rows, matrix.columns, matrix.data.slice());
+  return new Matrix(matrix.rows, matrix.columns, allocateCopy(matrix.data));
 }
 
 export function transpose({ rows, columns, data }: Matrix): Matrix {
@@ -143,7 +140,7 @@ export function columnMeans({ rows, columns, data }: Matrix): Float64Array {
 
 /** A copy with `origin` taken from each row. */
 export function shiftRows({ rows, columns, data }: Matrix, origin: Float64Array): Matrix {
-  const shifted = new Float64Array(data.length);
+  const shifted = allocate(data.length);
   for (let i = 0, at = 0; i < rows; i++) {
     for (let j = 0; j < columns; j++, at++) shifted[at] = data[at] - origin[j];
   }

@@ -29,6 +29,10 @@ function readTerms(terms: unknown, owner: string): { entropy: number; loss: numb
 /** Equation 6: the learning rate under which `regretBound` holds. */
 export function tunedLearningRate(terms: BoundTerms): number {
   const { entropy, loss, norm } = readTerms(terms, 'tunedLearningRate');
+  return equationSix(entropy, loss, norm);
+}
+
+function equationSix(entropy: number, loss: number, norm: number): number {
   return Math.log1p((norm / Math.sqrt(loss)) * Math.sqrt(2 * entropy)) / norm / norm;
 }
 
@@ -46,6 +50,6 @@ export function automaticRate(
   squaredNorm: number,
 ): number {
   if (!(squaredNorm > 0)) return 1;
-  const norm = Math.sqrt(squaredNorm);
-  return tunedLearningRate({ components, dimension, loss: Math.max(loss, squaredNorm), norm });
+  const entropy = components * Math.log(dimension / components);
+  return equationSix(entropy, Math.max(loss, squaredNorm), Math.sqrt(squaredNorm));
 }

@@ -1,5 +1,6 @@
 // Softmin followed by capping, as the one threshold they amount to. See docs/algorithm.md.
 import { uniformAt } from '../core/random.js';
+import { allocate, recycle } from '../core/recycling.js';
 import { range } from '../core/vector.js';
 import { visitCorners } from './weights.js';
 
@@ -25,7 +26,9 @@ export function excessOverThreshold(
   }
   const margin = Math.log(total / (above - components));
   const least = values[above - 1];
-  return values.map((value, i) => (i < above ? learningRate * (value - least) + margin : 0));
+  const excess = allocate(values.length);
+  for (let i = 0; i < above; i++) excess[i] = learningRate * (values[i] - least) + margin;
+  return excess;
 }
 
 export function chanceOfExcess(excess: number): number {
@@ -41,7 +44,9 @@ export function keepChances(
   if (values.length <= components || learningRate === Infinity) {
     return values.map((_, i) => (i < components ? 1 : 0));
   }
-  return excessOverThreshold(values, components, learningRate).map(chanceOfExcess);
+  const chances = excessOverThreshold(values, components, learningRate);
+  for (let i = 0; i < chances.length; i++) chances[i] = chanceOfExcess(chances[i]);
+  return chances;
 }
 
 /** How many of the descending chances are above 0. */
@@ -61,7 +66,8 @@ export function drawKept(chances: Float64Array, components: number, uniform: num
   const possible = countPossible(chances);
   const k = possible - components;
   if (k <= 0) return range(possible);
-  const weights = chances.slice(0, possible).map((chance) => (1 - chance) / k);
+  const weights = allocate(possible);
+  for (let i = 0; i < possible; i++) weights[i] = (1 - chances[i]) / k;
   const kept = range(components);
   let reached = 0;
   visitCorners(weights, k, (probability, order) => {
@@ -69,6 +75,7 @@ export function drawKept(chances: Float64Array, components: number, uniform: num
     reached += probability;
     return uniform >= reached;
   });
+  recycle(weights);
   return kept;
 }
 

@@ -63,13 +63,13 @@ export function cap(weights: Row, k: number): Float64Array {
 /**
  * Algorithm 4, one corner at a time, for as long as `visit` returns true. The first k of `order` are
  * the corner. Each step empties a weight or leaves one at the cap for good, so there are at most n.
+ * The weights in `left` are used up.
  */
 export function visitCorners(
-  weights: Float64Array,
+  left: Float64Array,
   k: number,
   visit: (probability: number, order: readonly number[]) => boolean,
 ): void {
-  const left = weights.slice();
   const count = left.length;
   let order = descendingOrder(left);
   let merged = order.slice();

@@ -1,6 +1,7 @@
 // One WebAssembly memory serves all models: an engine limits how many memories may exist.
 import { describeBytes, LimitError } from '../core/errors.js';
 import { Matrix } from '../core/matrix.js';
+import { allocateCopy } from '../core/recycling.js';
 import { instantiateKernels, type Kernels, type WasmInstance } from './wasm.js';
 
 const PAGE_BYTES = 65536;
@@ -165,8 +166,7 @@ export class Block {
   }
 
   read(start = 0, end = this.length): Float64Array {
-    const first = this.span.start / 8;
-    return doubles.slice(first + start, first + end);
+    return allocateCopy(this.view(start, end));
   }
 
   toMatrix(rows: number, columns: number, firstRow = 0): Matrix {

@@ -1,6 +1,7 @@
 // The inverse of a kernel matrix in square-root form, which keeps twice the digits of the inverse
 // itself. Unlike Cholesky's own factor, it solves by matrix products.
 import { Matrix, resize, sliceRows } from '../core/matrix.js';
+import { allocate } from '../core/recycling.js';
 import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { scale } from '../core/vector.js';
@@ -99,7 +100,7 @@ export class TriangularInverse implements InverseFactor {
         for (let j = 0; j < size; j++) ordered[at + j] = data[at + slots[j]];
       }
       this.solveInPlace(rowsIn(block, rows, size), products, scratch);
-      const solutions = new Float64Array(data.length);
+      const solutions = allocate(data.length);
       ordered = block.view();
       for (let at = 0; at < data.length; at += size) {
         for (let j = 0; j < size; j++) solutions[at + slots[j]] = ordered[at + j];

@@ -1,4 +1,5 @@
-import type { Matrix } from '../core/matrix.js';
+import { Matrix } from '../core/matrix.js';
+import { allocateRoomy } from '../core/recycling.js';
 import type { Resident } from '../core/resident.js';
 import { indexOfLargest, range } from '../core/vector.js';
 import { copyIn } from './dense.js';
@@ -57,9 +58,12 @@ export class RitzBasis implements Resident {
   }
 
   read(count: number): Expansion {
-    const { block, length, first, capacity } = this;
-    const images = block.toMatrix(count, length, first + capacity);
-    return { vectors: block.toMatrix(count, length, first), images };
+    const copyFrom = (start: number): Matrix => {
+      const data = allocateRoomy(count * this.length);
+      data.set(this.block.view(start, start + data.length));
+      return new Matrix(count, this.length, data);
+    };
+    return { vectors: copyFrom(this.vectorAt(0)), images: copyFrom(this.imageAt(0)) };
   }
 
   /** Adds up to `count` block Lanczos vectors, fully orthogonalised. Fewer if the space runs out. */

@@ -1,5 +1,6 @@
 // The leading eigenpairs of a matrix that changes by one row and column at a time.
-import { Matrix, resize, sliceRows } from '../core/matrix.js';
+import { Matrix, sliceRows } from '../core/matrix.js';
+import { allocateRoomy, recycle } from '../core/recycling.js';
 import type { Task } from '../core/task.js';
 import { addScaled, dot, norm } from '../core/vector.js';
 import { orthonormalRows } from '../linalg/dense.js';
@@ -44,6 +45,16 @@ export interface Tracked extends Lowest {
   readonly subspace: Subspace;
 }
 
+function widened(old: Matrix, columns: number): Matrix {
+  const matrix = new Matrix(old.rows, columns, allocateRoomy(old.rows * columns));
+  for (let i = 0; i < old.rows; i++) matrix.data.set(old.row(i), i * columns);
+  return matrix;
+}
+
+export function recycleSubspace(subspace?: Subspace): void {
+  if (subspace) recycle(subspace.vectors.data, subspace.images.data);
+}
+
 /** Follows the change of row and column `slot` to `row`; `previous` is absent for a new one. */
 export function replaceRow(
   subspace: Subspace,
@@ -51,8 +62,9 @@ export function replaceRow(
   row: Float64Array,
   previous?: Float64Array,
 ): Subspace {
-  const vectors = resize(subspace.vectors, subspace.vectors.rows, row.length);
-  const images = resize(subspace.images, vectors.rows, row.length);
+  const [vectors, images] = [subspace.vectors, subspace.images].map((old) =>
+    widened(old, row.length),
+  );
   const change = previous && row.map((value, i) => value - previous[i]);
   for (let i = 0; i < vectors.rows; i++) {
     if (change) addScaled(images.row(i), change, vectors.row(i)[slot]);

@@ -4,6 +4,7 @@ import { DisposedError, InputError, KpcaError } from '../../core/errors.js';
 import { readRow, readRows, readRowSource, type Row, type RowsLike } from '../../core/input.js';
 import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
 import { Queue } from '../../core/queue.js';
+import { dropSpares, recycle } from '../../core/recycling.js';
 import { Task, type TaskOptions } from '../../core/task.js';
 import type { FittedModel } from '../offline/fitted.js';
 import type { SaveOptions } from '../option-types.js';
@@ -83,7 +84,9 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     const task = Task.of(options, 'step', this.runtime.task).silent();
     // Copied now, as the caller may reuse its array before this row's turn comes.
     const copy = this.readOne(row);
-    return this.enqueue('step', () => this.tryRow(copy, NOTHING_UPCOMING, task));
+    const trial = await this.enqueue('step', () => this.tryRow(copy, NOTHING_UPCOMING, task));
+    recycle(copy);
+    return trial;
   }
 
   /**
@@ -139,11 +142,13 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     const list = Array.isArray(source) ? (source as Row[]) : undefined;
     const silent = task.silent();
     let done = 0;
+    let peeked: Float64Array[] = [];
     const upcoming = (count: number): Float64Array[] =>
-      this.readWhileValid(list?.slice(done + 1, done + 1 + count) ?? []);
+      (peeked = this.readWhileValid(list?.slice(done + 1, done + 1 + count) ?? []));
     for await (const row of source) {
       const copy = this.readOne(row);
       const trial = await this.enqueue('step', () => this.tryRow(copy, upcoming, silent));
+      recycle(copy, ...peeked.splice(0));
       task.report({ stage: 'trials', done: ++done, total: list?.length });
       yield trial;
     }
@@ -173,6 +178,7 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   dispose(): void {
     this.isDisposed = true;
     if (this.callsPending === 0) this.release();
+    dropSpares();
   }
 
   /** Answers a row and learns it, or fails and changes nothing. @internal */

@@ -2,6 +2,7 @@ import { type Fields, knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
 import { type Kernel, type KernelFunction, kernelType, readKernel } from '../../core/kernel.js';
 import { Matrix } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
 import type { Task } from '../../core/task.js';
 import { countPossible } from '../../entropic/threshold.js';
 import { KernelPCA } from '../offline/kernel-pca.js';
@@ -141,6 +142,8 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   /** @internal */
   protected async runTrial(input: TrialInput): Promise<Trial> {
     const result = await runKernelTrial(this.past, input, this.settings);
+    const { softmin } = this.lastTrial ?? {};
+    if (softmin) recycle(softmin.eigenvalues, softmin.chances);
     this.lastTrial = result;
     return result.trial;
   }

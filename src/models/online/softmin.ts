@@ -1,3 +1,4 @@
+import { allocate, recycle } from '../../core/recycling.js';
 import { scale } from '../../core/vector.js';
 import { automaticRate } from '../../entropic/bounds.js';
 import { countPossible, keepChances } from '../../entropic/threshold.js';
@@ -31,7 +32,7 @@ export function cappedSoftminOfTop(
   count: number,
   { components, learningRate }: LearnerSettings,
 ): CappedSoftmin {
-  const clipped = new Float64Array(Math.min(count, participants));
+  const clipped = allocate(Math.min(count, participants));
   let captured = 0;
   for (let i = 0; i < clipped.length && values[i] > noise; i++) {
     clipped[i] = values[i];
@@ -56,8 +57,11 @@ export function cappedSoftmin(spectrum: KernelSpectrum, settings: LearnerSetting
   const count = Math.max(spectrum.values.length, settings.components) + 1;
   const softmin = cappedSoftminOfTop(spectrum, count, settings);
   if (count > spectrum.participants) return softmin;
-  if (softmin.chances[count - 1] > 0) return cappedSoftminOfTop(spectrum, Infinity, settings);
   const { eigenvalues, chances, learningRate } = softmin;
+  if (chances[count - 1] > 0) {
+    recycle(eigenvalues, chances);
+    return cappedSoftminOfTop(spectrum, Infinity, settings);
+  }
   return {
     eigenvalues: eigenvalues.subarray(0, -1),
     chances: chances.subarray(0, -1),

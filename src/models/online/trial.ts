@@ -23,6 +23,7 @@ export interface Instance {
 /** One row to try. */
 export interface TrialInput {
   readonly index: number;
+  /** It and the upcoming rows are only lent: whatever is kept must be copied. */
   readonly row: Float64Array;
   /** Up to `count` rows that are likely to come next, for which work may be done ahead. */
   readonly upcoming: (count: number) => Float64Array[];

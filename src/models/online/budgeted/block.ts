@@ -1,5 +1,6 @@
 import { featureDimension } from '../../../core/kernel.js';
 import { fromRows, Matrix, resize, sliceRows } from '../../../core/matrix.js';
+import { recycle } from '../../../core/recycling.js';
 import { using } from '../../../core/resident.js';
 import { dot, rowsAreEqual } from '../../../core/vector.js';
 import { countPossible } from '../../../entropic/threshold.js';
@@ -36,6 +37,8 @@ export class RowBlock {
   readonly rows: BlockRow[] = [];
   /** Evaluated already, in case they come next. */
   private ahead?: CarriedRows;
+  /** An array from each buffer that the rows' numbers lie in. */
+  private readonly buffers: Float64Array[] = [];
   private readonly points: KernelRows;
   private readonly leading: LeadingPairs;
   private trace: number;
@@ -86,13 +89,21 @@ export class RowBlock {
       const known = this.rows.length;
       // A function gains nothing from a batch, and might fail on a row before its turn.
       const room = typeof this.dictionary.frame.kernel === 'function' ? 0 : BLOCK_ROWS - known - 1;
+      // Rows that were prepared but did not come would pile up, so the collector gets them.
+      if (expected) this.buffers.length = 0;
       this.ahead?.dispose();
       this.ahead = undefined;
       const evaluated = await this.dictionary.evaluate(fromRows([row, ...upcoming(room)]));
       const prepared = fromRows(evaluated.map((each) => each.prepared));
       this.points.write(known, prepared);
-      const earlier = [...this.rows, ...evaluated.slice(0, -1)];
-      this.ahead = this.leading.carry(await this.relate(evaluated, prepared, earlier));
+      const related = await this.relate(evaluated, prepared, [
+        ...this.rows,
+        ...evaluated.slice(0, -1),
+      ]);
+      this.ahead = this.leading.carry(related);
+      recycle(prepared.data);
+      const [first] = related;
+      this.buffers.push(first.row, first.prepared, first.values, first.products, first.withRows);
     }
     return this.project(this.ahead!, this.ahead!.first);
   }
@@ -126,6 +137,7 @@ export class RowBlock {
   }
 
   dispose(): void {
+    recycle(...this.buffers.splice(0));
     this.ahead?.dispose();
     this.points.dispose();
     this.leading.dispose();

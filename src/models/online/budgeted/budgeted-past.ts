@@ -2,6 +2,7 @@ import type { Engine } from '../../../backend/engine.js';
 import { BackendError } from '../../../core/errors.js';
 import type { RowKernel } from '../../../core/kernel.js';
 import { fromRows, Matrix } from '../../../core/matrix.js';
+import { recycle } from '../../../core/recycling.js';
 import type { Task } from '../../../core/task.js';
 import { withScratch } from '../../../linalg/heap.js';
 import { TriangularInverse } from '../../../linalg/inverse-factor.js';
@@ -184,8 +185,8 @@ export class BudgetedPast {
       throw error;
     });
 
-    return withScratch((scratch) => {
-      const gram = gramWithRows(sketchGram, rows);
+    const gram = gramWithRows(sketchGram, rows);
+    const end = withScratch((scratch) => {
       const ridges = rows.map((row) => Math.max(inverse.ridge, block.roundingOf(row)));
       const problem = {
         ...solved,
@@ -202,6 +203,8 @@ export class BudgetedPast {
       const meanRows = this.settings.center ? state.trials : undefined;
       const merging = { gram: renewal.projectedGram(), directions, meanRows };
       const { weights, values, meanProducts } = mergeBlock(merging, directions, { shrinks: true });
+      const vectors = renewal.combine(weights);
+      recycle(weights.data, merging.gram.data);
       const totals = block.totals(centred);
       const admitted = state.admitted.slice();
       for (const { position } of renewal.exchanges) admitted[position] = totals.trials;
@@ -209,7 +212,7 @@ export class BudgetedPast {
         state: {
           ...totals,
           rows: state.rows,
-          sketch: { vectors: renewal.combine(weights), values, meanProducts },
+          sketch: { vectors, values, meanProducts },
           admitted,
           ridge: inverse.ridge,
           factoredAt: inverse === this.inverse ? state.factoredAt : state.trials,
@@ -218,6 +221,10 @@ export class BudgetedPast {
         exchanges: renewal.exchanges,
       };
     });
+    recycle(
+      ...[sketchGram, gram, targets, solved.solutions, solved.products].map(({ data }) => data),
+    );
+    return end;
   }
 
   private discard({ factor }: Inverse): void {
@@ -227,6 +234,7 @@ export class BudgetedPast {
   private takeUp({ state, inverse, exchanges }: BlockEnd, dictionary: Dictionary): void {
     const skipped = Number(this.settings.center);
     for (const { position, row } of exchanges) state.rows.row(skipped + position).set(row.row);
+    recycle(this.state.sketch.vectors.data);
     this.state = state;
     this.inverse = inverse;
     const { block: ended } = this.live!;
@@ -237,6 +245,7 @@ export class BudgetedPast {
         for (const { position, row, leaving, entering } of exchanges) {
           dictionary.replace(position, row);
           inverse.factor.exchange(position, leaving, entering);
+          recycle(leaving, entering);
         }
         dictionary.setSketch(state.sketch);
         ended.dispose();

@@ -1,6 +1,7 @@
 import type { Engine, Projector } from '../../../backend/engine.js';
 import { rowDistance } from '../../../core/kernel.js';
-import { asRow, Matrix, sliceRows } from '../../../core/matrix.js';
+import { asRow, copyOf, Matrix, sliceRows } from '../../../core/matrix.js';
+import { recycle } from '../../../core/recycling.js';
 import { using } from '../../../core/resident.js';
 import { Task } from '../../../core/task.js';
 import { addScaled, largestMagnitude, range, scale, sum } from '../../../core/vector.js';
@@ -108,7 +109,8 @@ export class Dictionary {
   }
 
   setSketch({ vectors }: Sketch): void {
-    this.weights = this.frame.center ? withAnchor(vectors) : vectors;
+    recycle(this.weights.data);
+    this.weights = this.frame.center ? withAnchor(vectors) : copyOf(vectors);
     this.anchorProducts = dotRows(asRow(this.anchorValues), this.weights).data;
     this.projector.setWeights(this.weights);
   }

@@ -3,7 +3,8 @@
 // A row's worth is the scatter that would be lost without it, per trial that it has been held. By
 // total loss, old rows would soon outweigh any newcomer, and the dictionary would stop renewing itself.
 import { copyOf, type Matrix } from '../../../core/matrix.js';
-import { addScaled, indexOfLargest, range, scale } from '../../../core/vector.js';
+import { allocateCopy, recycle } from '../../../core/recycling.js';
+import { indexOfLargest, range, scale } from '../../../core/vector.js';
 import { copyIn } from '../../../linalg/dense.js';
 import { type Block, kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
 import { multiplyInto, rowsIn } from '../../../linalg/products.js';
@@ -122,7 +123,8 @@ export class Renewal {
   /** The products of the projections. */
   projectedGram(): Matrix {
     const gram = copyOf(this.problem.gram);
-    addScaled(gram.data, this.outside.view(), -1);
+    const [entries, outside] = [gram.data, this.outside.view()];
+    for (let i = 0; i < entries.length; i++) entries[i] -= outside[i];
     return gram;
   }
 
@@ -193,7 +195,9 @@ export class Renewal {
     const factor = 1 / Math.sqrt(inverse[position]);
     const column = this.coefficients.view(position);
     const lengths = new Float64Array(this.height).map((_, i) => column[i * width] * factor);
-    this.addAxis(-1, lengths, scale(inverse.slice(), factor));
+    const axis = scale(allocateCopy(inverse), factor);
+    this.addAxis(-1, lengths, axis);
+    recycle(axis);
     for (let i = 0, cleared = this.coefficients.view(position); i < this.height; i++)
       cleared[i * width] = 0;
     this.inverseDiagonal[position] = 0;

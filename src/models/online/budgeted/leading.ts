@@ -6,6 +6,7 @@
 //
 // The eigenvectors are never formed. Each trial leaves a link: a small matrix that takes a later row's
 // coordinates before the trial to those after it.
+import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { dot } from '../../../core/vector.js';
 import { Block, kernels } from '../../../linalg/heap.js';
@@ -134,7 +135,7 @@ export class LeadingPairs implements Resident {
 
   /**
    * Adds a row to the scatter. `share` is its weight in the mean. A part outside the eigenvectors' span
-   * counts if its square is above `least`.
+   * counts if its square is above `least`. The row's coordinates are used up.
    */
   add(
     { coordinates, squaredNorm, withMean, alongShift }: CentredRow,
@@ -158,6 +159,7 @@ export class LeadingPairs implements Resident {
     const rotation = { address, rows, columns: size, stride: width };
     updateDiagonal(block.address(), block.address(width), 1 - share, rotation);
     kernels().formLink(address, rows, width, block.address(2 * width), rank, share, alongShift);
+    recycle(this.values, coordinates);
     this.values = block.read(0, rows);
     this.links.push({ rows, share, withMean });
     this.shiftNorm += share * (2 * alongShift + share * squaredNorm);

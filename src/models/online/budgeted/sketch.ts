@@ -1,5 +1,6 @@
 // The scatter of all rows so far, as a few orthogonal directions in the dictionary's span.
 import { diagonalMatrix, Matrix } from '../../../core/matrix.js';
+import { recycle } from '../../../core/recycling.js';
 import { addScaled, dot, padded, scale, sum } from '../../../core/vector.js';
 import { solveSmall } from '../../../linalg/eigensolver.js';
 
@@ -81,7 +82,8 @@ export function mergeBlock(
     mean.fill(1 / (meanRows + rows), directions)[directions] = oldShare;
     offset.fill((1 - Math.sqrt(oldShare)) / rows, directions)[directions] = Math.sqrt(oldShare);
   }
-  const solved = solveSmall(centredGram(problem, offset), count);
+  const centred = centredGram(problem, offset);
+  const solved = solveSmall(centred, count);
 
   // The weaker half gives up what the first dropped direction had, as in Liberty's Frequent
   // Directions. Otherwise nothing new could ever outgrow them.
@@ -95,6 +97,7 @@ export function mergeBlock(
     addScaled(target, offset, -sum(ofRows));
     return shrunk;
   });
+  recycle(centred.data, solved.vectors.data);
   const alongMean = Float64Array.from(gram, (row) => dot(row, mean));
   return {
     weights,

@@ -4,7 +4,7 @@ import type { RowKernel } from '../../../core/kernel.js';
 import { asRow, Matrix, resize, sliceRows, stackRows } from '../../../core/matrix.js';
 import type { Task } from '../../../core/task.js';
 import { nullLevel, requireMemory } from '../../../spectrum/operator.js';
-import { replaceRow } from '../../../spectrum/tracking.js';
+import { recycleSubspace, replaceRow } from '../../../spectrum/tracking.js';
 import { UpdatedSpectrum } from '../../../spectrum/updating.js';
 import { allRowsEqual, indefiniteKernel, requireResolved } from '../../kernel/diagnostics.js';
 import { Frame } from '../../kernel/frame.js';
@@ -86,6 +86,7 @@ export class ExactPast {
         const slot = leavingSlot ?? this.count;
         this.largestNorm = summary.largestDiagonal * unit;
         if (this.solver.updated !== solution.next.updated) this.solver.updated?.dispose();
+        recycleSubspace(this.solver.subspace);
         this.solver = solution.next;
         if (kernelRow.leaving) this.staleness = stalenessAfter(this.staleness, summary);
         this.hold(slot, row);
@@ -231,6 +232,7 @@ export class ExactPast {
         this.solver = { active };
       } else if (updated) solution.replace(leaving![slot]);
       else this.solver = { active, subspace: subspace && replaceRow(subspace, slot, row, leaving) };
+      recycleSubspace(subspace);
     } catch {
       // The row is safe on the host. Whatever failed will fail again, visibly, in the rebuild.
       this.release();

@@ -1,6 +1,7 @@
 // The density matrix W of Algorithm 3, held as the eigenpairs of −log W so that nothing overflows.
 import type { Engine } from '../../../backend/engine.js';
 import { asRow, diagonalMatrix, type Matrix } from '../../../core/matrix.js';
+import { recycle } from '../../../core/recycling.js';
 import type { Task } from '../../../core/task.js';
 import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
 import { excessOverThreshold } from '../../../entropic/threshold.js';
@@ -138,6 +139,7 @@ export class Density {
         rowsIn(before, count, size),
       );
     });
+    recycle(rotation.data);
     this.excess = excess;
     if (index % STRAIGHTENING_PERIOD === 0) this.straighten((index / STRAIGHTENING_PERIOD) % size);
   }
