@@ -119,6 +119,24 @@ export function combinePart(
   }
 }
 
+/** Σ weights[i] · row i over one run of `height` rows, written to that run's own row of `shares`. */
+export function combineRowsPart(
+  part: i32,
+  workspace: usize,
+  height: i32,
+  weights: usize,
+  basis: usize,
+  rows: i32,
+  length: i32,
+  shares: usize,
+): void {
+  const first = part * height;
+  const share = at(shares, part * length);
+  memory.fill(share, 0, at(0, length));
+  // prettier-ignore
+  combinePart(0, workspace, length, at(weights, first), 1, at(basis, first * length), min(height, rows - first), length, share, 1);
+}
+
 /** Takes from `vector` its parts along `count` orthonormal rows. Returns its squared norm then. */
 function deflate(vector: usize, basis: usize, count: i32, length: i32): f64 {
   for (let i = 0; i < count; i++) {

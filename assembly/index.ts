@@ -4,7 +4,7 @@
 //
 // A routine whose name ends in Part does one of the independent parts of a job. It takes the part's
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
-export { combinePart, dotsPart, orthonormalize } from './basis';
+export { combinePart, combineRowsPart, dotsPart, orthonormalize } from './basis';
 export { formLink } from './link';
 export { inverseCholesky, removeFromFactor } from './factor';
 export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
@@ -12,4 +12,4 @@ export { productPart, transposeShifted } from './products';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
 export { sumStrips, symmetricPart } from './symmetric';
 export { diagonalize, formBasis, reflect, reflectionPanel, tridiagonalize } from './tridiagonal';
-export { addOuterProduct, addScaled, dot, scale, subtractMean } from './vectors';
+export { addScaled, dot, outerProductPart, scale, subtractMean } from './vectors';

@@ -60,8 +60,11 @@ export function subtractMean(target: usize, length: i32): void {
   for (let i = 0; i < length; i++) put(target, i, get(target, i) - mean);
 }
 
-/** matrix += factor · u·vᵀ. With `isLower`, only as far as the diagonal. */
-export function addOuterProduct(
+/** matrix += factor · u·vᵀ, for one run of `height` rows. With `isLower`, only as far as the diagonal. */
+export function outerProductPart(
+  part: i32,
+  _workspace: usize,
+  height: i32,
   matrix: usize,
   rows: i32,
   columns: i32,
@@ -70,7 +73,8 @@ export function addOuterProduct(
   v: usize,
   isLower: bool,
 ): void {
-  for (let i = 0; i < rows; i++, matrix = at(matrix, columns)) {
-    if (get(u, i) != 0) addScaled(matrix, v, factor * get(u, i), isLower ? i + 1 : columns);
+  for (let i = part * height; i < min(rows, (part + 1) * height); i++) {
+    const weight = factor * get(u, i);
+    if (weight != 0) addScaled(at(matrix, i * columns), v, weight, isLower ? i + 1 : columns);
   }
 }

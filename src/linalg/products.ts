@@ -96,6 +96,40 @@ export function addCombinations(
   ]);
 }
 
+/** Writes weights · basis to `out`. Threads share it by rows, as they do `dotsInto` and `addOuterProduct`. */
+export function combineRows(
+  out: number,
+  weights: number,
+  { address, rows, columns }: HeapRows,
+): void {
+  const height = Math.max(4 * Math.ceil(PART_ENTRIES / columns / 4), Math.ceil(rows / 64));
+  const parts = Math.ceil(rows / height);
+  withScratch((scratch) => {
+    const shares = scratch.take(parts * columns).address();
+    runParts('combineRowsPart', parts, 2 * rows * columns, [
+      height,
+      weights,
+      address,
+      rows,
+      columns,
+      shares,
+    ]);
+    kernels().sumStrips(out, shares, parts, columns);
+  });
+}
+
+/** matrix += factor · u·vᵀ. With `isLower`, only as far as the diagonal. */
+export function addOuterProduct(
+  { address, rows, columns }: HeapRows,
+  factor: number,
+  [u, v]: readonly [number, number],
+  { isLower = false } = {},
+): void {
+  const height = Math.ceil(PART_ENTRIES / columns);
+  const parameters = [height, address, rows, columns, factor, u, v, Number(isLower)];
+  runParts('outerProductPart', Math.ceil(rows / height), rows * columns, parameters);
+}
+
 const MOST_STRIPS = 16;
 
 /** images = vectors · K, for a symmetric K whose lower triangle is packed row after row. */

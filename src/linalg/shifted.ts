@@ -5,7 +5,7 @@ import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { copyIn } from './dense.js';
 import { kernels, Scratch } from './heap.js';
-import { type HeapRows, multiplyInto, rowsIn } from './products.js';
+import { addOuterProduct, type HeapRows, multiplyInto, rowsIn } from './products.js';
 import { SLICE_WORK, strideFor } from './tridiagonal.js';
 
 /** Rows to take at a time, if each takes so many multiply-adds. */
@@ -76,7 +76,7 @@ export function shiftedProducts(
       const { rows: count, data } = sliceRows(rows, start, start + step);
       const left = rowsIn(chunk, count, columns);
       chunk.write(data);
-      kernels().addOuterProduct(left.address, count, columns, -1, ones, shift, 0);
+      addOuterProduct(left, -1, [ones, shift]);
       if (!(kernels().dot(left.address, left.address, data.length) < 1e150))
         check(chunk.view(0, data.length));
       multiplyInto(rowsIn(out, count, axes.rows), left, right, { transposed: true });

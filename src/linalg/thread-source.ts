@@ -1,16 +1,22 @@
 // What a thread runs. It is text, so that no bundler has to find a file or can rewrite it.
 import { WORKSPACE_LENGTH } from './heap.js';
 
-/** Places in the shared Int32Array through which a job is handed out. */
-export const UNCLAIMED = 0;
+/** Places in the shared Int32Array through which a job is handed out, a cache line for each kind. */
+export const JOB_NUMBER = 0;
+export const PARTS = 1;
+export const THREADS = 2;
 export const UNFINISHED = 16;
 export const HAS_FAILED = 17;
+/** One word for each part, which holds the job's number until a thread claims the part. */
+export const CLAIMS = 32;
+export const MOST_PARTS = 1024;
 
 /** Places in the shared Float64Array that describes the job. The routine's parameters follow. */
 export const ROUTINE = 0;
 export const WORKSPACES = 1;
-export const PARAMETER_COUNT = 2;
-export const PARAMETERS = 3;
+export const FIRST_PART = 2;
+export const PARAMETER_COUNT = 3;
+export const PARAMETERS = 4;
 
 /** Jobs often come in quick succession, and waking a thread takes longer than many a part. */
 const SPINS_BEFORE_SLEEP = 200_000;
@@ -25,26 +31,29 @@ export interface ThreadSetup {
   readonly thread: number;
 }
 
-/**
- * A function of a `ThreadSetup`, which claims parts for ever. The count of unclaimed parts shares
- * its word with the number of threads allowed, so that one exchange settles both.
- */
+/** A function of a `ThreadSetup`, which does for ever what `takeShare` in threads.ts does once. */
 export const THREAD_SOURCE = `({ module, memory, control, job, thread }) => {
   const routines = Object.values(new WebAssembly.Instance(module, { env: { memory } }).exports);
-  for (let spins = 0; ; ) {
-    const word = Atomics.load(control, ${UNCLAIMED});
-    if (word < 256 || thread >= (word & 255)) {
-      if (++spins > ${SPINS_BEFORE_SLEEP}) Atomics.wait(control, ${UNCLAIMED}, word), (spins = 0);
-    } else if (Atomics.compareExchange(control, ${UNCLAIMED}, word, word - 256) === word) {
+  for (let number = 0; ; ) {
+    for (let spins = 0; Atomics.load(control, ${JOB_NUMBER}) === number; spins++) {
+      if (spins > ${SPINS_BEFORE_SLEEP}) Atomics.wait(control, ${JOB_NUMBER}, number);
+    }
+    number = Atomics.load(control, ${JOB_NUMBER});
+    const parts = control[${PARTS}], threads = control[${THREADS}];
+    const start = Math.floor((thread * parts) / threads), end = Math.floor(((thread + 1) * parts) / threads);
+    let done = 0;
+    for (let turn = 0; turn < parts && thread < threads; turn++) {
+      const part = start + turn < end ? start + turn : (end - 1 - turn + parts) % parts;
+      if (Atomics.compareExchange(control, ${CLAIMS} + part, number, 0) !== number) continue;
       try {
         const workspace = job[${WORKSPACES}] + ${8 * WORKSPACE_LENGTH} * (thread - 1);
         const parameters = job.subarray(${PARAMETERS}, ${PARAMETERS} + job[${PARAMETER_COUNT}]);
-        routines[job[${ROUTINE}]]((word >> 8) - 1, workspace, ...parameters);
+        routines[job[${ROUTINE}]](job[${FIRST_PART}] + part, workspace, ...parameters);
       } catch {
         Atomics.store(control, ${HAS_FAILED}, 1);
       }
-      Atomics.sub(control, ${UNFINISHED}, 1);
-      spins = 0;
+      done++;
     }
+    if (done > 0) Atomics.sub(control, ${UNFINISHED}, done);
   }
 }`;

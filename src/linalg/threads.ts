@@ -3,13 +3,18 @@
 import { BackendError } from '../core/errors.js';
 import { Block, kernels, onMemoryDropped, OWN_WORKSPACE, wasm, WORKSPACE_LENGTH } from './heap.js';
 import {
+  CLAIMS,
+  FIRST_PART,
   HAS_FAILED,
+  JOB_NUMBER,
+  MOST_PARTS,
   PARAMETER_COUNT,
   PARAMETERS,
+  PARTS,
   ROUTINE,
   THREAD_SOURCE,
+  THREADS,
   type ThreadSetup,
-  UNCLAIMED,
   UNFINISHED,
   WORKSPACES,
 } from './thread-source.js';
@@ -81,7 +86,7 @@ function startThreads(count: number): Pool {
   const { module, memory } = wasm();
   onMemoryDropped.add(stopThreads);
   pool ??= {
-    control: new Int32Array(new SharedArrayBuffer(128)),
+    control: new Int32Array(new SharedArrayBuffer(4 * (CLAIMS + MOST_PARTS))),
     job: new Float64Array(new SharedArrayBuffer(256)),
     threads: [],
     routines: Object.keys(kernels()),
@@ -124,26 +129,46 @@ export function runParts(
     job[WORKSPACES] = workspaces.address();
     job[PARAMETER_COUNT] = parameters.length;
     job.set(parameters, PARAMETERS);
-    Atomics.store(control, UNFINISHED, parts);
-    Atomics.store(control, UNCLAIMED, 256 * parts + threads);
-    Atomics.notify(control, UNCLAIMED);
-    takeShare(control, (part) => run(part, OWN_WORKSPACE, ...parameters));
+    for (let first = 0; first < parts; first += MOST_PARTS) {
+      job[FIRST_PART] = first;
+      const count = Math.min(MOST_PARTS, parts - first);
+      takeShare(control, count, threads, (part) => run(first + part, OWN_WORKSPACE, ...parameters));
+    }
   } finally {
     workspaces.dispose();
   }
 }
 
-/** Claims parts as the other threads do, and returns when all are finished. */
-function takeShare(control: Int32Array, run: (part: number) => void): void {
-  for (let word; (word = Atomics.load(control, UNCLAIMED)) >= 256;) {
-    if (Atomics.compareExchange(control, UNCLAIMED, word, word - 256) !== word) continue;
+/**
+ * Announces a job, claims parts as the other threads do, and returns when all are finished. Each thread
+ * starts on a run of its own, whose data its cache may still hold, and then helps from the others' ends.
+ */
+function takeShare(
+  control: Int32Array,
+  parts: number,
+  threads: number,
+  run: (part: number) => void,
+): void {
+  const number = (control[JOB_NUMBER] % 2 ** 30) + 1;
+  control[PARTS] = parts;
+  control[THREADS] = threads;
+  control[UNFINISHED] = parts;
+  for (let part = 0; part < parts; part++) control[CLAIMS + part] = number;
+  Atomics.store(control, JOB_NUMBER, number);
+  Atomics.notify(control, JOB_NUMBER);
+  const end = Math.floor(parts / threads);
+  let done = 0;
+  for (let turn = 0; turn < parts; turn++) {
+    const part = turn < end ? turn : end - 1 - turn + parts;
+    if (Atomics.compareExchange(control, CLAIMS + part, number, 0) !== number) continue;
     try {
-      run((word >> 8) - 1);
+      run(part);
     } catch {
       Atomics.store(control, HAS_FAILED, 1);
     }
-    Atomics.sub(control, UNFINISHED, 1);
+    done++;
   }
+  Atomics.sub(control, UNFINISHED, done);
   // A page's main thread may not sleep, and what is left is one short part at most.
   while (Atomics.load(control, UNFINISHED) > 0);
   if (Atomics.exchange(control, HAS_FAILED, 0) === 0) return;

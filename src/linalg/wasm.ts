@@ -4,6 +4,8 @@ import { BackendError, messageOf } from '../core/errors.js';
 /** The exports of assembly/index.ts, where each is described. */
 export type PartRoutine = `${
   | 'combine'
+  | 'combineRows'
+  | 'outerProduct'
   | 'dots'
   | 'implicit'
   | 'kernel'
@@ -15,7 +17,6 @@ export type PartRoutine = `${
   | 'symmetric'
   | 'weightedKernel'}Part`;
 type WholeRoutine =
-  | 'addOuterProduct'
   | 'addScaled'
   | 'diagonalize'
   | 'dot'

@@ -6,8 +6,8 @@ import { copyOf, type Matrix } from '../../../core/matrix.js';
 import { allocateCopy, recycle } from '../../../core/recycling.js';
 import { indexOfLargest, range, scale } from '../../../core/vector.js';
 import { copyIn } from '../../../linalg/dense.js';
-import { type Block, kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
-import { multiplyInto, rowsIn } from '../../../linalg/products.js';
+import { type Block, type Scratch, withScratch } from '../../../linalg/heap.js';
+import { addOuterProduct, multiplyInto, rowsIn } from '../../../linalg/products.js';
 import type { BlockRow } from './block.js';
 import type { BudgetedState } from './state.js';
 
@@ -223,8 +223,8 @@ export class Renewal {
     const { outside, size, inverseDiagonal, coefficients, height, width } = this;
     withScratch((scratch) => {
       const [u, v] = [scratch.copy(lengths).address(), scratch.copy(axis).address()];
-      kernels().addOuterProduct(coefficients.address(), height, width, sign, u, v, 0);
-      kernels().addOuterProduct(outside.address(), size, size, -sign, u, u, 0);
+      addOuterProduct(rowsIn(coefficients, height, width), sign, [u, v]);
+      addOuterProduct(rowsIn(outside, size, size), -sign, [u, u]);
     });
     for (let j = 0; j < width; j++) {
       inverseDiagonal[j] =

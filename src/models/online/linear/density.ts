@@ -7,8 +7,14 @@ import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
 import { excessOverThreshold } from '../../../entropic/threshold.js';
 import { copyIn, orthonormalRows } from '../../../linalg/dense.js';
 import type { Eigenpairs } from '../../../linalg/eigensolver.js';
-import { Block, kernels, withScratch } from '../../../linalg/heap.js';
-import { addCombinations, dotsInto, multiplyInto, rowsIn } from '../../../linalg/products.js';
+import { Block, withScratch } from '../../../linalg/heap.js';
+import {
+  addOuterProduct,
+  combineRows,
+  dotsInto,
+  multiplyInto,
+  rowsIn,
+} from '../../../linalg/products.js';
 import { solveRankOne } from '../../../linalg/rank-one.js';
 import { solveDense } from '../../../spectrum/dense.js';
 
@@ -118,18 +124,10 @@ export class Density {
   apply({ normal, rotation }: DensityUpdate, excess: Float64Array, index: number): void {
     const size = excess.length;
     withScratch((scratch) => {
-      const [weights, combined] = [scratch.copy(normal).address(), scratch.zeros(size)];
+      const [weights, combined] = [scratch.copy(normal).address(), scratch.take(size).address()];
       const floor = rowsIn(this.basis, normal.length, size, size - normal.length);
-      addCombinations(rowsIn(combined, 1, size), 1, weights, floor);
-      kernels().addOuterProduct(
-        floor.address,
-        floor.rows,
-        size,
-        -1,
-        weights,
-        combined.address(),
-        0,
-      );
+      combineRows(combined, weights, floor);
+      addOuterProduct(floor, -1, [weights, combined]);
       const count = rotation.rows;
       const before = scratch.take(count * size);
       before.write(this.basis.view(0, count * size));
@@ -157,7 +155,9 @@ export class Density {
       const [vector, basis] = [rowsIn(row, 1, size), rowsIn(this.basis, size, size)];
       dotsInto(overlaps.address(), vector, basis);
       overlaps.view()[index] = 0;
-      addCombinations(vector, -1, overlaps.address(), basis);
+      const excess = scratch.take(size);
+      combineRows(excess.address(), overlaps.address(), basis);
+      addScaled(row.view(), excess.view(), -1);
       this.basis.write(scale(row.view(), 1 / norm(row.view())), index * size);
     });
   }

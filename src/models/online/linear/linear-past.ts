@@ -3,7 +3,8 @@ import { diagonalOf, type Matrix, mirrorLower } from '../../../core/matrix.js';
 import { addScaled, dot, scale, sum } from '../../../core/vector.js';
 import { automaticRate } from '../../../entropic/bounds.js';
 import { chanceOfExcess } from '../../../entropic/threshold.js';
-import { Block, kernels, withScratch } from '../../../linalg/heap.js';
+import { Block, withScratch } from '../../../linalg/heap.js';
+import { addOuterProduct, rowsIn } from '../../../linalg/products.js';
 import { requireSquarable } from '../../linear.js';
 import type { LearnerSettings } from '../../options.js';
 import type { SavedRecord } from '../../saving/record.js';
@@ -116,15 +117,9 @@ export class LinearPast {
     const centred = row.map((value, i) => value - mean[i]);
     withScratch((scratch) => {
       const vector = scratch.copy(centred).address();
-      kernels().addOuterProduct(
-        this.scatter.address(),
-        columns,
-        columns,
-        weight,
-        vector,
-        vector,
-        1,
-      );
+      addOuterProduct(rowsIn(this.scatter, columns, columns), weight, [vector, vector], {
+        isLower: true,
+      });
     });
     this.trials++;
     if (this.settings.center) addScaled(mean, centred, 1 / this.trials);
