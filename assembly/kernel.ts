@@ -3,7 +3,7 @@
 import { at, get, packedRow, put } from './access';
 import { decay } from './decay';
 import { DOT, multiplyBlock, PRODUCT_WORKSPACE, SQUARED } from './products';
-import { dot, squaredDistance } from './vectors';
+import { copy, dot, squaredDistance } from './vectors';
 
 /** As TILE_ROWS and TILE_COLUMNS in src/backend/cpu/points.ts. */
 const TILE_ROWS = 96;
@@ -130,7 +130,7 @@ export function kernelPart(
   // prettier-ignore
   const tile = computeTile(workspace, formula, queries, queryNorms, i, height, points, norms, j, width);
   for (let y = 0; y < height; y++) {
-    memory.copy(at(out, (i + y) * count + j), at(tile, y * TILE_STRIDE), at(0, width));
+    copy(at(out, (i + y) * count + j), at(tile, y * TILE_STRIDE), width);
   }
 }
 
@@ -181,7 +181,7 @@ export function packedKernelPart(
   const tile = computeTile(workspace, formula, points, norms, i, height, points, norms, j, width);
   for (let y = max(0, j - i); y < height; y++) {
     const length = min(width, i + y + 1 - j);
-    memory.copy(at(packedRow(matrix, i + y), j), at(tile, y * TILE_STRIDE), at(0, length));
+    copy(at(packedRow(matrix, i + y), j), at(tile, y * TILE_STRIDE), length);
   }
 }
 

@@ -1,6 +1,6 @@
 // Products with a symmetric matrix of which the lower triangle is packed row after row.
 import { at, get, laneSum, multiplyAdd, packedRow, put } from './access';
-import { addScaled } from './vectors';
+import { addScaled, copy } from './vectors';
 
 /** Adds to y = K·x the part of one packed row from column `first` on, and of its mirror image. */
 function addRowTail(row: usize, index: i32, first: i32, x: usize, y: usize): void {
@@ -100,7 +100,7 @@ export function symmetricPart(
 
 /** Adds up the strips' shares, always in the same order. */
 export function sumStrips(out: usize, shares: usize, strips: i32, length: i32): void {
-  memory.copy(out, shares, at(0, length));
+  copy(out, shares, length);
   for (let strip = 1; strip < strips; strip++)
     addScaled(out, at(shares, strip * length), 1, length);
 }

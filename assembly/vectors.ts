@@ -44,6 +44,15 @@ export function squaredDistance(a: usize, b: usize, length: i32): f64 {
   return total;
 }
 
+/** Quicker than `memory.copy`, which moves a word at a time in a shared memory. */
+export function copy(target: usize, source: usize, length: i32): void {
+  for (const end = at(target, length & ~3); target < end; target += 32, source += 32) {
+    v128.store(target, v128.load(source));
+    v128.store(target, v128.load(source, 16), 16);
+  }
+  for (let i = 0; i < (length & 3); i++) put(target, i, get(source, i));
+}
+
 export function scale(target: usize, factor: f64, length: i32): void {
   const f = f64x2.splat(factor);
   for (const end = at(target, length & ~1); target < end; target += 16) {

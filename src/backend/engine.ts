@@ -15,7 +15,7 @@ export interface ProjectedSpectrum {
 /** Rows that are made a tile at a time, so that no copy of them all is ever held. */
 export interface TiledRows {
   readonly rows: number;
-  /** Rows `start` up to `end`. An engine asks for each row once, in order. */
+  /** Rows `start` up to `end`, as a copy that the engine takes over. It asks for them in order. */
   tile(start: number, end: number): Matrix;
 }
 

@@ -1,4 +1,5 @@
 import { Matrix } from '../core/matrix.js';
+import { recycle } from '../core/recycling.js';
 import type { Task } from '../core/task.js';
 import type { TiledRows } from './engine.js';
 
@@ -17,7 +18,10 @@ export async function mapTiles(
   const result = new Matrix(source.rows, columns);
   for (let start = 0; start < source.rows; start += step) {
     const end = Math.min(source.rows, start + step);
-    result.data.set((await compute(source.tile(start, end))).data, start * columns);
+    const tile = source.tile(start, end);
+    const { data } = await compute(tile);
+    result.data.set(data, start * columns);
+    recycle(tile.data, data);
     await task.checkpoint({ stage: 'transform', done: end, total: source.rows });
   }
   return result;

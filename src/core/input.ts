@@ -103,9 +103,27 @@ function allocateMatrix(rows: number, columns: number): Matrix {
   }
 }
 
+function isFloats(data: unknown): data is Float64Array | Float32Array {
+  return data instanceof Float64Array || data instanceof Float32Array;
+}
+
+/** A value times 0 is 0, unless it is not finite. */
+function allFinite(values: Float64Array): boolean {
+  let [even, odd] = [values[values.length - 1] * 0, 0];
+  for (let i = 1; i < values.length; i += 2) {
+    even += values[i - 1] * 0;
+    odd += values[i] * 0;
+  }
+  return even + odd === 0;
+}
+
 function readLayout({ rows, columns, data, offset, rowStride, columnStride }: Layout): Matrix {
   const matrix = allocateMatrix(rows, columns);
   const target = matrix.data;
+  if (isFloats(data) && columnStride === 1 && rowStride === columns) {
+    target.set(data.subarray(offset, offset + target.length));
+    if (allFinite(target)) return matrix;
+  }
   for (let i = 0, to = 0; i < rows; i++) {
     for (let j = 0, from = offset + i * rowStride; j < columns; j++, from += columnStride) {
       const value = data[from];

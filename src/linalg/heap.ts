@@ -8,6 +8,7 @@ const PAGE_BYTES = 65536;
 const ALIGNMENT = 64;
 /** A memory cannot shrink. One with more than this to spare is replaced, once it is mostly empty. */
 const IDLE_BYTES_KEPT = 64 * 2 ** 20;
+const IDLE_MILLISECONDS = 500;
 /** Of the 4 GiB that 32-bit addresses reach. */
 export const HEAP_LIMIT = 4e9;
 
@@ -28,6 +29,7 @@ let instance: WasmInstance | undefined;
 /** All of the memory. It is made anew when that grows. */
 let doubles: Float64Array = new Float64Array();
 let isCompactionDue = false;
+let idleTimer: ReturnType<typeof setTimeout> | undefined;
 /** In order of address. */
 const taken: Span[] = [];
 
@@ -85,7 +87,6 @@ function gainsFromCompaction(): boolean {
 
 /** Moves what is live into a new memory, so that a large job's is not pinned by a small model. */
 function compact(): void {
-  isCompactionDue = false;
   if (!gainsFromCompaction()) return;
   const old = { instance, doubles };
   instance = undefined;
@@ -123,7 +124,18 @@ function release(span: Span): void {
   if (isCompactionDue || !gainsFromCompaction()) return;
   isCompactionDue = true;
   // Not at once: the caller may still hold the address of a movable block.
-  queueMicrotask(compact);
+  queueMicrotask(() => {
+    isCompactionDue = false;
+    if (taken.length > 0) compact();
+    else compactWhenIdle();
+  });
+}
+
+/** Fresh pages cost as much as filling them, so an empty memory waits a moment for the next job. */
+function compactWhenIdle(): void {
+  clearTimeout(idleTimer);
+  idleTimer = setTimeout(compact, IDLE_MILLISECONDS);
+  idleTimer.unref?.();
 }
 
 const forgotten = new FinalizationRegistry(release);

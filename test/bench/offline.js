@@ -47,10 +47,18 @@ export async function fit(backend) {
 export function memory() {
   for (const [job, name] of [
     ['exact', '10,000 × 64 (once)'],
+    ['unstored', '50,000 × 20 of the digits (once)'],
+    ['unstoredNoise', '50,000 × 20 of normal noise (once)'],
     ['budget', '100,000 × 20, budget 1024 (once)'],
   ]) {
-    const { seconds, peakBytes } = isolated(job);
-    report(name, seconds, `peak ${(peakBytes / 1e6).toFixed(0)} MB resident`);
+    const { seconds, peakBytes, passes, warnings } = isolated(job);
+    report(
+      name,
+      seconds,
+      `peak ${(peakBytes / 1e6).toFixed(0)} MB resident`,
+      `${passes} passes`,
+      ...warnings,
+    );
   }
 }
 

@@ -117,18 +117,25 @@ export async function budget() {
 }
 
 export function endless() {
-  const parts = isolated('endless');
+  const { rows, parts, drift, late } = isolated('endless');
   for (const index of [1, 9]) {
     const { seconds, error, bytes, rss } = parts[index];
-    const memory = `${(bytes / 1e6).toFixed(1)} MB live, ${(rss / 1e6).toFixed(0)} MB resident`;
     report(
-      `rows ${index}0,001 to ${index + 1}0,000`,
+      `rows ${index * rows + 1} to ${(index + 1) * rows}`,
       seconds,
-      `${ratio(seconds / parts[1].seconds)} the second`,
+      `${Math.round(rows / seconds)} rows a second`,
       `mean error ${error.toFixed(4)}`,
-      memory,
+      `${(bytes / 1e6).toFixed(1)} MB live, ${(rss / 1e6).toFixed(0)} MB resident`,
     );
   }
-  const seconds = median(parts.map((part) => part.seconds));
-  report('median of the ten parts', seconds, `${Math.round(10_000 / seconds)} rows a second`);
+  report(
+    'a snapshot beside the scores',
+    undefined,
+    `its errors differ by ${drift.toExponential(0)}`,
+  );
+  report(
+    'a new cluster, 40,000 rows of it',
+    undefined,
+    `error ${late.map((x) => x.toFixed(3)).join(', then ')}`,
+  );
 }

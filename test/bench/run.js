@@ -6,6 +6,7 @@ import * as eigh from './eigh.js';
 import { hasPython } from './measure.js';
 import * as offline from './offline.js';
 import * as online from './online.js';
+import { product } from './product.js';
 import { shapes } from './shapes.js';
 import * as streams from './streams.js';
 import * as webgpu from './webgpu.js';
@@ -19,13 +20,14 @@ const BENCHMARKS = {
   linear: ['OnlinePCA, r 10, CPU', streams.linear],
   distinct: ['1,500 rows with few distinct values, default settings, CPU', streams.fewDistinct],
   shapes: ['Fit and transform, CPU', shapes],
+  product: ['A product of two matrices of 1,536 rows, CPU', product],
   fit: ['Offline, 1,797 digits', offline.fit],
   'eigh-cpu': ['eigh, n = 512, CPU', eigh.onCpu],
   'eigh-gpu': ['eigh, n = 256, WebGPU', eigh.onGpu],
   'fit-gpu': ['Fit and transform 1,797 digits, WebGPU', webgpu.fit],
   memory: ['Fit and transform large tables, CPU', offline.memory],
   budget: ['Online, 1,797 digits, default settings, CPU', online.budget],
-  endless: ['100,000 noisy digits, budget 256, CPU', online.endless],
+  endless: ['2,000,000 noisy digits, budget 256, CPU', online.endless],
   denoising: ['Mean squared error of denoised digits', offline.denoising],
   'counts-gpu': ['What large jobs ask of a discrete GPU', webgpu.counts],
   detection: ['Faults found by the monitor', () => detection(...detectionArguments)],

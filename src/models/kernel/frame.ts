@@ -3,8 +3,16 @@ import { PrecisionError } from '../../backend/placement.js';
 import { NumericalError } from '../../core/errors.js';
 import { applyFinish, DOT_PRODUCT, type Formula } from '../../core/formula.js';
 import { callKernel, describeKernel, kernelType, type RowKernel } from '../../core/kernel.js';
-import { copyOf, type Matrix, pickRows, shiftRows, transpose } from '../../core/matrix.js';
+import {
+  copyOf,
+  type Matrix,
+  pickRows,
+  shiftRows,
+  sliceRows,
+  transpose,
+} from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
+import { recycle } from '../../core/recycling.js';
 import { dot, largestMagnitude, powerOfTwoNear, scale } from '../../core/vector.js';
 
 /** Leaves room to sum kernel values over any stream, and to divide by them. */
@@ -63,13 +71,21 @@ function originFor(kernel: RowKernel, center: boolean, rows: Matrix): Float64Arr
   return mayShift ? columnMedians(normalized(kernel, rows)) : new Float64Array(rows.columns);
 }
 
+/** Rows to shift at a time, so that the copy stays in the cache. */
+export function preparedRows(columns: number): number {
+  return Math.ceil(2 ** 15 / columns);
+}
+
 function reachOf(kernel: RowKernel, origin: Float64Array, rows: Matrix): number {
-  const shifted = shiftRows(normalized(kernel, rows), origin);
+  const step = preparedRows(rows.columns);
   let reach = 0;
-  for (let i = 0; i < rows.rows; i++) {
-    const row = shifted.row(i);
-    const size = typeof kernel === 'function' ? callKernel(kernel, row, row) : safeNorm(row);
-    reach = Math.max(reach, Math.abs(size));
+  for (let start = 0; start < rows.rows; start += step) {
+    const shifted = shiftRows(normalized(kernel, sliceRows(rows, start, start + step)), origin);
+    for (const row of shifted) {
+      const size = typeof kernel === 'function' ? callKernel(kernel, row, row) : safeNorm(row);
+      reach = Math.max(reach, Math.abs(size));
+    }
+    recycle(shifted.data);
   }
   return reach;
 }
@@ -160,10 +176,10 @@ export class Frame implements Scaling {
   }
 
   /** How far out a row lies in feature space, where the rows the frame was made for reach 1. */
-  extent(prepared: Float64Array): number {
+  extent(prepared: Float64Array, norm = safeNorm(prepared)): number {
     if (typeof this.kernel === 'function') return Math.sqrt(Math.abs(this.selfValue(prepared)));
     const { finish, gain, bias, degree } = this.formula;
-    const length = safeNorm(prepared) / (this.rowScale * (this.reach || 1));
+    const length = norm / (this.rowScale * (this.reach || 1));
     return finish === 'power' ? (gain * length * length + Math.abs(bias)) ** (degree / 2) : length;
   }
 
@@ -173,7 +189,7 @@ export class Frame implements Scaling {
     for (let i = 0; i < prepared.rows; i++) {
       const row = prepared.row(i);
       const length = typeof this.kernel === 'function' ? 0 : safeNorm(row);
-      largest = Math.max(largest, length, this.extent(row));
+      largest = Math.max(largest, length, this.extent(row, length));
     }
     const isCoarse = engine.finer !== undefined;
     const sigmoidFails = isCoarse

@@ -4,7 +4,7 @@ import { asRow, type Matrix, pickRows, stackRows } from '../../core/matrix.js';
 import { Task } from '../../core/task.js';
 import { largestMagnitude, padded, range, scale, sum } from '../../core/vector.js';
 import { Frame } from './frame.js';
-import { createKernelRows, type KernelRows } from './kernel-rows.js';
+import { createKernelRows, type KernelRows, writeRows } from './kernel-rows.js';
 import { evaluateKernel } from './projection.js';
 import { type GramSummary, summarize, sumRows } from './summary.js';
 
@@ -76,18 +76,15 @@ export class GramMatrix {
     task: Task,
     { capacity = source.rows, rowSums }: { capacity?: number; rowSums?: Float64Array } = {},
   ): Promise<GramMatrix> {
-    const prepared = frame.prepare(source);
-    frame.requireComputable(engine, prepared);
     const [diagonal, extents] = [new Float64Array(capacity), new Float64Array(capacity)];
-    for (let i = 0; i < source.rows; i++) {
-      diagonal[i] = frame.selfValue(prepared.row(i));
-      extents[i] = frame.extent(prepared.row(i));
-    }
     const matrix = engine.createMatrix(capacity);
     let rows: KernelRows | undefined;
     try {
       rows = createKernelRows(engine, frame, capacity);
-      rows.write(0, prepared);
+      await writeRows(engine, frame, rows, source, task, (slot, row) => {
+        diagonal[slot] = frame.selfValue(row);
+        extents[slot] = frame.extent(row);
+      });
       await rows.fill(matrix, source.rows, task);
       if (frame.center) rowSums ??= await sumRows(matrix);
       return new GramMatrix(engine, frame, capacity, matrix, rows, diagonal, extents, rowSums);

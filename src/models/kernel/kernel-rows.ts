@@ -9,10 +9,11 @@ import { createHostProjector } from '../../backend/host-projector.js';
 import { mapTiles, rowsPerTile } from '../../backend/tiles.js';
 import { OptionError } from '../../core/errors.js';
 import { callKernel, describeKernel, type KernelFunction } from '../../core/kernel.js';
-import { asRow, Matrix } from '../../core/matrix.js';
+import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
 import type { Task } from '../../core/task.js';
 import { dotRows } from '../../linalg/dense.js';
-import type { Frame } from './frame.js';
+import { type Frame, preparedRows } from './frame.js';
 
 /** Prepared rows in numbered slots, and their kernel values in the frame's units. */
 export interface KernelRows {
@@ -156,4 +157,24 @@ export function createKernelRows(engine: Engine, frame: Frame, capacity: number)
   const { kernel, formula, origin, unit } = frame;
   if (typeof kernel === 'function') return new FunctionRows(kernel, unit);
   return new FormulaRows(engine, engine.createPoints(formula, capacity, origin.length));
+}
+
+/** Brings rows into the frame and writes them to `target`, a few at a time. `visit` sees each. */
+export async function writeRows(
+  engine: Engine,
+  frame: Frame,
+  target: Pick<KernelRows, 'write'>,
+  rows: Matrix,
+  task: Task,
+  visit?: (slot: number, prepared: Float64Array) => void,
+): Promise<void> {
+  const step = preparedRows(rows.columns);
+  for (let start = 0; start < rows.rows; start += step) {
+    if (start > 0) await task.checkpoint();
+    const prepared = frame.prepare(sliceRows(rows, start, start + step));
+    frame.requireComputable(engine, prepared);
+    target.write(start, prepared);
+    for (let i = 0; i < prepared.rows && visit; i++) visit(start + i, prepared.row(i));
+    recycle(prepared.data);
+  }
 }

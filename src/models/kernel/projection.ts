@@ -9,12 +9,13 @@ import {
   stackRows,
   transpose,
 } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
 import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
 import { dot, rowsAreEqual, scale } from '../../core/vector.js';
 import { dotRows } from '../../linalg/dense.js';
 import { Frame } from './frame.js';
-import { createKernelRows } from './kernel-rows.js';
+import { createKernelRows, writeRows } from './kernel-rows.js';
 
 /** Orthonormal axes in feature space, and their centre, as combinations of some rows. */
 export interface KernelAxes<K = SettledKernel> {
@@ -56,8 +57,6 @@ export function evaluateKernel(
 ): Promise<Matrix> {
   const scaled = weights && scaleEachRow(weights);
   const units = (scaled?.units ?? new Float64Array(rows.rows).fill(1)).map((u) => u * frame.unit);
-  const held = frame.prepare(rows);
-  frame.requireComputable(engine, held);
   const tile = (start: number, end: number): Matrix => {
     const prepared = frame.prepare(sliceRows(queries, start, end));
     frame.requireComputable(engine, prepared);
@@ -66,12 +65,13 @@ export function evaluateKernel(
   };
 
   return using(createKernelRows(engine, frame, rows.rows), async (resident) => {
-    resident.write(0, held);
+    await writeRows(engine, frame, resident, rows, task);
     const source = { rows: queries.rows, tile };
     const result = await resident.evaluateMany(source, rows.rows, scaled?.rows, task);
     for (let i = 0, at = 0; i < result.rows; i++) {
       for (let j = 0; j < result.columns; j++) result.data[at++] *= units[j];
     }
+    if (scaled) recycle(scaled.rows.data);
     return result;
   });
 }
@@ -109,11 +109,13 @@ export async function project(
   );
   const rank = coefficients.rows;
   const coordinates = new Matrix(queries.rows, rank);
+  const [source, target] = [products.data, coordinates.data];
   for (let i = 0; i < queries.rows; i++) {
-    const row = products.row(i);
-    for (let j = 0; j < rank; j++) coordinates.data[i * rank + j] = row[j] - offsets[j];
-    squaredNorms[i] += meanNorm - 2 * row[rank];
+    const from = i * (rank + 1);
+    for (let j = 0; j < rank; j++) target[i * rank + j] = source[from + j] - offsets[j];
+    squaredNorms[i] += meanNorm - 2 * source[from + rank];
   }
+  recycle(source, weights.data);
   return { coordinates, squaredNorms };
 }
 

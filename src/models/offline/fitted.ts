@@ -3,6 +3,7 @@ import { Resource } from '../../core/disposable.js';
 import { DisposedError, NumericalError } from '../../core/errors.js';
 import { readRows, type RowsLike } from '../../core/input.js';
 import { type Matrix, resize } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
 import { Task, type TaskOptions } from '../../core/task.js';
 import { padded } from '../../core/vector.js';
 import type { SaveOptions } from '../option-types.js';
@@ -69,8 +70,14 @@ export abstract class FittedModel extends Resource {
   /** Embeds rows: the result has each row's coordinates along the components, 0 past the rank. */
   async transform(rows: RowsLike, options?: TaskOptions): Promise<Matrix> {
     const task = this.begin(options, 'transform');
-    const coordinates = await this.coordinatesOf(this.read(rows), task);
-    return this.rescale(resize(coordinates, coordinates.rows, this.components), -1);
+    const copy = this.read(rows);
+    const coordinates = await this.coordinatesOf(copy, task);
+    recycle(copy.data);
+    const isWhole = coordinates.columns === this.components;
+    return this.rescale(
+      isWhole ? coordinates : resize(coordinates, copy.rows, this.components),
+      -1,
+    );
   }
 
   /**

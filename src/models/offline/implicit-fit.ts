@@ -12,6 +12,7 @@ import { type LanczosPairs, solveByLanczos } from '../../spectrum/lanczos.js';
 import { requireMemory } from '../../spectrum/operator.js';
 import { COLD_TOLERANCE } from '../../spectrum/top.js';
 import { Frame } from '../kernel/frame.js';
+import { writeRows } from '../kernel/kernel-rows.js';
 import { type KernelProjection, project } from '../kernel/projection.js';
 import { summarize } from '../kernel/summary.js';
 import type { Runtime } from '../runtime.js';
@@ -122,16 +123,9 @@ export async function fitImplicitly(
   const frame = Frame.around(fit.kernel, fit.center, rows);
   const diagonal = new Float64Array(size);
   return using(engine.createPoints(frame.formula, size, rows.columns), async (points) => {
-    for (let first = 0; first < size; first += SAMPLE_ROWS) {
-      const prepared = frame.prepare(sliceRows(rows, first, first + SAMPLE_ROWS));
-      frame.requireComputable(engine, prepared);
-      points.write(first, prepared);
-      diagonal.set(
-        Array.from(prepared, (row) => frame.selfValue(row)),
-        first,
-      );
-      await runtime.task.checkpoint();
-    }
+    await writeRows(engine, frame, points, rows, runtime.task, (slot, row) => {
+      diagonal[slot] = frame.selfValue(row);
+    });
     return using(engine.createImplicitMatrix(points, size), async (matrix) => {
       // With centring, the block starts with the constant vector, whose product gives the row sums.
       const images = await matrix.multiply(start, runtime.task);

@@ -10,6 +10,7 @@ import {
   settleKernel,
 } from '../../core/kernel.js';
 import { copyOf, type Matrix, sliceRows } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
 import { sum } from '../../core/vector.js';
 import { eigenWork, solvingJob } from '../cost.js';
 import { gammaWarning } from '../kernel/diagnostics.js';
@@ -101,6 +102,7 @@ export async function fitKernelModel(rows: unknown, options: unknown): Promise<K
 
   const warning = gammaWarning(kernel, data);
   if (warning) runtime.warn(warning);
+  if (data.rows > budget) recycle(data.data);
   const whitenedRows = settings.whiten ? data.rows : undefined;
   return { state: leadingAxes(state, components), components, runtime, scaling, whitenedRows };
 }

@@ -2,8 +2,9 @@
 // span of a sample, but every row counts towards them.
 import type { Engine } from '../../backend/engine.js';
 import type { RowKernel } from '../../core/kernel.js';
-import { asRow, Matrix, pickRows, sliceRows } from '../../core/matrix.js';
+import { asRow, columnMeans, Matrix, pickRows, sliceRows } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
+import { recycle } from '../../core/recycling.js';
 import { addScaled, dot, sum } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
 import {
@@ -18,7 +19,7 @@ import { fitRows, type KernelFit } from './kernel-fit.js';
 import { principalAxes, signsOfLargest } from './linear-fit.js';
 
 /** Rows whose features are held at a time. */
-const SAMPLED_CHUNK_ROWS = 4 * CHUNK_ROWS;
+const SAMPLED_CHUNK_ROWS = 2 * CHUNK_ROWS;
 
 /** The sample's own leading axes that serve as features; later ones add little to the top few. */
 function featureCount(components: number): number {
@@ -49,9 +50,8 @@ export async function fitSample(
       1,
     );
     totalVariance += sum(squaredNorms);
-    for (let i = 0; i < chunk.rows && fit.center; i++) {
-      addScaled(mean, coordinates.row(i), 1 / rows.rows);
-    }
+    if (fit.center) addScaled(mean, columnMeans(coordinates), chunk.rows / rows.rows);
+    recycle(coordinates.data);
     await runtime.task.checkpoint({ stage: 'kernel', done: start + chunk.rows, total: rows.rows });
   }
   // The features are centred on the sample already, so little cancels here.

@@ -1,6 +1,7 @@
 import { knownFields } from '../../core/checks.js';
 import { readRows, type RowsLike } from '../../core/input.js';
 import { asRow, copyOf, type Matrix, resize, shiftRows, sliceRows } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
 import type { Task } from '../../core/task.js';
 import { addScaled, dot } from '../../core/vector.js';
 import { eigenWork, productJob, solvingJob } from '../cost.js';
@@ -65,6 +66,7 @@ export class PCA extends FittedModel {
           fitCount,
         )
       : { state: await fitCount(settings.components, runtime), components: settings.components };
+    recycle(data.data);
     const model = new PCA(leadingAxes(state, components), components, runtime).withScaling(scaling);
     return settings.whiten ? model.withWhitening(data.rows) : model;
   }

@@ -1,0 +1,59 @@
+// A new typed array costs microseconds, and a large one a page fault for every 4 kB: together more
+// than the arithmetic of a trial. So the hot paths hand back the arrays that they are done with.
+
+/** Past this, all that waits is left to the collector. */
+const MOST_BYTES = 32e6;
+const ROOMY_STEP = 4096;
+
+/** By length. */
+const spares = new Map<number, Float64Array[]>();
+let spareBytes = 0;
+/** One that is too large to wait with them. The collector may take it at any time. */
+let largeSpare: WeakRef<Float64Array> | undefined;
+
+/** An array of zeros, with a buffer of its own. */
+export function allocate(length: number): Float64Array {
+  if (8 * length > MOST_BYTES / 2) {
+    const large = largeSpare?.deref();
+    largeSpare = undefined;
+    return large?.length === length ? large.fill(0) : new Float64Array(length);
+  }
+  const spare = spares.get(length)?.pop();
+  if (!spare) return new Float64Array(length);
+  spareBytes -= spare.byteLength;
+  return spare.fill(0);
+}
+
+/** The same for a length that creeps up from call to call. Its buffer is larger, so keep it internal. */
+export function allocateRoomy(length: number): Float64Array {
+  return allocate(ROOMY_STEP * Math.ceil(length / ROOMY_STEP)).subarray(0, length);
+}
+
+/** Takes back the whole buffer of each array. Nothing may use any part of it afterwards. */
+export function recycle(...arrays: Float64Array[]): void {
+  for (const array of arrays) {
+    // Shorter ones live among JavaScript's own objects, and are cheap.
+    if (array.length <= 8) continue;
+    const { buffer } = array;
+    const whole = buffer.byteLength === array.byteLength ? array : new Float64Array(buffer);
+    if (whole.byteLength > MOST_BYTES / 2) {
+      largeSpare = new WeakRef(whole);
+      continue;
+    }
+    if (spareBytes + whole.byteLength > MOST_BYTES) dropSpares();
+    const list = spares.get(whole.length) ?? [];
+    if (list.push(whole) === 1) spares.set(whole.length, list);
+    spareBytes += whole.byteLength;
+  }
+}
+
+export function dropSpares(): void {
+  spares.clear();
+  spareBytes = 0;
+}
+
+export function allocateCopy(values: Float64Array): Float64Array {
+  const copy = allocate(values.length);
+  copy.set(values);
+  return copy;
+}
