@@ -3,14 +3,14 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { KernelPCA, load, OnlineKernelPCA, OnlinePCA, PCA } from '../dist/node.js';
+import { KernelPCA, load, Monitor, OnlineKernelPCA, OnlinePCA, PCA } from '../dist/node.js';
 import { cloud, fixture } from '../test/support/data.js';
 
 const [rows, probes] = [cloud(36, 3), cloud(4, 3, 2)];
 
-async function taught(creating) {
+async function taught(creating, data = rows) {
   const learner = await creating;
-  for (const row of rows) await learner.step(row);
+  for (const row of data) await learner.step(row);
   await learner.snapshot();
   return learner;
 }
@@ -24,6 +24,13 @@ const models = {
   ),
   'window.kpca': await taught(OnlineKernelPCA.create({ window: 10, kernel: { type: 'linear' } })),
   'budgeted.kpca': await taught(OnlineKernelPCA.create({ budget: 10, seed: 2 })),
+  'blocks.kpca': await taught(
+    OnlineKernelPCA.create({ budget: 10, standardize: rows }),
+    cloud(90, 3),
+  ),
+  'updated-window.kpca': await taught(OnlineKernelPCA.create({ window: 26 })),
+  'horizon.kpca': await taught(OnlinePCA.create({ mixing: 0.1 })),
+  'whitened.kpca': await KernelPCA.fit(rows, { standardize: true, whiten: true }),
 };
 
 const version = Buffer.from(await models['pca.kpca'].save()).readUInt32LE(4);
@@ -43,6 +50,11 @@ for (const [name, model] of Object.entries(models)) {
   results[name] = [trials, (await fitted.transform(probes)).toArray()];
 }
 
+const watching = await Monitor.create({ warmup: 40, budget: 16, lags: 1, falseAlarmRate: 0.05 });
+await watching.stepMany(cloud(130, 3));
+writeFileSync(fixture(`${folder}/monitor.model`), await watching.save());
+const monitor = (await watching.stepMany(probes)).map(({ score, pValue }) => [score, pValue]);
+
 // The command adds column names, means and scales.
 const main = fileURLToPath(new URL('../dist/kpca.js', import.meta.url));
 const kpca = (input, ...args) =>
@@ -57,5 +69,5 @@ const command = { input, output: kpca(input, 'apply', 'command.model', '-', '--m
 
 writeFileSync(
   fixture(`${folder}/expected.json`),
-  `${JSON.stringify({ probes, results, command })}\n`,
+  `${JSON.stringify({ probes, results, monitor, command })}\n`,
 );

@@ -3,12 +3,14 @@ import { isMainThread } from 'node:worker_threads';
 import { startNodeThread } from '../linalg/node-threads.js';
 import { threadHost } from '../linalg/threads.js';
 import { ownGpu, platform, requestOwnAdapter } from './platform.js';
+import { waitForDawn } from './webgpu/dawn-waiting.js';
 import { requestDawnAdapter } from './webgpu/dawn.js';
 
 /** Sets the platform up for Node, and for runtimes that load Node's entry point, such as Deno. */
 export function useNodePlatform(): void {
   const isDeno = 'Deno' in globalThis;
   platform.requestAdapter = () => (ownGpu() ? requestOwnAdapter() : requestDawnAdapter());
+  platform.waitFor = (pending) => (ownGpu() ? pending : waitForDawn(pending));
   // Dawn aborts the whole process if a worker is terminated while it waits for the GPU.
   platform.autoMayUseGpu = isMainThread || isDeno;
   // Deno's workers keep the process alive, whatever they are told.

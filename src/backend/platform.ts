@@ -4,6 +4,8 @@ export interface Platform {
   requestAdapter: () => Promise<GPUAdapter | string>;
   /** False where using a GPU is a risk that only the user may choose to take. */
   autoMayUseGpu: boolean;
+  /** Awaits a promise of the device's. */
+  waitFor: <T>(pending: Promise<T>) => Promise<T>;
   memoryBytes: number;
 }
 
@@ -25,5 +27,6 @@ export async function requestOwnAdapter(): Promise<GPUAdapter | string> {
 export const platform: Platform = {
   requestAdapter: requestOwnAdapter,
   autoMayUseGpu: true,
+  waitFor: (pending) => pending,
   memoryBytes: Infinity,
 };

@@ -121,3 +121,17 @@ export function readRowLimit(
     `A ${name} of ${limit} rows cannot hold ${components} components. Raise ${name} above ${components}, or lower components.`,
   );
 }
+
+export type Retention =
+  { budget: number; window?: undefined } | { window: number; budget?: undefined };
+
+export function readRetention(
+  { budget, window }: Fields,
+  components: number,
+  defaultBudget: number,
+): Retention {
+  if (window === undefined)
+    return { budget: readRowLimit('budget', budget ?? defaultBudget, components) };
+  if (budget === undefined) return { window: readRowLimit('window', window, components) };
+  throw new OptionError('window takes the place of budget. Pass only one of them.');
+}

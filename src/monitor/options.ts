@@ -1,13 +1,8 @@
 import { checkChoice, checkCount, checkNumber, type Fields } from '../core/checks.js';
 import { OptionError } from '../core/errors.js';
 import { type Kernel, type KernelOption, kernelType } from '../core/kernel.js';
-import {
-  readModelSettings,
-  readRowLimit,
-  readSeed,
-  RUNTIME_OPTIONS,
-  type RuntimeOptions,
-} from '../models/options.js';
+import type { RuntimeOptions } from '../models/option-types.js';
+import { readModelSettings, readRetention, readSeed, RUNTIME_OPTIONS } from '../models/options.js';
 
 /** The options of `Monitor.create`. `Name` is inferred, and need not be written. */
 export interface MonitorOptions<Name extends string = never> extends RuntimeOptions {
@@ -69,14 +64,6 @@ const DEFAULT_BUDGET = 256;
 /** Joined rows below which no fold of the warm-up has anything to learn from. */
 const FEWEST_ROWS = 10;
 
-function readRetention({ budget, window }: Fields, components: number): Partial<MonitorSettings> {
-  if (window === undefined) {
-    return { budget: readRowLimit('budget', budget ?? DEFAULT_BUDGET, components) };
-  }
-  if (budget === undefined) return { window: readRowLimit('window', window, components) };
-  throw new OptionError('window takes the place of budget. Pass only one of them.');
-}
-
 export function readMonitorSettings(fields: Fields): MonitorSettings {
   const { falseAlarmRate = 0.01, warmup = 200, adapt = true, patience = Infinity } = fields;
   const { lags = 0, smoothing = 1, components = DEFAULT_COMPONENTS } = fields;
@@ -100,7 +87,7 @@ export function readMonitorSettings(fields: Fields): MonitorSettings {
       `A warmup of ${settings.warmup} rows is too short to learn from, with lags ${settings.lags} and smoothing ${settings.smoothing}. Raise warmup to at least ${shortest}.`,
     );
   }
-  return { ...settings, ...readRetention(fields, settings.components) };
+  return { ...settings, ...readRetention(fields, settings.components, DEFAULT_BUDGET) };
 }
 
 export function requireRowKernel(kernel: Kernel): Kernel {

@@ -130,7 +130,22 @@ test('every format version has fixtures', () => {
 
 describe.each(savedVersions)('format version %i', (version) => {
   const folder = `saved/v${version}`;
-  const { probes, results } = JSON.parse(readFileSync(fixture(`${folder}/expected.json`)));
+  const { probes, results, monitor } = JSON.parse(readFileSync(fixture(`${folder}/expected.json`)));
+
+  // Version 1 had no monitors.
+  for (const name of monitor ? ['monitor.model'] : []) {
+    test(`${name} opens whole`, async () => {
+      const verdicts = await (
+        await load(readFileSync(fixture(`${folder}/${name}`)))
+      ).stepMany(probes);
+      expectClose(
+        verdicts.map(({ score, pValue }) => [score, pValue]),
+        monitor,
+        1e-9,
+        1,
+      );
+    });
+  }
 
   test.each(readdirSync(fixture(folder)).filter((name) => name.endsWith('.kpca')))(
     '%s opens whole',

@@ -1,4 +1,5 @@
 import { messageOf } from '../../core/errors.js';
+import { platform } from '../platform.js';
 import { BufferPool } from './buffers.js';
 import {
   type Command,
@@ -103,7 +104,8 @@ export class CommandQueue {
     await this.timeline.reached();
     // A lost device may reject; the readback then reports it.
     this.fences.push(this.device.queue.onSubmittedWorkDone().catch(() => undefined));
-    if (this.fences.length > this.profile.submissionsAhead) await this.fences.shift();
+    if (this.fences.length > this.profile.submissionsAhead)
+      await platform.waitFor(this.fences.shift()!);
     this.faults.throwIfAny();
   }
 
@@ -168,7 +170,7 @@ export class CommandQueue {
     await this.timeline.reached();
     let loss: string | undefined;
     try {
-      await staging.mapAsync(MAP_READ, 0, target.byteLength);
+      await platform.waitFor(staging.mapAsync(MAP_READ, 0, target.byteLength));
       target.set(new Float32Array(staging.getMappedRange(0, target.byteLength)));
       staging.unmap();
     } catch (error) {

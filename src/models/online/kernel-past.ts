@@ -10,7 +10,7 @@ import { allRowsEqual, gammaWarning } from '../kernel/diagnostics.js';
 import { requireFrameFor } from '../kernel/gram-matrix.js';
 import type { KernelProjection } from '../kernel/projection.js';
 import { fitRows } from '../offline/kernel-fit.js';
-import type { LearnerSettings } from '../options.js';
+import type { LearnerSettings, Retention } from '../options.js';
 import { reportUnresolved, type Runtime } from '../runtime.js';
 import { saveKernel } from '../saving/kernel.js';
 import type { SavedRecord } from '../saving/record.js';
@@ -24,9 +24,6 @@ import type { TrialInput } from './trial.js';
 /** Rows after which gamma 'median' is fixed, and after which gamma is judged. */
 const MEDIAN_ROWS = 32;
 const JUDGED_ROWS = 16;
-
-export type Retention =
-  { budget: number; window?: undefined } | { window: number; budget?: undefined };
 
 /** What a kernel learner knows of the rows so far: all of them until the budget, then a sketch. */
 export class KernelPast {

@@ -7,17 +7,12 @@ import type { Task } from '../../core/task.js';
 import { countPossible } from '../../entropic/threshold.js';
 import { KernelPCA } from '../offline/kernel-pca.js';
 import type { LoadOptions, OnlineKernelPCAOptions } from '../option-types.js';
-import {
-  LEARNER_OPTIONS,
-  type LearnerSettings,
-  readLearnerSettings,
-  readRowLimit,
-} from '../options.js';
+import { LEARNER_OPTIONS, readLearnerSettings, readRetention } from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
 import { loadKernel } from '../saving/kernel.js';
 import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
-import { KernelPast, type Retention } from './kernel-past.js';
+import { KernelPast } from './kernel-past.js';
 import { runKernelTrial } from './kernel-trial.js';
 import { Learner } from './learner.js';
 import { type Landmarks, steadySigns } from './signs.js';
@@ -40,13 +35,6 @@ export interface Draw {
   readonly learningRate: number;
 }
 
-function readRetention({ budget, window }: Fields, { components }: LearnerSettings): Retention {
-  if (window === undefined)
-    return { budget: readRowLimit('budget', budget ?? DEFAULT_BUDGET, components) };
-  if (budget === undefined) return { window: readRowLimit('window', window, components) };
-  throw new OptionError('window takes the place of budget. Pass only one of them.');
-}
-
 /**
  * Kernel PCA of a stream, with Kuzmin and Warmuth's entropic updates: their Algorithm 6. It answers
  * each row before it learns it, and runs without end in constant memory.
@@ -66,7 +54,12 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   private constructor(fields: Fields, kernel: Kernel, runtime: Runtime, saved?: SavedRecord) {
     const settings = readLearnerSettings(fields);
     super(settings, runtime, saved);
-    this.past = new KernelPast(kernel, readRetention(fields, settings), settings, runtime);
+    this.past = new KernelPast(
+      kernel,
+      readRetention(fields, settings.components, DEFAULT_BUDGET),
+      settings,
+      runtime,
+    );
     if (kernelType(kernel) === 'precomputed') {
       throw new OptionError("A stream cannot have a 'precomputed' kernel. Pass a kernel function.");
     }
@@ -92,7 +85,9 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
 
   /** @internal */
   static restore(saved: SavedRecord, runtime: Runtime, given?: KernelFunction): OnlineKernelPCA {
-    saved.options((fields) => readRetention(fields, readLearnerSettings(fields)));
+    saved.options((fields) =>
+      readRetention(fields, readLearnerSettings(fields).components, DEFAULT_BUDGET),
+    );
     const part = (['exact', 'budgeted'] as const).find((name) => saved.has(name));
     const rows = part ? saved.record(part).matrix('rows') : new Matrix(0, 0);
     const kernel = loadKernel(saved.record('kernel'), rows, given);
