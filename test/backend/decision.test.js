@@ -8,11 +8,12 @@ import { metered } from '../support/meter.js';
 
 const SLOW_READBACK = { ...DISCRETE_GPU, readbackSeconds: 0.1 };
 const SLOW_GPU = { ...DISCRETE_GPU, multiplyAddsPerSecond: 1e8 };
+const SMALL_JOB = { multiplyAdds: 1e9, readbacks: 1 };
 const HUGE_JOB = { multiplyAdds: 1e13, readbacks: 30 };
 
 test.each([
   ['a fast GPU takes a large job', DISCRETE_GPU, LARGE_JOB, 6e9, true],
-  ['but not a small one', DISCRETE_GPU, { multiplyAdds: 1e9, readbacks: 1 }, 6e9, false],
+  ['but not a small one', DISCRETE_GPU, SMALL_JOB, 6e9, false],
   ['a slow GPU takes none', SLOW_GPU, HUGE_JOB, 6e9, false],
   ['100 ms readbacks lose a large job', SLOW_READBACK, LARGE_JOB, 6e9, false],
   ['unless it reads back once', SLOW_READBACK, { ...LARGE_JOB, readbacks: 1 }, 6e9, true],
@@ -23,23 +24,23 @@ test.each([
 });
 
 describe("a backend that was opened as 'auto'", () => {
-  async function labelFor(device, size, warn) {
+  async function labelFor(device, workload, warn) {
     const placement = await Placement.open(new EngineBackend(device, 'when better'), warn);
-    return placement.run(size, async (engine) => engine.label);
+    return placement.run(workload, async (engine) => engine.label);
   }
 
   test('follows the measurement', async () => {
     expect(await labelFor(await deviceTunedFor(DISCRETE_GPU), HUGE_JOB)).toBe('the GPU');
-    expect(await labelFor(await deviceTunedFor(DISCRETE_GPU), false)).toBe('the CPU');
+    expect(await labelFor(await deviceTunedFor(DISCRETE_GPU), SMALL_JOB)).toBe('the CPU');
     expect(await labelFor(await deviceTunedFor(SLOW_GPU), HUGE_JOB)).toBe('the CPU');
-    expect(await labelFor(await deviceTunedFor(SLOW_READBACK), true)).toBe('the CPU');
+    expect(await labelFor(await deviceTunedFor(SLOW_READBACK), LARGE_JOB)).toBe('the CPU');
   });
 
   test('measures once, and only for a large job', async () => {
     const device = await newDevice();
-    expect((await metered(() => labelFor(device, false))).submissions).toBe(0);
-    expect((await metered(() => labelFor(device, true))).readbacks).toBeGreaterThan(4);
-    expect((await metered(() => labelFor(device, true))).submissions).toBe(0);
+    expect((await metered(() => labelFor(device, SMALL_JOB))).submissions).toBe(0);
+    expect((await metered(() => labelFor(device, LARGE_JOB))).readbacks).toBeGreaterThan(4);
+    expect((await metered(() => labelFor(device, LARGE_JOB))).submissions).toBe(0);
     const { speed, submissionWork } = profileOf(device);
     expect(speed.readbackSeconds).toBeGreaterThan(0);
     expect(submissionWork / speed.multiplyAddsPerSecond).toBeCloseTo(0.05);
@@ -48,7 +49,7 @@ describe("a backend that was opened as 'auto'", () => {
   test('goes on on the CPU if the device fails while it is measured', async () => {
     const [device, warnings] = [await newDevice(), []];
     device.destroy();
-    expect(await labelFor(device, true, (warning) => warnings.push(warning))).toBe('the CPU');
+    expect(await labelFor(device, LARGE_JOB, (warning) => warnings.push(warning))).toBe('the CPU');
     expect(warnings).toEqual([expect.stringMatching(/on the CPU.*lost/)]);
   });
 });

@@ -11,7 +11,7 @@ import { compile, declarations } from './compile.js';
 
 /** Not exported, but part of an export's signature. Add a name only if users need to see it. */
 const SUPPORTING =
-  `BackendName BoundTerms Bytes Corner DisposeKey EighOptions EighResult FittedModel
+  `BackendName BackendSettings BoundTerms Bytes Corner DisposeKey EighOptions EighResult FittedModel
   Gamma GramOptions KernelFunction KernelOption Learner LearnerOptions LentDevice LoadOptions
   ModelOptions Resource RuntimeOptions SaveOptions TaskOptions Usable`.split(/\s+/);
 
