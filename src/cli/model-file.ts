@@ -57,7 +57,7 @@ export async function loadModel(path: string, flags: Flags): Promise<ModelFile> 
       `The column names and scaling in ${path} are damaged. Save the model again.`,
     );
   }
-  // A program that taught the model more has kept the bookmark, which no longer holds.
+  // A program that trained the model further has kept the bookmark, which no longer holds.
   const isCurrent = isBookmark(kpcaRun) && 'trials' in model && kpcaRun.trials === model.trials;
   return { model, scaler: new FeatureScaler(state), bookmark: isCurrent ? kpcaRun : undefined };
 }

@@ -13,7 +13,7 @@ import type { Warmup } from './warmup.js';
 
 /** The models are renewed once their rows have grown by this share, or by so many. */
 const RENEWAL_SHARE = 1 / 8;
-const MOST_LESSONS = 512;
+const MOST_PENDING = 512;
 /** Past so many budgets of rows, one more hardly moves the learner, and it is given only a share. */
 const SETTLED_BUDGETS = 8;
 const SETTLED_SHARE = 0.25;
@@ -36,10 +36,10 @@ interface State {
   /** A moving mean of the normal rows' measures. */
   usual: Measures;
   /** Centred normal rows that the profile does not know yet, and the count of those it does. */
-  lessons: Float64Array[];
+  pending: Float64Array[];
   learned: number;
   /** The learner's trials when the profile was last renewed. */
-  taught: number;
+  learnerTrials: number;
   /** Scores of normal rows, the oldest first; how many there have been, and had at calibration. */
   sample: number[];
   sampled: number;
@@ -68,9 +68,9 @@ export class Adaptation {
     const quarantine = new Quarantine(settings, rows.columns);
     return new Adaptation(settings, learner, quarantine, new Level(settings, centre.slice()), {
       usual,
-      lessons: [],
+      pending: [],
       learned: rows.rows,
-      taught: rows.rows,
+      learnerTrials: rows.rows,
       sample,
       sampled: sample.length,
       calibrated: sample.length,
@@ -81,9 +81,9 @@ export class Adaptation {
     const quarantine = new Quarantine(setup.settings, width, saved.record('quarantine'));
     const state = {
       usual: restoreMeasures(saved.record('usual')),
-      lessons: listOf(saved.matrix('lessons', undefined, width)),
+      pending: listOf(saved.matrix('pending', undefined, width)),
       learned: saved.count('learned'),
-      taught: saved.count('taught'),
+      learnerTrials: saved.count('learnerTrials'),
       sample: Array.from(saved.vector('sample')),
       sampled: saved.count('sampled'),
       calibrated: saved.count('calibrated'),
@@ -107,8 +107,8 @@ export class Adaptation {
 
   /** The standard for the next block of rows. If it fails, it can be called again. */
   async renew({ centre, profile, calibration }: Standard): Promise<Standard> {
-    const { lessons, learned, sample, sampled, calibrated } = this.state;
-    const isProfileDue = lessons.length >= Math.min(MOST_LESSONS, RENEWAL_SHARE * learned);
+    const { pending, learned, sample, sampled, calibrated } = this.state;
+    const isProfileDue = pending.length >= Math.min(MOST_PENDING, RENEWAL_SHARE * learned);
     const isLimitDue = sampled - calibrated >= sample.length / 16;
     return {
       centre: await this.level.betterCentre(centre, profile),
@@ -118,10 +118,10 @@ export class Adaptation {
   }
 
   async toRecord(): Promise<object> {
-    const { lessons, sample } = this.state;
+    const { pending, sample } = this.state;
     return {
       ...this.state,
-      lessons: matrixOf(lessons, this.level.width),
+      pending: matrixOf(pending, this.level.width),
       level: this.level.toRecord(),
       sample: Float64Array.from(sample),
       quarantine: this.quarantine.toRecord(),
@@ -140,7 +140,7 @@ export class Adaptation {
     const { usual } = state;
     this.level.add(row);
     for (let j = 0; j < row.length; j++) row[j] -= centre[j];
-    state.lessons.push(row);
+    state.pending.push(row);
     const pace = 1 / Math.min(10 * warmup, Math.max(warmup, state.learned / 4));
     state.usual = {
       distance: usual.distance + pace * (distance - usual.distance),
@@ -150,16 +150,16 @@ export class Adaptation {
 
   private async renewProfile({ parts }: Profile): Promise<Profile> {
     const { state, learner } = this;
-    const rows = matrixOf(state.lessons, this.level.width);
+    const rows = matrixOf(state.pending, this.level.width);
     // After a failure, the learner has had some of them.
-    const untaught = sliceRows(this.thinned(rows), learner.trials - state.taught);
-    if (untaught.rows > 0) await learner.stepMany(parts.wander.damp(untaught));
+    const unlearned = sliceRows(this.thinned(rows), learner.trials - state.learnerTrials);
+    if (unlearned.rows > 0) await learner.stepMany(parts.wander.damp(unlearned));
     const kernelModel = await learner.snapshot();
-    const memory = Math.max(4 * MOST_LESSONS, 10 * this.settings.warmup, 40 * rows.columns);
+    const memory = Math.max(4 * MOST_PENDING, 10 * this.settings.warmup, 40 * rows.columns);
     const ellipsoid = parts.ellipsoid.including(rows, memory);
     state.learned += rows.rows;
-    state.taught = learner.trials;
-    state.lessons = [];
+    state.learnerTrials = learner.trials;
+    state.pending = [];
     return new Profile({ ...parts, kernelModel, ellipsoid, usual: state.usual });
   }
 
