@@ -79,8 +79,8 @@ export function findRoot(
   let isFixedWeight = true;
 
   for (let iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
-    sumTerms(sums, poles, weights, above, origin, offset);
-    sumTerms(sums + 16, at(poles, above), at(weights, above), count - above, origin, offset);
+    inline.always(sumTerms(sums, poles, weights, above, origin, offset));
+    inline.always(sumTerms(sums + 16, at(poles, above), at(weights, above), count - above, origin, offset));
     const value = 1 + get(sums, 0) + get(sums, 2);
     if (iteration == 0 && !isLast && value < 0) {
       origin = highPole;

@@ -75,6 +75,11 @@ export async function withThreads<T>(most: number | undefined, work: () => Promi
   }
 }
 
+/** The threads that can work at once on a job that starts now. */
+export function threadsAtHand(): number {
+  return pool && limits.length > 0 ? Math.min(...limits, threadHost.cores) : 1;
+}
+
 function stopThreads(): void {
   for (const thread of pool?.threads ?? []) thread.terminate();
   pool = undefined;

@@ -5,7 +5,7 @@ import type { Task } from '../../core/task.js';
 import { copyIn } from '../../linalg/dense.js';
 import { Block, kernels, Scratch, withScratch } from '../../linalg/heap.js';
 import type { HeapRows } from '../../linalg/products.js';
-import { runParts } from '../../linalg/threads.js';
+import { runParts, threadsAtHand } from '../../linalg/threads.js';
 import { SLICE_WORK } from '../../linalg/tridiagonal.js';
 import type { Points, TiledRows } from '../engine.js';
 import { mapTiles } from '../tiles.js';
@@ -77,8 +77,10 @@ export class CpuPoints implements Points {
     task: Task,
   ): Promise<Matrix> {
     const rowWork = count * (this.valueWork + (weights?.rows ?? 0));
-    const bands = Math.min(SLICE_WORK / rowWork, 2 ** 17 / this.columns) / TILE_ROWS;
-    const shape = { step: 2 * TILE_ROWS * Math.ceil(bands), columns: weights?.rows ?? count };
+    // Several bands for each thread, so that none waits long for the last.
+    const bands = Math.min((3 * SLICE_WORK) / rowWork, 2 ** 17 / this.columns) / TILE_ROWS;
+    const step = threadsAtHand() * TILE_ROWS * Math.ceil(bands);
+    const shape = { step, columns: weights?.rows ?? count };
     return using(new Scratch(), (scratch) => {
       const resident = weights && copyIn(scratch, weights);
       return mapTiles(queries, shape, task, async (tile) =>
