@@ -80,7 +80,9 @@ export function findRoot(
 
   for (let iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
     inline.always(sumTerms(sums, poles, weights, above, origin, offset));
-    inline.always(sumTerms(sums + 16, at(poles, above), at(weights, above), count - above, origin, offset));
+    inline.always(
+      sumTerms(sums + 16, at(poles, above), at(weights, above), count - above, origin, offset),
+    );
     const value = 1 + get(sums, 0) + get(sums, 2);
     if (iteration == 0 && !isLast && value < 0) {
       origin = highPole;

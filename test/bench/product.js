@@ -4,17 +4,17 @@ import { createBackend, PCA } from 'online-kpca';
 import { generator, times } from '../support/data.js';
 import { python, report, timed } from './measure.js';
 
-const CHAINS = 6;
+const CHAINS = 12;
 const STEPS = 8;
 
-/** Independent multiplications and additions on registers alone. */
+/** Each addition of a product needs a multiplication, so twice the rate of those bounds it. */
 async function twoLaneLimit() {
   const each = (make) => times(CHAINS, make).join(' ');
   const source = `export function spin(turns: i32): void {
     const x = v128.load(0);
-    ${each((i) => `let s${i} = v128.load(${32 * i}), p${i} = v128.load(${32 * i + 16});`)}
-    while (turns--) { ${each((i) => `s${i} = f64x2.add(s${i}, x); p${i} = f64x2.mul(p${i}, x);`).repeat(STEPS)} }
-    ${each((i) => `v128.store(${32 * i}, s${i}); v128.store(${32 * i + 16}, p${i});`)}
+    ${each((i) => `let p${i} = v128.load(${16 * i + 16});`)}
+    while (turns--) { ${each((i) => `p${i} = f64x2.mul(p${i}, x);`).repeat(STEPS)} }
+    ${each((i) => `v128.store(${16 * i + 16}, p${i});`)}
   }`;
   const options = { optimizeLevel: 3, runtime: 'stub', enable: ['simd'], initialMemory: 1 };
   const { binary } = await asc.compileString(source, options);

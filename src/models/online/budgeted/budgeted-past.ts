@@ -1,10 +1,9 @@
 import type { Engine } from '../../../backend/engine.js';
 import { BackendError } from '../../../core/errors.js';
 import type { RowKernel } from '../../../core/kernel.js';
-import { fromRows, Matrix } from '../../../core/matrix.js';
+import { fromRows, type Matrix } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Task } from '../../../core/task.js';
-import { withScratch } from '../../../linalg/heap.js';
 import { TriangularInverse } from '../../../linalg/inverse-factor.js';
 import { Frame } from '../../kernel/frame.js';
 import { completeProjection, type KernelProjection } from '../../kernel/projection.js';
@@ -12,10 +11,10 @@ import type { LearnerSettings } from '../../options.js';
 import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
 import type { TrialInput } from '../trial.js';
 import { axesOf } from './axes.js';
-import { BLOCK_ROWS, type BlockInstance, gramWithRows, RowBlock } from './block.js';
+import { type BlockEnd, endBlock } from './block-end.js';
+import { BLOCK_ROWS, type BlockInstance, RowBlock } from './block.js';
 import { Dictionary, type Inverse } from './dictionary.js';
-import { type Exchange, Renewal, shortlist } from './exchange.js';
-import { gramOfSketch, mergeBlock } from './sketch.js';
+import { gramOfSketch } from './sketch.js';
 import {
   type BudgetedCache,
   type BudgetedState,
@@ -25,13 +24,6 @@ import {
 
 /** Budgets' worth of trials between two fresh factorisations, which clear all rounding. */
 const REFACTOR_PERIOD = 16;
-
-/** The end of a block, computed but not yet taken up. */
-interface BlockEnd {
-  readonly state: BudgetedState;
-  readonly inverse: Inverse;
-  readonly exchanges: readonly Exchange[];
-}
 
 /**
  * The past of a kernel learner beyond its budget: a dictionary of rows, a sketch of the scatter in
@@ -164,67 +156,23 @@ export class BudgetedPast {
     return (this.live = { dictionary, block });
   }
 
-  /** Renews the dictionary from the block's rows, and merges them into the sketch. */
   private async endBlock(
     dictionary: Dictionary,
     block: RowBlock,
-    { row: last, centred }: BlockInstance,
+    last: BlockInstance,
     task: Task,
   ): Promise<BlockEnd> {
-    const { state } = this;
-    const { inverse, sketchGram } = this.inverse
-      ? { inverse: this.inverse, sketchGram: gramOfSketch(state.sketch) }
+    const { state, inverse } = this;
+    const factored = inverse
+      ? { inverse, sketchGram: gramOfSketch(state.sketch) }
       : await dictionary.factorize(state.sketch, task);
-    const rows = [...block.rows, last];
-    const positions = shortlist(state, inverse.diagonal);
-    const targets = new Matrix(rows.length + positions.length, dictionary.size);
-    rows.forEach(({ values }, i) => targets.row(i).set(values));
-    positions.forEach((position, i) => (targets.row(rows.length + i)[position] = 1));
-    const solved = await inverse.factor.solve(targets).catch((error: unknown) => {
-      this.discard(inverse);
+    const factoredAt = inverse ? state.factoredAt : state.trials;
+    try {
+      return await endBlock({ ...state, factoredAt }, block, last, factored, this.settings.center);
+    } catch (error) {
+      this.discard(factored.inverse);
       throw error;
-    });
-
-    const gram = gramWithRows(sketchGram, rows);
-    const end = withScratch((scratch) => {
-      const ridges = rows.map((row) => Math.max(inverse.ridge, block.roundingOf(row)));
-      const problem = {
-        ...solved,
-        state,
-        rows,
-        ridges,
-        gram,
-        positions,
-        inverseDiagonal: inverse.diagonal,
-      };
-      const renewal = new Renewal(problem, scratch);
-      renewal.exchangeRows();
-      const directions = state.sketch.values.length;
-      const meanRows = this.settings.center ? state.trials : undefined;
-      const merging = { gram: renewal.projectedGram(), directions, meanRows };
-      const { weights, values, meanProducts } = mergeBlock(merging, directions, { shrinks: true });
-      const vectors = renewal.combine(weights);
-      recycle(weights.data, merging.gram.data);
-      const totals = block.totals(centred);
-      const admitted = state.admitted.slice();
-      for (const { position } of renewal.exchanges) admitted[position] = totals.trials;
-      return {
-        state: {
-          ...totals,
-          rows: state.rows,
-          sketch: { vectors, values, meanProducts },
-          admitted,
-          ridge: inverse.ridge,
-          factoredAt: inverse === this.inverse ? state.factoredAt : state.trials,
-        },
-        inverse: { ...inverse, diagonal: renewal.inverseDiagonal },
-        exchanges: renewal.exchanges,
-      };
-    });
-    recycle(
-      ...[sketchGram, gram, targets, solved.solutions, solved.products].map(({ data }) => data),
-    );
-    return end;
+    }
   }
 
   private discard({ factor }: Inverse): void {

@@ -1,20 +1,14 @@
 // Which of a block's rows enter the dictionary, and which rows they replace.
-//
-// A row's worth is the scatter that would be lost without it, per trial that it has been held. By
-// total loss, old rows would soon outweigh any newcomer, and the dictionary would stop renewing itself.
 import { copyOf, type Matrix } from '../../../core/matrix.js';
 import { allocateCopy, recycle } from '../../../core/recycling.js';
-import { indexOfLargest, range, scale } from '../../../core/vector.js';
+import { range, scale } from '../../../core/vector.js';
 import { copyIn } from '../../../linalg/dense.js';
 import { type Block, type Scratch, withScratch } from '../../../linalg/heap.js';
 import { addOuterProduct, multiplyInto, rowsIn } from '../../../linalg/products.js';
 import type { BlockRow } from './block.js';
+import { ageOf, MOST_EXCHANGES, priorAge } from './shortlist.js';
 import type { BudgetedState } from './state.js';
 
-/** The most rows that enter in one block. */
-const MOST_EXCHANGES = 8;
-/** Dictionaries' worth of trials added to every age, so that no row wins by being new alone. */
-const AGE_PRIOR = 4;
 /** A row of the inverse that has shrunk by more than this factor is mostly rounding. */
 const LARGEST_CANCELLATION = 100;
 
@@ -25,30 +19,6 @@ export interface Exchange {
   /** That row of the inverse kernel matrix, before and after. */
   readonly leaving: Float64Array;
   readonly entering: Float64Array;
-}
-
-function priorAge({ admitted }: BudgetedState): number {
-  return AGE_PRIOR * admitted.length;
-}
-
-function ageOf(state: BudgetedState, position: number): number {
-  return state.trials - state.admitted[position] + priorAge(state);
-}
-
-/** The positions of the rows that the sketch would miss least. */
-export function shortlist(state: BudgetedState, inverseDiagonal: Float64Array): number[] {
-  const { vectors, values } = state.sketch;
-  const worth = new Float64Array(vectors.columns);
-  for (let i = 0; i < vectors.rows; i++) {
-    const [vector, weight] = [vectors.row(i), i < values.length ? 1 : state.trials];
-    for (let j = 0; j < worth.length; j++) worth[j] += weight * vector[j] * vector[j];
-  }
-  for (let j = 0; j < worth.length; j++) worth[j] /= -inverseDiagonal[j] * ageOf(state, j);
-  return range(Math.min(2 * MOST_EXCHANGES, worth.length)).map(() => {
-    const position = indexOfLargest(worth);
-    worth[position] = -Infinity;
-    return position;
-  });
 }
 
 export interface RenewalProblem {

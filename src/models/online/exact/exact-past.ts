@@ -3,13 +3,12 @@ import { BackendError } from '../../../core/errors.js';
 import type { RowKernel } from '../../../core/kernel.js';
 import { asRow, Matrix, resize, sliceRows, stackRows } from '../../../core/matrix.js';
 import type { Task } from '../../../core/task.js';
-import { nullLevel, requireMemory } from '../../../spectrum/operator.js';
+import { requireMemory } from '../../../spectrum/operator.js';
 import { recycleSubspace, replaceRow } from '../../../spectrum/tracking.js';
 import { UpdatedSpectrum } from '../../../spectrum/updating.js';
-import { allRowsEqual, indefiniteKernel, requireResolved } from '../../kernel/diagnostics.js';
+import { allRowsEqual } from '../../kernel/diagnostics.js';
 import { Frame } from '../../kernel/frame.js';
 import { frameSuits, GramMatrix, type KernelRow } from '../../kernel/gram-matrix.js';
-import type { GramSummary } from '../../kernel/summary.js';
 import type { LearnerSettings } from '../../options.js';
 import type { SavedRecord } from '../../saving/record.js';
 import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
@@ -22,11 +21,10 @@ import {
   solveExactly,
   type SolverState,
 } from './solver.js';
+import { firstSquaredNorm, requireSound } from './soundness.js';
 import { FRESH, isStale, stalenessAfter } from './staleness.js';
 
 const FIRST_CAPACITY = 32;
-/** A few rows may be alike by chance; until there are this many, only total loss is refused. */
-const ROWS_TO_JUDGE = 8;
 
 /** Every row of the past, with its kernel matrix. At `limit` rows, each new one replaces the oldest. */
 export class ExactPast {
@@ -80,7 +78,7 @@ export class ExactPast {
       const problem = this.problemOf(gram);
       const { summary, unit, leavingSlot } = problem;
       const kernelRow = await gram.evaluate(row, this.rows, leavingSlot);
-      this.requireSound(kernel, summary, centredSelf(summary, kernelRow), row);
+      requireSound(kernel, summary, this.rows, row, centredSelf(summary, kernelRow));
       const solution = await solveExactly(problem, [kernelRow], this.solver, this.settings, task);
       const learn = (): void => {
         const slot = leavingSlot ?? this.count;
@@ -179,32 +177,10 @@ export class ExactPast {
   }
 
   private projectFirst(kernel: RowKernel, row: Float64Array): ProjectedRow {
-    const frame = Frame.around(kernel, false, asRow(row));
-    const squaredNorm = frame.selfValue(frame.prepare(asRow(row)).data) * frame.unit;
-    if (squaredNorm < 0 && !this.settings.center) throw indefiniteKernel(kernel, 'k(x, x) < 0');
+    const squaredNorm = firstSquaredNorm(kernel, row, this.settings.center);
     const none = new Float64Array();
     const spectrum = { values: none, participants: 0, trace: 0, largestNorm: 0, noise: 0, unit: 1 };
     return { spectrum, coordinates: none, squaredNorm, learn: () => this.hold(0, row) };
-  }
-
-  private requireSound(
-    kernel: RowKernel,
-    summary: GramSummary,
-    self: number,
-    row: Float64Array,
-  ): void {
-    const variance = Math.max(summary.trace / this.count, self);
-    const isUniform = (): boolean => allRowsEqual(stackRows(this.rows, asRow(row)));
-    requireResolved(
-      kernel,
-      summary,
-      variance,
-      isUniform,
-      this.count < ROWS_TO_JUDGE ? 1 : undefined,
-    );
-    if (self < -0.01 * Math.abs(variance) - 4 * nullLevel(summary, 0)) {
-      throw indefiniteKernel(kernel, 'it gives this row a negative squared norm');
-    }
   }
 
   private hold(slot: number, row: Float64Array): void {
