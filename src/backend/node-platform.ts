@@ -10,7 +10,8 @@ import { requestDawnAdapter } from './webgpu/dawn.js';
 export function useNodePlatform(): void {
   const isDeno = 'Deno' in globalThis;
   platform.requestAdapter = () => (ownGpu() ? requestOwnAdapter() : requestDawnAdapter());
-  platform.waitFor = (pending) => (ownGpu() ? pending : waitForDawn(pending));
+  // In Node itself, a `navigator.gpu` is Dawn too: programs put it there for other libraries.
+  if (!isDeno && !process.versions.electron) platform.waitFor = waitForDawn;
   // Dawn aborts the whole process if a worker is terminated while it waits for the GPU.
   platform.autoMayUseGpu = isMainThread || isDeno;
   // Deno's workers keep the process alive, whatever they are told.

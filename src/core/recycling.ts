@@ -3,6 +3,8 @@
 
 /** Past this, all that waits is left to the collector. */
 const MOST_BYTES = 32e6;
+/** Or arrays that are handed back but never asked for would pile up over a long stream. */
+const MOST_OF_A_LENGTH = 160;
 const ROOMY_STEP = 4096;
 
 /** By length. */
@@ -42,6 +44,7 @@ export function recycle(...arrays: Float64Array[]): void {
     }
     if (spareBytes + whole.byteLength > MOST_BYTES) dropSpares();
     const list = spares.get(whole.length) ?? [];
+    if (list.length === MOST_OF_A_LENGTH) continue;
     if (list.push(whole) === 1) spares.set(whole.length, list);
     spareBytes += whole.byteLength;
   }

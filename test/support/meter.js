@@ -35,9 +35,9 @@ watch(globals.GPUDevice.prototype, 'createBuffer', (device, buffer, { size, usag
   if (usage & STORAGE) storageSizes.set(device, Math.max(size, storageSizes.get(device) ?? 0));
 });
 watch(globals.GPUBuffer.prototype, 'destroy', (buffer) => liveBuffers.delete(buffer));
-watch(globals.GPUBuffer.prototype, 'mapAsync', (_buffer, _result, _mode, _offset, size) => {
+watch(globals.GPUBuffer.prototype, 'mapAsync', (buffer, _result, _mode, _offset, size) => {
   counts.readbacks++;
-  counts.bytesRead += size;
+  counts.bytesRead += size ?? buffer.size;
 });
 watch(globals.GPUDevice.prototype, 'createComputePipeline', () => counts.blockingCompiles++);
 watch(globals.GPUQueue.prototype, 'submit', () => counts.submissions++);
