@@ -154,6 +154,33 @@ describe('the packed package', () => {
     site.close();
     expect(largest).toBeCloseTo(3, 12);
   });
+
+  test('shares a fit between threads in an isolated page, with the same bits', async () => {
+    await bundle(`import { createBackend, KernelPCA } from 'online-kpca';
+      const rows = Array.from({ length: 2500 }, (_, i) => Array.from({ length: 40 }, (_, j) => Math.sin(i * i + i * j)));
+      window.fitOn = async (threads) => {
+        const backend = await createBackend('cpu', { threads });
+        return [...(await (await KernelPCA.fit(rows, { backend })).transform(rows)).data];
+      };`);
+    const site = await serve(join(full, 'dist'), '/', {
+      'cross-origin-opener-policy': 'same-origin',
+      'cross-origin-embedder-policy': 'require-corp',
+    });
+    const browser = await launchBrowser({ webgpu: false });
+    const page = await browser.newPage();
+    const workers = [];
+    page.on('worker', (worker) => workers.push(worker));
+    await page.goto(site.url);
+    const alone = await page.evaluate('fitOn(1)');
+    const workersAlone = workers.length;
+    // The threads start during the first fit, and may come too late for it.
+    const shared = await page.evaluate('fitOn(3).then(() => fitOn(3))');
+    await expect.poll(() => workers.length).toBe(2);
+    await browser.close();
+    site.close();
+    expect(workersAlone).toBe(0);
+    expect(shared).toEqual(alone);
+  });
 });
 
 // From git, npm installs every development tool again to build the package.
