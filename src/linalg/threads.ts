@@ -75,9 +75,13 @@ export async function withThreads<T>(most: number | undefined, work: () => Promi
   }
 }
 
-/** The threads that can work at once on a job that starts now. */
+function threadLimit(): number {
+  return limits.length > 0 && wasm().isShared ? Math.min(...limits) : 1;
+}
+
+/** The threads to cut a job for. Those not yet started count, as only a job with parts starts them. */
 export function threadsAtHand(): number {
-  return pool && limits.length > 0 ? Math.min(...limits, threadHost.cores) : 1;
+  return threadsCanStart ? Math.min(threadLimit(), threadHost.cores) : 1;
 }
 
 function stopThreads(): void {
@@ -109,9 +113,9 @@ function startThreads(count: number): Pool {
 }
 
 function threadsFor(parts: number, work: number): number {
-  if (parts < 2 || work < SHARED_WORK || limits.length === 0 || !wasm().isShared) return 1;
+  if (parts < 2 || work < SHARED_WORK || threadLimit() === 1) return 1;
   if (!pool && (workWithoutThreads += work) < STARTING_WORK) return 1;
-  return Math.min(...limits, parts);
+  return Math.min(threadLimit(), parts);
 }
 
 /** Calls `routine` for each of `parts` parts, which take about `work` multiply-adds in all. */

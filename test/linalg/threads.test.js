@@ -1,11 +1,17 @@
 import { execFileSync } from 'node:child_process';
+import { availableParallelism } from 'node:os';
 import { createBackend, OptionError } from 'online-kpca';
 import { expect, test } from 'vitest';
 import { expectRefusal } from '../support/checks.js';
 
 const url = (path) => JSON.stringify(new URL(path, import.meta.url).href);
 
-/** Runs large jobs in a process of its own, which must end by itself. */
+/** What a script prints as JSON, in a process of its own, which must end by itself. */
+function printedBy(script) {
+  const options = { encoding: 'utf8', timeout: 120_000 };
+  return JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', script], options));
+}
+
 function digestWith(threads, prelude = '') {
   const script = `
     import { createHash } from 'node:crypto';
@@ -27,8 +33,7 @@ function digestWith(threads, prelude = '') {
     const learner = await OnlineKernelPCA.create({ kernel, budget: 150, backend });
     await learner.stepMany(digits.slice(0, 400));
     console.log(JSON.stringify({ started, digest: hash.update(await learner.save()).digest('hex') }));`;
-  const options = { encoding: 'utf8', timeout: 120_000 };
-  return JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', script], options));
+  return printedBy(script);
 }
 
 test('results are the same, bit for bit, on any number of threads, and where none can start', () => {
@@ -36,6 +41,19 @@ test('results are the same, bit for bit, on any number of threads, and where non
   expect(started).toBe(0);
   expect(digestWith(3)).toEqual({ started: 2, digest });
   expect(digestWith(2, 'delete globalThis.SharedArrayBuffer;')).toEqual({ started: 0, digest });
+});
+
+test('a transform by a large model starts threads, if nothing has before', () => {
+  const started = printedBy(`
+    import { cloud } from ${url('../support/data.js')};
+    import { createBackend, KernelPCA } from ${url('../../dist/node.js')};
+    const on = async (threads) => ({ backend: await createBackend('cpu', { threads }) });
+    const bytes = await (await KernelPCA.fit(cloud(1200, 1400), await on(1))).save();
+    let started = 0;
+    process.on('worker', () => started++);
+    await (await KernelPCA.load(bytes, await on(2))).transform(cloud(400, 1400, 2));
+    setImmediate(() => console.log(started));`);
+  expect(started).toBe(Math.min(2, availableParallelism()) - 1);
 });
 
 test.each([0, 1.5, 1000, 'all'])('%j threads are refused', (threads) =>
