@@ -53,7 +53,7 @@ export function dotsPart(
       const x = at(vectors, v * length);
       const target = at(out, v * rows + i);
       if (v + 1 < count && i + 3 <= end) {
-        inline.always(dotTile(target, at(target, rows), row, length, x, at(x, length)));
+        dotTile(target, at(target, rows), row, length, x, at(x, length));
         v += 2;
         continue;
       }
@@ -109,7 +109,7 @@ export function combinePart(
     for (let v = 0; v < count; v++) {
       const target = at(vectors, v * length + first);
       const own = at(weights, v * rows + i);
-      if (i + 4 <= rows) inline.always(addFourRows(target, row, length, own, factor, span));
+      if (i + 4 <= rows) addFourRows(target, row, length, own, factor, span);
       else {
         for (let k = 0; k < rows - i; k++) {
           addScaled(target, at(row, k * length), factor * get(own, k), span);

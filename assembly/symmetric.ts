@@ -69,7 +69,7 @@ export function symmetricProduct(
     for (let v = 0; v < count; v++) {
       const x = at(xs, v * size);
       const y = at(ys, v * size);
-      if (whole) inline.always(addPanel(matrix, first, x, y));
+      if (whole) addPanel(matrix, first, x, y);
       for (let i = first; i < min(first + 4, end); i++) {
         addRowTail(packedRow(matrix, i), i, whole ? first : 0, x, y);
       }
