@@ -5,6 +5,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { KernelPCA, load, Monitor, OnlineKernelPCA, OnlinePCA, PCA } from '../dist/node.js';
 import { cloud, fixture } from '../test/support/data.js';
+import { saveMonitors } from './save-monitors.js';
 
 const [rows, probes] = [cloud(36, 3), cloud(4, 3, 2)];
 
@@ -54,6 +55,7 @@ const watching = await Monitor.create({ warmup: 40, budget: 16, lags: 1, falseAl
 await watching.stepMany(cloud(130, 3));
 writeFileSync(fixture(`${folder}/monitor.model`), await watching.save());
 const monitor = (await watching.stepMany(probes)).map(({ score, pValue }) => [score, pValue]);
+await saveMonitors(Monitor, folder);
 
 // The command adds column names, means and scales.
 const main = fileURLToPath(new URL('../dist/kpca.js', import.meta.url));

@@ -147,6 +147,19 @@ describe.each(savedVersions)('format version %i', (version) => {
     });
   }
 
+  const monitors = monitor && JSON.parse(readFileSync(fixture(`${folder}/monitors.json`)));
+  for (const [name, expected] of Object.entries(monitors?.verdicts ?? {})) {
+    test(`${name} opens whole`, async () => {
+      const opened = await load(readFileSync(fixture(`${folder}/${name}.model`)));
+      expect(opened.metadata).toEqual({ name });
+      const verdicts = await opened.stepMany(monitors.probes.slice(0, expected.length));
+      const found = verdicts.map(({ index, score, pValue, contributions }) =>
+        [index, score ?? 0, pValue ?? 0].concat([contributions ?? []]),
+      );
+      expectClose(found, expected, 1e-8, 1);
+    });
+  }
+
   test.each(readdirSync(fixture(folder)).filter((name) => name.endsWith('.kpca')))(
     '%s opens whole',
     async (name) => {

@@ -1,4 +1,4 @@
-// A program that uses what was added to the types after the first release. It is never run.
+// A program that uses what the second release added to the types. It is never run, and never changed.
 import { Matrix } from 'ml-matrix';
 import {
   createBackend,
@@ -7,6 +7,7 @@ import {
   KernelPCA,
   load,
   Monitor,
+  type MonitorOptions,
   OnlineKernelPCA,
   OnlinePCA,
   PCA,
@@ -64,3 +65,23 @@ if (anything instanceof Monitor) use<Verdict>(await anything.step(data));
 use<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA>(anything);
 const unasked = await load(bytes);
 if (unasked instanceof Monitor) use<Verdict>(await unasked.step(data));
+
+// A user's own verdicts and types, as in a mock or a wrapper.
+declare const alarm: boolean;
+declare const shares: Float64Array | undefined;
+const numbers = { score: undefined, pValue: 1, limit: undefined };
+use<Verdict>({ index: 0, ...numbers, alarm, contributions: shares, restarted: false });
+interface Stamped extends Verdict {
+  readonly time: number;
+}
+class Stub implements Pick<Monitor, 'trials' | 'limit'> {
+  trials = 0;
+  limit = undefined;
+}
+use<Stamped | Stub>({ ...(await monitor.step(data)), time: 0 });
+let latest = await monitor.step(data);
+use<boolean>(latest.alarm, latest.restarted);
+use<number | undefined>(latest.score, latest.pValue, latest.limit, latest.contributions?.[0]);
+for await (latest of (await monitor.frozen()).run(rows)) use<Verdict[]>([latest]);
+use<Verdict[]>(await monitor.stepMany(rows));
+use<Readonly<MonitorOptions>>(monitor.options, { falseAlarmRate: 0.1, adapt: false, lags: 1 });

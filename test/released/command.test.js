@@ -1,11 +1,11 @@
-// What the first release gave a script that calls `kpca`. Nothing here may be removed or changed.
+// What the releases gave a script that calls `kpca`. Nothing here may be removed or changed.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { createProgram } from '../../src/cli/program.js';
 import { NO_ADAPTER, run, scratchFolder, start } from '../support/command.js';
 
-const BACKEND = ['--backend auto webgpu cpu'];
+const BACKEND = ['--backend auto webgpu cpu', '--threads 2'];
 const MODEL = [
   '-r 3',
   '--components 3',
@@ -27,6 +27,8 @@ const TABLE = [
   '--keep a,b',
   '--rows 5',
   '--missing error skip mean',
+  '--bad-rows error skip',
+  '--sheet 2 data',
   '--delimiter ; tab space',
   '--decimal . ,',
   '--header',
@@ -39,14 +41,35 @@ const TABLE = [
   '--plot plot.svg',
   '--color a',
 ];
-const STREAM = ['--warmup 9', '--window 9', '--mixing 0.1', '--resume a.kpca', '--checkpoint 0'];
+const FIT = ['-r 0.9', '--whiten', '--indefinite error ignore'];
+const RUN = ['--warmup 9', '--window 9', '--resume a.kpca', '--checkpoint 0', '--continue'];
+const WATCH = [
+  '--false-alarm-rate 0.1',
+  '--no-adapt',
+  '--patience 9 inf',
+  '--lags 0 2',
+  '--smoothing 3',
+  '--alarms-only',
+  '-r 3',
+  '--components 3',
+  '-k rbf',
+  '--kernel rbf linear polynomial laplacian sigmoid cosine',
+  '--gamma 0.5 median',
+  '--degree 2',
+  '--coef0 0',
+  '--seed 1',
+  '--standardize',
+  '--budget 64 inf',
+  '--save model.kpca',
+];
 const PAPER = ['-r 2', '--components 2', '--rows 9', '--noise 0', '--seed 1', '-o a', '--output a'];
 
 /** Each command with its arguments, and each of its flags with the values that it takes. */
 const COMMANDS = {
-  'fit data.csv': [...MODEL, ...TABLE, ...BACKEND],
-  'stream data.csv': [...MODEL, ...STREAM, ...TABLE, ...BACKEND],
-  'apply model.kpca data.csv': [...TABLE, ...BACKEND],
+  'fit data.csv': [...MODEL, ...FIT, ...TABLE, ...BACKEND],
+  'stream data.csv': [...MODEL, ...RUN, '--mixing 0.1', ...TABLE, ...BACKEND],
+  'watch data.csv': [...WATCH, ...RUN, ...TABLE, ...BACKEND],
+  'apply model.kpca data.csv': ['--alarms-only', ...TABLE, ...BACKEND],
   paper: [...PAPER, ...BACKEND],
   info: [],
 };

@@ -1,4 +1,4 @@
-// What the first release gave a program. Nothing here may be removed or changed.
+// What the releases gave a program. Nothing here may be removed or changed.
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -18,11 +18,11 @@ const ERRORS = words(
   'BackendError DisposedError FormatError InputError LimitError NumericalError OptionError',
 );
 const EXPORTS = words(`KernelPCA OnlineKernelPCA OnlinePCA PCA KpcaError cap createBackend decompose
-  eigh gram load regretBound softmin tunedLearningRate`);
+  eigh gram load regretBound softmin tunedLearningRate Monitor`);
 const MODEL = `backend columns components dispose eigenvalues explainedVarianceRatio
   inverseTransform metadata reconstructionError save transform`;
 const LEARNER = `backend columns components dispose metadata run save snapshot step totalError
-  totalExpectedError trials`;
+  totalExpectedError trials score stepMany`;
 
 function expectMembers(object, names) {
   expect(words(names).filter((name) => !(name in object))).toEqual([]);
@@ -60,6 +60,18 @@ test('models, learners and results have every member', async () => {
   expectMembers(kpca.decompose([0.5, 0.5], 1)[0], 'probability indices');
 });
 
+test('a monitor and its verdicts have every member, and every class has load', async () => {
+  const monitor = await kpca.Monitor.create();
+  expectMembers(monitor, 'step stepMany run save frozen dispose');
+  expectMembers(monitor, 'limit options trials columns backend metadata');
+  const verdict = await monitor.step(rows[0]);
+  expectMembers(verdict, 'index score pValue limit alarm contributions restarted');
+  for (const name of words('PCA KernelPCA OnlinePCA OnlineKernelPCA Monitor')) {
+    expectMembers(kpca[name], 'load');
+    expect(kpca[name].prototype[Symbol.dispose]).toBeTypeOf('function');
+  }
+});
+
 // An unknown option is an error, so a call that succeeds knows all of its options.
 const task = { signal: new AbortController().signal, onProgress() {} };
 const runtime = { ...task, backend: 'cpu', onWarning() {} };
@@ -92,6 +104,36 @@ test.each(['auto', 'full', 'leading'])('every option is taken, with solver %s', 
   expect((await kpca.eigh([[2]], { ...runtime, count: 1, solver })).values[0]).toBe(2);
 });
 
+test('the options of scaling, of threads and of a monitor are taken', async () => {
+  const backend = await kpca.createBackend('cpu', { threads: 2 });
+  const fit = { backend, standardize: true, whiten: true, components: 0.9 };
+  expect(await kpca.PCA.fit(rows, fit)).toHaveProperty('columns', 3);
+  expect(await kpca.KernelPCA.fit(rows, { ...fit, indefinite: 'ignore' })).toHaveProperty(
+    'columns',
+    3,
+  );
+  for (const Learner of [kpca.OnlinePCA, kpca.OnlineKernelPCA]) {
+    const learner = await Learner.create({ backend, standardize: rows });
+    expect(await learner.stepMany(rows, task)).toHaveLength(12);
+    expect(await learner.score(rows, task)).toHaveLength(12);
+  }
+  const alarms = {
+    falseAlarmRate: 0.1,
+    warmup: 11,
+    adapt: true,
+    patience: 5,
+    lags: 1,
+    smoothing: 2,
+  };
+  for (const retention of [{ budget: 8 }, { window: 8 }]) {
+    const options = { ...alarms, ...retention, components: 2, seed: 1 };
+    const monitor = await kpca.Monitor.create({ ...options, ...runtime, kernel: { type: 'rbf' } });
+    expect(monitor.options).toMatchObject(options);
+    expect(await monitor.stepMany(rows, task)).toHaveLength(12);
+    expect(await collect((await monitor.frozen()).run(rows, task))).toHaveLength(12);
+  }
+});
+
 test('every kernel, and every option of the functions, is taken', async () => {
   for (const kernel of [
     'rbf',
@@ -118,20 +160,15 @@ test('a program written against its types compiles', () => {
   expect(compile([join(root, 'test/released/program.ts')]).errors).toEqual([]);
 });
 
-test('the models that it saved stay byte for byte', () => {
-  const sha256 = (name) =>
-    createHash('sha256')
-      .update(readFileSync(fixture(`saved/v1/${name}`)))
-      .digest('hex');
-  const found = readdirSync(fixture('saved/v1')).map((name) => [name, sha256(name)]);
-  expect(Object.fromEntries(found)).toEqual({
-    'budgeted.kpca': '1d5594a1517e13b4c375d633a1e4ed80211ef01f6db8f35d9fbe5d299e171964',
-    'command.model': '0dabf34ce9108a35d9cda95ce497c0bc6d1e6e5c112ed225a2a59d0e4b45097a',
-    'exact.kpca': '969fb0fd5e3b6b68c9a9f7d7cb539e7234eb9a3ec9314acf019408d0c6541399',
-    'expected.json': '876921f9e1aa3c1838299bfed4a36ea532a6f7017b64ce8983b1dafaf25fe01a',
-    'kernel-pca.kpca': '7708079e6172bade3bbc4c4105c6573eee94ebabdbc6e6ac1f8a88e85edfda8f',
-    'online-pca.kpca': 'd5fedb21b1f00c2a45e0460c4b9eea0b697645779243a57d4a2ef7f33ce7ed22',
-    'pca.kpca': '892fa71e37e776434e84669c5a19cf1677ae204c25be36ea99e3cac557036b8d',
-    'window.kpca': 'bff7a4e9f3240a69256147538bf5bd2ebd1aed5490fcafe32e42ce4187bc9e2c',
-  });
+test.each(['v1', 'v2'])('the models of format %s stay byte for byte', (version) => {
+  const hash = createHash('sha256');
+  for (const name of readdirSync(fixture(`saved/${version}`)).sort()) {
+    hash.update(name).update(readFileSync(fixture(`saved/${version}/${name}`)));
+  }
+  expect(hash.digest('hex')).toBe(
+    {
+      v1: '01509cd62a0062b90652f14263893c1d6b27da73a77444eec0a09a2423f176f7',
+      v2: 'be430ecea553a41113d9dcedbcf65f34741aa9b624589656b128403cb9c7b609',
+    }[version],
+  );
 });
