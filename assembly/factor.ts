@@ -1,69 +1,123 @@
-// For the lower triangular F with FᵀF = K⁻¹, the inverse of K's Cholesky factor.
-import { at, get, multiplyAdd, put } from './access';
+// For the lower Cholesky factor L of a kernel matrix. Everything here is substitution or reflection,
+// so each result is exact for a matrix within a few roundings of the given one.
+import { at, get, put } from './access';
+import { DOT, multiplyBlock } from './products';
 import { addScaled, dot, scale } from './vectors';
 
+/** Columns that are solved together, between two products. */
+const PANEL = 4;
+
 /**
- * Writes F for a small K into the zeroed `out`, by Cholesky's method; K is overwritten. Returns
- * false at the first pivot that is not above `least`.
+ * Finishes rows `first` up to `end` of L, which are solved as far as column `first` and hold the
+ * matrix from there to the diagonal. Returns false at the first pivot that is not above `least`.
  */
-export function inverseCholesky(out: usize, matrix: usize, size: i32, least: f64): bool {
-  for (let i = 0; i < size; i++) {
-    const row = at(matrix, i * size);
-    const inverse = at(out, i * size);
-    for (let j = 0; j < i; j++) {
-      const earlier = at(matrix, j * size);
+export function finishFactor(factor: usize, stride: i32, first: i32, end: i32, least: f64): bool {
+  for (let i = first; i < end; i++) {
+    const row = at(factor, i * stride);
+    for (let j = first; j < i; j++) {
+      const earlier = at(factor, j * stride);
       put(row, j, (get(row, j) - dot(row, earlier, j)) / get(earlier, j));
-      addScaled(inverse, at(out, j * size), -get(row, j), j + 1);
     }
     const pivot = get(row, i) - dot(row, row, i);
     if (!(pivot > least)) return false;
     put(row, i, sqrt(pivot));
-    put(inverse, i, 1);
-    scale(inverse, 1 / sqrt(pivot), i + 1);
   }
   return true;
 }
 
-/** Rotates `source` against `carry`, and writes what is left of it to `target`. */
-function rotateInto(target: usize, source: usize, carry: usize, length: i32, c: f64, s: f64): void {
-  const cosine = f64x2.splat(c);
-  const sine = f64x2.splat(s);
-  for (const end = at(carry, length & ~1); carry < end; target += 16, source += 16, carry += 16) {
-    const a = v128.load(carry);
-    const b = v128.load(source);
-    v128.store(carry, multiplyAdd(f64x2.mul(cosine, a), sine, b));
-    v128.store(target, f64x2.sub(f64x2.mul(cosine, b), f64x2.mul(sine, a)));
+/** Solves L·z = x, or with `isTransposed` Lᵀ·z = x, in place for one run of `height` rows x. */
+export function substitutePart(
+  part: i32,
+  workspace: usize,
+  height: i32,
+  factor: usize,
+  stride: i32,
+  size: i32,
+  rows: usize,
+  rowStride: i32,
+  count: i32,
+  isTransposed: bool,
+): void {
+  rows = at(rows, part * height * rowStride);
+  count = min(height, count - part * height);
+  // Products only add, so they add to the negated right-hand side.
+  for (let i = 0; i < count; i++) scale(at(rows, i * rowStride), -1, size);
+  const across = isTransposed ? 1 : stride;
+  const along = isTransposed ? stride : 1;
+  for (let done = 0; done < size; done += PANEL) {
+    const width = min(PANEL, size - done);
+    const first = isTransposed ? size - done - width : done;
+    const known = isTransposed ? first + width : 0;
+    const panel = at(factor, first * across + known * along);
+    // prettier-ignore
+    if (done > 0) multiplyBlock(workspace, DOT, at(rows, first), rowStride, true, at(rows, known), rowStride, count, done, panel, across, along, width);
+    const step = isTransposed ? -1 : 1;
+    const start = isTransposed ? first + width - 1 : first;
+    for (let j = start; j != start + step * width; j += step) {
+      const entries = at(factor, j * across);
+      const reciprocal = -1 / get(entries, j * along);
+      for (let i = 0, row = rows; i < count; i++, row = at(row, rowStride)) {
+        let total = get(row, j);
+        for (let k = start; k != j; k += step) total += get(row, k) * get(entries, k * along);
+        put(row, j, total * reciprocal);
+      }
+    }
   }
-  if (length & 1) {
-    const a = get(carry, 0);
-    put(carry, 0, c * a + s * get(source, 0));
-    put(target, 0, c * get(source, 0) - s * a);
+}
+
+/** Applies I − u·uᵀ to `length` entries of each of `count` rows. */
+function reflectRows(rows: usize, stride: i32, count: i32, u: usize, length: i32): void {
+  for (let i = 0; i < count; i++, rows = at(rows, stride)) {
+    inline.always(addScaled(rows, u, -inline.always(dot(rows, u, length)), length));
   }
 }
 
 /**
- * Makes F that of K without row and column `index`; its last row is then free. Givens rotations
- * gather that column into one row, `carry`, which is dropped.
+ * Makes L triangular again after rows were taken out, so that row i reaches `overhangs[i]` past its
+ * diagonal. Writes the Householder vector of each row to `reflections`, `width` apart.
  */
-export function removeFromFactor(
+export function retriangulate(
   factor: usize,
   stride: i32,
   size: i32,
-  index: i32,
-  carry: usize,
+  overhangs: usize,
+  reflections: usize,
+  width: i32,
 ): void {
-  memory.fill(carry, 0, at(0, size));
-  memory.copy(carry, at(factor, index * stride), at(0, index));
-  let gathered = get(factor, index * stride + index);
-  for (let i = index + 1; i < size; i++) {
-    const source = at(factor, i * stride);
-    const target = at(factor, (i - 1) * stride);
-    const entry = get(source, index);
-    const radius = sqrt(gathered * gathered + entry * entry);
-    const cosine = gathered / radius;
-    const sine = entry / radius;
-    rotateInto(target, source, carry, index, cosine, sine);
-    rotateInto(at(target, index), at(source, index + 1), at(carry, index), i - index, cosine, sine);
-    gathered = radius;
+  for (let i = 0; i < size; i++) {
+    const length = 1 + <i32>get(overhangs, i);
+    if (length == 1) continue;
+    const entries = at(factor, i * stride + i);
+    const u = at(reflections, i * width);
+    const norm = copysign(sqrt(dot(entries, entries, length)), get(entries, 0));
+    put(entries, 0, get(entries, 0) + norm);
+    const weight = 1 / sqrt(norm * get(entries, 0));
+    for (let j = 0; j < length; j++) {
+      put(u, j, weight * get(entries, j));
+      put(entries, j, 0);
+    }
+    put(entries, 0, -norm);
+    reflectRows(at(entries, stride), stride, size - i - 1, u, length);
+  }
+}
+
+/** Applies the reflections of `retriangulate` to one run of `height` rows. */
+export function reflectPart(
+  part: i32,
+  _workspace: usize,
+  height: i32,
+  rows: usize,
+  stride: i32,
+  count: i32,
+  size: i32,
+  overhangs: usize,
+  reflections: usize,
+  width: i32,
+): void {
+  rows = at(rows, part * height * stride);
+  count = min(height, count - part * height);
+  for (let i = 0; i < size; i++) {
+    const length = 1 + <i32>get(overhangs, i);
+    if (length > 1) reflectRows(at(rows, i), stride, count, at(reflections, i * width), length);
   }
 }

@@ -6,7 +6,7 @@
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
 export { combinePart, combineRowsPart, dotsPart, orthonormalize } from './basis';
 export { formLink } from './link';
-export { inverseCholesky, removeFromFactor } from './factor';
+export { finishFactor, reflectPart, retriangulate, substitutePart } from './factor';
 export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
 export { productPart, transposeShifted } from './products';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';

@@ -3,7 +3,6 @@ import type { Matrix } from '../core/matrix.js';
 import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
-import type { InverseFactor, TriangularInverse } from '../linalg/inverse-factor.js';
 import type { RitzBasis } from '../linalg/ritz-basis.js';
 
 /** Every eigenvalue from the largest down. Row i holds eigenvector i's product with each probe. */
@@ -34,13 +33,6 @@ export interface Points extends Resident {
     weights: Matrix | undefined,
     task: Task,
   ): Promise<Matrix>;
-}
-
-/** Kernel values with some points, and their products with weights that stay where the engine computes. */
-export interface Projector extends Resident {
-  setWeights(weights: Matrix): void;
-  /** The kernel of each query with the points, and that times the weights' transpose. */
-  project(queries: Matrix): Promise<{ values: Matrix; products: Matrix }>;
 }
 
 /** A symmetric matrix that is known only by its products. */
@@ -102,10 +94,6 @@ export interface Engine {
   bytesFor(size: number, solver: 'leading' | 'full'): number;
   createPoints(formula: Formula, capacity: number, columns: number): Points;
   createMatrix(capacity: number): SymmetricMatrix;
-  /** A projector on the first `count` points. The caller disposes of the points after it. */
-  createProjector(points: Points, count: number): Projector;
-  /** Takes over `factor`, and keeps it where the engine computes. */
-  adoptFactor(factor: TriangularInverse): InverseFactor;
   /**
    * The kernel matrix of the first `size` points. It is never stored: each product computes it
    * anew in tiles, so give it blocks of 16 to 128 rows. The caller disposes of the points after it.

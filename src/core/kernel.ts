@@ -124,6 +124,25 @@ export function rowDistance(a: Float64Array, b: Float64Array, absolute: boolean)
   return total;
 }
 
+/** k(x, to) − k(x, from) for rbf or laplacian, with no cancellation when `to` is near `from`. */
+export function kernelChange(
+  { type, gamma }: { readonly type: string; readonly gamma: number },
+  x: Float64Array,
+  from: Float64Array,
+  to: Float64Array,
+): number {
+  const absolute = type === 'laplacian';
+  let farther = 0;
+  for (let i = 0; i < x.length; i++) {
+    const [before, after] = [x[i] - from[i], x[i] - to[i]];
+    if (!absolute) farther += gamma * (from[i] - to[i]) * (before + after);
+    else if (before < 0 !== after < 0) farther += gamma * (Math.abs(after) - Math.abs(before));
+    else farther += gamma * (before < 0 ? to[i] - from[i] : from[i] - to[i]);
+  }
+  const nearer = Math.exp(-gamma * rowDistance(x, farther < 0 ? to : from, absolute));
+  return nearer > 0 ? Math.sign(farther) * nearer * Math.expm1(-Math.abs(farther)) : 0;
+}
+
 /** Duplicates are left out, so that data with many of them still gets a finite gamma. */
 function medianGamma(rows: Matrix, absolute: boolean): number | undefined {
   const sample = pickRows(rows, sampleIndices(rows.rows, MEDIAN_SAMPLE_ROWS, 0));

@@ -1,17 +1,45 @@
 // Small and thin matrices, which stay on the host in f64 whatever the backend.
 import { Matrix } from '../core/matrix.js';
-import { kernels, type Scratch, withScratch } from './heap.js';
-import { type HeapRows, multiplyInto, rowsIn } from './products.js';
+import { allocateCopy } from '../core/recycling.js';
+import { kernels, type Scratch, viewAt, withScratch } from './heap.js';
+import { type HeapRows, multiplyInto, type ProductOptions, rowsIn } from './products.js';
 
 function product(left: Matrix, right: Matrix, transposed: boolean): Matrix {
-  const [rows, columns] = [left.rows, transposed ? right.rows : right.columns];
-  if (rows * columns * left.columns === 0) return new Matrix(rows, columns);
-  return withScratch((scratch) => {
-    const out = scratch.take(rows * columns);
-    const [a, b] = [copyIn(scratch, left), copyIn(scratch, right)];
-    multiplyInto(rowsIn(out, rows, columns), a, b, { transposed });
-    return out.toMatrix(rows, columns);
-  });
+  return withScratch((scratch) =>
+    copyOut(productOf(scratch, copyIn(scratch, left), copyIn(scratch, right), { transposed })),
+  );
+}
+
+/** `multiplyInto`, with a result of its own. */
+export function productOf(
+  scratch: Scratch,
+  left: HeapRows,
+  right: HeapRows,
+  options: Omit<ProductOptions, 'adds'> = {},
+): HeapRows {
+  const [rows, columns] = [left.rows, options.transposed ? right.rows : right.columns];
+  const out = rowsIn(scratch.take(rows * columns), rows, columns);
+  multiplyInto(out, left, right, options);
+  return out;
+}
+
+export function transposeOf(scratch: Scratch, source: HeapRows): HeapRows {
+  const { address, rows, columns, stride = columns } = source;
+  const out = rowsIn(scratch.take(stride * rows), columns, rows);
+  kernels().transposeShifted(
+    out.address,
+    rows,
+    address,
+    rows,
+    stride,
+    scratch.zeros(stride).address(),
+  );
+  return out;
+}
+
+/** A copy of rows that lie end to end. */
+export function copyOut({ address, rows, columns }: HeapRows): Matrix {
+  return new Matrix(rows, columns, allocateCopy(viewAt(address, rows * columns)));
 }
 
 export function copyIn(scratch: Scratch, { rows, columns, data }: Matrix): HeapRows {

@@ -1,5 +1,5 @@
 // Products of matrices that lie in the WebAssembly memory, shared between threads.
-import { type Block, kernels, withScratch } from './heap.js';
+import { type Block, kernels, viewAt, withScratch } from './heap.js';
 import { runParts } from './threads.js';
 
 /** Rows in the memory: `stride` doubles apart, or end to end. */
@@ -12,6 +12,28 @@ export interface HeapRows {
 
 export function rowsIn(block: Block, rows: number, columns: number, firstRow = 0): HeapRows {
   return { address: block.address(firstRow * columns), rows, columns };
+}
+
+/** Rows `start` up to `end`. */
+export function sliceOf(
+  { address, rows, columns, stride = columns }: HeapRows,
+  start: number,
+  end = rows,
+): HeapRows {
+  return { address: address + 8 * start * stride, rows: end - start, columns, stride };
+}
+
+/** A view of one row, which is good only until the next allocation. */
+export function rowOf(
+  { address, columns, stride = columns }: HeapRows,
+  index: number,
+): Float64Array {
+  return viewAt(address + 8 * index * stride, columns);
+}
+
+/** The same of all rows, with the gaps between them. */
+export function spanOf({ address, rows, columns, stride = columns }: HeapRows): Float64Array {
+  return viewAt(address, rows * stride);
 }
 
 /** WebAssembly knows these by position. */
@@ -38,6 +60,10 @@ export function multiplyInto(
 ): void {
   const { rows, columns } = out;
   const depth = left.columns;
+  if (depth === 0 || rows * columns === 0) {
+    for (let i = 0; i < rows && !adds; i++) rowOf(out, i).fill(0);
+    return;
+  }
   const rightStride = right.stride ?? right.columns;
   const triangle = transposed ? 'zero past diagonal' : 'zero before diagonal';
   const shape = lower ? (lower === 'right' ? triangle : 'lower result') : 'full';

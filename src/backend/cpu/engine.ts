@@ -1,6 +1,5 @@
 import { HEAP_LIMIT } from '../../linalg/heap.js';
 import type { Engine } from '../engine.js';
-import { createHostProjector } from '../host-projector.js';
 import { platform } from '../platform.js';
 import { createCpuImplicitMatrix } from './implicit.js';
 import { CpuPoints, TILE_ENTRIES } from './points.js';
@@ -23,7 +22,5 @@ export const cpuEngine: Engine = {
   bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
   createPoints: (formula, capacity, columns) => new CpuPoints(formula, capacity, columns),
   createMatrix: (capacity) => new CpuSymmetricMatrix(capacity),
-  createProjector: createHostProjector,
-  adoptFactor: (factor) => factor,
   createImplicitMatrix: createCpuImplicitMatrix,
 };

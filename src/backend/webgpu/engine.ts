@@ -1,9 +1,7 @@
 import { cpuEngine } from '../cpu/engine.js';
 import type { Engine } from '../engine.js';
 import { GpuImplicitMatrix } from './implicit.js';
-import { GpuInverseFactor } from './inverse-factor.js';
 import { GpuPoints } from './points.js';
-import { GpuProjector } from './projector.js';
 import { GpuSymmetricMatrix } from './symmetric.js';
 
 /** WebGPU does not tell how much memory a device has. Below this, its own errors surface. */
@@ -25,8 +23,6 @@ export function createGpuEngine(device: GPUDevice): Engine {
     // The matrix; for Jacobi also its rotated copy, the eigenvectors and one product.
     bytesFor: (size, solver) => (solver === 'full' ? 16 : 4) * size * size,
     createPoints: (formula, capacity, columns) => new GpuPoints(device, formula, capacity, columns),
-    createProjector: (points, count) => new GpuProjector(device, points as GpuPoints, count),
-    adoptFactor: (factor) => new GpuInverseFactor(device, factor),
     createMatrix: (capacity) => new GpuSymmetricMatrix(device, capacity),
     createImplicitMatrix: (points: GpuPoints, size) => new GpuImplicitMatrix(points, size),
   };

@@ -1,11 +1,4 @@
-import type {
-  Engine,
-  Points,
-  Projector,
-  SymmetricMatrix,
-  TiledRows,
-} from '../../backend/engine.js';
-import { createHostProjector } from '../../backend/host-projector.js';
+import type { Engine, Points, SymmetricMatrix, TiledRows } from '../../backend/engine.js';
 import { mapTiles, rowsPerTile } from '../../backend/tiles.js';
 import { OptionError } from '../../core/errors.js';
 import { callKernel, describeKernel, type KernelFunction } from '../../core/kernel.js';
@@ -22,7 +15,6 @@ export interface KernelRows {
   evaluate(prepared: Matrix, count: number, weights?: Matrix): Promise<Matrix>;
   /** The same for any number of queries, in tiles. */
   evaluateMany: Points['evaluateMany'];
-  createProjector(count: number): Projector;
   /** Makes `matrix` the kernel matrix of the first `size` rows. */
   fill(matrix: SymmetricMatrix, size: number, task: Task): Promise<void>;
   /** Sets one row and column of `matrix`, whose `values` are already known on the host. */
@@ -52,10 +44,6 @@ class FormulaRows implements KernelRows {
     task: Task,
   ): Promise<Matrix> {
     return this.points.evaluateMany(queries, count, weights, task);
-  }
-
-  createProjector(count: number): Projector {
-    return this.engine.createProjector(this.points, count);
   }
 
   async fill(matrix: SymmetricMatrix, size: number, task: Task): Promise<void> {
@@ -111,10 +99,6 @@ class FunctionRows implements KernelRows {
       columns: weights?.rows ?? count,
     };
     return mapTiles(queries, shape, task, (tile) => this.evaluate(tile, count, weights));
-  }
-
-  createProjector(count: number): Projector {
-    return createHostProjector(this, count);
   }
 
   async fill(matrix: SymmetricMatrix, size: number, task: Task): Promise<void> {

@@ -14,9 +14,9 @@ import type { LearnerSettings, Retention } from '../options.js';
 import { reportUnresolved, type Runtime } from '../runtime.js';
 import { saveKernel } from '../saving/kernel.js';
 import type { SavedRecord } from '../saving/record.js';
-import { BLOCK_ROWS } from './budgeted/block.js';
 import { BudgetedPast } from './budgeted/budgeted-past.js';
-import { readBudgetedState, sketchRows } from './budgeted/state.js';
+import { sketchRows } from './budgeted/start.js';
+import { readBudgetedState } from './budgeted/state.js';
 import { ExactPast } from './exact/exact-past.js';
 import type { ProjectedRow, ProjectedRows } from './kernel-trial.js';
 import type { TrialInput } from './trial.js';
@@ -70,7 +70,7 @@ export class KernelPast {
     this.held =
       part === 'exact'
         ? ExactPast.restore(saved, settings, limit)
-        : new BudgetedPast(kernel, settings, readBudgetedState(saved, settings, limit));
+        : new BudgetedPast(kernel, settings, readBudgetedState(saved, settings.center, limit));
   }
 
   /**
@@ -79,10 +79,10 @@ export class KernelPast {
    */
   get workload(): Workload {
     const { rows, columns } = this.held?.rows ?? { rows: 0, columns: 0 };
-    const trials = this.isExact ? 3 : 4 * BLOCK_ROWS;
+    const trials = this.isExact ? 3 : 256;
     return this.isExact
       ? { multiplyAdds: trials * eigenWork(rows, 10, this.settings.solver), readbacks: 3 * trials }
-      : { multiplyAdds: trials * rows * (rows + columns), readbacks: trials };
+      : { multiplyAdds: trials * rows * columns, readbacks: trials };
   }
 
   async project(input: TrialInput): Promise<ProjectedRow> {
@@ -95,7 +95,7 @@ export class KernelPast {
   projectMany(rows: Matrix, task: Task): Promise<ProjectedRows[]> {
     return this.runtime.placement.run(this.workload, async (engine) => {
       const held = this.held ?? new ExactPast(this.settings, this.limit, rows.columns);
-      if (held instanceof BudgetedPast) return [await held.projectMany(engine, rows)];
+      if (held instanceof BudgetedPast) return [await held.projectMany(engine, rows, task)];
       if (this.rowKernel && !wantsMedian(this.chosenKernel)) {
         return held.projectMany(engine, this.rowKernel, rows, task);
       }
@@ -166,7 +166,7 @@ export class KernelPast {
         ...this.runtime,
         task,
       });
-      const budgeted = new BudgetedPast(kernel, this.settings, state);
+      const budgeted = new BudgetedPast(kernel, this.settings, { state });
       const discard = (): void => budgeted.release();
       const first = await budgeted.project(engine, input).catch((error: unknown) => {
         discard();

@@ -1,45 +1,99 @@
+// A snapshot in the middle of a block. It is found from products, so that the block's rows keep their
+// parts outside the dictionary's span.
 import type { RowKernel } from '../../../core/kernel.js';
-import { asRow, copyOf, resize, sliceRows, stackRows } from '../../../core/matrix.js';
-import { scale } from '../../../core/vector.js';
-import { multiply } from '../../../linalg/dense.js';
+import { fromRows, Matrix, mirrorLower, resize } from '../../../core/matrix.js';
+import type { Task } from '../../../core/task.js';
+import { addScaled, dot, scale, sum } from '../../../core/vector.js';
+import { dotRows, multiply } from '../../../linalg/dense.js';
+import { solveOnHost } from '../../../linalg/eigensolver.js';
 import type { KernelAxes } from '../../kernel/projection.js';
 import type { LearnerSettings } from '../../options.js';
-import { gramWithRows, type RowBlock } from './block.js';
-import { withAnchor } from './dictionary.js';
-import { gramOfSketch, mergeBlock } from './sketch.js';
-import type { BudgetedState } from './state.js';
+import type { RowBlock } from './block.js';
+import { centringWeights } from './sketch.js';
+
+/** The products of the sketch's directions, the block's rows and the sketch's mean, all with all. */
+function gramOf({ state, rows }: RowBlock): Matrix {
+  const { vectors, values, meanProducts } = state.sketch;
+  const directions = values.length;
+  const meanAt = directions + rows.length;
+  const gram = new Matrix(meanAt + 1, meanAt + 1);
+  values.forEach((value, i) => (gram.row(i)[i] = value));
+  const ofMean = gram.row(meanAt);
+  ofMean.set(meanProducts.subarray(0, directions));
+  ofMean[meanAt] = meanProducts[directions];
+  const products =
+    rows.length > 0 ? dotRows(fromRows(rows.map((row) => row.values)), vectors) : gram;
+  rows.forEach(({ withRows, self, ridge }, index) => {
+    const [target, own] = [gram.row(directions + index), products.row(index)];
+    target.set(own.subarray(0, directions));
+    target.set(withRows.subarray(0, index), directions);
+    target[directions + index] = self + ridge;
+    ofMean[directions + index] = own[directions];
+  });
+  return mirrorLower(gram);
+}
+
+/** The lower triangle of those products, with `offset` taken from each row and without the mean. */
+function centredGram(gram: Matrix, directions: number, offset: Float64Array): Matrix {
+  const along = Float64Array.from(gram, (row) => dot(row, offset));
+  const offsetNorm = dot(along, offset);
+  const centred = resize(gram, gram.rows - 1, gram.rows - 1);
+  for (let i = directions; i < centred.rows; i++) {
+    const row = centred.row(i);
+    for (let j = 0; j <= i; j++)
+      row[j] -= j < directions ? along[j] : along[j] + along[i] - offsetNorm;
+  }
+  return centred;
+}
 
 /** The top components of a sketch and the block since, on the dictionary's rows and the block's. */
-export function axesOf(
+export async function axesOf(
   kernel: RowKernel,
-  { rows, sketch, trials }: BudgetedState,
   block: RowBlock,
   { components, center }: LearnerSettings,
-): KernelAxes<RowKernel> {
+  task: Task,
+): Promise<KernelAxes<RowKernel>> {
+  const { rows, sketch, trials } = block.state;
   const { noise, participants, trace } = block.spectrum;
-  const directions = sketch.values.length;
-  const count = Math.min(components, participants);
-  const gram = gramWithRows(gramOfSketch(sketch), block.rows);
-  const problem = { gram, directions, meanRows: center ? trials : undefined };
-  const { weights, values } = mergeBlock(problem, count, { shrinks: false });
-
-  const { columns: size } = sketch.vectors;
-  const ofDictionary = multiply(resize(weights, weights.rows, directions + 1), sketch.vectors);
-  let vectors = resize(ofDictionary, weights.rows, size + block.rows.length);
-  for (let i = 0; i < vectors.rows; i++)
-    vectors.row(i).set(weights.row(i).subarray(directions + 1), size);
+  const [directions, added] = [sketch.values.length, block.rows.length];
+  const meanAt = directions + added;
+  const [offset, mean] = [new Float64Array(meanAt + 1), new Float64Array(meanAt + 1)];
   if (center) {
-    vectors = withAnchor(vectors);
-    vectors.row(count)[0] += 1;
+    const { ofMean, ofRow } = centringWeights(trials, added);
+    offset.fill(ofRow, directions)[meanAt] = ofMean;
+    mean.fill(1 / (trials + added), directions)[meanAt] = ofMean * ofMean;
   }
-  const eigenvalues = values.filter((value) => value > noise);
-  eigenvalues.forEach((value, i) => scale(vectors.row(i), value ** -0.5));
+  const count = Math.min(components, participants);
+  const solved = await solveOnHost(centredGram(gramOf(block), directions, offset), count, task);
+  const eigenvalues = solved.values.slice(0, count).filter((value) => value > noise);
+
+  /** A combination of the vectors, as weights of all rows. About the anchor, they add up to 0. */
+  const weightsOf = (combination: Float64Array): Float64Array => {
+    const ofSketch = Float64Array.of(...combination.subarray(0, directions), combination[meanAt]);
+    const weights = new Float64Array(rows.rows + added);
+    weights.set(
+      multiply(new Matrix(1, directions + 1, ofSketch), sketch.vectors).data,
+      Number(center),
+    );
+    weights.set(combination.subarray(directions, meanAt), rows.rows);
+    if (center) weights[0] = -sum(weights);
+    return weights;
+  };
+  const coefficients = new Matrix(eigenvalues.length, rows.rows + added);
+  eigenvalues.forEach((value, i) => {
+    const combination = Float64Array.of(...solved.vectors.row(i), 0);
+    addScaled(combination, offset, -sum(combination.subarray(directions)));
+    coefficients.row(i).set(scale(weightsOf(combination), value ** -0.5));
+  });
+  const meanWeights = weightsOf(mean);
+  meanWeights[0] += Number(center);
+  const all = fromRows([...rows, ...block.rows.map(({ row }) => row)]);
   return {
     kernel,
     center,
-    rows: stackRows(rows, ...block.rows.map(({ row }) => asRow(row))),
-    coefficients: copyOf(sliceRows(vectors, 0, eigenvalues.length)),
-    meanWeights: vectors.row(count).slice(),
+    rows: all,
+    coefficients,
+    meanWeights,
     eigenvalues,
     totalVariance: trace,
   };

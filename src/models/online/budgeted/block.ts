@@ -1,82 +1,99 @@
 import { featureDimension } from '../../../core/kernel.js';
-import { fromRows, Matrix, resize, sliceRows } from '../../../core/matrix.js';
+import { fromRows, type Matrix, sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
-import { using } from '../../../core/resident.js';
+import { type Resident, using } from '../../../core/resident.js';
 import { dot, rowsAreEqual } from '../../../core/vector.js';
-import { countPossible } from '../../../entropic/threshold.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
-import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
 import type { LearnerSettings } from '../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
 import type { Instance, TrialInput } from '../trial.js';
-import { type Dictionary, type EvaluatedRow, ridgeShare } from './dictionary.js';
+import type { Dictionary } from './dictionary.js';
 import { type CarriedRows, type CentredRow, LeadingPairs } from './leading.js';
-import type { BudgetedState } from './state.js';
+import { BlockProducts, type BlockRow } from './products.js';
+import { blockRows, type BudgetedState } from './state.js';
 
-/** Rows between two updates of the dictionary and the sketch. A device is read twice in as many. */
-export const BLOCK_ROWS = 64;
 /** Directions beyond the active ones that each trial updates, and the fewest that it does. */
 const SPARE_DIRECTIONS = 8;
 const FEWEST_DIRECTIONS = 24;
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
 
-/** A row with all of the kernel values that its trial needs. */
-export interface BlockRow extends EvaluatedRow {
-  /** Its product with each earlier row of the block. */
-  readonly withRows: Float64Array;
-}
-
 export interface BlockInstance {
   readonly row: BlockRow;
   readonly centred: CentredRow;
 }
 
+/** The rounding of a scatter's eigenvalues, over the updates of a block. */
+function roundingOf(values: Float64Array): number {
+  return 16 * Number.EPSILON * (values[0] ?? 0);
+}
+
+function noveltyOf({ coordinates, squaredNorm }: Instance): number {
+  return squaredNorm - dot(coordinates, coordinates);
+}
+
 /** The rows that have come since the dictionary and the sketch last changed. */
-export class RowBlock {
+export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
   /** Evaluated already, in case they come next. */
   private ahead?: CarriedRows;
   /** An array from each buffer that the rows' numbers lie in. */
   private readonly buffers: Float64Array[] = [];
-  private readonly points: KernelRows;
+  private readonly novelties: number[] = [];
+  private readonly capacity: number;
+  private readonly participants: number;
+  private readonly products: BlockProducts;
   private readonly leading: LeadingPairs;
   private trace: number;
   private largestNorm: number;
-  /** The size of the rounding in a product of two rows. */
-  private readonly rounding: number;
 
+  /** The sketch of `state` must be measured under the dictionary's ridge. */
   constructor(
     private readonly dictionary: Dictionary,
-    private readonly state: BudgetedState,
+    readonly state: BudgetedState,
     settings: LearnerSettings,
   ) {
-    const { engine, frame, size, magnitude } = dictionary;
+    const { frame, size, ridge } = dictionary;
+    const { rows, sketch } = state;
     this.trace = state.trace;
     this.largestNorm = state.largestNorm;
-    this.rounding = state.ridge || ridgeShare(engine, size) * magnitude;
-    const spectrum = this.spectrumOf(state.sketch.values);
-    const rank = countPossible(spectrum.values.map((value) => Number(value > spectrum.noise)));
+    this.capacity = blockRows(rows.rows);
+    this.participants = Math.min(size, featureDimension(frame.kernel, rows.columns));
+    const spectrum = this.spectrumOf(sketch.values);
+    const rank = sketch.values.filter((value) => value > spectrum.noise).length;
     const active = countActive(cappedSoftmin(spectrum, settings));
     const wanted =
       rank <= WHOLE_RANK ? rank : Math.max(FEWEST_DIRECTIONS, active + SPARE_DIRECTIONS);
-    this.leading = new LeadingPairs(state.sketch, Math.min(rank, wanted), BLOCK_ROWS);
-    // So few values are not worth a trip to a device.
-    this.points = createKernelRows(engine.finer ?? engine, frame, BLOCK_ROWS);
+    const margin = ridge + roundingOf(sketch.values);
+    this.leading = new LeadingPairs(sketch, Math.min(rank, wanted), {
+      blockRows: this.capacity,
+      margin,
+    });
+    this.products = new BlockProducts(dictionary, this.capacity);
   }
 
   get spectrum(): KernelSpectrum {
     return this.spectrumOf(this.leading.values);
   }
 
-  /** The running totals, with a row that has not been added yet if one is given. */
-  totals(next?: Instance): Pick<BudgetedState, 'trials' | 'trace' | 'largestNorm'> {
-    const squaredNorm = Math.max(0, next?.squaredNorm ?? 0);
+  /** Whether the block ends with this row, if it comes next. */
+  endsWith({ fitsFrame }: BlockRow): boolean {
+    return !fitsFrame || this.rows.length + 1 === this.capacity;
+  }
+
+  /** The running totals, with a row that has not been added yet. */
+  totalsWith(next: Instance): Pick<BudgetedState, 'trials' | 'trace' | 'largestNorm'> {
+    const squaredNorm = Math.max(0, next.squaredNorm);
     return {
-      trials: this.state.trials + this.rows.length + (next ? 1 : 0),
+      trials: this.state.trials + this.rows.length + 1,
       trace: this.trace + (1 - this.share) * squaredNorm,
       largestNorm: Math.max(this.largestNorm, squaredNorm),
     };
+  }
+
+  /** Each row's squared distance from the leading directions of its trial. */
+  noveltiesWith(next: Instance): Float64Array {
+    return Float64Array.of(...this.novelties, noveltyOf(next));
   }
 
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
@@ -86,43 +103,37 @@ export class RowBlock {
   }: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockInstance> {
     const expected = this.ahead?.rows[this.ahead.first];
     if (!expected || !rowsAreEqual(expected.row, row)) {
-      const known = this.rows.length;
       // A function gains nothing from a batch, and might fail on a row before its turn.
-      const room = typeof this.dictionary.frame.kernel === 'function' ? 0 : BLOCK_ROWS - known - 1;
+      const room = typeof this.dictionary.frame.kernel === 'function' ? 1 : this.leading.room;
       // Rows that were prepared but did not come would pile up, so the collector gets them.
       if (expected) this.buffers.length = 0;
       this.ahead?.dispose();
       this.ahead = undefined;
-      const evaluated = await this.dictionary.evaluate(fromRows([row, ...upcoming(room)]));
-      const prepared = fromRows(evaluated.map((each) => each.prepared));
-      this.points.write(known, prepared);
-      const related = await this.relate(evaluated, prepared, [
-        ...this.rows,
-        ...evaluated.slice(0, -1),
-      ]);
-      this.ahead = this.leading.carry(related);
-      recycle(prepared.data);
-      const [first] = related;
-      this.buffers.push(first.row, first.prepared, first.values, first.products, first.withRows);
+      const rows = fromRows([row, ...upcoming(room - 1)]);
+      const evaluated = await this.products.evaluate(rows, this.rows, true);
+      this.ahead = this.leading.carry(evaluated);
+      const [{ fitsFrame, values, withRows }] = evaluated;
+      if (fitsFrame) this.buffers.push(rows.data, values, withRows);
     }
     return this.project(this.ahead!, this.ahead!.first);
   }
 
   /** Projects rows that are each taken to be the next. */
   async projectEach(rows: Matrix): Promise<BlockInstance[]> {
-    const evaluated: EvaluatedRow[] = [];
+    const evaluated: BlockRow[] = [];
     while (evaluated.length < rows.rows) {
-      evaluated.push(...(await this.dictionary.evaluate(sliceRows(rows, evaluated.length))));
+      const rest = sliceRows(rows, evaluated.length);
+      evaluated.push(...(await this.products.evaluate(rest, this.rows, false)));
     }
-    const prepared = fromRows(evaluated.map((each) => each.prepared));
-    const carried = this.leading.carry(await this.relate(evaluated, prepared, this.rows));
+    const carried = this.leading.carry(evaluated);
     return using(carried, async () => evaluated.map((_, i) => this.project(carried, i)));
   }
 
   /** Adds the row that `projectNext` last gave. */
   add({ row, centred }: BlockInstance): void {
-    const { trace, largestNorm } = this.totals(centred);
-    this.leading.add(centred, this.share, this.roundingOf(row));
+    const { trace, largestNorm } = this.totalsWith(centred);
+    this.novelties.push(noveltyOf(centred));
+    this.leading.add(centred, this.share, row.ridge + roundingOf(this.leading.values));
     this.trace = trace;
     this.largestNorm = largestNorm;
     this.rows.push(row);
@@ -130,16 +141,10 @@ export class RowBlock {
     this.leading.advance(this.ahead!);
   }
 
-  /** The ridge that a row needs, which is more than the dictionary's if the row is larger. */
-  roundingOf({ rawSelf, self }: EvaluatedRow): number {
-    const { engine, size } = this.dictionary;
-    return Math.max(this.rounding, ridgeShare(engine, size) * Math.max(Math.abs(rawSelf), self));
-  }
-
   dispose(): void {
     recycle(...this.buffers.splice(0));
     this.ahead?.dispose();
-    this.points.dispose();
+    this.products.dispose();
     this.leading.dispose();
   }
 
@@ -150,54 +155,16 @@ export class RowBlock {
 
   private project(carried: CarriedRows, index: number): BlockInstance {
     const [row, centred] = [carried.rows[index], this.leading.project(carried, index)];
-    const { coordinates, squaredNorm } = centred;
-    const allowed = 2 * Math.abs(squaredNorm) + Math.abs(row.self) + 100 * this.roundingOf(row);
-    if (dot(coordinates, coordinates) - squaredNorm <= allowed) return { row, centred };
+    const allowed = 2 * Math.abs(centred.squaredNorm) + Math.abs(row.self) + 100 * row.ridge;
+    if (-noveltyOf(centred) <= allowed) return { row, centred };
     const { kernel } = this.dictionary.frame;
     throw indefiniteKernel(kernel, "this row's projection is longer than the row");
   }
 
   private spectrumOf(values: Float64Array): KernelSpectrum {
-    const { frame, size, rows } = this.dictionary;
-    const { trace, largestNorm } = this;
-    const participants = Math.min(size, featureDimension(frame.kernel, rows.columns));
+    const { trace, largestNorm, participants } = this;
     // The ridge itself shows up as eigenvalues of about its size.
-    const noise = 10 * this.rounding + 64 * Number.EPSILON * (values[0] ?? 0);
+    const noise = 10 * this.dictionary.ridge + 4 * roundingOf(values);
     return { values, participants, trace, largestNorm, noise, unit: 1 };
   }
-
-  /** Adds each row's products with `others`, which are the first of the block's points. */
-  private async relate(
-    rows: readonly EvaluatedRow[],
-    prepared: Matrix,
-    others: readonly EvaluatedRow[],
-  ): Promise<BlockRow[]> {
-    const { frame, anchorSelf } = this.dictionary;
-    const count = others.length;
-    const tile =
-      count > 0 ? await this.points.evaluate(prepared, count) : new Matrix(rows.length, 0);
-    return rows.map((row, i) => {
-      const withRows = tile.row(i);
-      const shift = row.rawAnchor - anchorSelf;
-      for (let j = 0; j < count; j++)
-        withRows[j] = withRows[j] * frame.unit - others[j].rawAnchor - shift;
-      return Object.assign(row, { withRows });
-    });
-  }
-}
-
-/** The products of a sketch's vectors and a block's rows, all with all. */
-export function gramWithRows(sketchGram: Matrix, rows: readonly BlockRow[]): Matrix {
-  const first = sketchGram.rows;
-  const size = first + rows.length;
-  const gram = resize(sketchGram, size, size);
-  const { data } = gram;
-  rows.forEach(({ products, withRows, self }, index) => {
-    const i = first + index;
-    data.set(products, i * size);
-    data.set(withRows.subarray(0, index), i * size + first);
-    data[i * size + i] = self;
-    for (let j = 0; j < i; j++) data[j * size + i] = data[i * size + j];
-  });
-  return gram;
 }

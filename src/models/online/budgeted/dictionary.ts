@@ -1,213 +1,182 @@
-import type { Engine, Projector } from '../../../backend/engine.js';
-import { rowDistance } from '../../../core/kernel.js';
-import { asRow, copyOf, Matrix, sliceRows } from '../../../core/matrix.js';
+import type { Engine } from '../../../backend/engine.js';
+import { rowDistance, type RowKernel } from '../../../core/kernel.js';
+import { Matrix, sliceRows, stackRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
-import { using } from '../../../core/resident.js';
-import { Task } from '../../../core/task.js';
-import { addScaled, largestMagnitude, range, scale, sum } from '../../../core/vector.js';
-import { dotRows } from '../../../linalg/dense.js';
-import { type InverseFactor, TriangularInverse } from '../../../linalg/inverse-factor.js';
+import { type Resident, using } from '../../../core/resident.js';
+import type { Task } from '../../../core/task.js';
+import { largestMagnitude, scale } from '../../../core/vector.js';
+import { Cholesky } from '../../../linalg/cholesky.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
-import type { Frame } from '../../kernel/frame.js';
-import { evaluateOutlier, FRAME_SLACK, GramMatrix } from '../../kernel/gram-matrix.js';
+import { Frame } from '../../kernel/frame.js';
+import { GramMatrix } from '../../kernel/gram-matrix.js';
 import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
 import { evaluateKernel } from '../../kernel/projection.js';
-import type { Sketch } from './sketch.js';
 
+/** The least ridge, as a share of the largest squared length about the anchor. */
+const LEAST_RIDGE = 1e-11;
 /** A ridge past this share of the kernel's size would change the answer rather than steady it. */
 const LARGEST_RIDGE = 0.5;
+/** For rows that are all 0 in feature space. */
+const ZERO_RIDGE = 1e-250;
+/** A row this far out in the frame would bring more rounding than the ridge covers. */
+const FARTHEST_EXTENT = 4;
 
-/** The least ridge, as a share of the kernel's size, that covers the engine's rounding. */
-export function ridgeShare(engine: Engine, size: number): number {
-  return Math.max(1e-11, 4 * engine.epsilon * Math.sqrt(size));
+/** The ridge that covers the rounding of `size` products with a row, whose plain kernel is `raw`. */
+function ridgeFor(engine: Engine, size: number, self: number, raw: number): number {
+  const rounding = 4 * engine.epsilon * Math.sqrt(size) * Math.max(self / 2, Math.abs(raw));
+  return Math.max(ZERO_RIDGE, LEAST_RIDGE * self, rounding);
 }
 
-/** Of the dictionary's kernel matrix plus the ridge. */
-export interface Inverse {
-  readonly factor: InverseFactor;
-  /** One over each row's squared distance from the span of the others. */
-  readonly diagonal: Float64Array;
-  readonly ridge: number;
+/** How many of `rows`, from the first on, lie within the frame. `held` is a row that does. */
+export function countFitting(
+  frame: Frame,
+  held: Float64Array,
+  rows: Matrix,
+  prepared: Matrix,
+): number {
+  const fits = (i: number): boolean =>
+    frame.reach > 0
+      ? frame.extent(prepared.row(i)) < FARTHEST_EXTENT
+      : rowDistance(rows.row(i), held, true) === 0;
+  let count = 0;
+  while (count < rows.rows && fits(count)) count++;
+  return count;
 }
 
-/** A row against the dictionary. */
-export interface EvaluatedRow {
-  readonly row: Float64Array;
-  /** As the frame has it. */
-  readonly prepared: Float64Array;
-  readonly fitsFrame: boolean;
-  /** The plain kernel with itself and with the anchor, which is 0 without one. */
-  readonly rawSelf: number;
-  readonly rawAnchor: number;
-  /** Its products with itself, with the dictionary's rows, and with the sketch's vectors. */
-  readonly self: number;
-  readonly values: Float64Array;
-  readonly products: Float64Array;
+/** The anchor's plain kernel with each row, or zeros without centring. */
+async function anchorValuesOf(
+  engine: Engine,
+  frame: Frame,
+  rows: Matrix,
+  task: Task,
+): Promise<Float64Array> {
+  if (!frame.center) return new Float64Array(rows.rows);
+  const job = { rows, queries: sliceRows(rows, 0, 1) };
+  return (await evaluateKernel(engine.finer ?? engine, frame, job, task)).data;
 }
 
-/** Coefficients of the rows after the anchor, as weights of all rows, which add up to 0. */
-export function withAnchor(coefficients: Matrix): Matrix {
-  const weights = new Matrix(coefficients.rows, coefficients.columns + 1);
-  for (let i = 0; i < weights.rows; i++) {
-    weights.data[i * weights.columns] = -sum(coefficients.row(i));
-    weights.data.set(coefficients.row(i), i * weights.columns + 1);
-  }
-  return weights;
+/** Turns kernel values in units into k(x, b) − k(x, a) − k(a, b) + k(a, a), in place. */
+function aboutAnchor(frame: Frame, anchorValues: Float64Array, raw: Float64Array): Float64Array {
+  const { unit } = frame;
+  if (!frame.center) return scale(raw, unit);
+  const shift = raw[0] * unit - anchorValues[0];
+  for (let j = 1; j < raw.length; j++) raw[j] = raw[j] * unit - anchorValues[j] - shift;
+  return raw.subarray(1);
+}
+
+/** What a dictionary keeps on the host. */
+export interface DictionaryRows {
+  readonly rows: Matrix;
+  /** The anchor's plain kernel with each row. */
+  readonly anchorValues: Float64Array;
+  readonly factor: Cholesky;
 }
 
 /**
- * The rows in whose span a learner past its budget lives, kept on an engine.
- *
- * With centring, row 0 is a fixed anchor and the features are φ(x) − φ(anchor), so no offset
- * is ever stored. A small ridge gives each row a dimension of its own, so duplicates do no harm.
+ * The rows in whose span a learner past its budget lives. With centring, row 0 is a fixed anchor
+ * and the features are φ(x) − φ(anchor), so no offset is ever stored.
  */
-export class Dictionary {
-  /** The size of the kernel's values on these rows. */
-  readonly magnitude: number;
-  /** The anchor's plain kernel with each row, or zeros. */
-  private readonly anchorValues: Float64Array;
-  private weights = new Matrix(0, 0);
-  private anchorProducts: Float64Array = new Float64Array();
-  private readonly projector: Projector;
+export class Dictionary implements Resident {
+  readonly points: KernelRows;
 
+  /** It takes over the factor, also if it fails. */
   private constructor(
     readonly engine: Engine,
     readonly frame: Frame,
-    /** The caller's own, who calls `replace` after changing one. */
-    readonly rows: Matrix,
-    private readonly resident: KernelRows,
-    selfValues: Float64Array,
-    anchorValues: Float64Array,
+    readonly ridge: number,
+    public held: DictionaryRows,
   ) {
-    this.anchorValues = anchorValues;
-    this.magnitude = Math.max(largestMagnitude(selfValues), largestMagnitude(anchorValues));
-    this.projector = resident.createProjector(rows.rows);
+    try {
+      const prepared = frame.prepare(held.rows);
+      frame.requireComputable(engine, prepared);
+      this.points = createKernelRows(engine, frame, prepared.rows);
+      this.points.write(0, prepared);
+    } catch (error) {
+      held.factor.dispose();
+      throw error;
+    }
   }
 
-  static async open(engine: Engine, frame: Frame, rows: Matrix): Promise<Dictionary> {
-    const prepared = frame.prepare(rows);
-    frame.requireComputable(engine, prepared);
-    const selfValues = Float64Array.from(prepared, (row) => frame.selfValue(row) * frame.unit);
-    // On the host, so that a change of frame costs a device no readback.
-    const job = { rows, queries: sliceRows(rows, 0, 1) };
-    const anchorValues = frame.center
-      ? (await evaluateKernel(engine.finer ?? engine, frame, job, new Task())).data
-      : new Float64Array(rows.rows);
-    const resident = createKernelRows(engine, frame, rows.rows);
-    resident.write(0, prepared);
-    return new Dictionary(engine, frame, rows, resident, selfValues, anchorValues);
+  /** Factors the rows afresh, on the host, with the least ridge that serves them and `pending`. */
+  static async factorize(
+    engine: Engine,
+    { kernel, center }: { kernel: RowKernel; center: boolean },
+    { rows, pending }: { rows: Matrix; pending?: Matrix },
+    task: Task,
+  ): Promise<Dictionary> {
+    let [frame, served] = [Frame.around(kernel, center, rows), rows];
+    // The block may have begun in another frame.
+    if (
+      pending &&
+      countFitting(frame, rows.row(0), pending, frame.prepare(pending)) < pending.rows
+    ) {
+      served = stackRows(rows, pending);
+      frame = Frame.around(kernel, center, served);
+    }
+    const withAnchor = await anchorValuesOf(engine, frame, served, task);
+    const raws = Float64Array.from(
+      frame.prepare(served),
+      (row) => frame.selfValue(row) * frame.unit,
+    );
+    const selves = raws.map((raw, i) => raw - 2 * withAnchor[i] + withAnchor[0]);
+    const [self, raw] = [largestMagnitude(selves), largestMagnitude(raws)];
+    const anchorValues = withAnchor.slice(0, rows.rows);
+
+    const built = await GramMatrix.build(engine.finer ?? engine, frame, rows, task);
+    const values = await using(built, ({ matrix }) => matrix.read());
+    const size = rows.rows - Number(center);
+    const gram = new Matrix(size, size);
+    for (let i = 0; i < size; i++) {
+      gram.row(i).set(aboutAnchor(frame, anchorValues, values.row(i + Number(center))));
+    }
+    const largest = Math.max(ZERO_RIDGE, LARGEST_RIDGE * Math.max(self / 2, raw));
+    for (let ridge = ridgeFor(engine, size, self, raw); ridge <= largest; ridge *= 30) {
+      const factor = await Cholesky.of(gram, ridge, task);
+      if (!factor) continue;
+      recycle(values.data, gram.data);
+      return new Dictionary(engine, frame, ridge, { rows, anchorValues, factor });
+    }
+    throw indefiniteKernel(kernel, 'it has no factor');
+  }
+
+  /** The dictionary whose factor's `pack` gave `triangle`. */
+  static async unpack(
+    engine: Engine,
+    frame: Frame,
+    { rows, ridge, triangle }: { rows: Matrix; ridge: number; triangle: Float64Array },
+    task: Task,
+  ): Promise<Dictionary> {
+    const anchorValues = await anchorValuesOf(engine, frame, rows, task);
+    const factor = Cholesky.unpack(triangle, rows.rows - Number(frame.center));
+    return new Dictionary(engine, frame, ridge, { rows, anchorValues, factor });
   }
 
   /** The number of rows after the anchor. */
   get size(): number {
-    return this.rows.rows - Number(this.frame.center);
+    return this.held.factor.size;
   }
 
-  /** The anchor's plain kernel with itself. */
-  get anchorSelf(): number {
-    return this.anchorValues[0];
+  /** The ridge that a row needs, which is more than the dictionary's if the row is larger. */
+  ridgeOf(self: number, raw: number): number {
+    return Math.max(this.ridge, ridgeFor(this.engine, this.size, self, raw));
   }
 
-  setSketch({ vectors }: Sketch): void {
-    recycle(this.weights.data);
-    this.weights = this.frame.center ? withAnchor(vectors) : copyOf(vectors);
-    this.anchorProducts = dotRows(asRow(this.anchorValues), this.weights).data;
-    this.projector.setWeights(this.weights);
+  /** Turns a row's kernel values, in units, into its products with the rows after the anchor. */
+  aboutAnchor(raw: Float64Array): Float64Array {
+    return aboutAnchor(this.frame, this.held.anchorValues, raw);
   }
 
-  /** How many of the rows, from the first on, lie within the frame. */
-  countFitting(rows: Matrix, prepared: Matrix): number {
-    const { frame } = this;
-    const fits = (i: number): boolean =>
-      frame.reach > 0
-        ? frame.extent(prepared.row(i)) < FRAME_SLACK
-        : rowDistance(rows.row(i), this.rows.row(0), true) === 0;
-    let count = 0;
-    while (count < rows.rows && fits(count)) count++;
-    return count;
-  }
-
-  /** Evaluates the first row, and with it as many of the next as the same call can take. */
-  async evaluate(rows: Matrix): Promise<EvaluatedRow[]> {
-    const { frame, engine } = this;
-    const prepared = frame.prepare(rows);
-    const fitting = this.countFitting(rows, prepared);
-    let tile: { values: Matrix; products: Matrix };
-    if (fitting > 0) {
-      frame.requireComputable(engine, sliceRows(prepared, 0, 1));
-      const queries = sliceRows(prepared, 0, fitting);
-      tile = await this.projector.project(queries);
-    } else {
-      const values = asRow(await evaluateOutlier(engine, frame, this.rows, rows.row(0)));
-      tile = { values, products: dotRows(values, this.weights) };
-    }
-    return range(tile.values.rows).map((i) => {
-      const [raw, products] = [tile.values.row(i), tile.products.row(i)];
-      const rawSelf = frame.selfValue(prepared.row(i)) * frame.unit;
-      const rawAnchor = frame.center ? raw[0] * frame.unit : 0;
-      for (let j = 0; j < products.length; j++) {
-        products[j] = products[j] * frame.unit - this.anchorProducts[j];
-      }
-      return {
-        row: rows.row(i),
-        prepared: prepared.row(i),
-        fitsFrame: fitting > 0,
-        rawSelf,
-        rawAnchor,
-        self: rawSelf - 2 * rawAnchor + this.anchorSelf,
-        values: this.aboutAnchor(raw),
-        products,
-      };
-    });
-  }
-
-  /**
-   * Factors the kernel matrix afresh, on the host, with the least ridge that will do. Also measures
-   * the products of the sketch's vectors, which updates only track.
-   */
-  async factorize(
-    { vectors }: Sketch,
-    task: Task,
-  ): Promise<{ inverse: Inverse; sketchGram: Matrix }> {
-    const { engine, frame, rows, size } = this;
-    const built = await GramMatrix.build(engine.finer ?? engine, frame, rows, task);
-    const raw = await using(built, ({ matrix }) => matrix.read());
-    const magnitude = (largestMagnitude(raw.data) || 1) * frame.unit;
-    const gram = new Matrix(size, size);
-    for (let i = 0; i < size; i++) gram.row(i).set(this.aboutAnchor(raw.row(rows.rows - size + i)));
-
-    for (let share = ridgeShare(engine, size); share <= LARGEST_RIDGE; share *= 30) {
-      const ridge = share * magnitude;
-      const factor = await TriangularInverse.of(gram, ridge, task);
-      if (!factor) continue;
-      const images = dotRows(vectors, gram);
-      addScaled(images.data, vectors.data, ridge);
-      const diagonal = factor.inverseDiagonal();
-      const inverse = { factor: engine.adoptFactor(factor), diagonal, ridge };
-      return { inverse, sketchGram: dotRows(images, vectors) };
-    }
-    throw indefiniteKernel(frame.kernel, 'it has no factor');
-  }
-
-  /** Follows the change of the row at `position` among those after the anchor. */
-  replace(position: number, { prepared, rawAnchor }: EvaluatedRow): void {
-    const slot = position + Number(this.frame.center);
-    this.anchorValues[slot] = rawAnchor;
-    this.resident.write(slot, asRow(prepared));
+  /** Takes over other rows, which must lie within the frame. */
+  renew(held: DictionaryRows): void {
+    this.held.factor.dispose();
+    this.held = held;
+    const prepared = this.frame.prepare(held.rows);
+    this.points.write(0, prepared);
+    recycle(prepared.data);
   }
 
   dispose(): void {
-    this.projector.dispose();
-    this.resident.dispose();
-  }
-
-  /** Turns kernel values in units into k(x, b) − k(x, a) − k(a, b) + k(a, a), in place. */
-  private aboutAnchor(raw: Float64Array): Float64Array {
-    const { anchorValues, frame } = this;
-    const { unit } = frame;
-    if (!frame.center) return scale(raw, unit);
-    const shift = raw[0] * unit - anchorValues[0];
-    for (let j = 1; j < raw.length; j++) raw[j] = raw[j] * unit - anchorValues[j] - shift;
-    return raw.subarray(1);
+    this.held.factor.dispose();
+    this.points.dispose();
   }
 }

@@ -5,19 +5,20 @@
 // dictionary's span. The sketch's weaker directions wait for the end of the block.
 //
 // The eigenvectors are never formed. Each trial leaves a link: a small matrix that takes a later row's
-// coordinates before the trial to those after it.
+// coordinates before the trial to those after it. A full chain of links is folded into one matrix.
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { dot } from '../../../core/vector.js';
-import { Block, kernels } from '../../../linalg/heap.js';
-import { multiplyInto } from '../../../linalg/products.js';
+import { Block, kernels, withScratch } from '../../../linalg/heap.js';
+import { type HeapRows, multiplyInto, rowsIn } from '../../../linalg/products.js';
 import { updateDiagonal } from '../../../linalg/rank-one.js';
 import type { Instance } from '../trial.js';
-import type { BlockRow } from './block.js';
-import type { Sketch } from './sketch.js';
+import type { BlockRow } from './products.js';
+import type { Sketch } from './state.js';
 
 /** Directions that the block's rows may add before the weakest is dropped on each trial. */
 const NEW_DIRECTIONS = 8;
+const CHAIN_LINKS = 64;
 
 /** A row about the current mean. */
 export interface CentredRow extends Instance {
@@ -31,8 +32,9 @@ export class CarriedRows implements Resident {
   /** The first row that is still wanted, and the links that it has passed. */
   first = 0;
   passed = 0;
-  /** Each row about the first mean, times the mean's shift. */
-  readonly withShift: Float64Array;
+  /** Each row times the first mean, and about that mean times the mean's shift. */
+  readonly withMean: number[] = [];
+  readonly withShift: number[] = [];
   /** Two halves, which take turns as the source and the target of a link. */
   readonly block: Block;
 
@@ -40,7 +42,6 @@ export class CarriedRows implements Resident {
     readonly rows: readonly BlockRow[],
     readonly width: number,
   ) {
-    this.withShift = new Float64Array(rows.length);
     this.block = Block.lasting(2 * rows.length * width);
   }
 
@@ -62,59 +63,109 @@ export class LeadingPairs implements Resident {
   private readonly width: number;
   /** Three vectors for an update, and then the links. */
   private readonly block: Block;
-  /** For each link: its rows, and its trial's weight in the mean and product with the first mean. */
-  private readonly links: { rows: number; share: number; withMean: number }[] = [];
+  /** The rows of each link of the chain. */
+  private readonly links: number[] = [];
+  /** The first directions and the mean, as coefficients of the dictionary's rows. */
+  private readonly vectors: Block;
+  /**
+   * Gives the coordinates at the start of the chain, from a row's products with the first directions,
+   * 1, and its products with the rows before the chain.
+   */
+  private readonly folded: Block;
+  private readonly foldedShape: { rows: number; columns: number; readonly stride: number };
+  /** For each row added: its weight in the mean, and its product with the first mean. */
+  private readonly shares: number[] = [];
+  private readonly rowMeans: number[] = [];
+  private readonly meanNorm: number;
   private shiftNorm = 0;
 
-  /** Starts from the first `directions` of the sketch, whose eigenvalues must be above 0. */
+  /** Starts from the first `directions` of the sketch. `margin` covers their rounding. */
   constructor(
     private readonly sketch: Sketch,
     private readonly directions: number,
-    blockRows: number,
+    { blockRows, margin }: { blockRows: number; margin: number },
   ) {
-    this.values = sketch.values.slice(0, directions);
+    const { vectors, values, meanProducts } = sketch;
+    this.values = values.slice(0, directions).map((value) => value + margin);
+    this.meanNorm = meanProducts[values.length];
     this.capacity = directions + NEW_DIRECTIONS;
     this.width = this.capacity + 2;
-    this.block = Block.lasting((3 + blockRows * this.capacity) * this.width);
+    this.block = Block.lasting((3 + CHAIN_LINKS * this.capacity) * this.width);
+    this.vectors = Block.lasting((directions + 1) * vectors.columns);
+    this.vectors.write(vectors.data.subarray(0, directions * vectors.columns));
+    this.vectors.write(vectors.row(values.length), directions * vectors.columns);
+    const stride = directions + 1 + blockRows;
+    this.foldedShape = { rows: directions, columns: directions + 1, stride };
+    this.folded = Block.lasting(this.capacity * stride);
+    const folded = this.folded.view().fill(0);
+    this.values.forEach((value, i) => {
+      folded[i * stride + i] = 1 / Math.sqrt(value);
+      folded[i * stride + directions] = -meanProducts[i] / Math.sqrt(value);
+    });
+  }
+
+  /** Rows that can be added before the chain is folded, which carried rows do not survive. */
+  get room(): number {
+    return CHAIN_LINKS - this.links.length;
   }
 
   /** Brings rows to the current eigenbasis. The caller disposes of the result. */
   carry(rows: readonly BlockRow[]): CarriedRows {
     const { width, directions } = this;
-    const { values, meanProducts } = this.sketch;
+    const [count, size, depth] = [
+      rows.length,
+      this.sketch.vectors.columns,
+      this.foldedShape.columns,
+    ];
     const carried = new CarriedRows(rows, width);
-    const numbers = carried.block.view().fill(0);
-    rows.forEach(({ products }, row) => {
-      for (let i = 0; i < directions; i++) {
-        numbers[row * width + i] = (products[i] - meanProducts[i]) / Math.sqrt(values[i]);
+    withScratch((scratch) => {
+      const [values, given] = [scratch.take(count * size), scratch.take(count * depth)];
+      rows.forEach((row, i) => values.write(row.values, i * size));
+      const products = {
+        address: given.address(),
+        rows: count,
+        columns: directions + 1,
+        stride: depth,
+      };
+      const vectors = rowsIn(this.vectors, directions + 1, size);
+      multiplyInto(products, rowsIn(values, count, size), vectors, { transposed: true });
+      const [entries, numbers] = [given.view(), carried.block.view().fill(0)];
+      for (let i = 0; i < count; i++) {
+        const at = i * depth + directions;
+        carried.withMean.push(entries[at]);
+        carried.withShift.push(0);
+        entries[at] = numbers[(i + 1) * width - 1] = numbers[(count + i + 1) * width - 1] = 1;
+        for (let j = 0; j < depth - directions - 1; j++)
+          entries[at + 1 + j] = this.meet(carried, i, j);
       }
+      const out = {
+        address: carried.block.address(),
+        rows: count,
+        columns: this.foldedShape.rows,
+        stride: width,
+      };
+      multiplyInto(out, rowsIn(given, count, depth), this.foldedRows, { transposed: true });
     });
-    for (let at = width - 1; at < numbers.length; at += width) numbers[at] = 1;
     this.advance(carried);
     return carried;
   }
 
   /** Takes the rows through the links that they have not yet passed. */
   advance(carried: CarriedRows): void {
-    const { width, links, meanNorm } = this;
-    const { rows, first, block, withShift } = carried;
+    const { width, links } = this;
+    const { rows, first, block } = carried;
     const [count, numbers] = [rows.length - first, block.view()];
-    const meanAt = this.sketch.values.length;
+    const before = this.shares.length - links.length;
     for (; carried.passed < links.length && count > 0; carried.passed++) {
       const { passed } = carried;
-      const link = links[passed];
       for (let i = first; i < rows.length; i++) {
-        const { withRows, products } = rows[i];
-        const product =
-          withRows[passed] - products[meanAt] - link.withMean + meanNorm - withShift[i];
-        withShift[i] += link.share * product;
-        numbers[carried.indexOf(i) + width - 2] = product;
+        numbers[carried.indexOf(i) + width - 2] = this.meet(carried, i, before + passed);
       }
       const target = block.address(carried.indexOf(first, passed + 1));
       multiplyInto(
-        { address: target, rows: count, columns: link.rows, stride: width },
+        { address: target, rows: count, columns: links[passed], stride: width },
         { address: block.address(carried.indexOf(first)), rows: count, columns: width },
-        { address: this.linkAddress(passed), rows: link.rows, columns: width },
+        this.link(passed),
         { transposed: true },
       );
     }
@@ -122,9 +173,12 @@ export class LeadingPairs implements Resident {
 
   /** One of the rows, which must have passed every link. */
   project(carried: CarriedRows, row: number): CentredRow {
-    const { self, products } = carried.rows[row];
-    const [start, withShift] = [carried.indexOf(row), carried.withShift[row]];
-    const withMean = products[this.sketch.values.length];
+    const [start, withMean, withShift] = [
+      carried.indexOf(row),
+      carried.withMean[row],
+      carried.withShift[row],
+    ];
+    const { self } = carried.rows[row];
     return {
       coordinates: carried.block.read(start, start + this.values.length),
       squaredNorm: self - 2 * withMean + this.meanNorm - 2 * withShift + this.shiftNorm,
@@ -134,18 +188,19 @@ export class LeadingPairs implements Resident {
   }
 
   /**
-   * Adds a row to the scatter. `share` is its weight in the mean. A part outside the eigenvectors' span
-   * counts if its square is above `least`. The row's coordinates are used up.
+   * Adds a row to the scatter. `share` is its weight in the mean. Its part outside the eigenvectors'
+   * span counts if the square is above `margin`, and is then lengthened by that, as by a ridge. The
+   * row's coordinates are used up.
    */
   add(
     { coordinates, squaredNorm, withMean, alongShift }: CentredRow,
     share: number,
-    least: number,
+    margin: number,
   ): void {
-    const { block, width } = this;
+    const { block, width, links } = this;
     const rank = this.values.length;
     const outside = squaredNorm - dot(coordinates, coordinates);
-    const size = outside > least ? rank + 1 : rank;
+    const size = outside > margin ? rank + 1 : rank;
     // The eigenvalues, and the row twice, as the update overwrites it.
     const vectors = block.view(0, 3 * width);
     for (let i = 0; i < rank; i++) {
@@ -153,27 +208,83 @@ export class LeadingPairs implements Resident {
       vectors[width + i] = vectors[2 * width + i] = coordinates[i];
     }
     vectors[rank] = 0;
-    vectors[width + rank] = vectors[2 * width + rank] = size > rank ? Math.sqrt(outside) : 0;
+    vectors[width + rank] = vectors[2 * width + rank] =
+      size > rank ? Math.sqrt(outside + margin) : 0;
 
-    const [address, rows] = [this.linkAddress(this.links.length), Math.min(size, this.capacity)];
+    const { address, rows } = this.link(links.push(Math.min(size, this.capacity)) - 1);
     const rotation = { address, rows, columns: size, stride: width };
     updateDiagonal(block.address(), block.address(width), 1 - share, rotation);
     kernels().formLink(address, rows, width, block.address(2 * width), rank, share, alongShift);
     recycle(this.values, coordinates);
     this.values = block.read(0, rows);
-    this.links.push({ rows, share, withMean });
+    this.shares.push(share);
+    this.rowMeans.push(withMean);
     this.shiftNorm += share * (2 * alongShift + share * squaredNorm);
+    if (links.length === CHAIN_LINKS) this.fold();
   }
 
   dispose(): void {
-    this.block.dispose();
+    for (const block of [this.block, this.vectors, this.folded]) block.dispose();
   }
 
-  private get meanNorm(): number {
-    return this.sketch.meanProducts[this.sketch.values.length];
+  private get foldedRows(): HeapRows {
+    return { address: this.folded.address(), ...this.foldedShape };
   }
 
-  private linkAddress(index: number): number {
-    return this.block.address((3 + index * this.capacity) * this.width);
+  private link(index: number): HeapRows {
+    const { block, capacity, width } = this;
+    return {
+      address: block.address((3 + index * capacity) * width),
+      rows: this.links[index],
+      columns: width,
+    };
+  }
+
+  /** The product of a carried row, about the first mean, with the centred row of trial `trial`. */
+  private meet({ rows, withMean, withShift }: CarriedRows, row: number, trial: number): number {
+    const product =
+      rows[row].withRows[trial] -
+      withMean[row] -
+      this.rowMeans[trial] +
+      this.meanNorm -
+      withShift[row];
+    withShift[row] += this.shares[trial] * product;
+    return product;
+  }
+
+  /** Multiplies the links together, from the last back, and then into the folded matrix. */
+  private fold(): void {
+    const { width, links, directions, foldedShape } = this;
+    const { columns, stride } = foldedShape;
+    const rows = this.values.length;
+    withScratch((scratch) => {
+      const result = scratch.zeros(rows * stride);
+      const halves = [scratch.zeros(rows * width), scratch.zeros(rows * width)];
+      const leftOf = (index: number, depth: number): HeapRows => ({
+        address: halves[index % 2].address(),
+        rows,
+        columns: depth,
+        stride: width,
+      });
+      const entries = result.view();
+      for (let i = 0; i < rows; i++) halves[links.length % 2].view()[i * (width + 1)] = 1;
+      for (let index = links.length - 1; index >= 0; index--) {
+        const product = halves[index % 2];
+        multiplyInto(
+          rowsIn(product, rows, width),
+          leftOf(index + 1, links[index]),
+          this.link(index),
+        );
+        for (let i = 0; i < rows; i++) {
+          entries[i * stride + columns + index] = product.at((i + 1) * width - 2);
+          entries[i * stride + directions] += product.at((i + 1) * width - 1);
+        }
+      }
+      const target = { address: result.address(), rows, columns, stride };
+      multiplyInto(target, leftOf(0, foldedShape.rows), this.foldedRows, { adds: true });
+      this.folded.write(result.view());
+    });
+    Object.assign(foldedShape, { rows, columns: columns + links.length });
+    links.length = 0;
   }
 }

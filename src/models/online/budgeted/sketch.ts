@@ -1,107 +1,139 @@
-// The scatter of all rows so far, as a few orthogonal directions in the dictionary's span.
-import { diagonalMatrix, Matrix } from '../../../core/matrix.js';
+// How a sketch is made from vectors in the dictionary's span. All of it is done on coordinates in the
+// orthonormal basis of the dictionary's factor, so no length is ever assumed rather than measured.
 import { recycle } from '../../../core/recycling.js';
-import { addScaled, dot, padded, scale, sum } from '../../../core/vector.js';
+import { dot, largestMagnitude, padded, scale } from '../../../core/vector.js';
+import type { Cholesky } from '../../../linalg/cholesky.js';
+import { copyIn, copyOut, productOf, transposeOf } from '../../../linalg/dense.js';
 import { solveSmall } from '../../../linalg/eigensolver.js';
+import { kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
+import { type HeapRows, multiplyInto, rowOf, rowsIn, sliceOf } from '../../../linalg/products.js';
+import type { BudgetedState, Sketch } from './state.js';
 
-/**
- * A vector in feature space is a row of coefficients of the dictionary's rows. With centring, all
- * vectors are taken about the anchor.
- */
-export interface Sketch {
-  /** Each eigenvector times the root of its eigenvalue, and then the mean. */
-  readonly vectors: Matrix;
-  readonly values: Float64Array;
-  /** The product of the mean with each of `vectors`, itself included. */
-  readonly meanProducts: Float64Array;
-}
+/** A subspace of more than this share of the span saves nothing over the span itself. */
+const LARGEST_SUBSPACE = 0.6;
 
-/** A new sketch, as combinations of the old one's vectors and of the rows of a block. */
-export interface Merged extends Omit<Sketch, 'vectors'> {
-  readonly weights: Matrix;
-}
-
-export function sketchSize(components: number, dictionarySize: number): number {
-  return Math.min(dictionarySize, 4 * components + 32);
-}
-
-/** The products of a sketch's vectors with each other. */
-export function gramOfSketch({ values, meanProducts }: Sketch): Matrix {
-  const count = values.length;
-  const gram = diagonalMatrix(padded(values, count + 1));
-  gram.row(count).set(meanProducts);
-  for (let i = 0; i < count; i++) gram.data[i * (count + 1) + count] = meanProducts[i];
-  return gram;
-}
-
-export interface MergeProblem {
-  /** The products of the directions, the mean and the block's rows, in that order. */
-  readonly gram: Matrix;
+/** Coordinates of the mean, and of vectors whose outer products add up to the scatter. */
+export interface Scatter {
+  /** The first `directions` are an earlier sketch's. */
+  readonly vectors: HeapRows;
   readonly directions: number;
-  /** The rows behind the mean, or undefined without centring. */
-  readonly meanRows: number | undefined;
+  readonly mean: HeapRows;
 }
 
 /**
- * The lower triangle of the products of vectors whose outer products add up to the new scatter. With
- * centring, row x becomes x − (1 − α)·(the block's mean) − α·(the old mean), where α² is the old rows'
- * share: the pairwise update of Chan, Golub and LeVeque, with its extra term spread over the block.
+ * The weights with which a block's rows join the scatter of `earlier` rows: each is taken less
+ * `ofMean` times the old mean and `ofRow` times every row of the block. This is the pairwise update of
+ * Chan, Golub and LeVeque, with its extra term spread over the block.
  */
-function centredGram({ gram, directions }: MergeProblem, offset: Float64Array): Matrix {
-  const size = gram.rows - 1;
-  const along = Float64Array.from(gram, (row) => dot(row, offset));
-  const offsetNorm = dot(along, offset);
-  const centred = new Matrix(size, size);
-  const [source, target] = [gram.data, centred.data];
-  for (let i = 0; i < size; i++) {
-    const isRow = i >= directions;
-    const own = isRow ? i + 1 : i;
-    const [from, to] = [own * gram.rows, i * size];
-    for (let j = Math.min(i, directions - 1); j >= 0; j--) {
-      target[to + j] = source[from + j] - (isRow ? along[j] : 0);
-    }
-    for (let j = directions; j <= i; j++) {
-      target[to + j] = source[from + j + 1] - along[own] - along[j + 1] + offsetNorm;
-    }
-  }
-  return centred;
+export function centringWeights(earlier: number, rows: number): { ofMean: number; ofRow: number } {
+  const ofMean = Math.sqrt(earlier / (earlier + rows));
+  return { ofMean, ofRow: rows > 0 ? (1 - ofMean) / rows : 0 };
 }
 
-/** The top `count` eigenpairs of the scatter of a sketch and a block together, and their mean. */
-export function mergeBlock(
-  problem: MergeProblem,
-  count: number,
-  { shrinks }: { shrinks: boolean },
-): Merged {
-  const { gram, directions, meanRows } = problem;
-  const rows = gram.rows - directions - 1;
-  const weights = new Matrix(count + 1, gram.rows);
-  const [mean, offset] = [weights.row(count), new Float64Array(gram.rows)];
-  if (meanRows !== undefined) {
-    const oldShare = meanRows / (meanRows + rows);
-    mean.fill(1 / (meanRows + rows), directions)[directions] = oldShare;
-    offset.fill((1 - Math.sqrt(oldShare)) / rows, directions)[directions] = Math.sqrt(oldShare);
-  }
-  const centred = centredGram(problem, offset);
-  const solved = solveSmall(centred, count);
+function normalize(vector: Float64Array): void {
+  const size = largestMagnitude(vector);
+  if (size < 1e-300) return void vector.fill(0);
+  scale(vector, 1 / size);
+  scale(vector, dot(vector, vector) ** -0.5);
+}
 
-  // The weaker half gives up what the first dropped direction had, as in Liberty's Frequent
-  // Directions. Otherwise nothing new could ever outgrow them.
-  const dropped = shrinks ? Math.max(0, solved.values[count] ?? 0) : 0;
-  const values = solved.values.slice(0, count).map((value, i) => {
-    const shrunk = Math.max(0, i < count / 2 ? value : value - dropped);
-    const vector = scale(solved.vectors.row(i), shrunk > 0 ? Math.sqrt(shrunk / value) : 0);
-    const [target, ofRows] = [weights.row(i), vector.subarray(directions)];
-    target.set(vector.subarray(0, directions));
-    target.set(ofRows, directions + 1);
-    addScaled(target, offset, -sum(ofRows));
-    return shrunk;
+/**
+ * An orthonormal basis in which to seek the new directions: one step of subspace iteration from the
+ * old ones, and from what the vectors at `seeds` have outside them.
+ */
+function subspaceOf(
+  { vectors, directions }: Scatter,
+  seeds: readonly number[],
+  scratch: Scratch,
+): HeapRows {
+  const { columns } = vectors;
+  const count = directions + seeds.length;
+  const start = rowsIn(scratch.take(count * columns), count, columns);
+  for (let i = 0; i < count; i++) {
+    rowOf(start, i).set(rowOf(vectors, i < directions ? i : seeds[i - directions]));
+    normalize(rowOf(start, i));
+  }
+  const [old, fresh] = [sliceOf(start, 0, directions), sliceOf(start, directions)];
+  const overlaps = productOf(scratch, fresh, old, { transposed: true });
+  kernels().scale(overlaps.address, -1, overlaps.rows * overlaps.columns);
+  multiplyInto(fresh, overlaps, old, { adds: true });
+
+  const along = productOf(scratch, start, vectors, { transposed: true });
+  for (let i = 0; i < count; i++) normalize(rowOf(along, i));
+  multiplyInto(start, along, vectors);
+  let rank = 0;
+  for (let i = 0; i < count; i++) {
+    if (rank < i) rowOf(start, rank).set(rowOf(start, i));
+    if (kernels().orthonormalize(start.address, rank, columns)) rank++;
+  }
+  return sliceOf(start, 0, rank);
+}
+
+/**
+ * The sketch of a scatter's top directions, as many as there were. `seeds` are the positions of the
+ * vectors that are likeliest to bring new ones.
+ */
+export function sketchOf(scatter: Scatter, seeds: readonly number[], factor: Cholesky): Sketch {
+  const { vectors, directions: count, mean } = scatter;
+  const { columns: size } = vectors;
+  return withScratch((scratch) => {
+    const isSmall = count + seeds.length <= LARGEST_SUBSPACE * size;
+    const basis = isSmall ? subspaceOf(scatter, seeds, scratch) : undefined;
+    const along = basis
+      ? productOf(scratch, basis, vectors, { transposed: true })
+      : transposeOf(scratch, vectors);
+    const rank = Math.min(count, along.rows);
+    const found = rowsIn(scratch.zeros((count + 1) * size), count + 1, size);
+    let eigenvalues: Float64Array = new Float64Array();
+    if (rank > 0) {
+      const products = copyOut(
+        productOf(scratch, along, along, { transposed: true, lower: 'result' }),
+      );
+      const solved = solveSmall(products, rank);
+      const axes = copyIn(scratch, solved.vectors);
+      if (basis) multiplyInto(sliceOf(found, 0, rank), axes, basis);
+      else for (let i = 0; i < rank; i++) rowOf(found, i).set(rowOf(axes, i));
+      eigenvalues = solved.values;
+      recycle(products.data, solved.vectors.data);
+    }
+    // The weaker half gives up what the first dropped direction had, as in Liberty's Frequent
+    // Directions. Otherwise nothing new could ever outgrow them.
+    const dropped = Math.max(0, eigenvalues[count] ?? 0);
+    const values = padded(eigenvalues, count).map((value, i) =>
+      Math.max(0, i < count / 2 ? value : value - dropped),
+    );
+    values.forEach((value, i) => {
+      const direction = rowOf(found, i);
+      scale(direction, (dot(direction, rowOf(vectors, i)) < 0 ? -1 : 1) * Math.sqrt(value));
+    });
+    rowOf(found, count).set(rowOf(mean, 0));
+    const meanProducts = copyOut(productOf(scratch, mean, found, { transposed: true })).data;
+    factor.toCoefficients(found);
+    return { vectors: copyOut(found), values, meanProducts };
   });
-  recycle(centred.data, solved.vectors.data);
-  const alongMean = Float64Array.from(gram, (row) => dot(row, mean));
-  return {
-    weights,
-    values,
-    meanProducts: Float64Array.from(weights, (row) => dot(row, alongMean)),
-  };
+}
+
+/**
+ * The sketch of `state`, measured anew under a fresh factor with this ridge. If the ridge has grown,
+ * each vector is projected as a row would be, which shortens the coefficients that rounding could
+ * otherwise magnify.
+ */
+export function remeasure(state: BudgetedState, factor: Cholesky, ridge: number): Sketch {
+  const { vectors: given, values } = state.sketch;
+  return withScratch((scratch) => {
+    const coefficients = copyIn(scratch, given);
+    const all = rowsIn(scratch.take(given.data.length), given.rows, given.columns);
+    factor.combine(all, coefficients);
+    if (ridge > state.ridge) {
+      factor.toCoordinates(coefficients);
+      kernels().addScaled(
+        all.address,
+        coefficients.address,
+        state.ridge - ridge,
+        given.data.length,
+      );
+    }
+    const [vectors, mean] = [sliceOf(all, 0, values.length), sliceOf(all, values.length)];
+    return sketchOf({ vectors, directions: values.length, mean }, [], factor);
+  });
 }

@@ -1,0 +1,109 @@
+// The products in feature space of new rows with the dictionary's rows and with the block's.
+import { kernelChange } from '../../../core/kernel.js';
+import { asRow, fromRows, Matrix, sliceRows } from '../../../core/matrix.js';
+import { recycle } from '../../../core/recycling.js';
+import type { Resident } from '../../../core/resident.js';
+import { range } from '../../../core/vector.js';
+import { evaluateOutlier } from '../../kernel/gram-matrix.js';
+import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
+import { countFitting, type Dictionary } from './dictionary.js';
+
+/** A row with all of the products that its trial needs, taken about the anchor. */
+export interface BlockRow {
+  readonly row: Float64Array;
+  /** A row outside the dictionary's frame is the last of its block. */
+  readonly fitsFrame: boolean;
+  /** Its plain kernel with the anchor, which is 0 without one. */
+  readonly rawAnchor: number;
+  /** Covers the rounding of its products. */
+  readonly ridge: number;
+  /** Its products with itself, with the dictionary's rows, and with the block's earlier rows. */
+  readonly self: number;
+  readonly values: Float64Array;
+  readonly withRows: Float64Array;
+}
+
+export class BlockProducts implements Resident {
+  /** The block's rows. So few values are not worth a trip to a device. */
+  private readonly points: KernelRows;
+
+  constructor(
+    private readonly dictionary: Dictionary,
+    capacity: number,
+  ) {
+    const { engine, frame } = dictionary;
+    this.points = createKernelRows(engine.finer ?? engine, frame, capacity);
+  }
+
+  /**
+   * Evaluates the first of `rows`, and as many of the next as lie within the frame with it. They come
+   * after `earlier`: in turn, or if not `inTurn`, each as the next.
+   */
+  async evaluate(rows: Matrix, earlier: readonly BlockRow[], inTurn: boolean): Promise<BlockRow[]> {
+    const { dictionary } = this;
+    const { engine, frame, held } = dictionary;
+    const all = frame.prepare(rows);
+    const fitting = countFitting(frame, held.rows.row(0), rows, all);
+    if (fitting === 0) return [await this.evaluateOutlier(rows.row(0), earlier)];
+    const prepared = sliceRows(all, 0, fitting);
+    frame.requireComputable(engine, sliceRows(prepared, 0, 1));
+    const tile = await dictionary.points.evaluate(prepared, held.rows.rows);
+
+    if (inTurn) this.points.write(earlier.length, prepared);
+    const count = earlier.length + (inTurn ? fitting - 1 : 0);
+    const cross = count > 0 ? await this.points.evaluate(prepared, count) : new Matrix(fitting, 0);
+    const anchors = earlier.map(({ rawAnchor }) => rawAnchor);
+    const evaluated = range(fitting).map((i) => {
+      const found = this.complete(rows.row(i), prepared.row(i), tile.row(i), cross.row(i), anchors);
+      if (inTurn) anchors.push(found.rawAnchor);
+      return found;
+    });
+    recycle(all.data);
+    return evaluated;
+  }
+
+  dispose(): void {
+    this.points.dispose();
+  }
+
+  /** Takes a row's kernel values, in units, about the anchor. `anchors` are the earlier rows' own. */
+  private complete(
+    row: Float64Array,
+    prepared: Float64Array,
+    raw: Float64Array,
+    withRows: Float64Array,
+    anchors: readonly number[],
+  ): BlockRow {
+    const { dictionary } = this;
+    const { frame, held } = dictionary;
+    const { unit } = frame;
+    const rawSelf = frame.selfValue(prepared) * unit;
+    const rawAnchor = frame.center ? raw[0] * unit : 0;
+    const shift = rawAnchor - held.anchorValues[0];
+    for (let j = 0; j < anchors.length; j++) withRows[j] = withRows[j] * unit - anchors[j] - shift;
+    const self = rawSelf - rawAnchor - shift;
+    const [ridge, values] = [dictionary.ridgeOf(self, rawSelf), dictionary.aboutAnchor(raw)];
+    return { row, fitsFrame: true, rawAnchor, ridge, self, values, withRows };
+  }
+
+  private async evaluateOutlier(
+    row: Float64Array,
+    earlier: readonly BlockRow[],
+  ): Promise<BlockRow> {
+    const { engine, frame, held } = this.dictionary;
+    const others = fromRows([...held.rows, ...earlier.map((each) => each.row)]);
+    const raw = await evaluateOutlier(engine, frame, others, row);
+    const [size, anchors] = [held.rows.rows, earlier.map(({ rawAnchor }) => rawAnchor)];
+    const prepared = frame.prepare(asRow(row)).data;
+    const found = this.complete(row, prepared, raw.subarray(0, size), raw.subarray(size), anchors);
+    const { kernel } = frame;
+    if (frame.formula.finish === 'expm1' && typeof kernel !== 'function' && 'gamma' in kernel) {
+      // Seen from afar, the others differ from the anchor by less than the values' own rounding.
+      const offsets = [...held.anchorValues, ...anchors];
+      for (let j = 1; j < raw.length; j++) {
+        raw[j] = kernelChange(kernel, row, others.row(0), others.row(j)) - offsets[j];
+      }
+    }
+    return { ...found, fitsFrame: false };
+  }
+}

@@ -1,0 +1,112 @@
+// One seed names one model, its options and its stream.
+import { generator, times } from '../support/data.js';
+import { COLUMNS, SHAPES, streamOf } from './catalogue.js';
+import { distance, oneThread } from './oracle.js';
+
+/** Repeated names come up more often. */
+const MODELS = 'budget budget budget budget window exact linear fit sampled pca monitor'.split(' ');
+const KERNELS = 'rbf rbf rbf laplacian linear cosine polynomial sigmoid function'.split(' ');
+
+/** Park and Miller's first numbers follow the seed too closely. */
+function randomOf(seed) {
+  const random = generator(Math.imul(seed, 2654435761) >>> 8);
+  times(3, random.uniform);
+  return { ...random, pick: (list) => list[random.integer(list.length)] };
+}
+
+/** A typical value of `measure` between rows, where that is above 0. */
+function typical(rows, measure) {
+  const found = times(60, (i) =>
+    measure(rows[(i * 37) % rows.length], rows[(i * 101 + 7) % rows.length]),
+  );
+  const positive = found.filter((value) => value > 0).sort((a, b) => a - b);
+  return positive[positive.length >> 1] ?? 1;
+}
+
+/** Its gamma makes the kernel matrix anything from nearly constant to nearly the identity. */
+function kernelOf(type, rows, { pick }) {
+  if (type === 'linear' || type === 'cosine') return { type };
+  const sharpness = pick([1e-6, 1e-3, 0.1, 1, 1, 1, 5, 30, 1e3]);
+  if (type === 'polynomial' || type === 'sigmoid') {
+    const size = typical(rows, (a) =>
+      distance(
+        a,
+        a.map(() => 0),
+        2,
+      ),
+    );
+    if (type === 'sigmoid')
+      return { type, gamma: Math.min(0.01, sharpness) / size, coef0: pick([0, 1]) };
+    return { type, gamma: sharpness / size, degree: pick([2, 3, 4]), coef0: pick([0, 1]) };
+  }
+  const gamma = sharpness / typical(rows, (a, b) => distance(a, b, type === 'laplacian' ? 1 : 2));
+  if (type === 'function') return (a, b) => 1 / (1 + gamma * distance(a, b, 2));
+  return pick([
+    { type, gamma },
+    { type, gamma },
+    { type, gamma },
+    { type, gamma: 'median' },
+    { type },
+  ]);
+}
+
+/** `fixed` overrides what the seed would choose. A `small` case takes a fraction of a second. */
+export function caseOf(seed, { small = false, ...fixed } = {}) {
+  const random = randomOf(seed);
+  const { pick } = random;
+  const { shape, columns, model, type, backend } = {
+    shape: pick(Object.keys(SHAPES)),
+    columns: pick([1, 2, ...COLUMNS]),
+    model: pick(MODELS),
+    type: pick(KERNELS),
+    backend: random.integer(12) === 0 ? 'webgpu' : 'cpu',
+    ...fixed,
+  };
+  const isCostly = columns > 64 || backend === 'webgpu' || type === 'function';
+  const sizes = [
+    [6, 24, 64, 128, 256, 256, 512],
+    [6, 24, 64, 128],
+    [6, 24],
+  ];
+  const held = fixed.held ?? pick(sizes[Number(small) + Number(isCostly)]);
+  const components = Math.min(held - 2, pick(small ? [1, 2, 8, 20] : [1, 2, 3, 8, 10, 20, 50]));
+  const isLong = ['budget', 'monitor', 'sampled'].includes(model);
+  const longest = (isLong ? 3000 : 400) / (small ? 5 : 1) / (isCostly ? 3 : 1);
+  const count = (isLong ? held : 0) + Math.ceil(longest * (0.5 + random.uniform() / 2));
+  const rows = streamOf(shape, columns, seed)(fixed.count ?? count);
+
+  const kernel = kernelOf(type, rows, random);
+  const shared = { components, center: random.integer(4) > 0 };
+  const learning = { ...shared, learningRate: pick(['auto', 'auto', Infinity]) };
+  const options = {
+    budget: { ...learning, kernel, budget: held },
+    window: { ...learning, kernel, window: Math.min(held, 128) },
+    exact: { ...learning, kernel, budget: Infinity },
+    linear: { ...shared, mixing: pick([0, 0.01]) },
+    fit: { ...shared, kernel },
+    sampled: { ...shared, kernel, budget: held },
+    pca: shared,
+    monitor: {
+      components,
+      budget: held,
+      warmup: small ? 40 : 100,
+      lags: columns > 8 ? 0 : pick([0, 0, 3]),
+      smoothing: pick([1, 5]),
+      patience: pick([Infinity, 50]),
+      kernel: { type: type === 'function' || type === 'sigmoid' ? 'rbf' : type },
+    },
+  }[model];
+  const shown = JSON.stringify(options, (_, value) =>
+    typeof value === 'function' || value === Infinity
+      ? String(value.name ?? value) || 'function'
+      : value,
+  );
+  const name = `seed ${seed}: ${model} on ${backend}, ${shape}, ${rows.length} × ${columns}, ${shown}`;
+  return {
+    name,
+    model,
+    rows,
+    options: { ...options, backend: backend === 'cpu' ? oneThread : backend, onWarning() {} },
+    random,
+  };
+}
