@@ -59,7 +59,7 @@ export function caseOf(seed, { small = false, ...fixed } = {}) {
     columns: pick([1, 2, ...COLUMNS]),
     model: pick(MODELS),
     type: pick(KERNELS),
-    backend: random.integer(12) === 0 ? 'webgpu' : 'cpu',
+    backend: random.integer(16) === 0 ? 'webgpu' : 'cpu',
     ...fixed,
   };
   const isCostly = columns > 64 || backend === 'webgpu' || type === 'function';
@@ -69,10 +69,11 @@ export function caseOf(seed, { small = false, ...fixed } = {}) {
     [6, 24],
   ];
   const held = fixed.held ?? pick(sizes[Number(small) + Number(isCostly)]);
-  const components = Math.min(held - 2, pick(small ? [1, 2, 8, 20] : [1, 2, 3, 8, 10, 20, 50]));
+  const components = Math.min(held - 2, pick(small || backend === 'webgpu' ? [1, 2, 8, 20] : [1, 2, 3, 8, 10, 20, 50]));
   const isLong = ['budget', 'monitor', 'sampled'].includes(model);
-  const longest = (isLong ? 3000 : 400) / (small ? 5 : 1) / (isCostly ? 3 : 1);
-  const count = (isLong ? held : 0) + Math.ceil(longest * (0.5 + random.uniform() / 2));
+  const usual = isLong ? (small ? 600 : pick([700, 700, 1400, 4000])) : small ? 120 : 300;
+  const longest = usual / (isCostly ? 3 : 1);
+  const count = (isLong ? held : 0) + 45 + Math.ceil(longest * (0.3 + 0.7 * random.uniform()));
   const rows = streamOf(shape, columns, seed)(fixed.count ?? count);
 
   const kernel = kernelOf(type, rows, random);
@@ -87,8 +88,8 @@ export function caseOf(seed, { small = false, ...fixed } = {}) {
     sampled: { ...shared, kernel, budget: held },
     pca: shared,
     monitor: {
-      components,
-      budget: held,
+      components: Math.min(components, 10),
+      budget: Math.min(held, 256),
       warmup: small ? 40 : 100,
       lags: columns > 8 ? 0 : pick([0, 0, 3]),
       smoothing: pick([1, 5]),

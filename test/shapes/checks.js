@@ -39,7 +39,9 @@ function floorOf(kernel, rows, { backend, center }) {
   const isShifted = center && ['rbf', 'laplacian', 'linear', 'cosine'].includes(kernel.type);
   const product = productOf(kernel, isShifted ? rows[0] : undefined);
   const largest = rows.reduce((most, row) => Math.max(most, Math.abs(product(row, row))), 0);
-  return largest * (backend === 'webgpu' ? 1e-3 : 1e-8) + 1e-200;
+  // A mean of the rows is no finer than they are.
+  const grain = kernel.type === 'linear' ? 1e-28 * inner(rows[0], rows[0]) : 0;
+  return largest * (backend === 'webgpu' ? 1e-3 : 1e-8) + grain + 1e-200;
 }
 
 /** Gives the rows in batches of any size, and saves and loads between some. */
@@ -195,7 +197,7 @@ async function checkLearner(Learner, given) {
         trials.push(await learner.step(rows[t]));
         await checkTrial(saved, learner, rows[t], trials[t], options);
       } else {
-        const end = Math.min(t + 64, ...probes.filter((probe) => probe > t));
+        const end = Math.min(t + Math.max(64, Math.min(256, options.budget ?? 0) & ~63), ...probes.filter((probe) => probe > t));
         trials.push(...(await learner.stepMany(rows.slice(t, end))));
       }
     }

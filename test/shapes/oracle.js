@@ -22,7 +22,7 @@ export function inner(a, b) {
 export function readSaved(bytes) {
   const buffer = Buffer.from(bytes);
   let at = 24 + buffer.readUInt32LE(16);
-  const take = (length) => Float64Array.from({ length }, () => buffer.readDoubleLE((at += 8) - 8));
+  const take = (length) => new Float64Array(bytes.slice(at, (at += 8 * length)).buffer);
   return JSON.parse(buffer.toString('utf8', 24, at), (_, value) => {
     if (value?.$infinity) return Infinity;
     const [rows, columns] = value?.$shape ?? [];

@@ -20,10 +20,12 @@ export function stalenessAfter(
   staleness: Staleness,
   { trace, matrix, entrySize }: GramSummary,
 ): Staleness {
+  // Rows that all lie at the frame's origin lose nothing to it.
+  const share = entrySize > 0 ? trace / matrix.size / entrySize : 1;
   return {
     replaced: staleness.replaced + 1,
     firstShare:
-      staleness.replaced > 0 ? staleness.firstShare : trace / matrix.size / (entrySize || 1),
+      staleness.replaced > 0 ? staleness.firstShare : share,
     largestEntrySize: Math.max(staleness.largestEntrySize, entrySize),
   };
 }
