@@ -1,6 +1,6 @@
 import type { SavedRecord } from '../models/saving/record.js';
 import type { MonitorSettings } from './options.js';
-import type { Measured } from './profile.js';
+import type { Measured } from './baseline.js';
 import { restoreNoted, saveNoted } from './rows.js';
 
 const NOTES = ['distance', 'error', 'score', 'pValue'] as const;
@@ -16,7 +16,7 @@ const BEYOND_DOUBT = 1e3;
 const FALSE_ALARM_QUOTA = 2;
 
 /** A row that has been judged. */
-export interface Case extends Measured {
+export interface Judged extends Measured {
   readonly score: number;
   readonly pValue: number;
 }
@@ -27,7 +27,7 @@ export interface Case extends Measured {
  * Stray alarms are: without the top of the scores, each limit would be lower than the last.
  */
 export class Quarantine {
-  private waiting: Case[] = [];
+  private waiting: Judged[] = [];
   /** Page's cumulative sum of the alarms. */
   private pressure = 0;
   private isInEpisode = false;
@@ -50,7 +50,7 @@ export class Quarantine {
   }
 
   /** Takes the newest row, and gives back an older one if that has proved normal. */
-  pass(newest: Case): Case | undefined {
+  pass(newest: Judged): Judged | undefined {
     const { falseAlarmRate: rate } = this.settings;
     if (this.noteEpisode(newest.pValue <= rate)) return undefined;
     this.waiting.push(newest);

@@ -14,6 +14,15 @@ export function listOf(matrix: Matrix): Float64Array[] {
   return range(matrix.rows).map((i) => matrix.row(i));
 }
 
+/** The means of `length` consecutive values, running on from the last value to the first. */
+export function circularMeans(values: Float64Array, length: number): number[] {
+  return Array.from(values, (_, start) => {
+    let total = 0;
+    for (let i = 0; i < length; i++) total += values[(start + i) % values.length];
+    return total / length;
+  });
+}
+
 type Noted<Name extends string> = { readonly row: Float64Array } & Readonly<Record<Name, number>>;
 
 /** Rows that each carry some numbers, as one matrix and a vector for each name. */

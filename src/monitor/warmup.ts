@@ -1,26 +1,25 @@
-// Turns the rows of a warm-up into a profile, and into scores like those that new rows will get.
+// Turns the rows of a warm-up into a baseline, and into scores like those that new rows will get.
 import { settleKernel } from '../core/kernel.js';
 import { columnMeans, type Matrix, pickRows, shiftRows, sliceRows } from '../core/matrix.js';
 import { sampleIndices } from '../core/random.js';
 import type { Task } from '../core/task.js';
 import { dot, range, sum } from '../core/vector.js';
-import { Ellipsoid } from './ellipsoid.js';
+import { type Baseline, measure, type Measures, type Models, scoreOf } from './baseline.js';
 import { fitKernelModel, type Setup } from './kernel-model.js';
+import { Mahalanobis } from './mahalanobis.js';
 import { highOutliers, mendWildRows, recurringRows } from './outliers.js';
-import { measure, type Measures, type Models, Profile } from './profile.js';
 import { Scaling } from './scaling.js';
-import { Wander } from './wander.js';
+import { SlowDirections } from './slow-directions.js';
 
 const FOLDS = 5;
 const EXAMPLE_ROWS = 128;
 /** A monitor that adapts follows a wandering level, and needs less room for it. */
 const WANDER_ALLOWANCE = { frozen: 8, adapting: 2 };
 
-/** A profile, with the rows behind it and their scores. */
+/** A baseline, with the rows behind it and their scores. */
 interface Fit {
-  readonly profile: Profile;
-  /** The mean of the joined rows, and the rows less it. */
-  readonly centre: Float64Array;
+  readonly baseline: Baseline;
+  /** Joined, and less the baseline's centre. */
   readonly rows: Matrix;
   /** Each from models that had seen neither the row nor its neighbours. */
   readonly scores: Float64Array;
@@ -30,15 +29,15 @@ export interface Warmup extends Fit {
   readonly scaling: Scaling;
 }
 
-async function fitModels(rows: Matrix, wander: Wander, setup: Setup): Promise<Models> {
-  const kernelModel = await fitKernelModel(wander.damp(rows), setup);
-  return { wander, ellipsoid: Ellipsoid.of(rows, wander.slack), kernelModel };
+async function fitModels(rows: Matrix, slow: SlowDirections, setup: Setup): Promise<Models> {
+  const kernelModel = await fitKernelModel(slow.damp(rows), setup);
+  return { slow, mahalanobis: Mahalanobis.of(rows, slow.slack), kernelModel };
 }
 
 /** Cross-validation in consecutive blocks, as neighbours in time would flatter each other. */
 async function heldOut(
   rows: Matrix,
-  wander: Wander,
+  slow: SlowDirections,
   setup: Setup,
   task: Task,
 ): Promise<Measures[]> {
@@ -51,7 +50,7 @@ async function heldOut(
     const others = range(rows.rows).filter((i) => i < start - gap || i >= end + gap);
     const training = pickRows(rows, others);
     const centre = columnMeans(training);
-    const models = await fitModels(shiftRows(training, centre), wander, setup);
+    const models = await fitModels(shiftRows(training, centre), slow, setup);
     folds.push(await measure(models, shiftRows(sliceRows(rows, start, end), centre)));
   }
   return folds.flat();
@@ -64,21 +63,24 @@ function usualOf(measures: Measures[], name: keyof Measures): number {
   return sum(sorted.map((value) => Math.min(value, ceiling))) / sorted.length;
 }
 
-async function fitProfile(joined: Matrix, given: Setup, task: Task): Promise<Fit> {
+async function fitBaseline(joined: Matrix, given: Setup, task: Task): Promise<Fit> {
   const centre = columnMeans(joined);
   const rows = shiftRows(joined, centre);
-  const wander = Wander.of(rows, WANDER_ALLOWANCE[given.settings.adapt ? 'adapting' : 'frozen']);
-  const damped = wander.damp(rows);
+  const slow = SlowDirections.of(
+    rows,
+    WANDER_ALLOWANCE[given.settings.adapt ? 'adapting' : 'frozen'],
+  );
+  const damped = slow.damp(rows);
   const setup = { ...given, kernel: settleKernel(given.kernel, damped) };
-  const measures = await heldOut(rows, wander, setup, task);
-  const models = await fitModels(rows, wander, setup);
+  const measures = await heldOut(rows, slow, setup, task);
+  const models = await fitModels(rows, slow, setup);
   const examples = pickRows(damped, sampleIndices(rows.rows, EXAMPLE_ROWS, 0));
   const { data: coordinates } = await models.kernelModel.transform(examples);
   const usual = { distance: usualOf(measures, 'distance'), error: usualOf(measures, 'error') };
   const variance = dot(coordinates, coordinates) / examples.rows + usual.error;
-  const profile = new Profile({ ...models, usual, variance, examples });
-  const scores = Float64Array.from(measures, (each) => profile.score(each));
-  return { profile, centre, rows, scores };
+  const baseline = { ...models, centre, usual, variance, examples };
+  const scores = Float64Array.from(measures, (each) => scoreOf(baseline, each));
+  return { baseline, rows, scores };
 }
 
 /** Outliers go twice: those plain in one column before scaling, and the others by their scores. */
@@ -86,12 +88,12 @@ export async function learnWarmup(raw: Matrix, setup: Setup, task: Task): Promis
   const { rows, mended } = mendWildRows(raw);
   const scaling = Scaling.of(rows);
   const joined = scaling.join(rows, setup.settings.lags);
-  let fit = await fitProfile(joined, setup, task);
+  let fit = await fitBaseline(joined, setup, task);
   const recurring = recurringRows(joined);
   const odd = new Set(highOutliers(fit.scores).filter((index) => !recurring.has(index)));
   if (odd.size > 0) {
     const sound = range(joined.rows).filter((index) => !odd.has(index));
-    fit = await fitProfile(pickRows(joined, sound), setup, task);
+    fit = await fitBaseline(pickRows(joined, sound), setup, task);
   }
   const left = mended + odd.size;
   if (left > 0) {

@@ -50,7 +50,7 @@ function invert(covariance: Matrix, count: number): { precision: Matrix; expecte
  * The covariance of centred rows, and the squared Mahalanobis distance under it: Hotelling's T²
  * over all components. It sees a broken linear relation, and never saturates.
  */
-export class Ellipsoid {
+export class Mahalanobis {
   private readonly groups: Group[];
   private readonly precisions: Matrix[];
   private readonly expected: number;
@@ -72,16 +72,16 @@ export class Ellipsoid {
     this.expected = Math.max(1, sum(Float64Array.from(inverses, ({ expected }) => expected)));
   }
 
-  static of(rows: Matrix, slack = new Matrix(0, rows.columns)): Ellipsoid {
+  static of(rows: Matrix, slack = new Matrix(0, rows.columns)): Mahalanobis {
     const scatters = groupsOf(rows.columns).map((group) => scatterOf(rows, group));
-    return new Ellipsoid(scatters, rows.rows, slack);
+    return new Mahalanobis(scatters, rows.rows, slack);
   }
 
-  static restore(saved: SavedRecord, width: number): Ellipsoid {
+  static restore(saved: SavedRecord, width: number): Mahalanobis {
     const scatters = groupsOf(width).map(({ start, end }, g) =>
       saved.record('scatters').matrix(String(g), end - start, end - start),
     );
-    return new Ellipsoid(
+    return new Mahalanobis(
       scatters,
       saved.count('count', 1),
       saved.matrix('slack', undefined, width),
@@ -89,14 +89,14 @@ export class Ellipsoid {
   }
 
   /** With these rows too, and the older ones faded so that all weigh as at most `memory` rows. */
-  including(rows: Matrix, memory: number): Ellipsoid {
+  including(rows: Matrix, memory: number): Mahalanobis {
     const kept = Math.min(this.count, Math.max(0, memory - rows.rows));
     const scatters = this.groups.map((group, g) => {
       const scatter = scatterOf(rows, group);
       addScaled(scatter.data, this.scatters[g].data, kept / this.count);
       return scatter;
     });
-    return new Ellipsoid(scatters, kept + rows.rows, this.slack);
+    return new Mahalanobis(scatters, kept + rows.rows, this.slack);
   }
 
   /** Each row times the inverse covariance. */

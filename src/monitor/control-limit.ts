@@ -10,11 +10,11 @@ const FEWEST_IN_CLUSTER = 4;
 const KNOT_SPACING = 1.08;
 
 /**
- * The share of normal rows that score as high as a given score. Its logarithm is linear between
- * knots taken from a sample, and past the last: an exponential tail, fitted to the peaks over a
- * threshold (Pickands).
+ * The control limit for any rate of false alarms, and the p-value of any score. The logarithm of
+ * that is linear between knots taken from a sample of normal scores, and past the last: an
+ * exponential tail, fitted to the peaks over a threshold (Pickands).
  */
-export class Calibration {
+export class ControlLimit {
   /** `scores` rise strictly, and so do `surprises`, which are −ln of the p-values there. */
   private constructor(
     private readonly scores: Float64Array,
@@ -25,7 +25,7 @@ export class Calibration {
    * The p-value falls by a factor of e over no less than `finest`. So a score that many rows
    * share is not an alarm, nor does it become one when the model moves it a little.
    */
-  static of(sample: ArrayLike<number>, finest: number): Calibration {
+  static of(sample: ArrayLike<number>, finest: number): ControlLimit {
     const sorted = Float64Array.from(sample).sort();
     const size = sorted.length;
     const inTail = Math.min(MOST_IN_TAIL, Math.max(FEWEST_IN_TAIL, Math.round(TAIL_SHARE * size)));
@@ -48,13 +48,13 @@ export class Calibration {
       addKnot(Math.max(fitted, sorted[size - rank]), Math.log((size + 1) / rank));
     }
     addKnot(scores.at(-1)! + tailScale, surprises.at(-1)! + 1);
-    return new Calibration(Float64Array.from(scores), Float64Array.from(surprises));
+    return new ControlLimit(Float64Array.from(scores), Float64Array.from(surprises));
   }
 
-  static restore(saved: SavedRecord): Calibration {
+  static restore(saved: SavedRecord): ControlLimit {
     const scores = saved.vector('scores');
-    if (scores.length < 2) throw damaged('its calibration is empty');
-    return new Calibration(scores, saved.vector('surprises', scores.length));
+    if (scores.length < 2) throw damaged('its control limit is empty');
+    return new ControlLimit(scores, saved.vector('surprises', scores.length));
   }
 
   pValue(score: number): number {

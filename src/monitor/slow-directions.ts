@@ -3,7 +3,7 @@ import { addScaled, scale } from '../core/vector.js';
 import { dotRows, multiply } from '../linalg/dense.js';
 import { solveSmall } from '../linalg/eigensolver.js';
 import type { SavedRecord } from '../models/saving/record.js';
-import { Ellipsoid } from './ellipsoid.js';
+import { Mahalanobis } from './mahalanobis.js';
 
 const STRETCHES = 8;
 /** The share of a direction's variance that must lie between the stretches. */
@@ -13,7 +13,7 @@ const WANDERING_SHARE = 0.5;
  * Directions in which the warm-up wandered slowly, as a temperature does. It has seen only a part
  * of their range, so they are given `allowance` times the room that they took.
  */
-export class Wander {
+export class SlowDirections {
   /** A row of `patterns` is one standard deviation of a direction; its filter reads that off a row. */
   private constructor(
     private readonly patterns: Matrix,
@@ -22,32 +22,32 @@ export class Wander {
   ) {}
 
   /** Fisher's discriminants between consecutive stretches of the centred `rows`. */
-  static of(rows: Matrix, allowance: number): Wander {
+  static of(rows: Matrix, allowance: number): SlowDirections {
     const levels = new Matrix(STRETCHES, rows.columns);
     const edge = (index: number): number => Math.round((index * rows.rows) / STRETCHES);
     for (let i = 0; i < STRETCHES; i++) {
       const mean = columnMeans(sliceRows(rows, edge(i), edge(i + 1)));
       addScaled(levels.row(i), mean, Math.sqrt((edge(i + 1) - edge(i)) / rows.rows));
     }
-    const ellipsoid = Ellipsoid.of(rows);
-    const { values: shares, vectors } = solveSmall(dotRows(ellipsoid.solve(levels), levels));
+    const mahalanobis = Mahalanobis.of(rows);
+    const { values: shares, vectors } = solveSmall(dotRows(mahalanobis.solve(levels), levels));
     // What independent rows reach by chance: the edge of the Marchenko-Pastur law.
     const chance = (Math.sqrt(rows.columns) + Math.sqrt(STRETCHES)) ** 2 / rows.rows;
     const found = shares.filter((share) => share > Math.max(WANDERING_SHARE, 1.5 * chance));
     const none = new Matrix(0, rows.columns);
-    if (found.length === 0) return new Wander(none, none, allowance);
+    if (found.length === 0) return new SlowDirections(none, none, allowance);
     found.forEach((share, i) => scale(vectors.row(i), share ** -0.5));
     const patterns = multiply(sliceRows(vectors, 0, found.length), levels);
-    return new Wander(patterns, ellipsoid.solve(patterns), allowance);
+    return new SlowDirections(patterns, mahalanobis.solve(patterns), allowance);
   }
 
-  static restore(saved: SavedRecord, width: number): Wander {
+  static restore(saved: SavedRecord, width: number): SlowDirections {
     const patterns = saved.matrix('patterns', undefined, width);
     const filters = saved.matrix('filters', patterns.rows, width);
-    return new Wander(patterns, filters, saved.number('allowance'));
+    return new SlowDirections(patterns, filters, saved.number('allowance'));
   }
 
-  /** What widens an `Ellipsoid` by the allowance. */
+  /** What widens the covariance by the allowance. */
   get slack(): Matrix {
     const slack = copyOf(this.patterns);
     scale(slack.data, Math.sqrt(this.allowance ** 2 - 1));
