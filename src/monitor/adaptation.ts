@@ -6,6 +6,7 @@ import { type Baseline, type Measures, restoreMeasures } from './baseline.js';
 import { ControlLimit, finestScale } from './control-limit.js';
 import { Drift } from './drift.js';
 import { createLearner, nestedRecord, restoreNested, type Setup } from './kernel-model.js';
+import { findStates, type KnownStates, renewStates, restoreStates } from './known-states.js';
 import type { MonitorSettings } from './options.js';
 import { type Judged, Quarantine } from './quarantine.js';
 import { listOf, matrixOf } from './rows.js';
@@ -27,6 +28,7 @@ const SAMPLE_SHARE = 0.75;
 interface State {
   /** A moving mean of the normal rows' measures. */
   usual: Measures;
+  known: KnownStates;
   /** Centred normal rows that the baseline does not know yet, and the count of those it does. */
   pending: Float64Array[];
   learned: number;
@@ -49,17 +51,19 @@ export class Adaptation {
   ) {}
 
   static async start(warmup: Warmup, sample: number[], setup: Setup): Promise<Adaptation> {
-    const { rows, baseline } = warmup;
+    const { rows, seen, baseline } = warmup;
     const { centre, slow, kernelModel, usual } = baseline;
+    const { settings } = setup;
+    const known = await findStates(seen, baseline, settings);
     const learner = await createLearner({ ...setup, kernel: kernelModel.kernel });
     await learner.stepMany(slow.damp(rows)).catch((error: unknown) => {
       learner.dispose();
       throw error;
     });
-    const { settings } = setup;
     const quarantine = new Quarantine(settings, rows.columns);
-    return new Adaptation(settings, learner, quarantine, new Drift(settings, centre.slice()), {
+    return new Adaptation(settings, learner, quarantine, Drift.start(rows, centre, settings), {
       usual,
+      known,
       pending: [],
       learned: rows.rows,
       learnerTrials: rows.rows,
@@ -73,6 +77,7 @@ export class Adaptation {
     const quarantine = new Quarantine(setup.settings, width, saved.record('quarantine'));
     const state = {
       usual: restoreMeasures(saved.record('usual')),
+      known: restoreStates(saved, width),
       pending: listOf(saved.matrix('pending', undefined, width)),
       learned: saved.count('learned'),
       learnerTrials: saved.count('learnerTrials'),
@@ -90,7 +95,8 @@ export class Adaptation {
     const { state, settings } = this;
     const uncentred = new Float64Array(row.length);
     for (let j = 0; j < row.length; j++) uncentred[j] = row[j] + centre[j];
-    const normal = this.quarantine.pass({ row: uncentred, distance, error, score, pValue });
+    const judged = { row: uncentred, distance, error, score, pValue };
+    const normal = this.quarantine.pass(judged, score <= state.known.ceiling);
     if (!normal) return;
     state.sample.push(normal.score);
     state.sampled++;
@@ -156,10 +162,12 @@ export class Adaptation {
     const kernelModel = await learner.snapshot();
     const memory = Math.max(4 * MOST_PENDING, 10 * this.settings.warmup, 40 * rows.columns);
     const mahalanobis = baseline.mahalanobis.including(rows, memory);
+    const refitted = { ...baseline, kernelModel, mahalanobis, usual: state.usual };
+    state.known = await renewStates(state.known, rows, refitted, this.settings);
     state.learned += rows.rows;
     state.learnerTrials = learner.trials;
     state.pending = [];
-    return { ...baseline, kernelModel, mahalanobis, usual: state.usual };
+    return refitted;
   }
 
   private thinned(rows: Matrix): Matrix {

@@ -65,6 +65,11 @@ export function scoreOf(baseline: Baseline, measures: Measures): number {
   return distance + error;
 }
 
+/** Of joined, centred rows. */
+export async function scoresOf(baseline: Baseline, rows: Matrix): Promise<Float64Array> {
+  return Float64Array.from(await measure(baseline, rows), (each) => scoreOf(baseline, each));
+}
+
 export async function saveBaseline(baseline: Baseline): Promise<object> {
   const { centre, slow, mahalanobis, kernelModel, usual, variance, examples } = baseline;
   const models = {

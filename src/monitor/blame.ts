@@ -1,15 +1,11 @@
 // Splits a score among the columns. It knows nothing of how the score was made.
-import { rowDistance } from '../core/kernel.js';
 import type { Matrix } from '../core/matrix.js';
 import { addScaled, scale, sum } from '../core/vector.js';
+import { nearestRow } from './rows.js';
 
 /** Squared differences from the nearest normal row. Unlike a gradient, they never fade far out. */
 export function offsetsFromNearest(row: Float64Array, examples: Matrix): Float64Array {
-  let [nearest, least] = [row, Infinity];
-  for (let i = 0; i < examples.rows; i++) {
-    const distance = rowDistance(row, examples.row(i), false);
-    if (distance < least) [nearest, least] = [examples.row(i), distance];
-  }
+  const nearest = nearestRow(row, examples);
   return row.map((value, j) => (value - nearest[j]) ** 2);
 }
 

@@ -1,6 +1,8 @@
 // Finds the few rows of a warm-up that were not normal after all.
+import { rowDistance } from '../core/kernel.js';
 import { copyOf, type Matrix, transpose } from '../core/matrix.js';
 import { range } from '../core/vector.js';
+import { nearestRow } from './rows.js';
 
 /** More far values than this share are a habit of the data, not accidents. */
 const MOST_OUTLIERS = 0.05;
@@ -10,6 +12,8 @@ const GAP = 12;
 const TAIL_VALUES = 20;
 /** A column that is nearly always at rest, and leaves it this often, does so by nature. */
 const RECURRING = 3;
+/** A twin is nearer than this share of the squared distance to the nearest sound row. */
+const TWIN_SHARE = 0.25;
 
 export function quantile(ascending: Float64Array, share: number): number {
   return ascending[Math.round(share * (ascending.length - 1))];
@@ -75,4 +79,13 @@ export function recurringRows(rows: Matrix): Set<number> {
     return moved.length >= RECURRING && moved.length <= rows.rows / 10 ? moved : [];
   });
   return new Set(found);
+}
+
+/** Those of the `odd` rows that come again, more than `apart` rows away, as a cycle's edges do. */
+export function rowsWithTwins(rows: Matrix, odd: number[], sound: Matrix, apart: number): number[] {
+  return odd.filter((i) => {
+    const distanceTo = (other: Float64Array): number => rowDistance(rows.row(i), other, false);
+    const reach = TWIN_SHARE * distanceTo(nearestRow(rows.row(i), sound));
+    return odd.some((j) => Math.abs(i - j) > apart && distanceTo(rows.row(j)) < reach);
+  });
 }

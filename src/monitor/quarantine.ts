@@ -25,11 +25,15 @@ export interface Judged extends Measured {
  * Decides which rows were normal, some rows later. A fault's rows that stay under the limit
  * would teach the model and raise the limit, so none near an episode of alarms is let through.
  * Stray alarms are: without the top of the scores, each limit would be lower than the last.
+ * So are the alarms of a known state. The peak of a cycle passes the limit in a run of rows, as a
+ * fault does, and if it were kept out, it would score higher each time that it came back.
  */
 export class Quarantine {
   private waiting: Judged[] = [];
   /** Page's cumulative sum of the alarms. */
   private pressure = 0;
+  /** Whether one of those alarms was of no known state. */
+  private isUnknown = false;
   private isInEpisode = false;
   /** The alarms that may still pass as false ones. Normal rows earn it. */
   private quota = 0;
@@ -45,15 +49,16 @@ export class Quarantine {
     if (!saved) return;
     this.waiting = restoreNoted(saved.record('waiting'), NOTES, width);
     this.pressure = saved.number('pressure');
+    this.isUnknown = saved.has('isUnknown') ? saved.fields.isUnknown === true : this.pressure > 0;
     this.isInEpisode = saved.fields.isInEpisode === true;
     this.quota = saved.number('quota');
   }
 
   /** Takes the newest row, and gives back an older one if that has proved normal. */
-  pass(newest: Judged): Judged | undefined {
+  pass(newest: Judged, isKnown: boolean): Judged | undefined {
     const { falseAlarmRate: rate } = this.settings;
-    if (this.noteEpisode(newest.pValue <= rate)) return undefined;
-    this.waiting.push(newest);
+    if (this.noteEpisode(newest.pValue <= rate, isKnown)) return undefined;
+    this.waiting.push(isKnown ? { ...newest, pValue: 1 } : newest);
     if (this.waiting.length <= WAIT + this.span) return undefined;
     const oldest = this.waiting.shift()!;
     if (oldest.pValue > rate) {
@@ -67,19 +72,21 @@ export class Quarantine {
   }
 
   toRecord(): object {
-    const { waiting, pressure, isInEpisode, quota } = this;
-    return { waiting: saveNoted(waiting, NOTES, this.width), pressure, isInEpisode, quota };
+    const { pressure, isUnknown, isInEpisode, quota } = this;
+    const waiting = saveNoted(this.waiting, NOTES, this.width);
+    return { waiting, pressure, isUnknown, isInEpisode, quota };
   }
 
   /** Whether an episode is on. Its start drops the waiting rows that had looked normal. */
-  private noteEpisode(isAlarm: boolean): boolean {
+  private noteEpisode(isAlarm: boolean, isKnown: boolean): boolean {
     const { falseAlarmRate: rate } = this.settings;
     const relief = Math.max(LEAST_RELIEF, (3 * rate) / (1 - rate));
     const threshold = EPISODE_ALARMS + this.span;
     const pressure = this.pressure + (isAlarm ? 1 : -relief);
     this.pressure = Math.max(0, Math.min(2 * threshold, pressure));
-    if (this.pressure === 0) this.isInEpisode = false;
-    if (this.pressure >= threshold && !this.isInEpisode) {
+    if (isAlarm && !isKnown) this.isUnknown = true;
+    if (this.pressure === 0) this.isUnknown = this.isInEpisode = false;
+    if (this.pressure >= threshold && this.isUnknown && !this.isInEpisode) {
       this.isInEpisode = true;
       this.waiting = this.waiting.filter(({ pValue }) => pValue <= rate);
     }

@@ -1,4 +1,5 @@
 // Lists of rows, as the parts of a monitor hold and save them.
+import { rowDistance } from '../core/kernel.js';
 import { Matrix } from '../core/matrix.js';
 import { range } from '../core/vector.js';
 import type { SavedRecord } from '../models/saving/record.js';
@@ -12,6 +13,16 @@ export function matrixOf(rows: readonly Float64Array[], columns: number): Matrix
 /** Views of the matrix's rows. */
 export function listOf(matrix: Matrix): Float64Array[] {
   return range(matrix.rows).map((i) => matrix.row(i));
+}
+
+/** The one of `rows` that is nearest to `row`, or itself if there is none. */
+export function nearestRow(row: Float64Array, rows: Matrix): Float64Array {
+  let [nearest, least] = [row, Infinity];
+  for (let i = 0; i < rows.rows; i++) {
+    const distance = rowDistance(row, rows.row(i), false);
+    if (distance < least) [nearest, least] = [rows.row(i), distance];
+  }
+  return nearest;
 }
 
 /** The means of `length` consecutive values, running on from the last value to the first. */

@@ -7,7 +7,7 @@ import { dot, range, sum } from '../core/vector.js';
 import { type Baseline, measure, type Measures, type Models, scoreOf } from './baseline.js';
 import { fitKernelModel, type Setup } from './kernel-model.js';
 import { Mahalanobis } from './mahalanobis.js';
-import { highOutliers, mendWildRows, recurringRows } from './outliers.js';
+import { highOutliers, mendWildRows, recurringRows, rowsWithTwins } from './outliers.js';
 import { Scaling } from './scaling.js';
 import { SlowDirections } from './slow-directions.js';
 
@@ -27,6 +27,8 @@ interface Fit {
 
 export interface Warmup extends Fit {
   readonly scaling: Scaling;
+  /** `rows`, and among them the outliers that are to be learned after all. */
+  readonly seen: Matrix;
 }
 
 async function fitModels(rows: Matrix, slow: SlowDirections, setup: Setup): Promise<Models> {
@@ -85,15 +87,25 @@ async function fitBaseline(joined: Matrix, given: Setup, task: Task): Promise<Fi
 
 /** Outliers go twice: those plain in one column before scaling, and the others by their scores. */
 export async function learnWarmup(raw: Matrix, setup: Setup, task: Task): Promise<Warmup> {
+  const { adapt, lags, smoothing, falseAlarmRate } = setup.settings;
   const { rows, mended } = mendWildRows(raw);
   const scaling = Scaling.of(rows);
-  const joined = scaling.join(rows, setup.settings.lags);
+  const joined = scaling.join(rows, lags);
+  const without = (indices: Set<number>): Matrix =>
+    pickRows(
+      joined,
+      range(joined.rows).filter((index) => !indices.has(index)),
+    );
   let fit = await fitBaseline(joined, setup, task);
   const recurring = recurringRows(joined);
   const odd = new Set(highOutliers(fit.scores).filter((index) => !recurring.has(index)));
-  if (odd.size > 0) {
-    const sound = range(joined.rows).filter((index) => !odd.has(index));
-    fit = await fitBaseline(pickRows(joined, sound), setup, task);
+  if (odd.size > 0) fit = await fitBaseline(without(odd), setup, task);
+  if (odd.size > 0 && adapt && lags > 0) {
+    // Lags make outliers of a square wave's edges. If they are too many to alarm on, it learns them.
+    const edges = rowsWithTwins(joined, [...odd], without(odd), lags + smoothing);
+    if (2 * edges.length * smoothing > falseAlarmRate * joined.rows) {
+      for (const index of edges) odd.delete(index);
+    }
   }
   const left = mended + odd.size;
   if (left > 0) {
@@ -101,5 +113,5 @@ export async function learnWarmup(raw: Matrix, setup: Setup, task: Task): Promis
       `${left} of the warm-up's ${raw.rows} rows stood far from the rest, and ${left === 1 ? 'was' : 'were'} not taken as normal. If such rows are normal, raise warmup so that it holds more of them.`,
     );
   }
-  return { ...fit, scaling };
+  return { ...fit, scaling, seen: shiftRows(without(odd), fit.baseline.centre) };
 }
