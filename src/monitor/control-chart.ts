@@ -109,13 +109,13 @@ export class ControlChart {
       const unseen = missing > 0 ? missing * controlLimit.scoreAt(0.5) : 0;
       const score = recent.reduce((total, each) => total + each.score, unseen) / smoothing;
       const pValue = controlLimit.pValue(score);
-      const alarm = pValue <= falseAlarmRate;
-      const contributions = alarm ? this.contributions() : undefined;
       if (adaptation) {
         adaptation.consider({ row, distance, error, score, pValue }, baseline.centre);
         this.judgedInBlock++;
       }
-      return { score, pValue, limit, alarm, contributions };
+      return pValue <= falseAlarmRate
+        ? { score, pValue, limit, alarm: true, contributions: this.contributions() }
+        : { score, pValue, limit, alarm: false, contributions: undefined };
     });
   }
 

@@ -1,4 +1,5 @@
 // How a monitor makes, saves and reopens the kernel models inside it.
+import { KpcaError } from '../core/errors.js';
 import type { Kernel, KernelFunction } from '../core/kernel.js';
 import { type Matrix, sliceRows } from '../core/matrix.js';
 import { Task } from '../core/task.js';
@@ -17,10 +18,30 @@ export interface Setup {
   readonly runtime: Runtime;
 }
 
+/** The models inside do not know that their rows are scaled, so only the kernel is left to change. */
+function withoutScalingAdvice(message: string): string {
+  return message.replace(/(?<=\. )[^.]*\b(standardise|rescale)\b[^.]*\./i, (advice) => {
+    const gamma = advice.includes("'median'") ? "gamma 'median'" : 'another gamma';
+    const orCpu = advice.includes("'cpu'") ? ", or use backend 'cpu'" : '';
+    return `Try ${gamma} or another kernel${orCpu}.`;
+  });
+}
+
+/** Throws an error of a model inside, with advice that a monitor's user can follow. */
+export function rethrowFromInside(error: unknown): never {
+  if (error instanceof KpcaError) {
+    const { message, stack } = error;
+    error.message = withoutScalingAdvice(message);
+    error.stack = stack?.replace(message, () => error.message);
+  }
+  throw error;
+}
+
 /** A monitor uses only the error that all components leave, so one that is 0 does it no harm. */
 function innerWarn({ runtime }: Setup): Runtime['warn'] {
   return (message) => {
-    if (!message.startsWith('Some components are given as 0')) runtime.warn(message);
+    if (!message.startsWith('Some components are given as 0'))
+      runtime.warn(withoutScalingAdvice(message));
   };
 }
 

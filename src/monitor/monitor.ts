@@ -13,7 +13,7 @@ import { loadKernel, saveKernel } from '../models/saving/kernel.js';
 import { openSaved } from '../models/saving/open.js';
 import { type SavedRecord, saveRecord } from '../models/saving/record.js';
 import { ControlChart } from './control-chart.js';
-import type { Setup } from './kernel-model.js';
+import { rethrowFromInside, type Setup } from './kernel-model.js';
 import {
   MONITOR_OPTIONS,
   type MonitorOptions,
@@ -23,7 +23,7 @@ import {
 } from './options.js';
 import { RowQueue, type Step } from './row-queue.js';
 import { listOf, matrixOf } from './rows.js';
-import { type Finding, NOT_JUDGED, type Verdict } from './verdict.js';
+import { type Finding, NOT_JUDGED, type Outcome, type Verdict } from './verdict.js';
 
 export type { MonitorOptions, Verdict };
 
@@ -44,7 +44,7 @@ export class Monitor extends Resource {
   /** What was passed to `save`, on a monitor that `load` gave. */
   readonly metadata: unknown;
   private readonly setup: Setup;
-  private readonly queue: RowQueue<Verdict>;
+  private readonly queue: RowQueue<Outcome>;
   /** There is none in a warm-up. */
   private chart?: ControlChart;
   /** The rows of the warm-up so far; after it, those of the alarms in a row that may start one. */
@@ -61,7 +61,7 @@ export class Monitor extends Resource {
     this.setup = setup;
     this.metadata = metadata;
     this.queue = new RowQueue('a monitor', setup.runtime.task, {
-      prepare: (rows, task) => this.prepare(rows, task),
+      prepare: (rows, task) => this.prepare(rows, task).catch(rethrowFromInside),
       release: () => this.chart?.dispose(),
     });
   }
@@ -131,7 +131,7 @@ export class Monitor extends Resource {
   }
 
   /** Judges one row. Calls that overlap run in order; one that fails changes nothing. */
-  step(row: Row, options?: TaskOptions): Promise<Verdict> {
+  step(row: Row, options?: TaskOptions): Promise<Outcome> {
     return this.queue.step(row, options);
   }
 
@@ -139,7 +139,7 @@ export class Monitor extends Resource {
    * The same verdicts as `step` on each row, several times faster. A bad row is refused before
    * any is taken; after an abort, `trials` says how many were.
    */
-  stepMany(rows: RowsLike, options?: TaskOptions): Promise<Verdict[]> {
+  stepMany(rows: RowsLike, options?: TaskOptions): Promise<Outcome[]> {
     return this.queue.stepMany(rows, options);
   }
 
@@ -147,7 +147,7 @@ export class Monitor extends Resource {
   run(
     rows: RowsLike | AsyncIterable<Row>,
     options?: TaskOptions,
-  ): AsyncGenerator<Verdict, void, undefined> {
+  ): AsyncGenerator<Outcome, void, undefined> {
     return this.queue.run(rows, options);
   }
 
@@ -192,7 +192,7 @@ export class Monitor extends Resource {
     this.queue.dispose();
   }
 
-  private async prepare(rows: Matrix, task: Task): Promise<Step<Verdict>[]> {
+  private async prepare(rows: Matrix, task: Task): Promise<Step<Outcome>[]> {
     const { chart, held, previous, setup } = this;
     const { warmup, lags, patience } = setup.settings;
     const first = readRow(rows.row(0), this.columns);
@@ -205,7 +205,7 @@ export class Monitor extends Resource {
     if (!chart) {
       const all = matrixOf([...held, first], rows.columns);
       const started = await ControlChart.start(all, setup, task.silent());
-      const endWarmup = (): Verdict => {
+      const endWarmup = (): Outcome => {
         [this.chart, this.held] = [started, []];
         return this.take(first, NOT_JUDGED);
       };
@@ -217,7 +217,7 @@ export class Monitor extends Resource {
     return steps.map((step, i) => () => this.take(block.row(i), step()));
   }
 
-  private take(row: Float64Array, finding: Finding): Verdict {
+  private take(row: Float64Array, finding: Finding): Outcome {
     const { counts, previous } = this;
     const { lags, patience } = this.setup.settings;
     if (lags > 0 && previous.push(row.slice()) > lags) previous.shift();

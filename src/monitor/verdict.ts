@@ -16,8 +16,23 @@ export interface Verdict {
   readonly restarted: boolean;
 }
 
+/** A `Verdict` as a monitor gives it: where `alarm` is true, nothing is undefined. */
+export type Outcome = Verdict &
+  (
+    | { readonly alarm: false }
+    | {
+        readonly alarm: true;
+        readonly score: number;
+        readonly pValue: number;
+        readonly limit: number;
+        readonly contributions: Float64Array;
+      }
+  );
+
+type WithoutPlace<Each> = Each extends unknown ? Omit<Each, 'index' | 'restarted'> : never;
+
 /** The part of a verdict that does not depend on the row's place in the stream. */
-export type Finding = Omit<Verdict, 'index' | 'restarted'>;
+export type Finding = WithoutPlace<Outcome>;
 
 export const NOT_JUDGED: Finding = {
   score: undefined,

@@ -1,4 +1,4 @@
-import { DisposedError, InputError, load, Monitor, OptionError } from 'online-kpca';
+import { DisposedError, InputError, load, Monitor, NumericalError, OptionError } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { collect, expectClose, expectRefusal, quiet } from '../support/checks.js';
 import { dot } from '../support/data.js';
@@ -114,6 +114,31 @@ test('it warns of a warm-up too short for the rate, and not of the defaults', as
   await Monitor.create({ onWarning });
   await Monitor.create({ falseAlarmRate: 0.001, onWarning });
   expect(warnings).toEqual([expect.stringMatching(/200 rows is too short.*to 1000 or more/)]);
+});
+
+describe('it never advises standardising, which it does itself', () => {
+  test.each([1e-9, 1e9])('in the warning of gamma %d', async (gamma) => {
+    const warnings = [];
+    const onWarning = (text) => warnings.push(text);
+    await verdictsOf(rows.slice(0, 60), { ...base, kernel: { type: 'rbf', gamma }, onWarning });
+    expect(warnings).toEqual([expect.stringMatching(/\. Try gamma 'median' or another kernel\.$/)]);
+  });
+
+  test.each([
+    [
+      'cpu',
+      { type: 'polynomial', gamma: 1e-30 },
+      /rounding\. Try another gamma or another kernel\.$/,
+    ],
+    [
+      'cpu',
+      { type: 'polynomial', gamma: 1e300 },
+      /precision\. Try another gamma or another kernel\.$/,
+    ],
+    ['webgpu', { type: 'sigmoid', gamma: 1e9 }, /precision\. Try another gamma.*backend 'cpu'\.$/],
+  ])('in an error on %s with %j', (backend, kernel, pattern) =>
+    expectRefusal(() => verdictsOf(rows, { ...base, backend, kernel }), NumericalError, pattern),
+  );
 });
 
 test.each([

@@ -5,7 +5,7 @@ import { root } from '../support/command.js';
 export const declarations = join(root, 'dist/types/index.d.ts');
 
 /** A user's strict project, in which 'online-kpca' is the built package. */
-export function compile(files, lib = ['es2022', 'dom']) {
+export function compile(files, lib = ['es2022', 'dom'], options = {}) {
   const program = ts.createProgram(files, {
     module: ts.ModuleKind.NodeNext,
     target: ts.ScriptTarget.ES2022,
@@ -13,6 +13,7 @@ export function compile(files, lib = ['es2022', 'dom']) {
     types: [],
     strict: true,
     noEmit: true,
+    ...options,
   });
   const errors = program
     .getSourceFiles()

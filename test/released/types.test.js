@@ -13,7 +13,7 @@ import { compile, declarations } from './compile.js';
 const SUPPORTING =
   `BackendName BackendSettings BoundTerms Bytes Corner DisposeKey EighOptions EighResult FittedModel
   Gamma GramOptions KernelFunction KernelOption Learner LearnerOptions LentDevice LoadOptions
-  ModelOptions Resource RuntimeOptions SaveOptions TaskOptions Usable`.split(/\s+/);
+  ModelOptions Outcome Resource RuntimeOptions SaveOptions TaskOptions Usable`.split(/\s+/);
 
 const { program, errors } = compile(
   [join(root, 'test/released/additions.ts')],
