@@ -13,7 +13,8 @@ describe('false alarms', () => {
     [0.001, isLong ? 100_000 : 30_000],
   ];
   test.each(cases)('come at the rate %f', async (falseAlarmRate, count) => {
-    const verdicts = (await verdictsOf(independent(count, 4), { falseAlarmRate })).slice(200);
+    const options = { falseAlarmRate, budget: 8 };
+    const verdicts = (await verdictsOf(independent(count, 4), options)).slice(200);
     expect(alarmShare(verdicts) / falseAlarmRate).toBeGreaterThan(0.5);
     expect(alarmShare(verdicts) / falseAlarmRate).toBeLessThan(1.5);
     const below = verdicts.filter(({ pValue }) => pValue < 0.3).length / verdicts.length;
@@ -42,6 +43,31 @@ describe('false alarms', () => {
   test('stay rare on a flag that is seldom set', async () => {
     const rows = independent(900, 2).map((row, i) => [...row, Number(i % 25 === 7)]);
     expect(alarmShare((await verdictsOf(rows)).slice(200))).toBeLessThan(0.025);
+  });
+});
+
+describe('cycles', () => {
+  const wave = (i, period) => Math.sin((2 * Math.PI * i) / period);
+  const isOn = (i, period, share) => Number(i % period < share * period);
+  const weekdays = (i) => isOn(i, 336, 5 / 7) * Math.exp(-((((i % 48) - 26) / 8) ** 4));
+  const stream = (count, level) =>
+    independent(count, 1).map(([noise], i) => [level(i) + 0.05 * noise]);
+
+  test.each([
+    ['busy weekdays', weekdays, { warmup: 400 }],
+    ['long steps', (i) => [0, 1, 3, 1.5][Math.floor(i / 150) % 4], { warmup: 600 }],
+    ['a slow wave', (i) => wave(i, 600), { warmup: 1200, smoothing: 10 }],
+    ['edges', (i) => isOn(i, 200, 0.25), { warmup: 600, lags: 2, smoothing: 5 }],
+    ['pulses that drift', (i) => isOn(i, 400, 0.2) + i / 4000, { warmup: 800 }],
+    ['a wave that grows', (i) => (1 + i / 4000) * wave(i, 300), { warmup: 600 }],
+  ])('keep the rate of false alarms: %s', async (_, level, options) => {
+    const verdicts = await verdictsOf(stream(3600, level), { ...options, components: 8 });
+    expect(alarmShare(verdicts.slice(options.warmup))).toBeLessThan(0.03);
+  });
+
+  test('do not hide a lasting jump', async () => {
+    const rows = stream(2400, (i) => weekdays(i) + (i >= 1400 ? 2 : 0));
+    expect(alarmShare((await verdictsOf(rows, { warmup: 400 })).slice(1400))).toBe(1);
   });
 });
 
