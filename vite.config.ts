@@ -29,8 +29,8 @@ export default defineConfig({
     include: ['test/**/*.test.{js,ts}'],
     // Dawn is not safe in worker threads.
     pool: 'forks',
-    // A software adapter takes every core, and two of them starve each other.
-    maxWorkers: 1,
+    // Most tests keep one core busy. More software adapters than this starve each other.
+    maxWorkers: 2,
     // The files share a process, so that each shader is compiled once.
     isolate: false,
     testTimeout: 180_000,

@@ -25,3 +25,16 @@ export async function score(
     : undefined;
   return coordinates.toArray().map((row, i) => (errors ? [...row, errors[i]] : row));
 }
+
+/** The same, up to the row that the model refuses, which is found by halving. */
+export async function* scoreInTurn(
+  model: Fitted,
+  rows: readonly Float64Array[],
+): AsyncGenerator<number[]> {
+  const results = await score(model, rows).catch((error: unknown) => {
+    if (rows.length === 1) throw error;
+  });
+  if (results) return yield* results;
+  yield* scoreInTurn(model, rows.slice(0, rows.length >> 1));
+  yield* scoreInTurn(model, rows.slice(rows.length >> 1));
+}

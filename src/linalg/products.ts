@@ -36,6 +36,14 @@ export function spanOf({ address, rows, columns, stride = columns }: HeapRows): 
   return viewAt(address, rows * stride);
 }
 
+export function squaredLength(
+  { address, columns, stride = columns }: HeapRows,
+  index: number,
+): number {
+  const start = address + 8 * index * stride;
+  return kernels().dot(start, start, columns);
+}
+
 /** WebAssembly knows these by position. */
 const SHAPES = ['full', 'zero past diagonal', 'zero before diagonal', 'lower result'] as const;
 

@@ -8,8 +8,10 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { load } from 'online-kpca';
 import { expect, test, vi } from 'vitest';
 import { run, scratchFolder, start } from '../support/command.js';
+import { cloud } from '../support/data.js';
 import { cloud } from '../support/data.js';
 
 const cwd = scratchFolder();
@@ -104,4 +106,15 @@ test('apply keeps the results of a pipe that is stopped, and no partial file', a
   await interrupt(line, 3, 'SIGTERM', () => contents('applied.json').includes('r2'));
   expect(JSON.parse(contents('applied.json'))).toHaveLength(3);
   expect(readdirSync(cwd).filter((name) => name.includes('partial'))).toEqual([]);
+});
+
+test('a model that refuses a row in mid-batch is saved with all the rows before it', async () => {
+  const folder = scratchFolder();
+  const table = cloud(60, 2).with(45, [1e300, 1]);
+  const input = `a,b\n${table.join('\n')}\n`;
+  const line = 'stream - --kernel linear --budget 8 --save refused.kpca';
+  const { status, stdout, stderr } = run(line, { cwd: folder, input });
+  expect([status, stdout.trim().split('\n').length]).toEqual([1, 1 + 45]);
+  expect(stderr).toMatch(/Saving the 45 rows.*[Ll]ine 47/s);
+  expect((await load(readFileSync(join(folder, 'refused.kpca')))).trials).toBe(45);
 });

@@ -2,9 +2,9 @@ import { gram } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { readRows } from '../../src/core/input.js';
 import { Task } from '../../src/core/task.js';
-import { dotRows, multiply } from '../../src/linalg/dense.js';
-import { Block, wasm } from '../../src/linalg/heap.js';
-import { TriangularInverse } from '../../src/linalg/inverse-factor.js';
+import { Cholesky } from '../../src/linalg/cholesky.js';
+import { copyIn, copyOut, dotRows, multiply } from '../../src/linalg/dense.js';
+import { Block, wasm, withScratch } from '../../src/linalg/heap.js';
 import { solveRankOne } from '../../src/linalg/rank-one.js';
 import { expectClose } from '../support/checks.js';
 import { cloud, dot, generator, times } from '../support/data.js';
@@ -56,19 +56,44 @@ describe('an update of rank one', () => {
   });
 });
 
-test('an inverse factor stays that of its matrix as rows are exchanged', async () => {
-  const rows = cloud(70, 8);
-  const factorOf = async () => TriangularInverse.of(await gram(rows), 1e-9, new Task());
-  const inverseOf = async (factor) => (await factor.solve(readRows(identity(70)))).solutions;
-  const factor = await factorOf();
-  for (const [turn, slot] of [3, 69, 0, 3, 40].entries()) {
-    const leaving = (await inverseOf(factor)).row(slot);
-    rows[slot] = cloud(1, 8, 10 + turn)[0];
-    factor.exchange(slot, leaving, (await inverseOf(await factorOf())).row(slot));
-  }
-  expectClose(multiply(await inverseOf(factor), await gram(rows)), identity(70), 1e-4);
-  expectClose(await inverseOf(factor), await inverseOf(await factorOf()), 1e-9);
-});
+test.each([
+  ['independent', 8, 1e-9],
+  ['nearly dependent', 1, 1e-12],
+])(
+  'a Cholesky factor of %s rows stays exact to rounding as some are dropped',
+  async (_, columns, ridge) => {
+    const all = (await gram(cloud(110, columns))).toArray();
+    const factor = await Cholesky.of(readRows(all), ridge, new Task());
+    const kept = times(110, (i) => i).filter((i) => ![0, 3, 4, 60, 109].includes(i));
+    const wanted = kept.map((i) => kept.map((j) => all[i][j] + ridge * (i === j)));
+    withScratch((scratch) => {
+      const turned = copyIn(scratch, readRows(kept.map((i) => identity(110)[i])));
+      const rows = copyIn(scratch, readRows(times(105, () => times(110, () => 0))));
+      factor.combine(rows, turned);
+      factor.keep(kept, rows);
+      const lower = copyOut(rows)
+        .toArray()
+        .map((row) => row.slice(0, 105));
+      expectClose(dotRows(readRows(lower), readRows(lower)), wanted, 1e-14);
+      expectClose(
+        factor.pack(),
+        lower.flatMap((row, i) => row.slice(0, i + 1)),
+        1e-14,
+      );
+
+      // The residual is what a backward stable solver keeps small.
+      const solved = copyIn(
+        scratch,
+        readRows(all.slice(0, 5).map((row) => kept.map((j) => row[j]))),
+      );
+      const given = copyOut(solved);
+      factor.toCoordinates(solved);
+      factor.toCoefficients(solved);
+      expectClose(multiply(copyOut(solved), readRows(wanted)), given, 1e-12);
+    });
+    factor.dispose();
+  },
+);
 
 test('wide rows keep the distance of near pairs that lie far from the origin', async () => {
   const near = cloud(9, 16).map((row) => row.map((value) => 1e7 + Math.round(64 * value) / 64));

@@ -160,7 +160,7 @@ test('a long stream neither grows the state nor drifts', async () => {
   expect(Math.abs(parts[3].bytes - parts[1].bytes)).toBeLessThan(32);
 });
 
-test('past the budget, a device is read at most once in 32 rows, and agrees with the CPU', async () => {
+test('past the budget, a device is read at most once in 64 rows, and agrees with the CPU', async () => {
   const errorsOn = async (backend) => {
     const learner = await OnlineKernelPCA.create({
       kernel: digitKernel,
@@ -177,6 +177,6 @@ test('past the budget, a device is read at most once in 32 rows, and agrees with
     };
   };
   const [gpu, cpu] = [await errorsOn({ device: await newDevice() }), await errorsOn('cpu')];
-  expect(gpu.readbacks).toBe(320 / 32);
+  expect(gpu.readbacks).toBe(320 / 64);
   expectClose(gpu.loss, cpu.loss, 1e-3);
 });

@@ -1,4 +1,5 @@
 // One seed names one model, its options and its stream.
+import assert from 'node:assert/strict';
 import { generator, times } from '../support/data.js';
 import { COLUMNS, SHAPES, streamOf } from './catalogue.js';
 import { distance, oneThread } from './oracle.js';
@@ -50,6 +51,10 @@ function kernelOf(type, rows, { pick }) {
   ]);
 }
 
+function onWarning(message) {
+  assert.doesNotMatch(message, /lost its accuracy/);
+}
+
 /** `fixed` overrides what the seed would choose. A `small` case takes a fraction of a second. */
 export function caseOf(seed, { small = false, ...fixed } = {}) {
   const random = randomOf(seed);
@@ -69,7 +74,10 @@ export function caseOf(seed, { small = false, ...fixed } = {}) {
     [6, 24],
   ];
   const held = fixed.held ?? pick(sizes[Number(small) + Number(isCostly)]);
-  const components = Math.min(held - 2, pick(small || backend === 'webgpu' ? [1, 2, 8, 20] : [1, 2, 3, 8, 10, 20, 50]));
+  const components = Math.min(
+    held - 2,
+    pick(small || backend === 'webgpu' ? [1, 2, 8, 20] : [1, 2, 3, 8, 10, 20, 50]),
+  );
   const isLong = ['budget', 'monitor', 'sampled'].includes(model);
   const usual = isLong ? (small ? 600 : pick([700, 700, 1400, 4000])) : small ? 120 : 300;
   const longest = usual / (isCostly ? 3 : 1);
@@ -107,7 +115,7 @@ export function caseOf(seed, { small = false, ...fixed } = {}) {
     name,
     model,
     rows,
-    options: { ...options, backend: backend === 'cpu' ? oneThread : backend, onWarning() {} },
+    options: { ...options, backend: backend === 'cpu' ? oneThread : backend, onWarning },
     random,
   };
 }

@@ -12,7 +12,15 @@ import {
 } from 'online-kpca';
 import { times, total } from '../support/data.js';
 import { assertWithin, checkInvariants } from './invariants.js';
-import { chancesOf, inner, oneThread, productOf, projectDensely, readSaved } from './oracle.js';
+import {
+  chancesOf,
+  inner,
+  oneThread,
+  productOf,
+  projectDensely,
+  readSaved,
+  widthsOf,
+} from './oracle.js';
 
 const roundingOf = ({ backend }) => (backend === 'webgpu' ? 5e-3 : 1e-6);
 /** Of a row's squared norm. Within a block, a learner past its budget updates only leading pairs. */
@@ -39,8 +47,12 @@ function floorOf(kernel, rows, { backend, center }) {
   const isShifted = center && ['rbf', 'laplacian', 'linear', 'cosine'].includes(kernel.type);
   const product = productOf(kernel, isShifted ? rows[0] : undefined);
   const largest = rows.reduce((most, row) => Math.max(most, Math.abs(product(row, row))), 0);
-  // A mean of the rows is no finer than they are.
-  const grain = kernel.type === 'linear' ? 1e-28 * inner(rows[0], rows[0]) : 0;
+  // Nothing is finer than the rows' own last digits.
+  const grain =
+    kernel.type === 'linear'
+      ? 1e-28 * inner(rows[0], rows[0])
+      : Math.min(4, 1e-14 * widthsOf(rows, kernel)) * Math.min(1, largest) +
+        1e-30 * (kernel.type === 'cosine');
   return largest * (backend === 'webgpu' ? 1e-3 : 1e-8) + grain + 1e-200;
 }
 
@@ -191,13 +203,16 @@ async function checkLearner(Learner, given) {
       const t = trials.length;
       const saved = isDefinite && t > 0 ? readSaved(await learner.save()) : undefined;
       if (saved?.budgeted && saved.budgeted.trials !== checked)
-        checkInvariants(saved, learner.kernel);
+        checkInvariants(saved, learner.kernel, roundingOf(options));
       checked = saved?.budgeted?.trials;
       if (saved && probes.includes(t) && saved.kernel.gamma !== 'median') {
         trials.push(await learner.step(rows[t]));
         await checkTrial(saved, learner, rows[t], trials[t], options);
       } else {
-        const end = Math.min(t + Math.max(64, Math.min(256, options.budget ?? 0) & ~63), ...probes.filter((probe) => probe > t));
+        const end = Math.min(
+          t + Math.max(64, Math.min(256, options.budget ?? 0) & ~63),
+          ...probes.filter((probe) => probe > t),
+        );
         trials.push(...(await learner.stepMany(rows.slice(t, end))));
       }
     }

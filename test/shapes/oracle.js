@@ -31,7 +31,10 @@ export function readSaved(bytes) {
   });
 }
 
-const unit = (row) => row.map((value) => value / (Math.hypot(...row) || 1));
+function unit(row) {
+  const length = Math.hypot(...row) || 1;
+  return row.map((value) => value / length);
+}
 
 /** The product of two rows in feature space, taken about `anchor` if there is one. */
 export function productOf(kernel, anchor) {
@@ -57,6 +60,23 @@ export function productOf(kernel, anchor) {
   if (!anchor) return plain;
   const withAnchor = remembered((row) => plain(row, anchor));
   return (a, b) => plain(a, b) - withAnchor(a) - (withAnchor(b) - withAnchor(anchor));
+}
+
+/** The rows' size over the distance at which the kernel tells them apart. */
+export function widthsOf(rows, { type, gamma }) {
+  if (type === 'cosine') {
+    const spread = rows.reduce(
+      (most, row) => Math.max(most, distance(unit(row), unit(rows[0]), 2)),
+      0,
+    );
+    return spread > 0 ? 100 / Math.sqrt(spread) : 0;
+  }
+  const power = { rbf: 2, laplacian: 1 }[type];
+  if (!power) return 0;
+  return (
+    rows.reduce((most, row) => Math.max(most, gamma * distance(row, rows[0], power)), 0) **
+    (1 / power)
+  );
 }
 
 export function gramOf(rows, product) {

@@ -10,7 +10,7 @@ import { loadModel } from '../model-file.js';
 import { openResults, Output } from '../output.js';
 import { EmbeddingPlot } from '../plots/embedding.js';
 import { drawCharts } from '../plots/svg.js';
-import { type Fitted, resultNames, score } from '../scoring.js';
+import { type Fitted, resultNames, scoreInTurn } from '../scoring.js';
 import { describeMethod, refuseFlags } from '../settings.js';
 import { answerRows } from '../streaming/answer.js';
 import type { Answerer, Report } from '../streaming/job.js';
@@ -88,6 +88,6 @@ export async function apply(modelPath: string, path: string, flags: Flags): Prom
   refuseFlags(flags, ['alarmsOnly'], 'is for a monitor, which kpca watch saves');
   const model = 'snapshot' in saved ? await saved.snapshot() : saved;
   const input = await open();
-  const scorer = { trials: 0, stepMany: (rows: Float64Array[]) => score(model, rows) };
+  const scorer = { run: (rows: Float64Array[]) => scoreInTurn(model, rows) };
   return answerAll(scorer, reportScores(model, input, flags), input, flags, scaler);
 }

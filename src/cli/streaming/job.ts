@@ -13,14 +13,14 @@ export interface StreamFlags extends Flags {
   readonly checkpoint: number;
 }
 
-/** Anything that answers rows. `trials` counts those that it has learned. */
+/** Anything that answers rows in turn, up to one that it refuses. */
 export interface Answerer<Result> {
-  readonly trials: number;
-  readonly kernel?: unknown;
-  stepMany(rows: Float64Array[]): Promise<Result[]>;
+  run(rows: Float64Array[]): AsyncIterable<Result>;
 }
 
-export type Learning<Result> = Answerer<Result> & Pick<AnyModel, 'save' | 'columns'>;
+/** `trials` counts the rows that it has learned. */
+export type Learning<Result> = Answerer<Result> &
+  Pick<AnyModel, 'save' | 'columns'> & { readonly trials: number };
 
 /** Turns results into output rows, a plot and a summary. */
 export interface Report<Result> {

@@ -7,7 +7,7 @@ import { Interruption } from '../interruption.js';
 import { saveModel } from '../model-file.js';
 import { Output } from '../output.js';
 import { notice, plural } from '../terminal.js';
-import { answerRows, LostResultsError } from './answer.js';
+import { answerRows } from './answer.js';
 import { confirmInput, RowDigest } from './bookmark.js';
 import { Checkpoints } from './checkpoints.js';
 import type { Job, Learning, Report, StreamFlags } from './job.js';
@@ -57,7 +57,6 @@ class Run<Model extends Learning<Result>, Result> {
         await this.takeAll(checkpoints);
         return true;
       } catch (error) {
-        if (error instanceof LostResultsError) this.isInStep = false;
         if (this.hasNewsToSave)
           notice(`Saving the ${plural(taken.rows, 'row')} learned before the error.`);
         throw error;

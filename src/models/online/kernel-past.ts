@@ -70,7 +70,12 @@ export class KernelPast {
     this.held =
       part === 'exact'
         ? ExactPast.restore(saved, settings, limit)
-        : new BudgetedPast(kernel, settings, readBudgetedState(saved, settings.center, limit));
+        : new BudgetedPast(
+            kernel,
+            settings,
+            this.runtime,
+            readBudgetedState(saved, settings.center, limit),
+          );
   }
 
   /**
@@ -166,7 +171,7 @@ export class KernelPast {
         ...this.runtime,
         task,
       });
-      const budgeted = new BudgetedPast(kernel, this.settings, { state });
+      const budgeted = new BudgetedPast(kernel, this.settings, this.runtime, { state });
       const discard = (): void => budgeted.release();
       const first = await budgeted.project(engine, input).catch((error: unknown) => {
         discard();

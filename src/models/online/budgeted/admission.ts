@@ -2,8 +2,15 @@
 import { indexOfLargest, range, scale } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
 import { productOf } from '../../../linalg/dense.js';
-import { kernels, withScratch } from '../../../linalg/heap.js';
-import { addOuterProduct, type HeapRows, rowOf, rowsIn, spanOf } from '../../../linalg/products.js';
+import { withScratch } from '../../../linalg/heap.js';
+import {
+  addOuterProduct,
+  type HeapRows,
+  rowOf,
+  rowsIn,
+  spanOf,
+  squaredLength,
+} from '../../../linalg/products.js';
 import type { BlockRow } from './products.js';
 
 /** The most rows that are weighed against each other. */
@@ -24,15 +31,9 @@ function productOfRows(rows: readonly BlockRow[], i: number, j: number): number 
   return i === j ? rows[i].self : i > j ? rows[i].withRows[j] : rows[j].withRows[i];
 }
 
-export function squaredLength(coordinates: HeapRows, index: number): number {
-  const { address, columns, stride = columns } = coordinates;
-  const start = address + 8 * index * stride;
-  return kernels().dot(start, start, columns);
-}
-
 /**
  * Appends rows to `factor`, each time the one with which the span gains the most of the block's
- * scatter, for as long as that is above the next of `prices`. A row outside the frame always enters.
+ * scatter, for as long as that is above the next of `prices`.
  * Returns their positions. Each adds a column to the `coordinates` of the block's rows.
  */
 export function admitRows(
@@ -43,8 +44,6 @@ export function admitRows(
 ): number[] {
   const [count, size] = [rows.length, coordinates.columns];
   const distances = Float64Array.from(rows, ({ self }, i) => self - squaredLength(coordinates, i));
-  const forced = rows[count - 1].fitsFrame ? -1 : count - 1;
-  if (forced >= 0) distances[forced] = Infinity;
   const candidates = peaksOf(distances, CANDIDATES).filter(
     (i) => distances[i] > LEAST_PIVOT * rows[i].ridge,
   );
@@ -69,7 +68,6 @@ export function admitRows(
     for (const price of prices) {
       const gains = Float64Array.from(candidates, (i, c) => {
         if (admitted.includes(i)) return -1;
-        if (i === forced) return Infinity;
         const pivot = pivotOf(c);
         return pivot > LEAST_PIVOT * rows[i].ridge
           ? squaredLength(outside, c) * (unit / pivot) * unit

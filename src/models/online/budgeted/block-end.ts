@@ -6,17 +6,17 @@ import { addScaled, descendingOrder, range, scale } from '../../../core/vector.j
 import type { Cholesky } from '../../../linalg/cholesky.js';
 import { copyIn } from '../../../linalg/dense.js';
 import { Scratch } from '../../../linalg/heap.js';
-import { type HeapRows, rowOf, sliceOf } from '../../../linalg/products.js';
+import { type HeapRows, rowOf, sliceOf, squaredLength } from '../../../linalg/products.js';
 import { strideFor } from '../../../linalg/tridiagonal.js';
-import { admitRows, peaksOf, squaredLength } from './admission.js';
+import { admitRows, peaksOf } from './admission.js';
 import type { BlockInstance, RowBlock } from './block.js';
 import type { Dictionary, DictionaryRows } from './dictionary.js';
 import { ageOf, chooseEvictions, estimateWorths } from './eviction.js';
 import type { BlockRow } from './products.js';
 import { centringWeights, sketchOf } from './sketch.js';
-import { blockRows, type BudgetedState } from './state.js';
+import { type BudgetedState } from './state.js';
 
-/** The share of a full block's rows that may enter the dictionary. */
+/** The share of a block's rows that may enter the dictionary. */
 const ENTERING_SHARE = 1 / 8;
 /** A newcomer often stands in for a row, which then is worth less than it seemed. */
 const PRICE_SHARE = 0.5;
@@ -58,8 +58,7 @@ function exchangeRows(
 
   const [count, wider] = [entering.length, { ...all, columns: factor.size }];
   limitLengths(rows, { ...ofRows, columns: factor.size });
-  // A row outside the frame must stay, as the next frame is made for the dictionary.
-  const newcomers = entering.flatMap(({ fitsFrame }, i) => (fitsFrame ? size + i : []));
+  const newcomers = range(count).map((i) => size + i);
   const positions = [...newcomers, ...cheapest.slice(0, count + SPARE_SHORTLIST)];
   const evicted = new Set(chooseEvictions(state, factor, wider, { positions, count }));
   const kept = range(size + count).filter((position) => !evicted.has(position));
@@ -88,7 +87,7 @@ export function endBlock(
   const { held, size, frame } = dictionary;
   const rows = [...block.rows, last.row];
   const directions = state.sketch.values.length;
-  const most = ENTERING_SHARE * blockRows(state.rows.rows);
+  const most = ENTERING_SHARE * rows.length;
   const factor = held.factor.copy(most);
   return using(new Scratch(), async (scratch) => {
     // The coordinates of the sketch's directions, the block's rows and the mean.

@@ -76,9 +76,9 @@ export class RowBlock implements Resident {
     return this.spectrumOf(this.leading.values);
   }
 
-  /** Whether the block ends with this row, if it comes next. */
-  endsWith({ fitsFrame }: BlockRow): boolean {
-    return !fitsFrame || this.rows.length + 1 === this.capacity;
+  /** Whether the next row is the last. */
+  get isEnding(): boolean {
+    return this.rows.length + 1 === this.capacity;
   }
 
   /** The running totals, with a row that has not been added yet. */
@@ -139,6 +139,14 @@ export class RowBlock implements Resident {
     this.rows.push(row);
     this.ahead!.first++;
     this.leading.advance(this.ahead!);
+  }
+
+  /** Adds rows that were in the block before. */
+  async replay(rows: readonly Float64Array[]): Promise<void> {
+    for (const [i, row] of rows.entries()) {
+      const upcoming = (count: number): Float64Array[] => rows.slice(i + 1, i + 1 + count);
+      this.add(await this.projectNext({ row, upcoming }));
+    }
   }
 
   dispose(): void {

@@ -3,16 +3,16 @@ import { BackendError } from '../../../core/errors.js';
 import type { RowKernel } from '../../../core/kernel.js';
 import { fromRows, type Matrix } from '../../../core/matrix.js';
 import type { Task } from '../../../core/task.js';
-import { Frame } from '../../kernel/frame.js';
 import { completeProjection, type KernelProjection } from '../../kernel/projection.js';
 import type { LearnerSettings } from '../../options.js';
+import type { Runtime } from '../../runtime.js';
 import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
 import type { TrialInput } from '../trial.js';
 import { axesOf } from './axes.js';
 import { type BlockEnd, endBlock } from './block-end.js';
-import { RowBlock } from './block.js';
-import { Dictionary } from './dictionary.js';
-import { remeasure } from './sketch.js';
+import { type BlockInstance, RowBlock } from './block.js';
+import { disposeLive, type Live, openLive } from './live.js';
+import { sketchRows } from './start.js';
 import {
   blockRows,
   type BudgetedCache,
@@ -24,11 +24,7 @@ import {
 /** Budgets' worth of trials between two fresh factorisations, which also renew the frame. */
 const REFACTOR_PERIOD = 16;
 
-/** What can be rebuilt from the state, on any engine. */
-interface Live {
-  readonly dictionary: Dictionary;
-  readonly block: RowBlock;
-}
+type Learning = Pick<ProjectedRow, 'learn' | 'discard'>;
 
 /**
  * The past of a kernel learner beyond its budget: a dictionary of rows, a sketch of the scatter in
@@ -45,6 +41,7 @@ export class BudgetedPast {
   constructor(
     private readonly kernel: RowKernel,
     private readonly settings: LearnerSettings,
+    private readonly runtime: Runtime,
     { state, pending, cache }: SavedBudgetedState,
   ) {
     this.state = state;
@@ -62,22 +59,17 @@ export class BudgetedPast {
 
   async project(engine: Engine, input: TrialInput): Promise<ProjectedRow> {
     try {
-      const { dictionary, block } = this.liveOn(engine) ?? (await this.open(engine, input.task));
-      const instance = await block.projectNext(input);
+      const live = this.liveOn(engine) ?? (await this.open(engine, input.task));
+      const instance = await live.block.projectNext(input);
       const { coordinates, squaredNorm } = instance.centred;
-      const { spectrum } = block;
-      if (!block.endsWith(instance.row)) {
-        return { spectrum, coordinates, squaredNorm, learn: () => block.add(instance) };
+      const { spectrum } = live.block;
+      if (instance.row.fitsFrame && !live.block.isEnding) {
+        return { spectrum, coordinates, squaredNorm, learn: () => live.block.add(instance) };
       }
-      const end = await endBlock(dictionary, block, instance, input.task);
-      const learn = (): void => this.takeUp(end, instance.row.fitsFrame);
-      return {
-        spectrum,
-        coordinates,
-        squaredNorm,
-        learn,
-        discard: () => end.renewed?.factor.dispose(),
-      };
+      const learning = await (instance.row.fitsFrame
+        ? this.prepareEnd(live, instance, input.task)
+        : this.prepareFrame(live, input));
+      return { spectrum, coordinates, squaredNorm, ...learning };
     } catch (error) {
       if (error instanceof BackendError) this.release();
       throw error;
@@ -111,8 +103,7 @@ export class BudgetedPast {
   /** Drops all that can be rebuilt from the rows. */
   release(): void {
     this.pending = this.pendingRows();
-    this.live?.block.dispose();
-    this.live?.dictionary.dispose();
+    disposeLive(this.live);
     this.live = this.cache = undefined;
   }
 
@@ -126,53 +117,74 @@ export class BudgetedPast {
     return this.live?.dictionary.engine === engine ? this.live : undefined;
   }
 
-  /** Puts the dictionary on an engine, and takes the block's rows in again. */
-  private async open(engine: Engine, given: Task): Promise<Live> {
+  private async open(engine: Engine, task: Task): Promise<Live> {
     if (this.live) this.release();
-    const { kernel, settings, pending } = this;
-    const [{ center }, task] = [settings, given.silent()];
-    let { state } = this;
+    const { state, pending, kernel, settings } = this;
     const cache = engine.isReproducible ? this.cache : undefined;
-    const dictionary = await (cache
-      ? Dictionary.unpack(
-          engine,
-          new Frame(kernel, center, cache.origin, cache.reach),
-          { ...state, triangle: cache.factor },
-          task,
-        )
-      : Dictionary.factorize(engine, { kernel, center }, { rows: state.rows, pending }, task));
-    let block: RowBlock | undefined;
-    try {
-      if (!cache) {
-        const { ridge, held } = dictionary;
-        state = {
-          ...state,
-          sketch: remeasure(state, held.factor, ridge),
-          ridge,
-          factoredAt: state.trials,
-        };
-      }
-      block = new RowBlock(dictionary, state, settings);
-      const rows = [...(pending ?? [])];
-      for (const [i, row] of rows.entries()) {
-        const upcoming = (count: number): Float64Array[] => rows.slice(i + 1, i + 1 + count);
-        block.add(await block.projectNext({ row, upcoming }));
-      }
-    } catch (error) {
-      block?.dispose();
-      dictionary.dispose();
-      throw error;
-    }
+    const live = await openLive(engine, kernel, settings, { state, pending, cache }, task);
+    if (!live) return this.startOver(engine, task);
     this.pending = this.cache = undefined;
-    return (this.live = { dictionary, block });
+    return (this.live = live);
   }
 
-  private takeUp({ state, renewed }: BlockEnd, keepsFrame: boolean): void {
+  private async prepareEnd(live: Live, last: BlockInstance, task: Task): Promise<Learning> {
+    const end = await endBlock(live.dictionary, live.block, last, task);
+    return { learn: () => this.takeUp(end), discard: () => end.renewed?.factor.dispose() };
+  }
+
+  /** Runs the block again, under a frame and a ridge that suit a row from far outside the present ones. */
+  private async prepareFrame({ dictionary, block }: Live, input: TrialInput): Promise<Learning> {
+    const { kernel, settings } = this;
+    const saved = { state: block.state, pending: this.pendingRows() };
+    const live = (await openLive(
+      dictionary.engine,
+      kernel,
+      settings,
+      saved,
+      input.task,
+      input.row,
+    ))!;
+    try {
+      const instance = await live.block.projectNext(input);
+      const next = live.block.isEnding
+        ? await this.prepareEnd(live, instance, input.task)
+        : { learn: () => live.block.add(instance) };
+      const learn = (): void => {
+        disposeLive(this.live);
+        [this.live, this.state] = [live, live.block.state];
+        next.learn();
+      };
+      const discard = (): void => {
+        next.discard?.();
+        disposeLive(live);
+      };
+      return { learn, discard };
+    } catch (error) {
+      disposeLive(live);
+      throw error;
+    }
+  }
+
+  /** Only the rows of a damaged state can be trusted. */
+  private async startOver(engine: Engine, task: Task): Promise<Live> {
+    const { kernel, settings, runtime } = this;
+    const held = { rows: this.state.rows, largestNorm: 0 };
+    this.state = await sketchRows(engine, kernel, held, settings, {
+      ...runtime,
+      task: task.silent(),
+    });
+    runtime.warn(
+      'The saved learner had lost its accuracy, so it goes on from the rows that it still holds.',
+    );
+    return this.open(engine, task);
+  }
+
+  private takeUp({ state, renewed }: BlockEnd): void {
     const { dictionary, block } = this.live!;
     this.state = state;
     const period = REFACTOR_PERIOD * Math.max(blockRows(state.rows.rows), state.rows.rows);
     try {
-      if (keepsFrame && state.trials < state.factoredAt + period) {
+      if (state.trials < state.factoredAt + period) {
         if (renewed) dictionary.renew(renewed);
         block.dispose();
         this.live = { dictionary, block: new RowBlock(dictionary, state, this.settings) };

@@ -1,5 +1,5 @@
 import type { Engine } from '../../../backend/engine.js';
-import { rowDistance, type RowKernel } from '../../../core/kernel.js';
+import type { RowKernel } from '../../../core/kernel.js';
 import { Matrix, sliceRows, stackRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import { type Resident, using } from '../../../core/resident.js';
@@ -27,19 +27,14 @@ function ridgeFor(engine: Engine, size: number, self: number, raw: number): numb
   return Math.max(ZERO_RIDGE, LEAST_RIDGE * self, rounding);
 }
 
-/** How many of `rows`, from the first on, lie within the frame. `held` is a row that does. */
-export function countFitting(
-  frame: Frame,
-  held: Float64Array,
-  rows: Matrix,
-  prepared: Matrix,
-): number {
-  const fits = (i: number): boolean =>
+/** How many rows, from the first on, lie within the frame. One with no reach holds only its origin. */
+export function countFitting(frame: Frame, prepared: Matrix): number {
+  const fits = (row: Float64Array): boolean =>
     frame.reach > 0
-      ? frame.extent(prepared.row(i)) < FARTHEST_EXTENT
-      : rowDistance(rows.row(i), held, true) === 0;
+      ? frame.extent(row) < FARTHEST_EXTENT
+      : frame.extent(row) === 0 || largestMagnitude(row) === 0;
   let count = 0;
-  while (count < rows.rows && fits(count)) count++;
+  while (count < prepared.rows && fits(prepared.row(count))) count++;
   return count;
 }
 
@@ -105,11 +100,7 @@ export class Dictionary implements Resident {
     task: Task,
   ): Promise<Dictionary> {
     let [frame, served] = [Frame.around(kernel, center, rows), rows];
-    // The block may have begun in another frame.
-    if (
-      pending &&
-      countFitting(frame, rows.row(0), pending, frame.prepare(pending)) < pending.rows
-    ) {
+    if (pending && countFitting(frame, frame.prepare(pending)) < pending.rows) {
       served = stackRows(rows, pending);
       frame = Frame.around(kernel, center, served);
     }

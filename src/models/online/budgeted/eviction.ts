@@ -8,8 +8,13 @@ import { indexOfLargest, range } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
 import { productOf } from '../../../linalg/dense.js';
 import { withScratch } from '../../../linalg/heap.js';
-import { addOuterProduct, type HeapRows, rowOf, rowsIn } from '../../../linalg/products.js';
-import { squaredLength } from './admission.js';
+import {
+  addOuterProduct,
+  type HeapRows,
+  rowOf,
+  rowsIn,
+  squaredLength,
+} from '../../../linalg/products.js';
 import type { BudgetedState } from './state.js';
 
 /** Dictionaries' worth of trials added to every age, so that no row wins by being new alone. */

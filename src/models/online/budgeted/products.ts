@@ -11,7 +11,7 @@ import { countFitting, type Dictionary } from './dictionary.js';
 /** A row with all of the products that its trial needs, taken about the anchor. */
 export interface BlockRow {
   readonly row: Float64Array;
-  /** A row outside the dictionary's frame is the last of its block. */
+  /** If not, it can be projected, but only a dictionary with a new frame can learn it. */
   readonly fitsFrame: boolean;
   /** Its plain kernel with the anchor, which is 0 without one. */
   readonly rawAnchor: number;
@@ -43,7 +43,7 @@ export class BlockProducts implements Resident {
     const { dictionary } = this;
     const { engine, frame, held } = dictionary;
     const all = frame.prepare(rows);
-    const fitting = countFitting(frame, held.rows.row(0), rows, all);
+    const fitting = countFitting(frame, all);
     if (fitting === 0) return [await this.evaluateOutlier(rows.row(0), earlier)];
     const prepared = sliceRows(all, 0, fitting);
     frame.requireComputable(engine, sliceRows(prepared, 0, 1));

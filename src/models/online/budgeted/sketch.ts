@@ -7,7 +7,7 @@ import { copyIn, copyOut, productOf, transposeOf } from '../../../linalg/dense.j
 import { solveSmall } from '../../../linalg/eigensolver.js';
 import { kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
 import { type HeapRows, multiplyInto, rowOf, rowsIn, sliceOf } from '../../../linalg/products.js';
-import type { BudgetedState, Sketch } from './state.js';
+import type { Sketch } from './state.js';
 
 /** A subspace of more than this share of the span saves nothing over the span itself. */
 const LARGEST_SUBSPACE = 0.6;
@@ -110,30 +110,5 @@ export function sketchOf(scatter: Scatter, seeds: readonly number[], factor: Cho
     const meanProducts = copyOut(productOf(scratch, mean, found, { transposed: true })).data;
     factor.toCoefficients(found);
     return { vectors: copyOut(found), values, meanProducts };
-  });
-}
-
-/**
- * The sketch of `state`, measured anew under a fresh factor with this ridge. If the ridge has grown,
- * each vector is projected as a row would be, which shortens the coefficients that rounding could
- * otherwise magnify.
- */
-export function remeasure(state: BudgetedState, factor: Cholesky, ridge: number): Sketch {
-  const { vectors: given, values } = state.sketch;
-  return withScratch((scratch) => {
-    const coefficients = copyIn(scratch, given);
-    const all = rowsIn(scratch.take(given.data.length), given.rows, given.columns);
-    factor.combine(all, coefficients);
-    if (ridge > state.ridge) {
-      factor.toCoordinates(coefficients);
-      kernels().addScaled(
-        all.address,
-        coefficients.address,
-        state.ridge - ridge,
-        given.data.length,
-      );
-    }
-    const [vectors, mean] = [sliceOf(all, 0, values.length), sliceOf(all, values.length)];
-    return sketchOf({ vectors, directions: values.length, mean }, [], factor);
   });
 }

@@ -45,7 +45,7 @@ export async function sketchRows(
     admitted: new Float64Array(size),
     trials: rows.rows,
     trace: model.totalVariance,
-    largestNorm,
+    largestNorm: largestNorm || model.totalVariance / rows.rows,
     ridge: 0,
     factoredAt: 0,
   };

@@ -24,8 +24,7 @@ export function stalenessAfter(
   const share = entrySize > 0 ? trace / matrix.size / entrySize : 1;
   return {
     replaced: staleness.replaced + 1,
-    firstShare:
-      staleness.replaced > 0 ? staleness.firstShare : share,
+    firstShare: staleness.replaced > 0 ? staleness.firstShare : share,
     largestEntrySize: Math.max(staleness.largestEntrySize, entrySize),
   };
 }

@@ -1,0 +1,101 @@
+// The part of the suite of shapes that every change runs. `npm run soak` runs far more of it.
+import { readFileSync } from 'node:fs';
+import { load, OnlineKernelPCA } from 'online-kpca';
+import { describe, expect, test } from 'vitest';
+import { expectClose, expectedErrorsOf, quiet } from '../support/checks.js';
+import { fixture, times, total } from '../support/data.js';
+import { caseOf } from './cases.js';
+import { COLUMNS, SHAPES, streamOf } from './catalogue.js';
+import { checkCase } from './checks.js';
+import { checkInvariants } from './invariants.js';
+import { readSaved } from './oracle.js';
+
+const shapes = Object.keys(SHAPES);
+const OTHERS = ['window', 'exact', 'linear', 'fit', 'sampled', 'pca', 'monitor'];
+const KERNELS = ['laplacian', 'linear', 'cosine', 'polynomial', 'sigmoid', 'function'];
+const inTurn = (list, i) => list[i % list.length];
+
+const cases = shapes.flatMap((shape, i) =>
+  [
+    { model: 'budget', type: 'rbf', columns: 1 + (i % 3) },
+    { model: 'budget', type: inTurn(KERNELS, i), columns: inTurn(COLUMNS, i + (i >> 2)) },
+    { model: inTurn(OTHERS, i) },
+    { model: inTurn(OTHERS, i + 3), columns: inTurn(COLUMNS, i) },
+    {
+      model: i % 2 ? 'budget' : inTurn(OTHERS, i),
+      backend: 'webgpu',
+      columns: 2,
+      count: i % 2 ? 200 : 60,
+      held: 8,
+    },
+  ].map((fixed, j) => caseOf(10 * i + j, { small: true, shape, backend: 'cpu', ...fixed })),
+);
+
+// A failed check throws. Only the kernels that may be refused can end in any other way.
+test.each(cases.map((given) => [given.name, given]))('%s', async (_, given) => {
+  const mayBeRefused = /polynomial|sigmoid|function/.test(given.name);
+  expect(mayBeRefused ? ['passed', 'refused'] : ['passed']).toContain(await checkCase(given));
+});
+
+const lossOf = (trials) => total(trials.map((trial) => trial.expectedError));
+
+describe('a walk in two columns, with a budget far above its numerical rank', () => {
+  const options = { kernel: { type: 'rbf', gamma: 0.5 }, components: 8, budget: 256, ...quiet };
+  const [, ...lines] = readFileSync(fixture('walk.csv'), 'utf8').trim().split('\n');
+  const rows = lines.map((line) => line.split(',').map(Number));
+
+  test.each(['cpu', 'webgpu'])('loses what the first release did, on %s', async (backend) => {
+    const first = await OnlineKernelPCA.create(options);
+    await first.stepMany(rows.slice(0, 600));
+    const learner = await load(await first.save(), { backend, ...quiet });
+    await learner.stepMany(rows.slice(600));
+    expectClose(learner.totalExpectedError / rows.length, 0.00448, 0.02);
+    checkInvariants(readSaved(await learner.save()), learner.kernel, 1e-3);
+  });
+
+  test('goes on from the state in which the second release died, and says so', async () => {
+    const warnings = [];
+    const onWarning = (message) => warnings.push(message);
+    const learner = await load(readFileSync(fixture('saved/v2/dead.model')), { onWarning });
+    const trials = await learner.stepMany(rows.slice(learner.trials));
+    expect(warnings).toEqual([expect.stringMatching(/lost its accuracy/)]);
+    expect(learner.trials).toBe(rows.length);
+    expect(lossOf(trials.slice(100)) / (trials.length - 100)).toBeLessThan(0.005);
+    checkInvariants(readSaved(await learner.save()), learner.kernel);
+  });
+});
+
+test.each(['rbf', 'laplacian'])(
+  'rows that differ in their last digit do not spoil a far one (%s)',
+  async (type) => {
+    const still = times(100, (i) => [0.3 + 6e-17 * (i % 3), 1]);
+    const rows = [...still, ...streamOf('gaussian', 2, 1)(10)];
+    const errorsWith = (budget) =>
+      expectedErrorsOf(OnlineKernelPCA, rows, {
+        kernel: { type },
+        budget,
+        learningRate: Infinity,
+        ...quiet,
+      });
+    const [budgeted, exact] = [await errorsWith(24), await errorsWith(Infinity)];
+    const [a, b] = [still[0], rows[100]];
+    const distance = total(a.map((value, j) => Math.abs(value - b[j]) ** (type === 'rbf' ? 2 : 1)));
+    expect(budgeted[100]).toBeGreaterThan(0.1 * distance * Math.exp(-distance));
+    expect(budgeted[100]).toBeLessThanOrEqual(2 - 2 * Math.exp(-distance / 2) + 1e-12);
+    expectClose(budgeted.slice(101), exact.slice(101), 1e-6);
+  },
+);
+
+test('a window goes on when a constant run gives way to another', async () => {
+  const rows = [...times(8, () => [1]), ...times(20, (i) => [-2 - i])];
+  const errors = await expectedErrorsOf(OnlineKernelPCA, rows, {
+    kernel: { type: 'cosine' },
+    window: 6,
+  });
+  expectClose(
+    errors.slice(-10),
+    times(10, () => 0),
+    1e-12,
+    1,
+  );
+});
