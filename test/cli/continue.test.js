@@ -12,7 +12,6 @@ import { load } from 'online-kpca';
 import { expect, test, vi } from 'vitest';
 import { run, scratchFolder, start } from '../support/command.js';
 import { cloud } from '../support/data.js';
-import { cloud } from '../support/data.js';
 
 const cwd = scratchFolder();
 const at = (name) => join(cwd, name);
