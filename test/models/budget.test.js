@@ -1,4 +1,5 @@
-import { KernelPCA, OnlineKernelPCA } from 'online-kpca';
+import { setImmediate } from 'node:timers/promises';
+import { KernelPCA, load, OnlineKernelPCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import {
   BACKENDS,
@@ -160,23 +161,24 @@ test('a long stream neither grows the state nor drifts', async () => {
   expect(Math.abs(parts[3].bytes - parts[1].bytes)).toBeLessThan(32);
 });
 
-test('past the budget, a device is read at most once in 64 rows, and agrees with the CPU', async () => {
-  const errorsOn = async (backend) => {
-    const learner = await OnlineKernelPCA.create({
-      kernel: digitKernel,
-      components: 4,
-      budget: 48,
-      backend,
-    });
-    await learner.stepMany(digits.slice(0, 48 + 64));
-    const before = counts.readbacks;
-    const trials = await learner.stepMany(digits.slice(112, 112 + 320));
-    return {
-      loss: total(trials.map((trial) => trial.expectedError)),
-      readbacks: counts.readbacks - before,
-    };
+test('past the budget, a device is read once in 256 rows, a batch ahead of the trials', async () => {
+  const first = await OnlineKernelPCA.create({ kernel: digitKernel, components: 4, budget: 48 });
+  await first.stepMany(digits.slice(0, 60));
+  const bytes = await first.save();
+  const runOn = async (backend) => {
+    const learner = await load(bytes, { backend });
+    await learner.step(digits[60]);
+    const [before, readbacks, errors] = [counts.readbacks, [], []];
+    for await (const trial of learner.run(digits.slice(61, 61 + 768))) {
+      // A score uses the device while the next batch is on its way.
+      if (errors.push(trial.expectedError) === 700) await learner.score([digits[0]]);
+      await setImmediate();
+      readbacks.push(counts.readbacks - before);
+    }
+    return { errors, readbacks };
   };
-  const [gpu, cpu] = [await errorsOn({ device: await newDevice() }), await errorsOn('cpu')];
-  expect(gpu.readbacks).toBe(320 / 64);
-  expectClose(gpu.loss, cpu.loss, 1e-3);
+  const [gpu, cpu] = [await runOn({ device: await newDevice() }), await runOn('cpu')];
+  expect([200, 450, 690, 767].map((t) => gpu.readbacks[t])).toEqual([2, 3, 3, 4]);
+  expectClose(gpu.errors.slice(0, 60), cpu.errors.slice(0, 60), 1e-3);
+  expectClose(total(gpu.errors), total(cpu.errors), 5e-3);
 });

@@ -59,6 +59,14 @@ describe.each(Object.keys(LEARNERS))('a learner (%s)', (name) => {
   });
 });
 
+test('a learner that is saved just as its budget fills keeps its rate', async () => {
+  const data = cloud(50, 2);
+  const learner = await OnlineKernelPCA.create({ budget: 40 });
+  await learner.stepMany(data.slice(0, 40));
+  const loaded = await load(await learner.save());
+  expect(await loaded.stepMany(data.slice(40))).toEqual(await learner.stepMany(data.slice(40)));
+});
+
 test.each([
   [PCA, {}],
   [KernelPCA, { kernel: digitKernel }],

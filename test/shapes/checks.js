@@ -61,15 +61,18 @@ async function checkBatching(create, { rows, options, random }, expected) {
   let model = await create();
   const found = [];
   while (found.length < rows.length) {
+    const length = 1 + random.integer(random.pick([3, rows.length / 2]));
+    // One batch ends just as the budget or the window fills.
+    const filling = (options.budget ?? options.window) - found.length;
     const batch = rows.slice(
       found.length,
-      found.length + 1 + random.integer(random.pick([3, rows.length / 2])),
+      found.length + (filling > 0 ? Math.min(filling, length) : length),
     );
     const way = random.integer(4);
     if (way === 0) for (const row of batch.slice(0, 10)) found.push(await model.step(row));
     else if (way === 1) for await (const result of model.run(batch)) found.push(result);
     else found.push(...(await model.stepMany(batch)));
-    if (random.integer(3) > 0) continue;
+    if (random.integer(3) > 0 && batch.length !== filling) continue;
     const bytes = await model.save();
     model.dispose();
     model = await load(bytes, runtimeOf(options));

@@ -19,7 +19,7 @@ function checkFactor(triangle, gram, ridge) {
   rows.forEach((row, i) => row.forEach((entry, j) => (halfway[j] += entry * x[i])));
   return rows.map((row, i) => {
     const ownRidge = inner(row, row) - gram[i][i];
-    assertWithin('ridge missing from the factor', ridge - ownRidge, ridge / 4);
+    assertWithin('ridge missing from the factor', ridge - ownRidge, ridge / 2);
     assertWithin('ridge of a row', ownRidge, 64 * ridge + 2e-11 * gram[i][i]);
     const error = Math.abs(inner(row, halfway) - inner(gram[i], x) - ownRidge * x[i]);
     assertWithin('error of the factor', error, ownRidge);

@@ -1,8 +1,8 @@
 // The part of the suite of shapes that every change runs. `npm run soak` runs far more of it.
 import { readFileSync } from 'node:fs';
-import { load, OnlineKernelPCA } from 'online-kpca';
+import { load, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import { expectClose, expectedErrorsOf, quiet } from '../support/checks.js';
+import { expectClose, expectedErrorsOf, quiet, trialsOf } from '../support/checks.js';
 import { fixture, times, total } from '../support/data.js';
 import { caseOf } from './cases.js';
 import { COLUMNS, SHAPES, streamOf } from './catalogue.js';
@@ -99,3 +99,29 @@ test('a window goes on when a constant run gives way to another', async () => {
     1,
   );
 });
+
+test('a small column is resolved beside a counter', async () => {
+  const learner = await OnlineKernelPCA.create({ kernel: { type: 'linear' }, budget: 48 });
+  const rows = times(600, (t) => [1000 * t, Math.sin(t / 5)]);
+  await learner.stepMany(rows);
+  const { eigenvalues } = await PCA.fit(rows);
+  expectClose((await learner.snapshot()).eigenvalues[1], eigenvalues[1], 0.01);
+});
+
+test.each([{}, { mixing: 0.05 }, { learningRate: 1e-3 }, { learningRate: Infinity }])(
+  'OnlinePCA of wide rows, which holds only some eigenvectors, equals the full solver (%j)',
+  async (own) => {
+    const rows = streamOf('hopping cluster', 100, 3)(60);
+    const options = { components: 3, ...own };
+    const [held, full] = [
+      await trialsOf(OnlinePCA, rows, options),
+      await trialsOf(OnlinePCA, rows, { ...options, solver: 'full' }),
+    ];
+    expectClose(
+      held.map((trial) => trial.expectedError),
+      full.map((trial) => trial.expectedError),
+      1e-9,
+    );
+    expectClose(total(held.map((trial) => trial.error)), lossOf(held), 0.25);
+  },
+);

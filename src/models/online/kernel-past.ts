@@ -167,7 +167,9 @@ export class KernelPast {
     if (held.rows.rows === this.retention.budget) {
       // This trial is still exact, and its row is the first that the sketch learns.
       projected.discard?.();
-      const state = await sketchRows(engine, kernel, held, this.settings, {
+      const { largestNorm, unit } = projected.spectrum;
+      const full = { rows: held.rows, largestNorm: largestNorm * unit };
+      const state = await sketchRows(engine, kernel, full, this.settings, {
         ...this.runtime,
         task,
       });

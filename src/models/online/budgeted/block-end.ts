@@ -10,7 +10,7 @@ import { type HeapRows, rowOf, sliceOf, squaredLength } from '../../../linalg/pr
 import { strideFor } from '../../../linalg/tridiagonal.js';
 import { admitRows, peaksOf } from './admission.js';
 import type { BlockInstance, RowBlock } from './block.js';
-import type { Dictionary, DictionaryRows } from './dictionary.js';
+import type { Dictionary, Renewal } from './dictionary.js';
 import { ageOf, chooseEvictions, estimateWorths } from './eviction.js';
 import type { BlockRow } from './products.js';
 import { centringWeights, sketchOf } from './sketch.js';
@@ -29,7 +29,7 @@ const SEEDS = 16;
 export interface BlockEnd {
   readonly state: BudgetedState;
   /** Unless no row was exchanged. Its factor is the caller's to dispose of. */
-  readonly renewed?: DictionaryRows;
+  readonly renewed?: Renewal;
 }
 
 /** Under a kernel that is slightly indefinite, a projection can be longer than its row. */
@@ -132,6 +132,7 @@ export function endBlock(
       rows: fromRows(slots.map((slot) => sources[slot])),
       anchorValues: Float64Array.from(slots, (slot) => anchors[slot]),
       factor,
+      kept: slots.filter((slot) => slot < state.rows.rows),
     };
     const admitted = Float64Array.from(kept, (position) => state.admitted[position] ?? next.trials);
     return { state: { ...next, rows: renewed.rows, admitted }, renewed };

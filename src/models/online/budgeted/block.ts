@@ -1,5 +1,5 @@
 import { featureDimension } from '../../../core/kernel.js';
-import { fromRows, type Matrix, sliceRows } from '../../../core/matrix.js';
+import { type Matrix, sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import { type Resident, using } from '../../../core/resident.js';
 import { dot, rowsAreEqual } from '../../../core/vector.js';
@@ -97,23 +97,20 @@ export class RowBlock implements Resident {
   }
 
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
-  async projectNext({
-    row,
-    upcoming,
-  }: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockInstance> {
+  async projectNext(input: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockInstance> {
+    const { products, rows } = this;
     const expected = this.ahead?.rows[this.ahead.first];
-    if (!expected || !rowsAreEqual(expected.row, row)) {
-      // A function gains nothing from a batch, and might fail on a row before its turn.
-      const room = typeof this.dictionary.frame.kernel === 'function' ? 1 : this.leading.room;
+    if (!expected || !rowsAreEqual(expected.row, input.row)) {
       // Rows that were prepared but did not come would pile up, so the collector gets them.
       if (expected) this.buffers.length = 0;
       this.ahead?.dispose();
       this.ahead = undefined;
-      const rows = fromRows([row, ...upcoming(room - 1)]);
-      const evaluated = await this.products.evaluate(rows, this.rows, true);
-      this.ahead = this.leading.carry(evaluated);
-      const [{ fitsFrame, values, withRows }] = evaluated;
-      if (fitsFrame) this.buffers.push(rows.data, values, withRows);
+      const tile = await this.dictionary.lookahead.take(input, this.leading.room);
+      const related = tile
+        ? await products.relate(tile, rows, true)
+        : [await products.relateOutlier(input.row.slice(), rows)];
+      this.ahead = this.leading.carry(related);
+      if (tile) this.buffers.push(tile.rows.data, tile.values.data, related[0].withRows);
     }
     return this.project(this.ahead!, this.ahead!.first);
   }
@@ -123,7 +120,9 @@ export class RowBlock implements Resident {
     const evaluated: BlockRow[] = [];
     while (evaluated.length < rows.rows) {
       const rest = sliceRows(rows, evaluated.length);
-      evaluated.push(...(await this.products.evaluate(rest, this.rows, false)));
+      const tile = await this.dictionary.lookahead.evaluate(rest);
+      if (tile) evaluated.push(...(await this.products.relate(tile, this.rows, false)));
+      else evaluated.push(await this.products.relateOutlier(rest.row(0), this.rows));
     }
     const carried = this.leading.carry(evaluated);
     return using(carried, async () => evaluated.map((_, i) => this.project(carried, i)));

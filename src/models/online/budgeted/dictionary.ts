@@ -9,33 +9,30 @@ import { Cholesky } from '../../../linalg/cholesky.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import { Frame } from '../../kernel/frame.js';
 import { GramMatrix } from '../../kernel/gram-matrix.js';
-import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
 import { evaluateKernel } from '../../kernel/projection.js';
+import { countFitting, Lookahead } from './lookahead.js';
 
-/** The least ridge, as a share of the largest squared length about the anchor. */
-const LEAST_RIDGE = 1e-11;
+/**
+ * The least ridge, as a share of the largest squared length about the anchor. A distance found from
+ * norms, or a user's function, has more rounding than a plain dot product.
+ */
+const LEAST_RIDGE = { dot: 1e-13, other: 1e-11 };
 /** A ridge past this share of the kernel's size would change the answer rather than steady it. */
 const LARGEST_RIDGE = 0.5;
 /** For rows that are all 0 in feature space. */
 const ZERO_RIDGE = 1e-250;
-/** A row this far out in the frame would bring more rounding than the ridge covers. */
-const FARTHEST_EXTENT = 4;
 
 /** The ridge that covers the rounding of `size` products with a row, whose plain kernel is `raw`. */
-function ridgeFor(engine: Engine, size: number, self: number, raw: number): number {
+function ridgeFor(
+  engine: Engine,
+  { kernel, formula }: Frame,
+  size: number,
+  self: number,
+  raw: number,
+): number {
   const rounding = 4 * engine.epsilon * Math.sqrt(size) * Math.max(self / 2, Math.abs(raw));
-  return Math.max(ZERO_RIDGE, LEAST_RIDGE * self, rounding);
-}
-
-/** How many rows, from the first on, lie within the frame. One with no reach holds only its origin. */
-export function countFitting(frame: Frame, prepared: Matrix): number {
-  const fits = (row: Float64Array): boolean =>
-    frame.reach > 0
-      ? frame.extent(row) < FARTHEST_EXTENT
-      : frame.extent(row) === 0 || largestMagnitude(row) === 0;
-  let count = 0;
-  while (count < prepared.rows && fits(prepared.row(count))) count++;
-  return count;
+  const isDot = typeof kernel !== 'function' && formula.measure === 'dot';
+  return Math.max(ZERO_RIDGE, LEAST_RIDGE[isDot ? 'dot' : 'other'] * self, rounding);
 }
 
 /** The anchor's plain kernel with each row, or zeros without centring. */
@@ -67,12 +64,17 @@ export interface DictionaryRows {
   readonly factor: Cholesky;
 }
 
+/** Other rows within the same frame: first those that were at the positions `kept`, and then new ones. */
+export interface Renewal extends DictionaryRows {
+  readonly kept: readonly number[];
+}
+
 /**
  * The rows in whose span a learner past its budget lives. With centring, row 0 is a fixed anchor
  * and the features are φ(x) − φ(anchor), so no offset is ever stored.
  */
 export class Dictionary implements Resident {
-  readonly points: KernelRows;
+  readonly lookahead: Lookahead;
 
   /** It takes over the factor, also if it fails. */
   private constructor(
@@ -82,10 +84,7 @@ export class Dictionary implements Resident {
     public held: DictionaryRows,
   ) {
     try {
-      const prepared = frame.prepare(held.rows);
-      frame.requireComputable(engine, prepared);
-      this.points = createKernelRows(engine, frame, prepared.rows);
-      this.points.write(0, prepared);
+      this.lookahead = new Lookahead(engine, frame, held.rows);
     } catch (error) {
       held.factor.dispose();
       throw error;
@@ -121,7 +120,7 @@ export class Dictionary implements Resident {
       gram.row(i).set(aboutAnchor(frame, anchorValues, values.row(i + Number(center))));
     }
     const largest = Math.max(ZERO_RIDGE, LARGEST_RIDGE * Math.max(self / 2, raw));
-    for (let ridge = ridgeFor(engine, size, self, raw); ridge <= largest; ridge *= 30) {
+    for (let ridge = ridgeFor(engine, frame, size, self, raw); ridge <= largest; ridge *= 30) {
       const factor = await Cholesky.of(gram, ridge, task);
       if (!factor) continue;
       recycle(values.data, gram.data);
@@ -149,7 +148,7 @@ export class Dictionary implements Resident {
 
   /** The ridge that a row needs, which is more than the dictionary's if the row is larger. */
   ridgeOf(self: number, raw: number): number {
-    return Math.max(this.ridge, ridgeFor(this.engine, this.size, self, raw));
+    return Math.max(this.ridge, ridgeFor(this.engine, this.frame, this.size, self, raw));
   }
 
   /** Turns a row's kernel values, in units, into its products with the rows after the anchor. */
@@ -157,17 +156,14 @@ export class Dictionary implements Resident {
     return aboutAnchor(this.frame, this.held.anchorValues, raw);
   }
 
-  /** Takes over other rows, which must lie within the frame. */
-  renew(held: DictionaryRows): void {
+  renew(held: Renewal): void {
     this.held.factor.dispose();
     this.held = held;
-    const prepared = this.frame.prepare(held.rows);
-    this.points.write(0, prepared);
-    recycle(prepared.data);
+    this.lookahead.renew(held.rows, held.kept);
   }
 
   dispose(): void {
     this.held.factor.dispose();
-    this.points.dispose();
+    this.lookahead.dispose();
   }
 }

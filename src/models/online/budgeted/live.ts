@@ -3,10 +3,10 @@ import type { Engine } from '../../../backend/engine.js';
 import type { RowKernel } from '../../../core/kernel.js';
 import { fromRows } from '../../../core/matrix.js';
 import type { Task } from '../../../core/task.js';
-import { sum } from '../../../core/vector.js';
+import { scale, sum } from '../../../core/vector.js';
 import { copyIn } from '../../../linalg/dense.js';
 import { kernels, withScratch } from '../../../linalg/heap.js';
-import { rowsIn, sliceOf, squaredLength } from '../../../linalg/products.js';
+import { rowOf, rowsIn, sliceOf, squaredLength } from '../../../linalg/products.js';
 import { Frame } from '../../kernel/frame.js';
 import type { LearnerSettings } from '../../options.js';
 import { RowBlock } from './block.js';
@@ -14,8 +14,8 @@ import { Dictionary } from './dictionary.js';
 import { sketchOf } from './sketch.js';
 import type { BudgetedState, SavedBudgetedState } from './state.js';
 
-/** The share of the trace by which a sound sketch can be longer than it says. */
-const TOLERANCE = 0.01;
+/** A sketch that is longer than it says, by this share of the trace, is past mending. */
+const TOLERANCE = 0.2;
 
 export interface Live {
   readonly dictionary: Dictionary;
@@ -28,7 +28,7 @@ function isDamaged(
   lengths: Float64Array,
 ): boolean {
   const meanNorm = sketch.meanProducts.at(-1)!;
-  const ofMean = meanNorm > 0 ? (lengths.at(-1)! - (1 + TOLERANCE) * meanNorm) * trials : 0;
+  const ofMean = meanNorm > 0 ? (lengths.at(-1)! - 1.01 * meanNorm) * trials : 0;
   const ofDirections = sum(lengths.subarray(0, -1)) - Math.min(trace, sum(sketch.values));
   return ridge > 0 && Math.max(ofMean, ofDirections) > TOLERANCE * trace + 10 * trials * ridge;
 }
@@ -36,7 +36,8 @@ function isDamaged(
 /**
  * The state under a dictionary that was factored afresh. If the ridge has grown, each vector is
  * projected as a row would be, which shortens the coefficients that rounding could otherwise magnify.
- * There is none if the sketch is not what it says, as format 2 could save it.
+ * Format 2 could save directions that are longer than they say. They are cut back, and there is no
+ * result if that is not enough.
  */
 function remeasure(
   saved: BudgetedState,
@@ -59,6 +60,9 @@ function remeasure(
     }
     const lengths = Float64Array.from(given, (_, i) => squaredLength(all, i));
     if (mayBeDamaged && isDamaged(saved, lengths)) return undefined;
+    values.forEach((value, i) => {
+      if (lengths[i] > 1.01 * value) scale(rowOf(all, i), Math.sqrt(value / lengths[i]));
+    });
     const [vectors, mean] = [sliceOf(all, 0, values.length), sliceOf(all, values.length)];
     const sketch = sketchOf({ vectors, directions: values.length, mean }, [], held.factor);
     return { ...saved, sketch, ridge, factoredAt: saved.trials };

@@ -1,12 +1,13 @@
 // The products in feature space of new rows with the dictionary's rows and with the block's.
 import { kernelChange } from '../../../core/kernel.js';
-import { asRow, fromRows, Matrix, sliceRows } from '../../../core/matrix.js';
+import { asRow, fromRows, Matrix } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { range } from '../../../core/vector.js';
 import { evaluateOutlier } from '../../kernel/gram-matrix.js';
 import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
-import { countFitting, type Dictionary } from './dictionary.js';
+import type { Dictionary } from './dictionary.js';
+import type { Tile } from './lookahead.js';
 
 /** A row with all of the products that its trial needs, taken about the anchor. */
 export interface BlockRow {
@@ -35,31 +36,49 @@ export class BlockProducts implements Resident {
     this.points = createKernelRows(engine.finer ?? engine, frame, capacity);
   }
 
-  /**
-   * Evaluates the first of `rows`, and as many of the next as lie within the frame with it. They come
-   * after `earlier`: in turn, or if not `inTurn`, each as the next.
-   */
-  async evaluate(rows: Matrix, earlier: readonly BlockRow[], inTurn: boolean): Promise<BlockRow[]> {
-    const { dictionary } = this;
-    const { engine, frame, held } = dictionary;
-    const all = frame.prepare(rows);
-    const fitting = countFitting(frame, all);
-    if (fitting === 0) return [await this.evaluateOutlier(rows.row(0), earlier)];
-    const prepared = sliceRows(all, 0, fitting);
-    frame.requireComputable(engine, sliceRows(prepared, 0, 1));
-    const tile = await dictionary.points.evaluate(prepared, held.rows.rows);
-
+  /** The rows of a tile, which come after `earlier`: in turn, or if not `inTurn`, each as the next. */
+  async relate(
+    { rows, prepared, values }: Tile,
+    earlier: readonly BlockRow[],
+    inTurn: boolean,
+  ): Promise<BlockRow[]> {
     if (inTurn) this.points.write(earlier.length, prepared);
-    const count = earlier.length + (inTurn ? fitting - 1 : 0);
-    const cross = count > 0 ? await this.points.evaluate(prepared, count) : new Matrix(fitting, 0);
+    const count = earlier.length + (inTurn ? rows.rows - 1 : 0);
+    const cross =
+      count > 0 ? await this.points.evaluate(prepared, count) : new Matrix(rows.rows, 0);
     const anchors = earlier.map(({ rawAnchor }) => rawAnchor);
-    const evaluated = range(fitting).map((i) => {
-      const found = this.complete(rows.row(i), prepared.row(i), tile.row(i), cross.row(i), anchors);
+    const evaluated = range(rows.rows).map((i) => {
+      const found = this.complete(
+        rows.row(i),
+        prepared.row(i),
+        values.row(i),
+        cross.row(i),
+        anchors,
+      );
       if (inTurn) anchors.push(found.rawAnchor);
       return found;
     });
-    recycle(all.data);
+    recycle(prepared.data);
     return evaluated;
+  }
+
+  /** A row outside the frame, all on the host. */
+  async relateOutlier(row: Float64Array, earlier: readonly BlockRow[]): Promise<BlockRow> {
+    const { engine, frame, held } = this.dictionary;
+    const others = fromRows([...held.rows, ...earlier.map((each) => each.row)]);
+    const raw = await evaluateOutlier(engine, frame, others, row);
+    const [size, anchors] = [held.rows.rows, earlier.map(({ rawAnchor }) => rawAnchor)];
+    const prepared = frame.prepare(asRow(row)).data;
+    const found = this.complete(row, prepared, raw.subarray(0, size), raw.subarray(size), anchors);
+    const { kernel } = frame;
+    if (frame.formula.finish === 'expm1' && typeof kernel !== 'function' && 'gamma' in kernel) {
+      // Seen from afar, the others differ from the anchor by less than the values' own rounding.
+      const offsets = [...held.anchorValues, ...anchors];
+      for (let j = 1; j < raw.length; j++) {
+        raw[j] = kernelChange(kernel, row, others.row(0), others.row(j)) - offsets[j];
+      }
+    }
+    return { ...found, fitsFrame: false };
   }
 
   dispose(): void {
@@ -84,26 +103,5 @@ export class BlockProducts implements Resident {
     const self = rawSelf - rawAnchor - shift;
     const [ridge, values] = [dictionary.ridgeOf(self, rawSelf), dictionary.aboutAnchor(raw)];
     return { row, fitsFrame: true, rawAnchor, ridge, self, values, withRows };
-  }
-
-  private async evaluateOutlier(
-    row: Float64Array,
-    earlier: readonly BlockRow[],
-  ): Promise<BlockRow> {
-    const { engine, frame, held } = this.dictionary;
-    const others = fromRows([...held.rows, ...earlier.map((each) => each.row)]);
-    const raw = await evaluateOutlier(engine, frame, others, row);
-    const [size, anchors] = [held.rows.rows, earlier.map(({ rawAnchor }) => rawAnchor)];
-    const prepared = frame.prepare(asRow(row)).data;
-    const found = this.complete(row, prepared, raw.subarray(0, size), raw.subarray(size), anchors);
-    const { kernel } = frame;
-    if (frame.formula.finish === 'expm1' && typeof kernel !== 'function' && 'gamma' in kernel) {
-      // Seen from afar, the others differ from the anchor by less than the values' own rounding.
-      const offsets = [...held.anchorValues, ...anchors];
-      for (let j = 1; j < raw.length; j++) {
-        raw[j] = kernelChange(kernel, row, others.row(0), others.row(j)) - offsets[j];
-      }
-    }
-    return { ...found, fitsFrame: false };
   }
 }

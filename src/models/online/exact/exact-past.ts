@@ -28,8 +28,6 @@ const FIRST_CAPACITY = 32;
 
 /** Every row of the past, with its kernel matrix. At `limit` rows, each new one replaces the oldest. */
 export class ExactPast {
-  /** The largest squared norm in feature space, as of the last trial. */
-  largestNorm = 0;
   private store: Matrix;
   private count = 0;
   private oldest = 0;
@@ -76,13 +74,12 @@ export class ExactPast {
     try {
       const gram = await this.gramFor(engine, kernel, row, task);
       const problem = this.problemOf(gram);
-      const { summary, unit, leavingSlot } = problem;
+      const { summary, leavingSlot } = problem;
       const kernelRow = await gram.evaluate(row, this.rows, leavingSlot);
       requireSound(kernel, summary, this.rows, row, centredSelf(summary, kernelRow));
       const solution = await solveExactly(problem, [kernelRow], this.solver, this.settings, task);
       const learn = (): void => {
         const slot = leavingSlot ?? this.count;
-        this.largestNorm = summary.largestDiagonal * unit;
         if (this.solver.updated !== solution.next.updated) this.solver.updated?.dispose();
         recycleSubspace(this.solver.subspace);
         this.solver = solution.next;

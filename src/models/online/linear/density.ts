@@ -1,32 +1,25 @@
 // The density matrix W of Algorithm 3, held as the eigenpairs of −log W so that nothing overflows.
 import type { Engine } from '../../../backend/engine.js';
-import { asRow, diagonalMatrix, type Matrix } from '../../../core/matrix.js';
+import { diagonalMatrix, type Matrix } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Task } from '../../../core/task.js';
 import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
 import { excessOverThreshold } from '../../../entropic/threshold.js';
-import { copyIn, orthonormalRows } from '../../../linalg/dense.js';
+import { orthonormalRows } from '../../../linalg/dense.js';
 import type { Eigenpairs } from '../../../linalg/eigensolver.js';
-import { Block, withScratch } from '../../../linalg/heap.js';
-import {
-  addOuterProduct,
-  combineRows,
-  dotsInto,
-  multiplyInto,
-  rowsIn,
-} from '../../../linalg/products.js';
 import { solveRankOne } from '../../../linalg/rank-one.js';
 import { solveDense } from '../../../spectrum/dense.js';
+import type { Eigenbasis, Projection } from './eigenbasis.js';
 
 /** Up to this size, the secular equation saves nothing over a dense solver. */
 const DENSE_SIZE = 8;
-/** Trials between two repairs of the basis. */
-const STRAIGHTENING_PERIOD = 4;
 
 /** −log W + η·x·xᵀ, before the basis has been turned to match. */
 export interface DensityUpdate {
   /** In the same form as `excess`. */
   readonly values: Float64Array;
+  /** x's direction outside the vectors held, which joins them. */
+  readonly outward?: Float64Array;
   /** The normal of the reflection that gathers x's part on the floor into one direction. */
   readonly normal: Float64Array;
   /** Of the directions above the floor, and that one. */
@@ -55,51 +48,30 @@ async function solveOnEngine(
 }
 
 export class Density {
-  /** Orthonormal rows: the eigenvectors. */
-  private readonly basis: Block;
-
   /**
    * `excess` is −log of each eigenvalue over the cap, descending. Most share the last value, the floor,
    * and a row can lift only one direction off it: so an update is as small as the part above.
    */
   constructor(
     public excess: Float64Array,
-    basis?: Matrix,
-  ) {
-    const size = excess.length;
-    this.basis = Block.lasting(size * size);
-    const entries = this.basis.view();
-    if (basis) entries.set(basis.data);
-    else {
-      entries.fill(0);
-      for (let i = 0; i < size; i++) entries[i * (size + 1)] = 1;
-    }
-  }
+    readonly basis: Eigenbasis,
+  ) {}
 
   get countAboveFloor(): number {
     return this.excess.indexOf(this.excess[this.excess.length - 1]);
   }
 
-  /** A copy of the first `count` eigenvectors. */
-  eigenvectors(count = this.excess.length): Matrix {
-    return this.basis.toMatrix(Math.min(count, this.excess.length), this.excess.length);
-  }
-
-  /** A vector's coordinates in the eigenbasis. */
-  project(vector: Float64Array): Float64Array {
-    const size = vector.length;
-    return withScratch((scratch) => {
-      const out = scratch.take(size);
-      dotsInto(out.address(), copyIn(scratch, asRow(vector)), rowsIn(this.basis, size, size));
-      return out.read();
-    });
-  }
-
   /** Adds z·zᵀ, given in the eigenbasis. With `isFull`, the whole matrix is decomposed, as printed. */
-  async plan(engine: Engine, z: Float64Array, isFull: boolean, task: Task): Promise<DensityUpdate> {
+  async plan(
+    engine: Engine,
+    { coordinates, outward }: Projection,
+    isFull: boolean,
+    task: Task,
+  ): Promise<DensityUpdate> {
     const { excess } = this;
+    const z = coordinates.subarray(0, this.basis.count + Number(Boolean(outward)));
     const floor = excess[excess.length - 1];
-    const last = isFull ? excess.length - 1 : this.countAboveFloor;
+    const last = Math.min(z.length - 1, isFull ? Infinity : this.countAboveFloor);
     const gathered = z.slice(0, last + 1);
     gathered[last] = (z[last] > 0 ? -1 : 1) * norm(z.subarray(last));
     const normal = z.slice(last);
@@ -117,49 +89,16 @@ export class Density {
       if (solved.values[i] > noise) values[i] = floor + solved.values[i];
       if (i > 0) values[i] = Math.min(values[i], values[i - 1]);
     }
-    return { values, normal, rotation: solved.vectors };
+    return { values, outward, normal, rotation: solved.vectors };
   }
 
   /** Turns the basis to match an update of trial `index`, and takes on the new eigenvalues. */
-  apply({ normal, rotation }: DensityUpdate, excess: Float64Array, index: number): void {
-    const size = excess.length;
-    withScratch((scratch) => {
-      const [weights, combined] = [scratch.copy(normal).address(), scratch.take(size).address()];
-      const floor = rowsIn(this.basis, normal.length, size, size - normal.length);
-      combineRows(combined, weights, floor);
-      addOuterProduct(floor, -1, [weights, combined]);
-      const count = rotation.rows;
-      const before = scratch.take(count * size);
-      before.write(this.basis.view(0, count * size));
-      multiplyInto(
-        rowsIn(this.basis, count, size),
-        copyIn(scratch, rotation),
-        rowsIn(before, count, size),
-      );
-    });
+  apply({ outward, normal, rotation }: DensityUpdate, excess: Float64Array, index: number): void {
+    if (outward) this.basis.extend(outward);
+    this.basis.turn(normal, rotation);
     recycle(rotation.data);
     this.excess = excess;
-    if (index % STRAIGHTENING_PERIOD === 0) this.straighten((index / STRAIGHTENING_PERIOD) % size);
-  }
-
-  dispose(): void {
-    this.basis.dispose();
-  }
-
-  /** Makes one row orthonormal to the rest again. Done in turn, this keeps rounding from growing. */
-  private straighten(index: number): void {
-    const size = this.excess.length;
-    withScratch((scratch) => {
-      const [row, overlaps] = [scratch.take(size), scratch.take(size)];
-      row.write(this.basis.view(index * size, (index + 1) * size));
-      const [vector, basis] = [rowsIn(row, 1, size), rowsIn(this.basis, size, size)];
-      dotsInto(overlaps.address(), vector, basis);
-      overlaps.view()[index] = 0;
-      const excess = scratch.take(size);
-      combineRows(excess.address(), overlaps.address(), basis);
-      addScaled(row.view(), excess.view(), -1);
-      this.basis.write(scale(row.view(), 1 / norm(row.view())), index * size);
-    });
+    this.basis.tidy(index, this.countAboveFloor);
   }
 }
 

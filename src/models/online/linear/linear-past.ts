@@ -1,15 +1,16 @@
 import { NumericalError } from '../../../core/errors.js';
-import { diagonalOf, type Matrix, mirrorLower } from '../../../core/matrix.js';
-import { addScaled, dot, scale, sum } from '../../../core/vector.js';
+import { diagonalOf } from '../../../core/matrix.js';
+import { createRandom, uniformAt } from '../../../core/random.js';
+import { allocateCopy, recycle } from '../../../core/recycling.js';
+import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
 import { automaticRate } from '../../../entropic/bounds.js';
 import { chanceOfExcess } from '../../../entropic/threshold.js';
-import { Block, withScratch } from '../../../linalg/heap.js';
-import { addOuterProduct, rowsIn } from '../../../linalg/products.js';
 import { requireSquarable } from '../../linear.js';
 import type { LearnerSettings } from '../../options.js';
 import type { SavedRecord } from '../../saving/record.js';
 import type { Instance } from '../trial.js';
 import { capped, Density } from './density.js';
+import { Eigenbasis, type Projection } from './eigenbasis.js';
 import {
   readRecentTrials,
   recentMean,
@@ -17,6 +18,7 @@ import {
   type RecentTrials,
   withTrial,
 } from './horizon.js';
+import { Scatter } from './scatter.js';
 
 /** Beyond this, η·‖x‖² summed over a stream could overflow. */
 const LARGEST_EXPONENT = 1e280;
@@ -26,7 +28,7 @@ export interface LinearSettings extends LearnerSettings {
 }
 
 /** A row about the mean, in the eigenbasis of W. */
-export interface LinearInstance extends Instance {
+export interface LinearInstance extends Instance, Projection {
   readonly row: Float64Array;
 }
 
@@ -35,8 +37,8 @@ export class LinearPast {
   readonly density: Density;
   private trials = 0;
   private readonly mean: Float64Array;
-  /** Its lower triangle, for snapshots only: the trials never look at it. */
-  private readonly scatter: Block;
+  /** For snapshots only: the trials never look at it. */
+  readonly scatter: Scatter;
   /** Q² and L̂ for the automatic rate. */
   private largestNorm = 0;
   private loss = 0;
@@ -51,23 +53,17 @@ export class LinearPast {
     const state = saved?.state;
     const uniform = new Float64Array(columns);
     const first = this.hedges ? capped(uniform, settings.components, 0) : uniform;
-    const scatter = state?.matrix('scatter', columns, columns);
-    this.density = new Density(
-      state?.vector('excess', columns) ?? first,
-      state?.matrix('basis', columns, columns),
-    );
+    const excess = state?.vector('excess', columns) ?? first;
+    const least = settings.solver === 'full' ? columns : settings.components;
+    this.density = new Density(excess, new Eigenbasis(columns, least, state));
     this.mean = state?.vector('mean') ?? new Float64Array(columns);
-    this.scatter = Block.lasting(columns * columns);
-    this.scatter
-      .view()
-      .fill(0)
-      .set(scatter?.data ?? []);
+    this.scatter = new Scatter(columns, state);
     this.trials = saved?.trials ?? 0;
     this.largestNorm = state?.number('largestNorm') ?? 0;
     this.loss = state?.number('loss') ?? 0;
     if (settings.mixing === 0 || settings.learningRate !== 'auto') return;
     // Format version 1 has no recent trials, so there all of them make one span.
-    const norms = scatter ? sum(diagonalOf(scatter)) : 0;
+    const norms = state?.version === 1 ? sum(diagonalOf(this.scatter.toMatrix())) : 0;
     this.recent = state?.has('recent')
       ? readRecentTrials(state.record('recent'), columns)
       : { current: { rows: this.trials, mean: this.mean.slice(), norms, loss: this.loss } };
@@ -90,16 +86,43 @@ export class LinearPast {
 
   project(row: Float64Array): LinearInstance {
     const { centre } = this;
-    const centred = row.map((value, i) => value - centre[i]);
+    const centred = allocateCopy(row);
+    addScaled(centred, centre, -1);
     requireSquarable(centred, { tinyToo: this.largestNorm === 0 });
-    return { row, coordinates: this.density.project(centred), squaredNorm: dot(centred, centred) };
+    const instance = {
+      row,
+      ...this.density.basis.project(centred),
+      squaredNorm: dot(centred, centred),
+    };
+    recycle(centred);
+    return instance;
+  }
+
+  /**
+   * The row along the eigenvectors `kept`. Any basis of the floor will do for those that are not held,
+   * and in a random one the part that lies there points in a random direction.
+   */
+  alongKept(instance: Instance, kept: readonly number[], index: number): Instance {
+    const { count } = this.density.basis;
+    if (kept.every((position) => position < count)) return instance;
+    const { normal } = createRandom(2 ** 32 * uniformAt(~this.settings.seed, index));
+    const coordinates = instance.coordinates.map((value, i) => (i < count ? value : normal()));
+    const floor = coordinates.subarray(count);
+    scale(floor, instance.coordinates[count] / norm(floor));
+    return { ...instance, coordinates };
   }
 
   /** √η·x in the eigenbasis, with the weight that centring gives the row. */
-  scaledForUpdate({ coordinates, squaredNorm }: Instance, expectedError: number): Float64Array {
+  scaledForUpdate(
+    { coordinates, outward, squaredNorm }: LinearInstance,
+    expectedError: number,
+  ): Projection {
     const rate = this.hedges ? this.rateFor(squaredNorm, expectedError) : 1;
     if (rate * squaredNorm < LARGEST_EXPONENT) {
-      return scale(coordinates.slice(), Math.sqrt(rate * this.weight));
+      return {
+        coordinates: scale(allocateCopy(coordinates), Math.sqrt(rate * this.weight)),
+        outward,
+      };
     }
     throw new NumericalError(
       "learningRate times this row's squared norm is too large for a double. Lower it, or use Infinity.",
@@ -113,16 +136,13 @@ export class LinearPast {
 
   /** Counts a row towards the mean, the scatter and the rate. */
   record({ row, squaredNorm }: LinearInstance, expectedError: number): void {
-    const { weight, columns, mean, recent } = this;
-    const centred = row.map((value, i) => value - mean[i]);
-    withScratch((scratch) => {
-      const vector = scratch.copy(centred).address();
-      addOuterProduct(rowsIn(this.scatter, columns, columns), weight, [vector, vector], {
-        isLower: true,
-      });
-    });
+    const { weight, mean, recent } = this;
+    const centred = allocateCopy(row);
+    addScaled(centred, mean, -1);
     this.trials++;
     if (this.settings.center) addScaled(mean, centred, 1 / this.trials);
+    this.scatter.add(scale(centred, Math.sqrt(weight)));
+    recycle(centred);
     // The first row has no mean to be centred on, so it must not set the automatic rate either.
     const counted = weight > 0 ? { squaredNorm, loss: expectedError } : { squaredNorm: 0, loss: 0 };
     this.largestNorm = Math.max(this.largestNorm, counted.squaredNorm);
@@ -130,18 +150,14 @@ export class LinearPast {
     this.recent = recent && withTrial(recent, this.settings.mixing, { ...counted, row });
   }
 
-  scatterMatrix(): Matrix {
-    return mirrorLower(this.scatter.toMatrix(this.columns, this.columns));
-  }
-
   toRecord(): object {
     const { density, mean, largestNorm, loss, recent } = this;
-    const [basis, scatter] = [density.eigenvectors(), this.scatterMatrix()];
-    return { basis, excess: density.excess, mean, scatter, largestNorm, loss, recent };
+    const matrices = { ...density.basis.toRecord(), ...this.scatter.toRecord() };
+    return { ...matrices, excess: density.excess, mean, largestNorm, loss, recent };
   }
 
   dispose(): void {
-    this.density.dispose();
+    this.density.basis.dispose();
     this.scatter.dispose();
   }
 

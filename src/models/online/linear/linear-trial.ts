@@ -1,11 +1,12 @@
 // Algorithm 3 of Kuzmin and Warmuth. docs/algorithm.md lists where it departs from the printed one.
 import type { Placement } from '../../../backend/placement.js';
+import { recycle } from '../../../core/recycling.js';
 import { drawCorner } from '../../../entropic/threshold.js';
 import { eigenWork, solvingJob } from '../../cost.js';
 import { compress, expectedErrorOf, type Trial, type TrialInput } from '../trial.js';
 import type { LinearPast, LinearSettings } from './linear-past.js';
 
-/** One trial. Nothing changes until its last two lines, which cannot fail. */
+/** One trial. Nothing changes until its step 8, which cannot fail. */
 export async function runLinearTrial(
   past: LinearPast,
   { index, row, task }: TrialInput,
@@ -20,13 +21,13 @@ export async function runLinearTrial(
   // 4. Receive the instance.
   const instance = past.project(row);
   // 5. The projection onto the eigenvectors outside the corner, and its approximation error.
-  const { coordinates, error } = compress(instance, kept, components);
+  const { coordinates, error } = compress(past.alongKept(instance, kept, index), kept, components);
   // 6. The expected approximation error.
   const expectedError = expectedErrorOf(instance, chances);
   // 7. The update: W becomes exp(log W − η·x·xᵀ).
   const z = past.scaledForUpdate(instance, expectedError);
   const isFull = solver === 'full';
-  const workload = solvingJob(isFull ? eigenWork(z.length, z.length, 'full') : 0);
+  const workload = solvingJob(isFull ? eigenWork(past.columns, past.columns, 'full') : 0);
   const update = await placement.run(workload, async (engine) =>
     density.plan(engine, z, isFull, task),
   );
@@ -34,5 +35,6 @@ export async function runLinearTrial(
   // 8. Normalise, and cap the eigenvalues (Algorithm 5).
   density.apply(update, past.cap(update.values), index);
   past.record(instance, expectedError);
+  recycle(chances, instance.coordinates, z.coordinates);
   return { index, coordinates, error, expectedError };
 }

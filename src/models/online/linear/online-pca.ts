@@ -106,11 +106,11 @@ export class OnlinePCA extends Learner<PCA> {
   /** @internal */
   protected async fitNow(runtime: Runtime): Promise<PCA> {
     const past = this.past!;
-    const scatter = past.scatterMatrix();
+    const scatter = past.scatter.toMatrix();
     const work = eigenWork(past.columns, this.components, this.settings.solver);
     const found =
       this.linear.mixing > 0
-        ? favouredAxes(past.density.eigenvectors(this.components), scatter)
+        ? favouredAxes(past.density.basis.vectors(this.components), scatter)
         : await runtime.placement.run(solvingJob(work), (engine) =>
             principalAxes(engine, scatter, this.settings, runtime),
           );

@@ -1,0 +1,70 @@
+import { Matrix, mirrorLower, sliceRows } from '../../../core/matrix.js';
+import type { Resident } from '../../../core/resident.js';
+import { copyIn, transposeOf } from '../../../linalg/dense.js';
+import { Block, withScratch } from '../../../linalg/heap.js';
+import { multiplyInto, rowsIn } from '../../../linalg/products.js';
+import { damaged } from '../../saving/container.js';
+import type { SavedRecord } from '../../saving/record.js';
+
+/** One at a time, each vector would cost a pass over the whole matrix. */
+const BATCH_ROWS = 96;
+
+/** A sum of outer products, which are added a batch at a time. */
+export class Scatter implements Resident {
+  private readonly lower: Block;
+  private readonly batch: Matrix;
+  private waiting = 0;
+
+  constructor(columns: number, saved?: SavedRecord) {
+    const entries = saved?.matrix('scatter', columns, columns);
+    const waiting = saved?.has('unscattered')
+      ? saved.matrix('unscattered', undefined, columns)
+      : undefined;
+    this.waiting = waiting?.rows ?? 0;
+    if (this.waiting >= BATCH_ROWS) throw damaged('too many rows wait for its scatter');
+    this.batch = new Matrix(BATCH_ROWS, columns);
+    this.batch.data.set(waiting?.data ?? []);
+    this.lower = Block.lasting(columns * columns);
+    this.lower
+      .view()
+      .fill(0)
+      .set(entries?.data ?? []);
+  }
+
+  add(vector: Float64Array): void {
+    this.batch.row(this.waiting++).set(vector);
+    if (this.waiting < BATCH_ROWS) return;
+    this.addWaitingTo(this.lower);
+    this.waiting = 0;
+  }
+
+  toMatrix(): Matrix {
+    return withScratch((scratch) => {
+      const all = scratch.take(this.lower.length);
+      all.write(this.lower.view());
+      this.addWaitingTo(all);
+      return this.read(all);
+    });
+  }
+
+  toRecord(): object {
+    return { scatter: this.read(this.lower), unscattered: sliceRows(this.batch, 0, this.waiting) };
+  }
+
+  dispose(): void {
+    this.lower.dispose();
+  }
+
+  private read(lower: Block): Matrix {
+    return mirrorLower(lower.toMatrix(this.batch.columns, this.batch.columns));
+  }
+
+  private addWaitingTo(lower: Block): void {
+    const { columns } = this.batch;
+    withScratch((scratch) => {
+      const flipped = transposeOf(scratch, copyIn(scratch, sliceRows(this.batch, 0, this.waiting)));
+      const options = { transposed: true, adds: true, lower: 'result' } as const;
+      multiplyInto(rowsIn(lower, columns, columns), flipped, flipped, options);
+    });
+  }
+}
