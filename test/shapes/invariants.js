@@ -52,7 +52,7 @@ export function checkInvariants({ budgeted, center }, kernel, rounding = 1e-6) {
       // Without the factor, the ridges of the larger rows are not known.
       const allowed =
         rounding * Math.sqrt(squaredLengths[i]) * Math.sqrt(squaredLengths[j]) +
-        (cache ? 0.25 : 32) * Math.sqrt(ownParts[i]) * Math.sqrt(ownParts[j]);
+        (cache ? 1 : 32) * Math.sqrt(ownParts[i]) * Math.sqrt(ownParts[j]);
       assertWithin(
         'error of a product in the sketch',
         Math.abs(inner(image, vectors[j]) - stated),

@@ -87,7 +87,7 @@ export function endBlock(
   const { held, size, frame } = dictionary;
   const rows = [...block.rows, last.row];
   const directions = state.sketch.values.length;
-  const most = ENTERING_SHARE * rows.length;
+  const most = Math.ceil(ENTERING_SHARE * rows.length);
   const factor = held.factor.copy(most);
   return using(new Scratch(), async (scratch) => {
     // The coordinates of the sketch's directions, the block's rows and the mean.
@@ -110,16 +110,14 @@ export function endBlock(
     await task.checkpoint();
     if (frame.center) centre(ofRows, rowOf(mean, 0), state.trials);
     const unused = state.sketch.values.filter((value) => value <= dictionary.ridge).length;
-    const seeds = peaksOf(block.noveltiesWith(last.centred), SEEDS + unused).map(
-      (i) => directions + i,
-    );
+    const seeds = peaksOf(block.noveltiesWith(last), SEEDS + unused).map((i) => directions + i);
     const sketch = sketchOf(
       { vectors: sliceOf(all, 0, count - 1), directions, mean },
       seeds,
       factor,
     );
 
-    const next = { ...state, ...block.totalsWith(last.centred), sketch };
+    const next = { ...state, ...block.totalsWith(last), sketch };
     if (kept[size - 1] === size - 1) {
       factor.dispose();
       return { state: next };

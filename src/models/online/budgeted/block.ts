@@ -11,16 +11,30 @@ import type { Dictionary } from './dictionary.js';
 import { type CarriedRows, type CentredRow, LeadingPairs } from './leading.js';
 import { BlockProducts, type BlockRow } from './products.js';
 import { blockRows, type BudgetedState } from './state.js';
+import { type SplitRow, TrailingPairs } from './trailing.js';
 
-/** Directions beyond the active ones that each trial updates, and the fewest that it does. */
+/** Directions beyond the active ones that trials follow, and the fewest that they turn. */
 const SPARE_DIRECTIONS = 8;
 const FEWEST_DIRECTIONS = 24;
+/** The most directions beyond the top r that they turn. */
+const TURNED_BEYOND = 14;
+/** With trailing directions, the past must be so many blocks long. */
+const YOUNG_BLOCKS = 3;
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
 
-export interface BlockInstance {
+/** A row along all the directions that trials follow. */
+export interface BlockInstance extends Instance {
   readonly row: BlockRow;
+  readonly split: SplitRow;
+  /** Its part outside the trailing directions. */
   readonly centred: CentredRow;
+}
+
+interface Batch {
+  readonly rows: readonly BlockRow[];
+  readonly splits: readonly SplitRow[];
+  readonly carried: CarriedRows;
 }
 
 /** The rounding of a scatter's eigenvalues, over the updates of a block. */
@@ -36,14 +50,15 @@ function noveltyOf({ coordinates, squaredNorm }: Instance): number {
 export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
   /** Evaluated already, in case they come next. */
-  private ahead?: CarriedRows;
+  private ahead?: Batch;
   /** An array from each buffer that the rows' numbers lie in. */
   private readonly buffers: Float64Array[] = [];
   private readonly novelties: number[] = [];
-  private readonly capacity: number;
+  private readonly length: number;
   private readonly participants: number;
   private readonly products: BlockProducts;
   private readonly leading: LeadingPairs;
+  private readonly trailing: TrailingPairs;
   private trace: number;
   private largestNorm: number;
 
@@ -57,28 +72,35 @@ export class RowBlock implements Resident {
     const { rows, sketch } = state;
     this.trace = state.trace;
     this.largestNorm = state.largestNorm;
-    this.capacity = blockRows(rows.rows);
+    const capacity = blockRows(rows.rows);
     this.participants = Math.min(size, featureDimension(frame.kernel, rows.columns));
     const spectrum = this.spectrumOf(sketch.values);
     const rank = sketch.values.filter((value) => value > spectrum.noise).length;
     const active = countActive(cappedSoftmin(spectrum, settings));
-    const wanted =
-      rank <= WHOLE_RANK ? rank : Math.max(FEWEST_DIRECTIONS, active + SPARE_DIRECTIONS);
-    const margin = ridge + roundingOf(sketch.values);
-    this.leading = new LeadingPairs(sketch, Math.min(rank, wanted), {
-      blockRows: this.capacity,
-      margin,
-    });
-    this.products = new BlockProducts(dictionary, this.capacity);
+    const countFor = (wanted: number): number =>
+      rank <= WHOLE_RANK ? rank : Math.min(rank, Math.max(FEWEST_DIRECTIONS, wanted));
+    const followed = countFor(active + SPARE_DIRECTIONS);
+    const turned = Math.min(followed, countFor(settings.components + TURNED_BEYOND));
+    const shape = { blockRows: capacity, margin: ridge + roundingOf(sketch.values) };
+    this.trailing = new TrailingPairs(sketch, [turned, followed], shape);
+    const meanNorm = sketch.meanProducts.at(-1)! - this.trailing.meanNorm;
+    this.leading = new LeadingPairs(sketch, turned, { ...shape, meanNorm });
+    this.products = new BlockProducts(dictionary, capacity);
+    // Trailing directions go stale quickly while there have been few rows.
+    this.length =
+      turned < followed ? Math.min(capacity, blockRows(state.trials / YOUNG_BLOCKS)) : capacity;
   }
 
   get spectrum(): KernelSpectrum {
-    return this.spectrumOf(this.leading.values);
+    const { leading, trailing } = this;
+    return this.spectrumOf(
+      trailing.size > 0 ? trailing.interleave(leading.values).values : leading.values,
+    );
   }
 
   /** Whether the next row is the last. */
   get isEnding(): boolean {
-    return this.rows.length + 1 === this.capacity;
+    return this.rows.length + 1 >= this.length;
   }
 
   /** The running totals, with a row that has not been added yet. */
@@ -99,20 +121,20 @@ export class RowBlock implements Resident {
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
   async projectNext(input: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockInstance> {
     const { products, rows } = this;
-    const expected = this.ahead?.rows[this.ahead.first];
+    const expected = this.ahead?.rows[this.ahead.carried.first];
     if (!expected || !rowsAreEqual(expected.row, input.row)) {
       // Rows that were prepared but did not come would pile up, so the collector gets them.
       if (expected) this.buffers.length = 0;
-      this.ahead?.dispose();
+      this.ahead?.carried.dispose();
       this.ahead = undefined;
       const tile = await this.dictionary.lookahead.take(input, this.leading.room);
       const related = tile
         ? await products.relate(tile, rows, true)
         : [await products.relateOutlier(input.row.slice(), rows)];
-      this.ahead = this.leading.carry(related);
+      this.ahead = this.batchOf(related, true);
       if (tile) this.buffers.push(tile.rows.data, tile.values.data, related[0].withRows);
     }
-    return this.project(this.ahead!, this.ahead!.first);
+    return this.project(this.ahead!, this.ahead!.carried.first);
   }
 
   /** Projects rows that are each taken to be the next. */
@@ -124,20 +146,24 @@ export class RowBlock implements Resident {
       if (tile) evaluated.push(...(await this.products.relate(tile, this.rows, false)));
       else evaluated.push(await this.products.relateOutlier(rest.row(0), this.rows));
     }
-    const carried = this.leading.carry(evaluated);
-    return using(carried, async () => evaluated.map((_, i) => this.project(carried, i)));
+    const batch = this.batchOf(evaluated, false);
+    return using(batch.carried, async () => evaluated.map((_, i) => this.project(batch, i)));
   }
 
   /** Adds the row that `projectNext` last gave. */
-  add({ row, centred }: BlockInstance): void {
-    const { trace, largestNorm } = this.totalsWith(centred);
-    this.novelties.push(noveltyOf(centred));
+  add(instance: BlockInstance): void {
+    const { row, split, centred } = instance;
+    const { carried } = this.ahead!;
+    const { trace, largestNorm } = this.totalsWith(instance);
+    this.novelties.push(noveltyOf(instance));
+    if (this.trailing.size > 0) recycle(instance.coordinates);
+    this.trailing.add(split, this.share);
     this.leading.add(centred, this.share, row.ridge + roundingOf(this.leading.values));
     this.trace = trace;
     this.largestNorm = largestNorm;
     this.rows.push(row);
-    this.ahead!.first++;
-    this.leading.advance(this.ahead!);
+    carried.first++;
+    this.leading.advance(carried);
   }
 
   /** Adds rows that were in the block before. */
@@ -150,7 +176,7 @@ export class RowBlock implements Resident {
 
   dispose(): void {
     recycle(...this.buffers.splice(0));
-    this.ahead?.dispose();
+    this.ahead?.carried.dispose();
     this.products.dispose();
     this.leading.dispose();
   }
@@ -160,10 +186,25 @@ export class RowBlock implements Resident {
     return this.dictionary.frame.center ? 1 / (this.state.trials + this.rows.length + 1) : 0;
   }
 
-  private project(carried: CarriedRows, index: number): BlockInstance {
-    const [row, centred] = [carried.rows[index], this.leading.project(carried, index)];
-    const allowed = 2 * Math.abs(centred.squaredNorm) + Math.abs(row.self) + 100 * row.ridge;
-    if (-noveltyOf(centred) <= allowed) return { row, centred };
+  private batchOf(rows: readonly BlockRow[], inTurn: boolean): Batch {
+    const splits = this.trailing.split(rows, inTurn);
+    return { rows, splits, carried: this.leading.carry(splits) };
+  }
+
+  private project({ rows, splits, carried }: Batch, index: number): BlockInstance {
+    const { leading, trailing } = this;
+    const [row, split, centred] = [rows[index], splits[index], leading.project(carried, index)];
+    const { coordinates } =
+      trailing.size > 0
+        ? trailing.interleave(leading.values, {
+            along: split.along,
+            coordinates: centred.coordinates,
+          })
+        : centred;
+    const squaredNorm = centred.squaredNorm + trailing.squaredNormOf(split);
+    const allowed = 2 * Math.abs(squaredNorm) + Math.abs(row.self) + 100 * row.ridge;
+    if (dot(coordinates, coordinates) - squaredNorm <= allowed)
+      return { row, split, centred, coordinates, squaredNorm };
     const { kernel } = this.dictionary.frame;
     throw indefiniteKernel(kernel, "this row's projection is longer than the row");
   }
