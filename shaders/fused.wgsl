@@ -47,15 +47,6 @@ fn tileProduct(top: u32, x: u32, first: u32) -> mat4x4f {
   return product;
 }
 
-// Kahan's summation. The clamps stop the compiler from regrouping it into nothing.
-fn accumulate(at: u32, term: f32) {
-  let before = sums[at];
-  let owed = clamp(term + remainders[at], -3e38, 3e38);
-  let after = before + owed;
-  remainders[at] = owed - clamp(clamp(after, -3e38, 3e38) - before, -3e38, 3e38);
-  sums[at] = select(term, after, abs(term) < 3e38);
-}
-
 @compute @workgroup_size(8, 8)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) thread: vec3u) {
   let side = 32u * group.x;

@@ -25,9 +25,9 @@ override FIRST_ROUND: bool = true;
 @group(0) @binding(0) var<uniform> job: Parameters;
 @group(0) @binding(1) var<storage, read_write> firstBand: array<f32>;
 @group(0) @binding(2) var<storage, read_write> secondBand: array<f32>;
-// For each pair and step, the tangents of half the angles of 16 rotations.
+// For each slot and step, the tangents of half the angles of 16 rotations.
 @group(0) @binding(3) var<storage, read_write> rotations: array<f32>;
-// For each pair, whether any of its rotations moves anything.
+// For each slot, whether any of its rotations moves anything.
 @group(0) @binding(4) var<storage, read_write> moved: array<u32>;
 
 // An index into a band, and whether that is the second one.
@@ -37,8 +37,13 @@ fn blocksOf(pair: u32) -> vec2u {
   return opponents(job.blocks, job.round, pair);
 }
 
-fn logOf(pair: u32, turn: u32) -> u32 {
-  return 512u * pair + 16u * turn;
+// Rounds take turns between two slots, so that one can be logged while the last is still read.
+fn slotOf(pair: u32, round: u32) -> u32 {
+  return 2u * pair + (round & 1u);
+}
+
+fn logOf(slot: u32, turn: u32) -> u32 {
+  return 512u * slot + 16u * turn;
 }
 
 // The row or column of the matrix that is number `index` of the 32 in these blocks.

@@ -67,6 +67,23 @@ export interface SymmetricMatrix extends Resident {
   project(probes: Matrix, task: Task, shifts?: Float64Array): Promise<ProjectedSpectrum>;
 }
 
+/** A query's features are its kernel with the first points, times `weights`ᵀ, less `offsets`. */
+export interface Features {
+  readonly points: Points;
+  readonly weights: Matrix;
+  readonly offsets: Float64Array;
+}
+
+/**
+ * XᵀX of any number of rows, summed on a device and read back once. Its rounding does not grow with
+ * the rows. Callers scale the entries of X to about 1.
+ */
+export interface DeviceScatter {
+  ofRows(rows: TiledRows, columns: number, task: Task): Promise<Matrix>;
+  /** X holds the features of the queries, which never leave the device. */
+  ofFeatures(queries: TiledRows, features: Features, task: Task): Promise<Matrix>;
+}
+
 /** What a backend can do. Models are written against this alone. */
 export interface Engine {
   /** For messages: "the CPU" or "the GPU". */
@@ -91,6 +108,8 @@ export interface Engine {
   readonly smallSize: number;
   /** Whether a product with many vectors costs little more than a product with one. */
   readonly favoursBlocks: boolean;
+  /** Absent on the host, which has linalg/ for this. */
+  readonly scatter?: DeviceScatter;
   bytesFor(size: number, solver: 'leading' | 'full'): number;
   createPoints(formula: Formula, capacity: number, columns: number): Points;
   createMatrix(capacity: number): SymmetricMatrix;

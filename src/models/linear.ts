@@ -2,10 +2,10 @@
 import type { Engine } from '../backend/engine.js';
 import { NumericalError } from '../core/errors.js';
 import { DOT_PRODUCT } from '../core/formula.js';
-import { copyOf, Matrix, scaleEachRow, shiftRows, sliceRows, transpose } from '../core/matrix.js';
+import { Matrix, scaleEachRow, shiftRows, sliceRows } from '../core/matrix.js';
 import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
-import { addScaled, largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
+import { largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
 import { shiftedProducts, shiftedScatter } from '../linalg/shifted.js';
 
 /** Refuses values whose squares, summed over any stream, might leave the range of a double. */
@@ -48,23 +48,17 @@ export async function projectRows(
   });
 }
 
-/** total += vectors · vectorsᵀ. The running total stays in f64 however many parts there are. */
-function addGram(engine: Engine, total: Matrix, vectors: Matrix): Promise<void> {
-  const unit = powerOfTwoNear(largestMagnitude(vectors.data));
-  const scaled = copyOf(vectors);
-  scale(scaled.data, 1 / unit);
-  return using(engine.createPoints(DOT_PRODUCT, vectors.rows, vectors.columns), (points) =>
-    using(engine.createMatrix(vectors.rows), async (matrix) => {
-      points.write(0, scaled);
-      matrix.size = vectors.rows;
-      matrix.fill(points, 0, vectors.rows);
-      addScaled(total.data, (await matrix.read()).data, unit * unit);
-    }),
-  );
-}
-
-/** Rows summed on a device before the sum moves to f64. */
+/** Rows that the host copies at a time. */
 export const CHUNK_ROWS = 2048;
+
+function largestShifted({ columns, data }: Matrix, origin: Float64Array): number {
+  let largest = 0;
+  for (let at = 0; at < data.length; at += columns) {
+    for (let j = 0; j < columns; j++)
+      largest = Math.max(largest, Math.abs(data[at + j] - origin[j]));
+  }
+  return largest;
+}
 
 /** XᵀX for X = rows − origin. */
 export async function scatterOf(
@@ -73,13 +67,16 @@ export async function scatterOf(
   origin: Float64Array,
   task: Task,
 ): Promise<Matrix> {
-  if (engine.isHost) return shiftedScatter(rows, origin, task);
-  const total = new Matrix(rows.columns, rows.columns);
-  for (let start = 0; start < rows.rows; start += CHUNK_ROWS) {
-    const chunk = shiftRows(sliceRows(rows, start, start + CHUNK_ROWS), origin);
-    requireSquarable(chunk.data);
-    await addGram(engine, total, transpose(chunk));
-    await task.checkpoint({ stage: 'kernel', done: start + chunk.rows, total: rows.rows });
-  }
+  if (!engine.scatter) return shiftedScatter(rows, origin, task);
+  const largest = largestShifted(rows, origin);
+  requireSquarable(Float64Array.of(largest));
+  const unit = powerOfTwoNear(largest);
+  const tile = (start: number, end: number): Matrix => {
+    const shifted = shiftRows(sliceRows(rows, start, end), origin);
+    scale(shifted.data, 1 / unit);
+    return shifted;
+  };
+  const total = await engine.scatter.ofRows({ rows: rows.rows, tile }, rows.columns, task);
+  scale(total.data, unit * unit);
   return total;
 }

@@ -30,10 +30,10 @@ test.each([
   expect(used.blockingCompiles).toBe(0);
 });
 
-test('Jacobi on 1,024 rows has 16,000 threads a dispatch', () =>
+test('Jacobi on 1,024 rows has 16,000 threads a dispatch, and rotates among 36,000', () =>
   using(new CommandQueue(device), async (queue) => {
     const [matrix, vectors] = [0, 1].map(() => new BandedMatrix(queue, 'test', 1024, 1024));
-    const [rotations, moved, unused] = [0, 1, 2].map(() => queue.allocate('test', 2 ** 14));
+    const [rotations, moved, unused] = [0, 1, 2].map(() => queue.allocate('test', 2 ** 15));
     const used = await metered(() => {
       const sweep = { matrix, vectors, size: 1024, rotations, moved, unused, threshold: 1 };
       for (const round of [0, 1, 2]) dispatchRound(sweep, round);
@@ -41,6 +41,9 @@ test('Jacobi on 1,024 rows has 16,000 threads a dispatch', () =>
     });
     expect(used.submissions).toBe(1);
     expect(used.threads.apply).toBeGreaterThanOrEqual(16_000);
+    expect(used.threads.overlap).toBeGreaterThanOrEqual(36_000);
+    // Only the first round's rotations have a dispatch to themselves.
+    expect(used.dispatches).toBe(1 + 3 * 3);
   }));
 
 test.each([

@@ -23,8 +23,16 @@ export const counts = {
 export const liveBuffers = new Set();
 export const storageSizes = new WeakMap();
 
-/** As the workgroup sizes of the shaders that do the bulk of the work. */
-const THREADS_A_GROUP = { tiled: 64, narrow: 64, thin: 64, fused: 64, apply: 32 };
+/** As hardware's workgroup sizes of the shaders that do the bulk of the work. */
+const THREADS_A_GROUP = {
+  tiled: 64,
+  narrow: 64,
+  thin: 64,
+  fused: 64,
+  apply: 32,
+  rotate: 128,
+  overlap: 128,
+};
 let shader;
 let workgroups;
 

@@ -109,6 +109,10 @@ export class BandedMatrix {
     }
   }
 
+  clear(): void {
+    this.queue.transfer((encoder) => this.bands.forEach((band) => encoder.clearBuffer(band)));
+  }
+
   spans(start: number, end: number): Span[] {
     return [...this.pieces(start, end)].map(([row, count]) => ({
       ...this.locate(row),

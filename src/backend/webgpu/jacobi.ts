@@ -4,7 +4,7 @@ import type { Task } from '../../core/task.js';
 import { largestMagnitude } from '../../core/vector.js';
 import { BandedMatrix, requireRowsFit, roundUp, TILE } from './banded.js';
 import { dispatchPairwise, dispatchSymmetric } from './pairwise.js';
-import { dispatchSmall, dispatchSweep, LOG_FLOATS } from './sweep.js';
+import { dispatchSmall, dispatchSweep, LOG_FLOATS, LOG_SLOTS } from './sweep.js';
 
 export const MAX_SWEEPS = 40;
 /** Residuals, over the matrix's norm, at which to stop: before refining, and at the end. */
@@ -44,8 +44,8 @@ export class JacobiSolver {
     this.shifts = new BandedMatrix(queue, 'shifts', 1, rows);
     this.measures = queue.allocate('residuals', 2 * rows);
     this.buffers = {
-      rotations: queue.allocate('rotations', (LOG_FLOATS * rows) / TILE),
-      moved: queue.allocate('rotation flags', rows / TILE),
+      rotations: queue.allocate('rotations', (LOG_SLOTS * LOG_FLOATS * rows) / TILE),
+      moved: queue.allocate('rotation flags', (LOG_SLOTS * rows) / TILE),
       unused: queue.allocate('placeholder', 4),
     };
   }
@@ -70,8 +70,8 @@ export class JacobiSolver {
   }
 
   private resetVectors(): void {
-    const { queue, stride, bands } = this.vectors;
-    queue.transfer((encoder) => bands.forEach((band) => encoder.clearBuffer(band)));
+    const { queue, stride } = this.vectors;
+    this.vectors.clear();
     for (const [row, count] of this.vectors.pieces(0, this.vectors.rows)) {
       queue.dispatch({
         program: { shader: 'identity' },

@@ -9,9 +9,9 @@ import { CommandQueue } from './command-queue.js';
 import { dispatchPairwise } from './pairwise.js';
 
 /** Floats of queries that the host prepares at a time, while the device works on the last. */
-const UPLOAD_FLOATS = 2 ** 20;
+export const UPLOAD_FLOATS = 2 ** 20;
 /** Kernel values that are held at a time, before the weights reduce them. */
-const KERNEL_FLOATS = 2 ** 23;
+export const KERNEL_FLOATS = 2 ** 23;
 /** Results that gather on the device before they are read back. */
 const RESULT_FLOATS = 2 ** 24;
 

@@ -1,12 +1,17 @@
+import accumulate from '../../../shaders/accumulate.wgsl';
 import center from '../../../shaders/center.wgsl';
+import compensated from '../../../shaders/compensated.wgsl';
 import fused from '../../../shaders/fused.wgsl';
 import gram from '../../../shaders/gram.wgsl';
 import identity from '../../../shaders/identity.wgsl';
 import jacobiApply from '../../../shaders/jacobi-apply.wgsl';
+import jacobiDiagonal from '../../../shaders/jacobi-diagonal.wgsl';
 import jacobiMeasure from '../../../shaders/jacobi-measure.wgsl';
+import jacobiOverlap from '../../../shaders/jacobi-overlap.wgsl';
 import jacobiPairs from '../../../shaders/jacobi-pairs.wgsl';
 import jacobiRotate from '../../../shaders/jacobi-rotate.wgsl';
 import jacobiSmall from '../../../shaders/jacobi-small.wgsl';
+import jacobiStrips from '../../../shaders/jacobi-strips.wgsl';
 import jacobiTile from '../../../shaders/jacobi-tile.wgsl';
 import narrow from '../../../shaders/narrow.wgsl';
 import orthonormalize from '../../../shaders/orthonormalize.wgsl';
@@ -22,13 +27,15 @@ const SOURCES = {
   tiled: [pairwise, gram, tile, tiled],
   narrow: [pairwise, gram, narrow],
   thin: [pairwise, gram, thin],
-  fused: [gram, tile, fused],
+  fused: [gram, tile, compensated, fused],
+  accumulate: [compensated, accumulate],
   orthonormalize: [orthonormalize],
   center: [center],
   identity: [identity],
   small: [roundRobin, jacobiTile, jacobiSmall],
-  rotate: [roundRobin, jacobiPairs, jacobiTile, jacobiRotate],
-  apply: [roundRobin, jacobiPairs, jacobiApply],
+  rotate: [roundRobin, jacobiPairs, jacobiTile, jacobiDiagonal, jacobiRotate],
+  overlap: [roundRobin, jacobiPairs, jacobiTile, jacobiDiagonal, jacobiStrips, jacobiOverlap],
+  apply: [roundRobin, jacobiPairs, jacobiStrips, jacobiApply],
   measure: [jacobiMeasure],
 };
 

@@ -5,6 +5,8 @@ import type { Program } from './programs.js';
 const BLOCK = TILE / 2;
 /** Floats in the log of one pair's rotations: 16 a step, for up to 31 steps. */
 export const LOG_FLOATS = TILE * BLOCK;
+/** Logs of each pair: this round's and the next's. */
+export const LOG_SLOTS = 2;
 /** As the workgroup size in jacobi-apply.wgsl. */
 const STRIPS_A_GROUP = 32;
 /** jacobi-apply.wgsl knows these by position. */
@@ -70,7 +72,11 @@ export function dispatchSweep(sweep: Sweep): void {
   for (let round = 0; round < blocks - 1; round++) dispatchRound(sweep, round);
 }
 
-/** Rotates the diagonal tiles of the round's pairs, and repeats the rotations everywhere else. */
+/**
+ * Rotates the diagonal tiles of the round's pairs, and repeats the rotations everywhere else.
+ * On hardware the next round's tiles are rotated beside the eigenvectors' update, so rounds must
+ * come in order. A matrix that takes several runs has rotations enough to do without that.
+ */
 export function dispatchRound(sweep: Sweep, round: number): void {
   const { matrix, vectors, rotations, moved, unused, threshold } = sweep;
   const padded = roundUp(sweep.size, TILE);
@@ -112,6 +118,26 @@ export function dispatchRound(sweep: Sweep, round: number): void {
   };
 
   const runs = runsOf(matrix, padded, round);
-  for (const run of runs) launch(run);
-  for (const stage of STAGES) for (const run of runs) launch(run, stage);
+  const overlaps = !matrix.queue.profile.isSoftware && isMirrored && runs.length === 1;
+  if (!overlaps || round === 0) for (const run of runs) launch(run);
+  for (const stage of ['first side', 'second side'] as const) {
+    for (const run of runs) launch(run, stage);
+  }
+  if (overlaps && round < blocks - 2) dispatchOverlap(sweep, round);
+  else for (const run of runs) launch(run, 'vectors');
+}
+
+/** Updates the eigenvectors for this round, and rotates the diagonal tiles of the next. */
+function dispatchOverlap(sweep: Sweep, round: number): void {
+  const { matrix, vectors, rotations, moved, threshold } = sweep;
+  const padded = roundUp(sweep.size, TILE);
+  const [pairs, LANES] = [padded / TILE, lanesFor(matrix)];
+  matrix.queue.dispatch({
+    program: { shader: 'overlap', constants: { FIRST_ROUND: Number(round === 0), LANES } },
+    integers: [padded / BLOCK, round, 0, matrix.stride, 0, 0, 0, 1],
+    floats: [threshold],
+    buffers: [vectors.bands[0], matrix.bands[0], rotations, moved],
+    groups: [pairs + Math.ceil((pairs * padded) / (BLOCK * LANES))],
+    work: pairs * TILE ** 3 * (pairs + 4),
+  });
 }
