@@ -1,6 +1,7 @@
 import { Command, type Option } from 'commander';
 import { version } from '../../package.json' with { type: 'json' };
 import { apply } from './commands/apply.js';
+import { bench } from './commands/bench.js';
 import { fit } from './commands/fit.js';
 import { info } from './commands/info.js';
 import { paper } from './commands/paper.js';
@@ -41,6 +42,7 @@ const EXAMPLES = {
   ],
   apply: ['kpca apply model.kpca new.csv --format jsonl'],
   paper: ['kpca paper --output figures'],
+  bench: ['kpca bench > report.md'],
 };
 
 function examples(lines: string[]): string {
@@ -138,6 +140,12 @@ export function createProgram(): Command {
   })
     .description("run the paper's experiment and one on drift, and draw their figures")
     .action(paper);
+
+  withFlags(program.command('bench'), {
+    Backend: backendFlags().filter((option) => option.name() === 'threads'),
+  })
+    .description('time a fit, a stream and eigh on the GPU and the CPU, and print a table')
+    .action(bench);
 
   program.command('info').description("show the GPU adapter, and what 'auto' will do").action(info);
   return program;

@@ -65,10 +65,12 @@ describe.each([
     await page.click('#race-start');
     await shown(page, 'Copied to the clipboard.');
     const text = await page.evaluate(() => navigator.clipboard.readText());
-    const agreements = [...text.matchAll(/ ms +(\S+e-\d+)$/gm)].map((match) => Number(match[1]));
+    const agreements = [...text.matchAll(/ ms \| +(\S+e[-+]\d+) \|$/gm)].map((match) =>
+      Number(match[1]),
+    );
     expect(agreements).toHaveLength(webgpu ? 3 : 0);
     expect(Math.max(0, ...agreements)).toBeLessThan(1e-3);
-    expect(text).toMatch(webgpu ? /Adapter: \w/ : /No WebGPU.*online trials +\d+ +\d+ ms/s);
+    expect(text).toMatch(webgpu ? /Adapter: (?!none)\w/ : /Adapter: none.*Stream.* \d+ ms/s);
   });
 });
 
