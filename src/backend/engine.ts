@@ -51,8 +51,8 @@ export interface SymmetricMatrix extends Resident {
   size: number;
   /** Sets rows `start` up to `end` to the kernel of the points. All rows must be set in the end. */
   fill(points: Points, start: number, end: number): void;
-  /** Sets one row and column to the kernel of the points. */
-  fillCross(points: Points, slot: number): void;
+  /** Sets one row and column to the kernel of the points, which the host knows as `values`. */
+  fillCross(points: Points, slot: number, values: Float64Array): void;
   /** Sets whole rows from `start` on. All rows must be set in the end. */
   write(start: number, rows: Matrix): void;
   /** Sets one row and column. */
@@ -62,6 +62,8 @@ export interface SymmetricMatrix extends Resident {
   multiply(block: Matrix): Promise<Matrix>;
   /** Adds up to `count` block Lanczos vectors, from `seeds` on. Fewer if the space runs out. */
   expand(basis: RitzBasis, seeds: Matrix, count: number): Promise<void>;
+  /** On a device: adds the orthonormal rows `first` and then expands, all in one readback. */
+  expandAfter?(first: Matrix, basis: RitzBasis, seeds: Matrix, count: number): Promise<void>;
   decompose(count: number, task: Task, shifts?: Float64Array): Promise<Eigenpairs>;
   /** Like `decompose`, but the eigenvectors stay here, where they may speed up the next call. */
   project(probes: Matrix, task: Task, shifts?: Float64Array): Promise<ProjectedSpectrum>;

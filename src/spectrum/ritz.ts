@@ -9,6 +9,9 @@ import { dimensionOf, type Operator, type Sized } from './operator.js';
 /** Orthonormal rows, and the uncentred matrix's product with each. */
 export type Basis = Expansion;
 
+/** A basis whose images may be left to `SymmetricMatrix.expandAfter`, if the matrix has that. */
+export type Start = Pick<Basis, 'vectors'> & Partial<Basis>;
+
 export interface RitzPairs extends Basis, Lowest {
   readonly values: Float64Array;
   /** The residual below which rounding hides all progress. */
@@ -74,7 +77,7 @@ export function residualLimits(
  */
 export async function converge(
   operator: Operator,
-  start: Basis,
+  { vectors, images }: Start,
   seeds: Matrix,
   goal: Goal,
   task: Task,
@@ -86,13 +89,14 @@ export async function converge(
   let lowest = Infinity;
   try {
     for (let rounds = 1, products = 0; rounds <= MAX_ROUNDS; rounds++) {
-      const known = rounds === 1 ? start.vectors.rows : basis.rows;
+      const known = rounds === 1 ? vectors.rows : basis.rows;
       const planned = rounds === 1 ? goal.firstRound : goal.laterRounds;
       const steps = Math.max(MIN_STEPS, Math.ceil(planned / seeds.rows));
       const wanted = Math.max(0, Math.min(steps * seeds.rows || 0, dimensionOf(operator) - known));
       basis.reserve(known - basis.rows + wanted);
-      if (rounds === 1) basis.append(start);
-      if (wanted > 0) await matrix.expand(basis, seeds, wanted);
+      if (rounds === 1 && images) basis.append({ vectors, images });
+      if (rounds === 1 && !images) await matrix.expandAfter!(vectors, basis, seeds, wanted);
+      else if (wanted > 0) await matrix.expand(basis, seeds, wanted);
       products += wanted;
       if (basis.rows < count) return undefined;
       const measured = projected.rows;

@@ -6,7 +6,7 @@ import { addScaled, dot, norm } from '../core/vector.js';
 import { orthonormalRows } from '../linalg/dense.js';
 import type { Lowest } from './full.js';
 import { nullLevel, type Operator } from './operator.js';
-import { type Basis, converge, emptyBasis, firstOf, withConstant } from './ritz.js';
+import { type Basis, converge, emptyBasis, firstOf, type Start, withConstant } from './ritz.js';
 import { widen } from './top.js';
 
 const TOLERANCE = 1e-10;
@@ -15,6 +15,11 @@ const SPARE_PAIRS = 2;
 const FIRST_DEPTH = 20;
 const MIN_DEPTH = 8;
 const MAX_DEPTH = 96;
+/**
+ * How the depth moves after a trial that took a second round, and after one that did not. Such a
+ * round costs far more than a few steps, and on a device a readback too.
+ */
+const DEPTH_STEPS = { host: { up: 1, down: -0.2 }, device: { up: 4, down: -0.05 } };
 
 /** What one trial hands to the next. */
 export interface Subspace extends Basis {
@@ -77,11 +82,11 @@ export function replaceRow(
 }
 
 /** Clears the rounding that updates have left behind. */
-async function refresh(operator: Operator, subspace: Subspace): Promise<Subspace> {
-  if (subspace.age < operator.engine.refreshPeriod) return subspace;
+async function refresh(operator: Operator, subspace: Subspace): Promise<Start> {
   const all = orthonormalRows(withConstant(operator, subspace.vectors));
   const vectors = sliceRows(all, all.rows - subspace.vectors.rows);
-  return { ...subspace, vectors, images: await operator.matrix.multiply(vectors), age: 0 };
+  if (operator.matrix.expandAfter) return { vectors };
+  return { vectors, images: await operator.matrix.multiply(vectors) };
 }
 
 /**
@@ -100,15 +105,16 @@ export async function track(
   let { ceiling, depth, age } = previous ?? { ceiling: Infinity, depth: FIRST_DEPTH, age: 0 };
   let pairs;
   if (previous) {
-    const start = await refresh(operator, previous);
+    const isWorn = age >= operator.engine.refreshPeriod;
+    const start = isWorn ? await refresh(operator, previous) : previous;
     const count = start.vectors.rows;
     const goal = { count, tolerance: TOLERANCE, firstRound: depth, laterRounds: 12, width: 4 };
-    pairs = await converge(operator, start, start.seeds, goal, task);
+    pairs = await converge(operator, start, previous.seeds, goal, task);
     if (!pairs) return undefined;
-    age = start.age;
+    if (isWorn) age = 0;
     ceiling = Math.max(ceiling, pairs.values[count - 1]);
-    // A second round costs far more than a few steps, so the depth errs on the long side.
-    depth = Math.min(MAX_DEPTH, Math.max(MIN_DEPTH, depth + (pairs.rounds > 1 ? 1 : -0.2)));
+    const { up, down } = DEPTH_STEPS[operator.engine.isHost ? 'host' : 'device'];
+    depth = Math.min(MAX_DEPTH, Math.max(MIN_DEPTH, depth + (pairs.rounds > 1 ? up : down)));
   }
 
   for (;;) {

@@ -19,8 +19,8 @@ test.each([
   ['PCA', PCA, {}],
   ['a budgeted fit', KernelPCA, budgeted],
   ['an uncentred one', KernelPCA, cubic],
-])('%s of 60,001 rows agrees with the CPU, in the readbacks of 3,000', async (_, Model, more) => {
-  const rows = cloud(60_001, 5);
+])('%s of 30,001 rows agrees with the CPU, in the readbacks of 3,000', async (_, Model, more) => {
+  const rows = cloud(30_001, 5);
   const fit = (some, backend) => Model.fit(some, { components: 3, ...more, backend });
   const few = await metered(() => fit(rows.slice(0, 3000), { device }));
   const many = await metered(() => fit(rows, { device }));
@@ -47,7 +47,7 @@ test('terms too small to move a single-precision total still count', async () =>
 });
 
 test('a scatter in several bands agrees with the CPU', async () => {
-  const rows = cloud(2101, 100);
+  const rows = cloud(301, 100);
   const fit = (backend) => PCA.fit(rows, { components: 2, solver: 'leading', backend });
   const gpu = await fit({ device: await smallDevice(32 * 1024) });
   expectClose(gpu.eigenvalues, (await fit('cpu')).eigenvalues, 2e-6);

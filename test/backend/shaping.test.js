@@ -1,5 +1,5 @@
 // How work is cut for a hardware GPU. The shaders really run, on whatever adapter there is.
-import { eigh, KernelPCA } from 'online-kpca';
+import { eigh, KernelPCA, OnlineKernelPCA } from 'online-kpca';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { BandedMatrix, readTogether } from '../../src/backend/webgpu/banded.js';
 import { CommandQueue } from '../../src/backend/webgpu/command-queue.js';
@@ -7,7 +7,7 @@ import { dispatchPairwise } from '../../src/backend/webgpu/pairwise.js';
 import { dispatchRound } from '../../src/backend/webgpu/sweep.js';
 import { readRows } from '../../src/core/input.js';
 import { using } from '../../src/core/resident.js';
-import { expectClose } from '../support/checks.js';
+import { expectClose, expectedErrorsOf } from '../support/checks.js';
 import { cloud, dot } from '../support/data.js';
 import { deviceTunedFor, DISCRETE_GPU, smallDevice } from '../support/device.js';
 import { eigenErrors, SPECTRA, withSpectrum } from '../support/matrices.js';
@@ -78,6 +78,21 @@ test('a transform of 100,000 rows reuses its buffers, and reads back once', asyn
   expect(used.buffers).toBeLessThanOrEqual(8);
   // Rows go up as two floats a number, the weights once, and each dispatch has 256 bytes.
   expect(used.bytesWritten).toBe(8 * 12 * (100_000 + 32) + 4 * 4 * 32 + 256 * used.dispatches);
+});
+
+test.each([{}, { window: 40 }])('an exact trial reads back once, with %o', async (more) => {
+  const rows = cloud(64, 4);
+  const kernel = { type: 'rbf', gamma: 0.1 };
+  const options = { kernel, components: 2, learningRate: 5, solver: 'leading', ...more };
+  const learner = await OnlineKernelPCA.create({ ...options, backend: { device } });
+  // Past the matrix's growth at 32 rows, and long enough for the images to be renewed.
+  await learner.stepMany(rows.slice(0, 36));
+  const used = await metered(() => learner.stepMany(rows.slice(36, 64)));
+  learner.dispose();
+  expect(used.readbacks).toBe(28);
+  const exact = await expectedErrorsOf(OnlineKernelPCA, rows, { ...options, backend: 'cpu' });
+  const errors = used.result.map((trial) => trial.expectedError);
+  expectClose(errors, exact.slice(36, 64), 1e-5);
 });
 
 describe('products across bands', () => {

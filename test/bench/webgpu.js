@@ -1,7 +1,7 @@
 // What the WebGPU backend asks of a device, and its speed beside an earlier build.
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { createBackend, eigh, KernelPCA } from 'online-kpca';
+import { createBackend, eigh, KernelPCA, PCA } from 'online-kpca';
 import { cloud, digitKernel, digits } from '../support/data.js';
 import { SPECTRA, withSpectrum } from '../support/matrices.js';
 import { disagreement, ratio, report, timed } from './measure.js';
@@ -44,6 +44,9 @@ export async function counts() {
   const jobs = {
     'eigh, n = 1,024': () => eigh(withSpectrum(SPECTRA.even(1024)), { backend }),
     'Fit 10,000 × 4': () => KernelPCA.fit(cloud(10_000, 4), { components: 10, backend }),
+    'Fit 80,000 × 4, budget 256': () =>
+      KernelPCA.fit(cloud(80_000, 4), { components: 10, budget: 256, backend }),
+    'PCA of 80,000 × 64': () => PCA.fit(cloud(80_000, 64), { components: 10, backend }),
     'Transform 100,000 rows by 1,000': () => model.transform(cloud(100_000, 4, 2)),
   };
   for (const [name, job] of Object.entries(jobs)) {

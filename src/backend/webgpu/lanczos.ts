@@ -22,19 +22,24 @@ export function fitsOnDevice(
   return fitsBinding && rows <= MAX_VECTORS && basis.columns <= MAX_SIZE && seeds.rows <= MAX_SEEDS;
 }
 
-/** A whole Lanczos run with a single readback. See `SymmetricMatrix.expand`. */
+/**
+ * A whole Lanczos run with a single readback. See `SymmetricMatrix.expand`. The result starts with
+ * the last `renewed` rows of the basis, and their images.
+ */
 export function expandOnDevice(
   matrix: BandedMatrix,
   basis: Matrix,
   seeds: Matrix,
   count: number,
+  renewed = 0,
 ): Promise<Expansion> {
   const size = basis.columns;
   return using(new Temporaries(matrix.queue), async (temporary) => {
     const vectors = temporary.unset('the basis', basis.rows + count, size);
     vectors.write(0, basis);
     // The seeds, then each new vector's image: step j starts from row j.
-    const sources = temporary.zeros('images', seeds.rows + count, size);
+    const last = seeds.rows + count;
+    const sources = temporary.zeros('images', last + renewed, size);
     sources.write(0, seeds);
     const constants = { THREADS: matrix.queue.profile.isSoftware ? 32 : 128 };
     const right = matrix.range(0, size);
@@ -51,11 +56,18 @@ export function expandOnDevice(
       const left = vectors.range(index, index + 1);
       dispatchPairwise({ out: sources, row: seeds.rows + step, left, right, depth: size });
     }
+    const first = basis.rows - renewed;
+    if (renewed > 0) {
+      const left = vectors.range(first, basis.rows);
+      dispatchPairwise({ out: sources, row: last, left, right, depth: size });
+    }
     const [added, images] = await readTogether(
-      [vectors.range(basis.rows), size],
+      [vectors.range(first), size],
       [sources.range(seeds.rows), size],
     );
-    const found = range(count).filter((i) => largestMagnitude(added.row(i)) > 0);
-    return { vectors: pickRows(added, found), images: pickRows(images, found) };
+    const found = range(added.rows).filter((i) => largestMagnitude(added.row(i)) > 0);
+    // The renewed rows come first, but their images last.
+    const imageRows = found.map((i) => (i + count) % added.rows);
+    return { vectors: pickRows(added, found), images: pickRows(images, imageRows) };
   });
 }

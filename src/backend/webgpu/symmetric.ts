@@ -1,4 +1,4 @@
-import { asRow, Matrix, pickRows, transpose } from '../../core/matrix.js';
+import { asRow, Matrix, pickRows, stackRows, transpose } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
 import { descendingOrder, pick } from '../../core/vector.js';
@@ -34,11 +34,9 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
     dispatchSymmetric({ out: this.entries, left, right: stored, depth, formula });
   }
 
-  fillCross({ stored, depth, formula }: GpuPoints, slot: number): void {
-    const [one, all] = [stored.range(slot, slot + 1), stored.range(0, this.size)];
-    dispatchPairwise({ out: this.entries, row: slot, left: one, right: all, depth, formula });
-    dispatchPairwise({ out: this.entries, column: slot, left: all, right: one, depth, formula });
-    this.queue.submit();
+  /** Computed here, the values would round otherwise than those that the solver is told of. */
+  fillCross(_points: GpuPoints, slot: number, values: Float64Array): void {
+    this.writeCross(slot, values);
   }
 
   write(start: number, rows: Matrix): void {
@@ -73,6 +71,15 @@ export class GpuSymmetricMatrix implements SymmetricMatrix {
       const { data } = await this.multiply(block);
       viewAt(images, data.length).set(data);
     });
+  }
+
+  async expandAfter(first: Matrix, basis: RitzBasis, seeds: Matrix, count: number): Promise<void> {
+    const spanned = stackRows(basis.spanned(), first);
+    if (fitsOnDevice(this.entries, spanned, seeds, count)) {
+      return basis.append(await expandOnDevice(this.entries, spanned, seeds, count, first.rows));
+    }
+    basis.append({ vectors: first, images: await this.multiply(first) });
+    return this.expand(basis, seeds, count);
   }
 
   async decompose(count: number, task: Task, shifts?: Float64Array): Promise<Eigenpairs> {

@@ -58,6 +58,9 @@ export interface KernelRow {
 
 /** The kernel matrix of some rows, kept on an engine and changed one row at a time. */
 export class GramMatrix {
+  /** Beside a device, the rows again on the host, where one row's kernel needs no readback. */
+  private hostRows?: KernelRows;
+
   private constructor(
     readonly engine: Engine,
     readonly frame: Frame,
@@ -129,7 +132,7 @@ export class GramMatrix {
     frame.requireComputable(engine, prepared);
     const leaving = leavingSlot === undefined ? undefined : asRow(held.row(leavingSlot));
     const queries = leaving ? stackRows(prepared, frame.prepare(leaving)) : prepared;
-    const tile = await this.rows.evaluate(queries, held.rows);
+    const tile = await (await this.rowsOnHost(held)).evaluate(queries, held.rows);
     return {
       prepared,
       self,
@@ -146,6 +149,7 @@ export class GramMatrix {
     row[slot] = self;
     this.matrix.size = size;
     this.rows.write(slot, prepared);
+    this.hostRows?.write(slot, prepared);
     this.rows.fillCross(this.matrix, slot, row);
     this.diagonal[slot] = self;
     this.extents[slot] = this.frame.extent(prepared.data);
@@ -160,5 +164,16 @@ export class GramMatrix {
   dispose(): void {
     this.matrix.dispose();
     this.rows.dispose();
+    this.hostRows?.dispose();
+  }
+
+  private async rowsOnHost(held: Matrix): Promise<KernelRows> {
+    const { frame, engine, capacity } = this;
+    if (!engine.finer || typeof frame.kernel === 'function') return this.rows;
+    if (!this.hostRows) {
+      this.hostRows = createKernelRows(engine.finer, frame, capacity);
+      await writeRows(engine.finer, frame, this.hostRows, held, new Task());
+    }
+    return this.hostRows;
   }
 }

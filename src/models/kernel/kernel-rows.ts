@@ -56,8 +56,8 @@ class FormulaRows implements KernelRows {
     }
   }
 
-  fillCross(matrix: SymmetricMatrix, slot: number): void {
-    matrix.fillCross(this.points, slot);
+  fillCross(matrix: SymmetricMatrix, slot: number, values: Float64Array): void {
+    matrix.fillCross(this.points, slot, values);
   }
 
   dispose(): void {
