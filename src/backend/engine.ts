@@ -51,8 +51,8 @@ export interface SymmetricMatrix extends Resident {
   size: number;
   /** Sets rows `start` up to `end` to the kernel of the points. All rows must be set in the end. */
   fill(points: Points, start: number, end: number): void;
-  /** Sets one row and column to the kernel of the points. */
-  fillCross(points: Points, slot: number): void;
+  /** Sets one row and column to the kernel of the points, which the host knows as `values`. */
+  fillCross(points: Points, slot: number, values: Float64Array): void;
   /** Sets whole rows from `start` on. All rows must be set in the end. */
   write(start: number, rows: Matrix): void;
   /** Sets one row and column. */
@@ -62,9 +62,28 @@ export interface SymmetricMatrix extends Resident {
   multiply(block: Matrix): Promise<Matrix>;
   /** Adds up to `count` block Lanczos vectors, from `seeds` on. Fewer if the space runs out. */
   expand(basis: RitzBasis, seeds: Matrix, count: number): Promise<void>;
+  /** On a device: adds the orthonormal rows `first` and then expands, all in one readback. */
+  expandAfter?(first: Matrix, basis: RitzBasis, seeds: Matrix, count: number): Promise<void>;
   decompose(count: number, task: Task, shifts?: Float64Array): Promise<Eigenpairs>;
   /** Like `decompose`, but the eigenvectors stay here, where they may speed up the next call. */
   project(probes: Matrix, task: Task, shifts?: Float64Array): Promise<ProjectedSpectrum>;
+}
+
+/** A query's features are its kernel with the first points, times `weights`ᵀ, less `offsets`. */
+export interface Features {
+  readonly points: Points;
+  readonly weights: Matrix;
+  readonly offsets: Float64Array;
+}
+
+/**
+ * XᵀX of any number of rows, summed on a device and read back once. Its rounding does not grow with
+ * the rows. Callers scale the entries of X to about 1.
+ */
+export interface DeviceScatter {
+  ofRows(rows: TiledRows, columns: number, task: Task): Promise<Matrix>;
+  /** X holds the features of the queries, which never leave the device. */
+  ofFeatures(queries: TiledRows, features: Features, task: Task): Promise<Matrix>;
 }
 
 /** What a backend can do. Models are written against this alone. */
@@ -91,6 +110,8 @@ export interface Engine {
   readonly smallSize: number;
   /** Whether a product with many vectors costs little more than a product with one. */
   readonly favoursBlocks: boolean;
+  /** Absent on the host, which has linalg/ for this. */
+  readonly scatter?: DeviceScatter;
   bytesFor(size: number, solver: 'leading' | 'full'): number;
   createPoints(formula: Formula, capacity: number, columns: number): Points;
   createMatrix(capacity: number): SymmetricMatrix;

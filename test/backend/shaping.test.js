@@ -1,5 +1,5 @@
 // How work is cut for a hardware GPU. The shaders really run, on whatever adapter there is.
-import { eigh, KernelPCA } from 'online-kpca';
+import { eigh, KernelPCA, OnlineKernelPCA } from 'online-kpca';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { BandedMatrix, readTogether } from '../../src/backend/webgpu/banded.js';
 import { CommandQueue } from '../../src/backend/webgpu/command-queue.js';
@@ -7,7 +7,7 @@ import { dispatchPairwise } from '../../src/backend/webgpu/pairwise.js';
 import { dispatchRound } from '../../src/backend/webgpu/sweep.js';
 import { readRows } from '../../src/core/input.js';
 import { using } from '../../src/core/resident.js';
-import { expectClose } from '../support/checks.js';
+import { expectClose, expectedErrorsOf } from '../support/checks.js';
 import { cloud, dot } from '../support/data.js';
 import { deviceTunedFor, DISCRETE_GPU, smallDevice } from '../support/device.js';
 import { eigenErrors, SPECTRA, withSpectrum } from '../support/matrices.js';
@@ -30,10 +30,10 @@ test.each([
   expect(used.blockingCompiles).toBe(0);
 });
 
-test('Jacobi on 1,024 rows has 16,000 threads a dispatch', () =>
+test('Jacobi on 1,024 rows has 16,000 threads a dispatch, and rotates among 36,000', () =>
   using(new CommandQueue(device), async (queue) => {
     const [matrix, vectors] = [0, 1].map(() => new BandedMatrix(queue, 'test', 1024, 1024));
-    const [rotations, moved, unused] = [0, 1, 2].map(() => queue.allocate('test', 2 ** 14));
+    const [rotations, moved, unused] = [0, 1, 2].map(() => queue.allocate('test', 2 ** 15));
     const used = await metered(() => {
       const sweep = { matrix, vectors, size: 1024, rotations, moved, unused, threshold: 1 };
       for (const round of [0, 1, 2]) dispatchRound(sweep, round);
@@ -41,6 +41,9 @@ test('Jacobi on 1,024 rows has 16,000 threads a dispatch', () =>
     });
     expect(used.submissions).toBe(1);
     expect(used.threads.apply).toBeGreaterThanOrEqual(16_000);
+    expect(used.threads.overlap).toBeGreaterThanOrEqual(36_000);
+    // Only the first round's rotations have a dispatch to themselves.
+    expect(used.dispatches).toBe(1 + 3 * 3);
   }));
 
 test.each([
@@ -75,6 +78,21 @@ test('a transform of 100,000 rows reuses its buffers, and reads back once', asyn
   expect(used.buffers).toBeLessThanOrEqual(8);
   // Rows go up as two floats a number, the weights once, and each dispatch has 256 bytes.
   expect(used.bytesWritten).toBe(8 * 12 * (100_000 + 32) + 4 * 4 * 32 + 256 * used.dispatches);
+});
+
+test.each([{}, { window: 40 }])('an exact trial reads back once, with %o', async (more) => {
+  const rows = cloud(64, 4);
+  const kernel = { type: 'rbf', gamma: 0.1 };
+  const options = { kernel, components: 2, learningRate: 5, solver: 'leading', ...more };
+  const learner = await OnlineKernelPCA.create({ ...options, backend: { device } });
+  // Past the matrix's growth at 32 rows, and long enough for the images to be renewed.
+  await learner.stepMany(rows.slice(0, 36));
+  const used = await metered(() => learner.stepMany(rows.slice(36, 64)));
+  learner.dispose();
+  expect(used.readbacks).toBe(28);
+  const exact = await expectedErrorsOf(OnlineKernelPCA, rows, { ...options, backend: 'cpu' });
+  const errors = used.result.map((trial) => trial.expectedError);
+  expectClose(errors, exact.slice(36, 64), 1e-5);
 });
 
 describe('products across bands', () => {
