@@ -1,8 +1,17 @@
 // Small and thin matrices, which stay on the host in f64 whatever the backend.
 import { Matrix } from '../core/matrix.js';
 import { allocateCopy } from '../core/recycling.js';
+import { largestMagnitude } from '../core/vector.js';
 import { kernels, type Scratch, viewAt, withScratch } from './heap.js';
-import { type HeapRows, multiplyInto, type ProductOptions, rowsIn } from './products.js';
+import {
+  type HeapRows,
+  multiplyInto,
+  type ProductOptions,
+  rowOf,
+  rowsIn,
+  sliceOf,
+  squaredLength,
+} from './products.js';
 
 function product(left: Matrix, right: Matrix, transposed: boolean): Matrix {
   return withScratch((scratch) =>
@@ -67,4 +76,26 @@ export function orthonormalRows(matrix: Matrix): Matrix {
     }
     return block.toMatrix(rows, columns);
   });
+}
+
+/** Makes a row a unit vector, however large or small it is. */
+export function normalize(rows: HeapRows, index: number): void {
+  const { address, columns } = sliceOf(rows, index);
+  const square = squaredLength(rows, index);
+  if (square > 1e-280 && square < Infinity)
+    return void kernels().scale(address, square ** -0.5, columns);
+  const size = largestMagnitude(rowOf(rows, index));
+  kernels().scale(address, size > 1e-300 ? 1 / size : 0, columns);
+  if (size > 1e-300) normalize(rows, index);
+}
+
+/** Gram-Schmidt on rows that lie end to end. Those in the span of earlier ones are dropped. */
+export function orthonormalize(rows: HeapRows): HeapRows {
+  let rank = 0;
+  for (let i = 0; i < rows.rows; i++) {
+    if (rank < i) rowOf(rows, rank).set(rowOf(rows, i));
+    normalize(rows, rank);
+    if (kernels().orthonormalize(rows.address, rank, rows.columns)) rank++;
+  }
+  return sliceOf(rows, 0, rank);
 }

@@ -1,4 +1,5 @@
-// Jobs whose memory is measured. Each prints its result as JSON.
+// Jobs that need a process of their own, for its memory or its first call. Each prints its result as JSON.
+import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { KernelPCA, OnlineKernelPCA } from 'online-kpca';
 import { digitKernel, digits, generator, times, total } from '../support/data.js';
@@ -66,7 +67,22 @@ async function endless() {
   return { rows: PART_ROWS, parts, drift, late };
 }
 
+async function first() {
+  const { table, gamma, components } = JSON.parse(readFileSync(0, 'utf8'));
+  const data = new Float64Array(readFileSync(table.path).buffer);
+  const rows = { rows: table.rows, columns: data.length / table.rows, data };
+  const start = performance.now();
+  const model = await KernelPCA.fit(rows, {
+    ...settings,
+    components,
+    kernel: { type: 'rbf', gamma },
+  });
+  await model.transform(rows);
+  return { seconds: (performance.now() - start) / 1000 };
+}
+
 const jobs = {
+  first,
   exact: () => fit(10_000, 64),
   unstored: () => fit(50_000, 20),
   unstoredNoise: () => fit(50_000, 20, { kernel: { type: 'rbf' } }, () => times(20, normal)),

@@ -34,8 +34,8 @@ export const python = (job, input) =>
   hasPython ? exchange(PYTHON, [beside('peers.py'), job], input) : undefined;
 
 /** A job of isolated.js, in a process of its own so that its memory can be measured. */
-export const isolated = (job) =>
-  exchange(process.execPath, ['--expose-gc', beside('isolated.js'), job], null);
+export const isolated = (job, input = null) =>
+  exchange(process.execPath, ['--expose-gc', beside('isolated.js'), job], input);
 
 /** The largest difference over the largest value. */
 export function disagreement(actual, expected) {

@@ -100,6 +100,25 @@ def shape(table, components, gamma=None, budget=None):
     return {"name": name, **timed(lambda: model.fit_transform(rows)[:200], 3 if rows.size > 2e5 else 9)}
 
 
+def first(table, components, gamma):
+    """The first fit of this process."""
+    rows = read(table)
+    start = time.perf_counter()
+    KernelPCA(components, kernel="rbf", gamma=gamma, eigen_solver="arpack").fit_transform(rows)
+    return {"seconds": time.perf_counter() - start}
+
+
+def linear(table, components, skipped, batch=64):
+    rows = read(table)
+    model, rest, loss = IncrementalPCA(components).partial_fit(rows[:skipped]), rows[skipped:], 0
+    start = time.perf_counter()
+    for at in range(0, len(rest), batch):
+        part = rest[at:at + batch]
+        loss += np.sum((part - model.mean_) ** 2) - np.sum(model.transform(part) ** 2)
+        model.partial_fit(part)
+    return {"rate": len(rest) / (time.perf_counter() - start), "loss": loss / len(rest)}
+
+
 def incremental(table, gamma, components, budget, batch=64):
     """Each batch is scored and then learned. The landmarks are the rows that fill the budget."""
     rows = read(table)
@@ -107,8 +126,8 @@ def incremental(table, gamma, components, budget, batch=64):
     model = IncrementalPCA(components).partial_fit(features.transform(rows[:budget + 1]))
     rest, loss = rows[budget + 1:], 0
     start = time.perf_counter()
-    for first in range(0, len(rest), batch):
-        mapped = features.transform(rest[first:first + batch])
+    for at in range(0, len(rest), batch):
+        mapped = features.transform(rest[at:at + batch])
         # A row's image has norm 1, and the part outside the landmarks' span is lost too.
         loss += np.sum(1 - 2 * mapped @ model.mean_ + model.mean_ @ model.mean_)
         loss -= np.sum(model.transform(mapped) ** 2)
@@ -122,5 +141,5 @@ def product(size):
 
 
 jobs = {job.__name__: job
-        for job in [online, fit, denoise, patches, shape, incremental, product]}
+        for job in [online, fit, denoise, patches, shape, first, linear, incremental, product]}
 print(json.dumps(jobs[sys.argv[1]](**json.load(sys.stdin))))

@@ -7,7 +7,7 @@ import { hasPython } from './measure.js';
 import * as offline from './offline.js';
 import * as online from './online.js';
 import { product } from './product.js';
-import { shapes } from './shapes.js';
+import { firstFits, shapes } from './shapes.js';
 import * as streams from './streams.js';
 import * as webgpu from './webgpu.js';
 
@@ -18,7 +18,9 @@ const BENCHMARKS = {
   streams: ['Past the budget, CPU', streams.pastBudget],
   window: ['window 256, r 10, CPU', streams.windows],
   linear: ['OnlinePCA, r 10, CPU', streams.linear],
+  idle: ['A stream that is fed 20 rows a second, CPU', streams.idle],
   distinct: ['1,500 rows with few distinct values, default settings, CPU', streams.fewDistinct],
+  first: ['The first fit and transform of a process, CPU', firstFits],
   shapes: ['Fit and transform, CPU', shapes],
   product: ['A product of two matrices of 1,536 rows, CPU', product],
   fit: ['Offline, 1,797 digits', offline.fit],

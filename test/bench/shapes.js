@@ -1,9 +1,9 @@
 // Whole data sets of many shapes, beside scikit-learn, with both sides on all cores.
 import { KernelPCA, PCA } from 'online-kpca';
 import { quiet } from '../support/checks.js';
-import { digits } from '../support/data.js';
-import { disagreement, ratio, report, timed } from './measure.js';
-import { embeddings, noisyDigits, photoPatches, pythonOn, tableOf } from './tables.js';
+import { digits, times } from '../support/data.js';
+import { disagreement, median, ratio, report, timed } from './measure.js';
+import { embeddings, isolatedOn, noisyDigits, photoPatches, pythonOn, tableOf } from './tables.js';
 
 /** The job's result, and the longest that the event loop had to wait meanwhile. */
 async function watchingLoop(job) {
@@ -56,6 +56,22 @@ async function compareShapes(narrow, wide, gammas) {
     components: 10,
     budget: 1024,
   });
+}
+
+/** Each side gets a new process five times, in turn. Neither's time includes its imports. */
+export function firstFits() {
+  for (const [name, rows, gamma] of [
+    ['10,000 × 64, patches', photoPatches(10_000, 64), 0.2],
+    ['10,000 × 64, digits', noisyDigits(10_000), 0.1],
+    ['5,000 × 768, patches', photoPatches(5000, 768), 0.01],
+    ['5,000 × 768, embeddings', embeddings(5000, 768), 0.5],
+  ]) {
+    if (!rows) continue;
+    const job = ['first', tableOf(rows), { gamma, components: 10 }];
+    const runs = times(5, () => [isolatedOn(...job).seconds, pythonOn(...job)?.seconds]);
+    const [ours, peer] = [0, 1].map((side) => median(runs.map((run) => run[side])));
+    report(name, ours, peer ? `${ratio(peer / ours)} ARPACK (${peer.toPrecision(3)} s)` : '');
+  }
 }
 
 export async function shapes() {

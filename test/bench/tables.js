@@ -3,7 +3,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { digits, generator, times } from '../support/data.js';
-import { hasPython, python } from './measure.js';
+import { hasPython, isolated, python } from './measure.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'kpca-bench-'));
 process.on('exit', () => rmSync(folder, { recursive: true }));
@@ -23,6 +23,19 @@ export function tableOf(rows) {
 export function pythonOn(job, { rows, data }, input) {
   writeFileSync(path, data);
   return python(job, { table: { path, rows }, ...input });
+}
+
+/** A job of isolated.js on a table. */
+export function isolatedOn(job, { rows, data }, input) {
+  writeFileSync(path, data);
+  return isolated(job, { table: { path, rows }, ...input });
+}
+
+/** A random walk in two columns. */
+export function walk(count) {
+  const { normal } = generator(1);
+  let place = [0, 0];
+  return times(count, () => (place = place.map((value) => value + 0.05 * normal())));
 }
 
 /** Digits drawn at random, with a little noise. */

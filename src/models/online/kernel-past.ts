@@ -86,7 +86,10 @@ export class KernelPast {
     const { rows, columns } = this.held?.rows ?? { rows: 0, columns: 0 };
     const trials = this.isExact ? 3 : 256;
     return this.isExact
-      ? { multiplyAdds: trials * eigenWork(rows, 10, this.settings.solver), readbacks: 3 * trials }
+      ? {
+          multiplyAdds: trials * eigenWork(rows, 10, this.settings.solver),
+          readbacks: 1.5 * trials,
+        }
       : { multiplyAdds: trials * rows * columns, readbacks: trials };
   }
 

@@ -18,8 +18,8 @@ const SPARE_DIRECTIONS = 8;
 const FEWEST_DIRECTIONS = 24;
 /** The most directions beyond the top r that they turn. */
 const TURNED_BEYOND = 14;
-/** With trailing directions, the past must be so many blocks long. */
-const YOUNG_BLOCKS = 3;
+/** Trailing directions that have grown by this share are stale, and end the block early. */
+const STALE_GROWTH = 0.2;
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
 
@@ -54,6 +54,8 @@ export class RowBlock implements Resident {
   /** An array from each buffer that the rows' numbers lie in. */
   private readonly buffers: Float64Array[] = [];
   private readonly novelties: number[] = [];
+  /** The sketch's directions that trials follow. */
+  readonly followed: number;
   private readonly length: number;
   private readonly participants: number;
   private readonly products: BlockProducts;
@@ -86,9 +88,7 @@ export class RowBlock implements Resident {
     const meanNorm = sketch.meanProducts.at(-1)! - this.trailing.meanNorm;
     this.leading = new LeadingPairs(sketch, turned, { ...shape, meanNorm });
     this.products = new BlockProducts(dictionary, capacity);
-    // Trailing directions go stale quickly while there have been few rows.
-    this.length =
-      turned < followed ? Math.min(capacity, blockRows(state.trials / YOUNG_BLOCKS)) : capacity;
+    [this.length, this.followed] = [capacity, followed];
   }
 
   get spectrum(): KernelSpectrum {
@@ -100,7 +100,9 @@ export class RowBlock implements Resident {
 
   /** Whether the next row is the last. */
   get isEnding(): boolean {
-    return this.rows.length + 1 >= this.length;
+    const { rows, leading, trailing } = this;
+    if (rows.length + 1 === this.length) return true;
+    return leading.room === 1 && trailing.size > 0 && trailing.growth > STALE_GROWTH;
   }
 
   /** The running totals, with a row that has not been added yet. */

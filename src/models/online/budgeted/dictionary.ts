@@ -1,5 +1,5 @@
 import type { Engine } from '../../../backend/engine.js';
-import type { RowKernel } from '../../../core/kernel.js';
+import { kernelType, type RowKernel } from '../../../core/kernel.js';
 import { Matrix, sliceRows, stackRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import { type Resident, using } from '../../../core/resident.js';
@@ -13,8 +13,8 @@ import { evaluateKernel } from '../../kernel/projection.js';
 import { countFitting, Lookahead } from './lookahead.js';
 
 /**
- * The least ridge, as a share of the largest squared length about the anchor. A distance found from
- * norms, or a user's function, has more rounding than a plain dot product.
+ * The least ridge, as a share of the largest squared length about the anchor. A plain dot product has
+ * less rounding than a power, a distance found from norms, or a user's function.
  */
 const LEAST_RIDGE = { dot: 1e-13, other: 1e-11 };
 /** A ridge past this share of the kernel's size would change the answer rather than steady it. */
@@ -31,8 +31,9 @@ function ridgeFor(
   raw: number,
 ): number {
   const rounding = 4 * engine.epsilon * Math.sqrt(size) * Math.max(self / 2, Math.abs(raw));
-  const isDot = typeof kernel !== 'function' && formula.measure === 'dot';
-  return Math.max(ZERO_RIDGE, LEAST_RIDGE[isDot ? 'dot' : 'other'] * self, rounding);
+  const isPlain = ['linear', 'cosine'].includes(kernelType(kernel));
+  const degree = formula.finish === 'power' ? formula.degree : 1;
+  return Math.max(ZERO_RIDGE, LEAST_RIDGE[isPlain ? 'dot' : 'other'] * self, degree * rounding);
 }
 
 /** The anchor's plain kernel with each row, or zeros without centring. */

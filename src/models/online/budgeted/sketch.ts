@@ -1,9 +1,16 @@
 // How a sketch is made from vectors in the dictionary's span. All of it is done on coordinates in the
 // orthonormal basis of the dictionary's factor, so no length is ever assumed rather than measured.
 import { recycle } from '../../../core/recycling.js';
-import { dot, largestMagnitude, padded, scale } from '../../../core/vector.js';
+import { dot, padded, scale } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
-import { copyIn, copyOut, productOf, transposeOf } from '../../../linalg/dense.js';
+import {
+  copyIn,
+  copyOut,
+  normalize,
+  orthonormalize,
+  productOf,
+  transposeOf,
+} from '../../../linalg/dense.js';
 import { solveSmall } from '../../../linalg/eigensolver.js';
 import { kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
 import { type HeapRows, multiplyInto, rowOf, rowsIn, sliceOf } from '../../../linalg/products.js';
@@ -14,7 +21,7 @@ const LARGEST_SUBSPACE = 0.6;
 
 /** Coordinates of the mean, and of vectors whose outer products add up to the scatter. */
 export interface Scatter {
-  /** The first `directions` are an earlier sketch's. */
+  /** The last `directions` are an earlier sketch's. */
   readonly vectors: HeapRows;
   readonly directions: number;
   readonly mean: HeapRows;
@@ -30,13 +37,6 @@ export function centringWeights(earlier: number, rows: number): { ofMean: number
   return { ofMean, ofRow: rows > 0 ? (1 - ofMean) / rows : 0 };
 }
 
-function normalize(vector: Float64Array): void {
-  const size = largestMagnitude(vector);
-  if (size < 1e-300) return void vector.fill(0);
-  scale(vector, 1 / size);
-  scale(vector, dot(vector, vector) ** -0.5);
-}
-
 /**
  * An orthonormal basis in which to seek the new directions: one step of subspace iteration from the
  * old ones, and from what the vectors at `seeds` have outside them.
@@ -50,8 +50,10 @@ function subspaceOf(
   const count = directions + seeds.length;
   const start = rowsIn(scratch.take(count * columns), count, columns);
   for (let i = 0; i < count; i++) {
-    rowOf(start, i).set(rowOf(vectors, i < directions ? i : seeds[i - directions]));
-    normalize(rowOf(start, i));
+    rowOf(start, i).set(
+      rowOf(vectors, i < directions ? vectors.rows - directions + i : seeds[i - directions]),
+    );
+    normalize(start, i);
   }
   const [old, fresh] = [sliceOf(start, 0, directions), sliceOf(start, directions)];
   const overlaps = productOf(scratch, fresh, old, { transposed: true });
@@ -59,14 +61,9 @@ function subspaceOf(
   multiplyInto(fresh, overlaps, old, { adds: true });
 
   const along = productOf(scratch, start, vectors, { transposed: true });
-  for (let i = 0; i < count; i++) normalize(rowOf(along, i));
+  for (let i = 0; i < count; i++) normalize(along, i);
   multiplyInto(start, along, vectors);
-  let rank = 0;
-  for (let i = 0; i < count; i++) {
-    if (rank < i) rowOf(start, rank).set(rowOf(start, i));
-    if (kernels().orthonormalize(start.address, rank, columns)) rank++;
-  }
-  return sliceOf(start, 0, rank);
+  return orthonormalize(start);
 }
 
 /**
@@ -104,7 +101,10 @@ export function sketchOf(scatter: Scatter, seeds: readonly number[], factor: Cho
     );
     values.forEach((value, i) => {
       const direction = rowOf(found, i);
-      scale(direction, (dot(direction, rowOf(vectors, i)) < 0 ? -1 : 1) * Math.sqrt(value));
+      scale(
+        direction,
+        (dot(direction, rowOf(vectors, vectors.rows - count + i)) < 0 ? -1 : 1) * Math.sqrt(value),
+      );
     });
     rowOf(found, count).set(rowOf(mean, 0));
     const meanProducts = copyOut(productOf(scratch, mean, found, { transposed: true })).data;

@@ -3,7 +3,7 @@
 // leading pairs work on what rows have outside them, which keeps the two sets orthogonal.
 import { fromRows, Matrix, sliceRows } from '../../../core/matrix.js';
 import { allocate, recycle } from '../../../core/recycling.js';
-import { dot, range, scale } from '../../../core/vector.js';
+import { dot, range, scale, sum } from '../../../core/vector.js';
 import { dotRows } from '../../../linalg/dense.js';
 import type { LeadingRow } from './leading.js';
 import type { BlockRow } from './products.js';
@@ -26,6 +26,7 @@ export class TrailingPairs {
   private readonly firstMean: Float64Array;
   private readonly mean: Float64Array;
   private readonly rows: Matrix;
+  private readonly firstTotal: number;
   private count = 0;
 
   /** Takes the sketch's directions from `start` up to `end`. `margin` covers their rounding. */
@@ -35,6 +36,7 @@ export class TrailingPairs {
     { blockRows, margin }: { blockRows: number; margin: number },
   ) {
     this.values = values.slice(start, end).map((value) => value + margin);
+    this.firstTotal = sum(this.values);
     this.order = range(end - start);
     this.vectors = new Matrix(
       end - start,
@@ -50,6 +52,11 @@ export class TrailingPairs {
 
   get size(): number {
     return this.order.length;
+  }
+
+  /** The scatter that the block has added to these directions, over what they had. */
+  get growth(): number {
+    return sum(this.values) / this.firstTotal - 1;
   }
 
   /** Rows that come next: in turn, or if not `inTurn`, each as the next. */
