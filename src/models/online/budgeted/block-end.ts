@@ -28,8 +28,8 @@ import type { BudgetedState } from './state.js';
 const CANDIDATES = 32;
 /** The share of a block's rows that may enter the dictionary. */
 const ENTERING_SHARE = 1 / 8;
-/** A newcomer often stands in for a row, which then is worth less than it seemed. */
-const PRICE_SHARE = 0.5;
+/** An exchange takes time, so a newcomer must be worth several times the row that it replaces. */
+const PRICE_FACTOR = 4;
 /** Rows beyond the newcomers' number whose worth is computed in full. */
 const SPARE_SHORTLIST = 8;
 
@@ -115,7 +115,7 @@ export function endBlock(
   const factor = dictionary.held.factor.copy(most);
   return using(new Scratch(), async (scratch) => {
     const coefficients = copyIn(scratch, state.sketch.vectors);
-    const positions = peaksOf(block.noveltiesWith(last), CANDIDATES);
+    const positions = peaksOf(block.noveltiesWith(last.centred), CANDIDATES);
     const { values, withCandidates, sums, seeds } = condense(
       rows,
       sliceOf(coefficients, 0, block.followed),
@@ -146,7 +146,7 @@ export function endBlock(
     const cheapest = descendingOrder(worths).reverse();
     const prices = cheapest
       .slice(0, most)
-      .map((at) => PRICE_SHARE * worths[at] * ageOf(state, size));
+      .map((at) => PRICE_FACTOR * worths[at] * ageOf(state, size));
     const entering = admitRows(
       { rows, positions, withVectors: withCandidates },
       fresh,
@@ -172,7 +172,7 @@ export function endBlock(
     const [vectors, mean] = [sliceOf(scatter, 0, scatter.rows - 1), sliceOf(all, count - 1)];
     if (frame.center) centre(ofBlock, sums, mean, [state.trials, rows.length]);
     const sketch = sketchOf({ vectors, directions, mean }, seeds, factor);
-    const next = { ...state, ...block.totalsWith(last), sketch };
+    const next = { ...state, ...block.totalsWith(last.centred), sketch };
     if (kept[size - 1] === size - 1) {
       factor.dispose();
       return { state: next };

@@ -11,30 +11,18 @@ import type { Dictionary } from './dictionary.js';
 import { type CarriedRows, type CentredRow, LeadingPairs } from './leading.js';
 import { BlockProducts, type BlockRow } from './products.js';
 import { blockRows, type BudgetedState } from './state.js';
-import { type SplitRow, TrailingPairs } from './trailing.js';
 
-/** Directions beyond the active ones that trials follow, and the fewest that they turn. */
+/** Directions beyond the active ones that each trial updates, and the fewest that it does. */
 const SPARE_DIRECTIONS = 8;
 const FEWEST_DIRECTIONS = 24;
-/** The most directions beyond the top r that they turn. */
-const TURNED_BEYOND = 14;
-/** Trailing directions that have grown by this share are stale, and end the block early. */
-const STALE_GROWTH = 0.2;
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
+/** With more directions, a merge costs less than folding a chain of links, so blocks are short. */
+const MOST_FOLDED = 120;
 
-/** A row along all the directions that trials follow. */
-export interface BlockInstance extends Instance {
+export interface BlockInstance {
   readonly row: BlockRow;
-  readonly split: SplitRow;
-  /** Its part outside the trailing directions. */
   readonly centred: CentredRow;
-}
-
-interface Batch {
-  readonly rows: readonly BlockRow[];
-  readonly splits: readonly SplitRow[];
-  readonly carried: CarriedRows;
 }
 
 /** The rounding of a scatter's eigenvalues, over the updates of a block. */
@@ -50,17 +38,16 @@ function noveltyOf({ coordinates, squaredNorm }: Instance): number {
 export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
   /** Evaluated already, in case they come next. */
-  private ahead?: Batch;
+  private ahead?: CarriedRows;
   /** An array from each buffer that the rows' numbers lie in. */
   private readonly buffers: Float64Array[] = [];
   private readonly novelties: number[] = [];
-  /** The sketch's directions that trials follow. */
+  /** The sketch's directions that trials update. */
   readonly followed: number;
-  private readonly length: number;
+  private readonly capacity: number;
   private readonly participants: number;
   private readonly products: BlockProducts;
   private readonly leading: LeadingPairs;
-  private readonly trailing: TrailingPairs;
   private trace: number;
   private largestNorm: number;
 
@@ -74,35 +61,30 @@ export class RowBlock implements Resident {
     const { rows, sketch } = state;
     this.trace = state.trace;
     this.largestNorm = state.largestNorm;
-    const capacity = blockRows(rows.rows);
+    this.capacity = blockRows(rows.rows);
     this.participants = Math.min(size, featureDimension(frame.kernel, rows.columns));
     const spectrum = this.spectrumOf(sketch.values);
     const rank = sketch.values.filter((value) => value > spectrum.noise).length;
     const active = countActive(cappedSoftmin(spectrum, settings));
-    const countFor = (wanted: number): number =>
-      rank <= WHOLE_RANK ? rank : Math.min(rank, Math.max(FEWEST_DIRECTIONS, wanted));
-    const followed = countFor(active + SPARE_DIRECTIONS);
-    const turned = Math.min(followed, countFor(settings.components + TURNED_BEYOND));
-    const shape = { blockRows: capacity, margin: ridge + roundingOf(sketch.values) };
-    this.trailing = new TrailingPairs(sketch, [turned, followed], shape);
-    const meanNorm = sketch.meanProducts.at(-1)! - this.trailing.meanNorm;
-    this.leading = new LeadingPairs(sketch, turned, { ...shape, meanNorm });
-    this.products = new BlockProducts(dictionary, capacity);
-    [this.length, this.followed] = [capacity, followed];
+    const wanted =
+      rank <= WHOLE_RANK ? rank : Math.max(FEWEST_DIRECTIONS, active + SPARE_DIRECTIONS);
+    const margin = ridge + roundingOf(sketch.values);
+    this.followed = Math.min(rank, wanted);
+    this.leading = new LeadingPairs(sketch, this.followed, {
+      blockRows: this.capacity,
+      margin,
+    });
+    this.products = new BlockProducts(dictionary, this.capacity);
   }
 
   get spectrum(): KernelSpectrum {
-    const { leading, trailing } = this;
-    return this.spectrumOf(
-      trailing.size > 0 ? trailing.interleave(leading.values).values : leading.values,
-    );
+    return this.spectrumOf(this.leading.values);
   }
 
   /** Whether the next row is the last. */
   get isEnding(): boolean {
-    const { rows, leading, trailing } = this;
-    if (rows.length + 1 === this.length) return true;
-    return leading.room === 1 && trailing.size > 0 && trailing.growth > STALE_GROWTH;
+    const isShort = this.followed > MOST_FOLDED;
+    return this.rows.length + 1 === this.capacity || (isShort && this.leading.room === 1);
   }
 
   /** The running totals, with a row that has not been added yet. */
@@ -123,20 +105,20 @@ export class RowBlock implements Resident {
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
   async projectNext(input: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockInstance> {
     const { products, rows } = this;
-    const expected = this.ahead?.rows[this.ahead.carried.first];
+    const expected = this.ahead?.rows[this.ahead.first];
     if (!expected || !rowsAreEqual(expected.row, input.row)) {
       // Rows that were prepared but did not come would pile up, so the collector gets them.
       if (expected) this.buffers.length = 0;
-      this.ahead?.carried.dispose();
+      this.ahead?.dispose();
       this.ahead = undefined;
       const tile = await this.dictionary.lookahead.take(input, this.leading.room);
       const related = tile
         ? await products.relate(tile, rows, true)
         : [await products.relateOutlier(input.row.slice(), rows)];
-      this.ahead = this.batchOf(related, true);
+      this.ahead = this.leading.carry(related);
       if (tile) this.buffers.push(tile.rows.data, tile.values.data, related[0].withRows);
     }
-    return this.project(this.ahead!, this.ahead!.carried.first);
+    return this.project(this.ahead!, this.ahead!.first);
   }
 
   /** Projects rows that are each taken to be the next. */
@@ -148,24 +130,20 @@ export class RowBlock implements Resident {
       if (tile) evaluated.push(...(await this.products.relate(tile, this.rows, false)));
       else evaluated.push(await this.products.relateOutlier(rest.row(0), this.rows));
     }
-    const batch = this.batchOf(evaluated, false);
-    return using(batch.carried, async () => evaluated.map((_, i) => this.project(batch, i)));
+    const carried = this.leading.carry(evaluated);
+    return using(carried, async () => evaluated.map((_, i) => this.project(carried, i)));
   }
 
   /** Adds the row that `projectNext` last gave. */
-  add(instance: BlockInstance): void {
-    const { row, split, centred } = instance;
-    const { carried } = this.ahead!;
-    const { trace, largestNorm } = this.totalsWith(instance);
-    this.novelties.push(noveltyOf(instance));
-    if (this.trailing.size > 0) recycle(instance.coordinates);
-    this.trailing.add(split, this.share);
+  add({ row, centred }: BlockInstance): void {
+    const { trace, largestNorm } = this.totalsWith(centred);
+    this.novelties.push(noveltyOf(centred));
     this.leading.add(centred, this.share, row.ridge + roundingOf(this.leading.values));
     this.trace = trace;
     this.largestNorm = largestNorm;
     this.rows.push(row);
-    carried.first++;
-    this.leading.advance(carried);
+    this.ahead!.first++;
+    this.leading.advance(this.ahead!);
   }
 
   /** Adds rows that were in the block before. */
@@ -178,7 +156,7 @@ export class RowBlock implements Resident {
 
   dispose(): void {
     recycle(...this.buffers.splice(0));
-    this.ahead?.carried.dispose();
+    this.ahead?.dispose();
     this.products.dispose();
     this.leading.dispose();
   }
@@ -188,25 +166,10 @@ export class RowBlock implements Resident {
     return this.dictionary.frame.center ? 1 / (this.state.trials + this.rows.length + 1) : 0;
   }
 
-  private batchOf(rows: readonly BlockRow[], inTurn: boolean): Batch {
-    const splits = this.trailing.split(rows, inTurn);
-    return { rows, splits, carried: this.leading.carry(splits) };
-  }
-
-  private project({ rows, splits, carried }: Batch, index: number): BlockInstance {
-    const { leading, trailing } = this;
-    const [row, split, centred] = [rows[index], splits[index], leading.project(carried, index)];
-    const { coordinates } =
-      trailing.size > 0
-        ? trailing.interleave(leading.values, {
-            along: split.along,
-            coordinates: centred.coordinates,
-          })
-        : centred;
-    const squaredNorm = centred.squaredNorm + trailing.squaredNormOf(split);
-    const allowed = 2 * Math.abs(squaredNorm) + Math.abs(row.self) + 100 * row.ridge;
-    if (dot(coordinates, coordinates) - squaredNorm <= allowed)
-      return { row, split, centred, coordinates, squaredNorm };
+  private project(carried: CarriedRows, index: number): BlockInstance {
+    const [row, centred] = [carried.rows[index], this.leading.project(carried, index)];
+    const allowed = 2 * Math.abs(centred.squaredNorm) + Math.abs(row.self) + 100 * row.ridge;
+    if (-noveltyOf(centred) <= allowed) return { row, centred };
     const { kernel } = this.dictionary.frame;
     throw indefiniteKernel(kernel, "this row's projection is longer than the row");
   }

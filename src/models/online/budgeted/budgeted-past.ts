@@ -61,7 +61,7 @@ export class BudgetedPast {
     try {
       const live = this.liveOn(engine) ?? (await this.open(engine, input.task));
       const instance = await live.block.projectNext(input);
-      const { coordinates, squaredNorm } = instance;
+      const { coordinates, squaredNorm } = instance.centred;
       const { spectrum } = live.block;
       if (instance.row.fitsFrame && !live.block.isEnding) {
         return { spectrum, coordinates, squaredNorm, learn: () => live.block.add(instance) };
@@ -78,7 +78,8 @@ export class BudgetedPast {
 
   async projectMany(engine: Engine, rows: Matrix, task: Task): Promise<ProjectedRows> {
     const { block } = this.liveOn(engine) ?? (await this.open(engine, task));
-    return { spectrum: block.spectrum, instances: await block.projectEach(rows) };
+    const instances = (await block.projectEach(rows)).map(({ centred }) => centred);
+    return { spectrum: block.spectrum, instances };
   }
 
   /** The top components of the sketch and the block together. */

@@ -2,7 +2,7 @@
 //
 // They start as the sketch's strongest directions, and each row is added by Welford's recurrence and
 // Brand's incremental SVD. So a row counts from the next trial on, with its part outside the
-// dictionary's span. The sketch's weaker directions do not turn until the end of the block.
+// dictionary's span. The sketch's weaker directions wait for the end of the block.
 //
 // The eigenvectors are never formed. Each trial leaves a link: a small matrix that takes a later row's
 // coordinates before the trial to those after it. A full chain of links is folded into one matrix.
@@ -19,12 +19,6 @@ import type { Sketch } from './state.js';
 /** Directions that the block's rows may add before the weakest is dropped on each trial. */
 const NEW_DIRECTIONS = 8;
 const CHAIN_LINKS = 64;
-
-/** A row's products, less those of its part in the trailing directions. */
-export interface LeadingRow extends Pick<BlockRow, 'self' | 'values' | 'withRows'> {
-  /** What that part has of the row's product with the mean. */
-  readonly withMeanLess: number;
-}
 
 /** A row about the current mean. */
 export interface CentredRow extends Instance {
@@ -45,7 +39,7 @@ export class CarriedRows implements Resident {
   readonly block: Block;
 
   constructor(
-    readonly rows: readonly LeadingRow[],
+    readonly rows: readonly BlockRow[],
     readonly width: number,
   ) {
     this.block = Block.lasting(2 * rows.length * width);
@@ -89,11 +83,11 @@ export class LeadingPairs implements Resident {
   constructor(
     private readonly sketch: Sketch,
     private readonly directions: number,
-    { blockRows, margin, meanNorm }: { blockRows: number; margin: number; meanNorm: number },
+    { blockRows, margin }: { blockRows: number; margin: number },
   ) {
     const { vectors, values, meanProducts } = sketch;
     this.values = values.slice(0, directions).map((value) => value + margin);
-    this.meanNorm = meanNorm;
+    this.meanNorm = meanProducts[values.length];
     this.capacity = directions + NEW_DIRECTIONS;
     this.width = this.capacity + 2;
     this.block = Block.lasting((3 + CHAIN_LINKS * this.capacity) * this.width);
@@ -116,7 +110,7 @@ export class LeadingPairs implements Resident {
   }
 
   /** Brings rows to the current eigenbasis. The caller disposes of the result. */
-  carry(rows: readonly LeadingRow[]): CarriedRows {
+  carry(rows: readonly BlockRow[]): CarriedRows {
     const { width, directions } = this;
     const [count, size, depth] = [
       rows.length,
@@ -138,7 +132,7 @@ export class LeadingPairs implements Resident {
       const [entries, numbers] = [given.view(), carried.block.view().fill(0)];
       for (let i = 0; i < count; i++) {
         const at = i * depth + directions;
-        carried.withMean.push(entries[at] - rows[i].withMeanLess);
+        carried.withMean.push(entries[at]);
         carried.withShift.push(0);
         entries[at] = numbers[(i + 1) * width - 1] = numbers[(count + i + 1) * width - 1] = 1;
         for (let j = 0; j < depth - directions - 1; j++)
