@@ -79,7 +79,7 @@ export function orthonormalRows(matrix: Matrix): Matrix {
 }
 
 /** Makes a row a unit vector, however large or small it is. */
-export function normalize(rows: HeapRows, index: number): void {
+function normalize(rows: HeapRows, index: number): void {
   const { address, columns } = sliceOf(rows, index);
   const square = squaredLength(rows, index);
   if (square > 1e-280 && square < Infinity)

@@ -51,6 +51,7 @@ export function checkInvariants({ budgeted, center }, kernel, rounding = 1e-6) {
       const stated = i === directions.length ? meanProducts[j] : i === j ? values[i] : 0;
       // Without the factor, the ridges of the larger rows are not known.
       const allowed =
+        16 * Number.EPSILON * values[0] +
         rounding * Math.sqrt(squaredLengths[i]) * Math.sqrt(squaredLengths[j]) +
         (cache ? 1 : 32) * Math.sqrt(ownParts[i]) * Math.sqrt(ownParts[j]);
       assertWithin(

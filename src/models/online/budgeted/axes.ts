@@ -1,11 +1,12 @@
 // A snapshot in the middle of a block. It is found from products, so that the block's rows keep their
 // parts outside the dictionary's span.
+import type { Engine } from '../../../backend/engine.js';
 import type { RowKernel } from '../../../core/kernel.js';
 import { fromRows, Matrix, mirrorLower, resize } from '../../../core/matrix.js';
 import type { Task } from '../../../core/task.js';
 import { addScaled, dot, scale, sum } from '../../../core/vector.js';
 import { dotRows, multiply } from '../../../linalg/dense.js';
-import { solveOnHost } from '../../../linalg/eigensolver.js';
+import { solveDense } from '../../../spectrum/dense.js';
 import type { KernelAxes } from '../../kernel/projection.js';
 import type { LearnerSettings } from '../../options.js';
 import type { RowBlock } from './block.js';
@@ -33,7 +34,7 @@ function gramOf({ state, rows }: RowBlock): Matrix {
   return mirrorLower(gram);
 }
 
-/** The lower triangle of those products, with `offset` taken from each row and without the mean. */
+/** Those products, with `offset` taken from each row and without the mean. */
 function centredGram(gram: Matrix, directions: number, offset: Float64Array): Matrix {
   const along = Float64Array.from(gram, (row) => dot(row, offset));
   const offsetNorm = dot(along, offset);
@@ -43,11 +44,12 @@ function centredGram(gram: Matrix, directions: number, offset: Float64Array): Ma
     for (let j = 0; j <= i; j++)
       row[j] -= j < directions ? along[j] : along[j] + along[i] - offsetNorm;
   }
-  return centred;
+  return mirrorLower(centred);
 }
 
 /** The top components of a sketch and the block since, on the dictionary's rows and the block's. */
 export async function axesOf(
+  host: Engine,
   kernel: RowKernel,
   block: RowBlock,
   { components, center }: LearnerSettings,
@@ -64,7 +66,13 @@ export async function axesOf(
     mean.fill(1 / (trials + added), directions)[meanAt] = ofMean * ofMean;
   }
   const count = Math.min(components, participants);
-  const solved = await solveOnHost(centredGram(gramOf(block), directions, offset), count, task);
+  const solved = await solveDense(
+    host,
+    centredGram(gramOf(block), directions, offset),
+    count,
+    'auto',
+    task,
+  );
   const eigenvalues = solved.values.slice(0, count).filter((value) => value > noise);
 
   /** A combination of the vectors, as weights of all rows. About the anchor, they add up to 0. */

@@ -116,7 +116,7 @@ export function endBlock(
   return using(new Scratch(), async (scratch) => {
     const coefficients = copyIn(scratch, state.sketch.vectors);
     const positions = peaksOf(block.noveltiesWith(last.centred), CANDIDATES);
-    const { values, withCandidates, sums, seeds } = condense(
+    const { values, withCandidates, sums } = condense(
       rows,
       sliceOf(coefficients, 0, block.followed),
       positions,
@@ -171,7 +171,7 @@ export function endBlock(
 
     const [vectors, mean] = [sliceOf(scatter, 0, scatter.rows - 1), sliceOf(all, count - 1)];
     if (frame.center) centre(ofBlock, sums, mean, [state.trials, rows.length]);
-    const sketch = sketchOf({ vectors, directions, mean }, seeds, factor);
+    const sketch = sketchOf({ vectors, directions, mean }, factor);
     const next = { ...state, ...block.totalsWith(last.centred), sketch };
     if (kept[size - 1] === size - 1) {
       factor.dispose();

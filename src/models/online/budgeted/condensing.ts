@@ -18,8 +18,6 @@ export interface Condensed {
   readonly withCandidates: HeapRows;
   /** The sum of each one's weights. */
   readonly sums: Float64Array;
-  /** The positions of those that may bring new directions. */
-  readonly seeds: readonly number[];
 }
 
 /** The position of the largest value in each of `count` equal runs. */
@@ -53,7 +51,7 @@ export function condense(
   const known = 1 + followed.rows;
   const wanted = known + candidates.length;
   if (wanted > LARGEST_SHARE * count)
-    return { values, withCandidates, sums: new Float64Array(count).fill(1), seeds: candidates };
+    return { values, withCandidates, sums: new Float64Array(count).fill(1) };
 
   const spanning = rowsIn(scratch.take(wanted * count), wanted, count);
   rowOf(spanning, 0).fill(1);
@@ -64,6 +62,5 @@ export function condense(
     values: productOf(scratch, weights, values),
     withCandidates: productOf(scratch, withCandidates, weights, { transposed: true }),
     sums: Float64Array.from(range(weights.rows), (i) => sum(rowOf(weights, i))),
-    seeds: [0, ...range(weights.rows).slice(1).slice(-candidates.length)],
   };
 }

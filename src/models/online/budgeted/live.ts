@@ -64,7 +64,7 @@ function remeasure(
       if (lengths[i] > 1.01 * value) scale(rowOf(all, i), Math.sqrt(value / lengths[i]));
     });
     const [vectors, mean] = [sliceOf(all, 0, values.length), sliceOf(all, values.length)];
-    const sketch = sketchOf({ vectors, directions: values.length, mean }, [], held.factor);
+    const sketch = sketchOf({ vectors, directions: values.length, mean }, held.factor);
     return { ...saved, sketch, ridge, factoredAt: saved.trials };
   });
 }

@@ -63,7 +63,7 @@ export function sketchSize(components: number, dictionarySize: number): number {
 
 /** Rows between two updates of the dictionary and the sketch. */
 export function blockRows(budget: number): number {
-  return 64 * Math.max(1, Math.min(4, Math.floor(budget / 64)));
+  return budget >= 1024 ? 512 : 64 * Math.max(1, Math.min(4, Math.floor(budget / 64)));
 }
 
 function readSketch(saved: SavedRecord, size: number): Sketch {
