@@ -136,7 +136,9 @@ test('on all the digits, a budget of 256 is within 4% of exact', async () => {
         ...options,
       }),
     );
-  const exact = await lossWith({ budget: Infinity, backend: 'cpu' });
+  // The exact learner takes long, and the reference tests already hold it to NumPy.
+  const exact = 549.4;
+  if (isLong) expectClose(await lossWith({ budget: Infinity, backend: 'cpu' }), exact, 1e-4);
   for (const backend of isLong ? ['cpu', 'webgpu'] : ['cpu']) {
     expect(Math.abs((await lossWith({ budget: 256, backend })) / exact - 1)).toBeLessThan(0.04);
   }

@@ -125,3 +125,14 @@ test.each([{}, { mixing: 0.05 }, { learningRate: 1e-3 }, { learningRate: Infinit
     expectClose(total(held.map((trial) => trial.error)), lossOf(held), 0.25);
   },
 );
+
+// The last figure is the loss of the first release, which renewed its dictionary on every row.
+test.each([
+  ['slow drift', 8, 20, 0.1, 1.3186],
+  ['walk', 2, 8, 0.5, 1.0746],
+  ['hopping cluster', 2, 8, 0.5, 6.3489],
+])('long blocks lose nothing on a %s', async (shape, columns, components, gamma, loss) => {
+  const options = { kernel: { type: 'rbf', gamma }, components, budget: 256, ...quiet };
+  const trials = await trialsOf(OnlineKernelPCA, streamOf(shape, columns, 5)(640), options);
+  expectClose(lossOf(trials.slice(256)), loss, 0.01);
+});

@@ -13,7 +13,7 @@ import {
 } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { recycle } from '../../core/recycling.js';
-import { dot, largestMagnitude, powerOfTwoNear, scale } from '../../core/vector.js';
+import { dot, largestMagnitude, powerOfTwoNear, range, scale } from '../../core/vector.js';
 
 /** Leaves room to sum kernel values over any stream, and to divide by them. */
 const MAGNITUDE_LIMIT = 1e200;
@@ -46,13 +46,17 @@ function normalized(kernel: RowKernel, rows: Matrix): Matrix {
 /** The point of the rows' bounding box nearest to 0. No value grows by a shift to there. */
 function nearestCorner({ columns, data }: Matrix): Float64Array {
   const corner = data.slice(0, columns);
-  for (let at = columns; at < data.length; at += columns) {
-    for (let j = 0; j < columns; j++) {
+  // A column that has reached 0 stays there, as most soon do.
+  const open = range(columns);
+  for (let at = columns; at < data.length && open.length > 0; at += columns) {
+    for (let k = open.length - 1; k >= 0; k--) {
+      const j = open[k];
       const value = data[at + j];
       corner[j] =
         corner[j] > 0
           ? Math.max(0, Math.min(corner[j], value))
           : Math.min(0, Math.max(corner[j], value));
+      if (corner[j] === 0) open.splice(k, 1);
     }
   }
   return corner;

@@ -13,6 +13,7 @@ import { Block, kernels, withScratch } from '../../../linalg/heap.js';
 import { type HeapRows, multiplyInto, rowsIn } from '../../../linalg/products.js';
 import { updateDiagonal } from '../../../linalg/rank-one.js';
 import type { Instance } from '../trial.js';
+import { FoldedLinks } from './folded-links.js';
 import type { BlockRow } from './products.js';
 import type { Sketch } from './state.js';
 
@@ -67,12 +68,7 @@ export class LeadingPairs implements Resident {
   private readonly links: number[] = [];
   /** The first directions and the mean, as coefficients of the dictionary's rows. */
   private readonly vectors: Block;
-  /**
-   * Gives the coordinates at the start of the chain, from a row's products with the first directions,
-   * 1, and its products with the rows before the chain.
-   */
-  private readonly folded: Block;
-  private readonly foldedShape: { rows: number; columns: number; readonly stride: number };
+  private readonly folded: FoldedLinks;
   /** For each row added: its weight in the mean, and its product with the first mean. */
   private readonly shares: number[] = [];
   private readonly rowMeans: number[] = [];
@@ -94,14 +90,8 @@ export class LeadingPairs implements Resident {
     this.vectors = Block.lasting((directions + 1) * vectors.columns);
     this.vectors.write(vectors.data.subarray(0, directions * vectors.columns));
     this.vectors.write(vectors.row(values.length), directions * vectors.columns);
-    const stride = directions + 1 + blockRows;
-    this.foldedShape = { rows: directions, columns: directions + 1, stride };
-    this.folded = Block.lasting(this.capacity * stride);
-    const folded = this.folded.view().fill(0);
-    this.values.forEach((value, i) => {
-      folded[i * stride + i] = 1 / Math.sqrt(value);
-      folded[i * stride + directions] = -meanProducts[i] / Math.sqrt(value);
-    });
+    const most = { directions: this.capacity, links: blockRows };
+    this.folded = new FoldedLinks(this.values.map(Math.sqrt), meanProducts, most);
   }
 
   /** Rows that can be added before the chain is folded, which carried rows do not survive. */
@@ -115,7 +105,7 @@ export class LeadingPairs implements Resident {
     const [count, size, depth] = [
       rows.length,
       this.sketch.vectors.columns,
-      this.foldedShape.columns,
+      this.folded.matrix.columns,
     ];
     const carried = new CarriedRows(rows, width);
     withScratch((scratch) => {
@@ -141,10 +131,10 @@ export class LeadingPairs implements Resident {
       const out = {
         address: carried.block.address(),
         rows: count,
-        columns: this.foldedShape.rows,
+        columns: this.folded.matrix.rows,
         stride: width,
       };
-      multiplyInto(out, rowsIn(given, count, depth), this.foldedRows, { transposed: true });
+      multiplyInto(out, rowsIn(given, count, depth), this.folded.matrix, { transposed: true });
     });
     this.advance(carried);
     return carried;
@@ -220,15 +210,13 @@ export class LeadingPairs implements Resident {
     this.shares.push(share);
     this.rowMeans.push(withMean);
     this.shiftNorm += share * (2 * alongShift + share * squaredNorm);
-    if (links.length === CHAIN_LINKS) this.fold();
+    if (links.length < CHAIN_LINKS) return;
+    this.folded.fold(links.map((_, i) => this.link(i)));
+    links.length = 0;
   }
 
   dispose(): void {
     for (const block of [this.block, this.vectors, this.folded]) block.dispose();
-  }
-
-  private get foldedRows(): HeapRows {
-    return { address: this.folded.address(), ...this.foldedShape };
   }
 
   private link(index: number): HeapRows {
@@ -250,41 +238,5 @@ export class LeadingPairs implements Resident {
       withShift[row];
     withShift[row] += this.shares[trial] * product;
     return product;
-  }
-
-  /** Multiplies the links together, from the last back, and then into the folded matrix. */
-  private fold(): void {
-    const { width, links, directions, foldedShape } = this;
-    const { columns, stride } = foldedShape;
-    const rows = this.values.length;
-    withScratch((scratch) => {
-      const result = scratch.zeros(rows * stride);
-      const halves = [scratch.zeros(rows * width), scratch.zeros(rows * width)];
-      const leftOf = (index: number, depth: number): HeapRows => ({
-        address: halves[index % 2].address(),
-        rows,
-        columns: depth,
-        stride: width,
-      });
-      const entries = result.view();
-      for (let i = 0; i < rows; i++) halves[links.length % 2].view()[i * (width + 1)] = 1;
-      for (let index = links.length - 1; index >= 0; index--) {
-        const product = halves[index % 2];
-        multiplyInto(
-          rowsIn(product, rows, width),
-          leftOf(index + 1, links[index]),
-          this.link(index),
-        );
-        for (let i = 0; i < rows; i++) {
-          entries[i * stride + columns + index] = product.at((i + 1) * width - 2);
-          entries[i * stride + directions] += product.at((i + 1) * width - 1);
-        }
-      }
-      const target = { address: result.address(), rows, columns, stride };
-      multiplyInto(target, leftOf(0, foldedShape.rows), this.foldedRows, { adds: true });
-      this.folded.write(result.view());
-    });
-    Object.assign(foldedShape, { rows, columns: columns + links.length });
-    links.length = 0;
   }
 }

@@ -52,6 +52,7 @@ export function sketchOf({ vectors, directions: count, mean }: Scatter, factor: 
     // The weaker half gives up what the first dropped direction had, as in Liberty's Frequent
     // Directions. Otherwise nothing new could ever outgrow them.
     const dropped = Math.max(0, eigenvalues[count] ?? 0);
+    // Below this, an eigenvector is rounding.
     const least = (Number.EPSILON * side.rows * Math.max(0, eigenvalues[0])) / 8;
     const values = eigenvalues.slice(0, count).map((value, i) => {
       const shrunk = i < count / 2 ? value : value - dropped;
