@@ -16,13 +16,17 @@ import {
   walk,
 } from './tables.js';
 
-const { KPCA_BASELINE, KPCA_DATA } = process.env;
+const { KPCA_BASELINE, KPCA_DATA, KPCA_TABLES } = process.env;
 const baseline =
   KPCA_BASELINE && (await import(pathToFileURL(join(resolve(KPCA_BASELINE), 'dist/node.js'))));
 const TIMED_ROWS = 4096;
 const REPEATS = 3;
 
-function* tables(count) {
+function tables(count) {
+  return [...everyTable(count)].filter(([name]) => name.match(KPCA_TABLES ?? ''));
+}
+
+function* everyTable(count) {
   const rbf = (gamma) => ({ type: 'rbf', gamma });
   yield ['noisy digits', noisyDigits(count), digitKernel];
   if (hasPython) yield ['photo patches, 64', photoPatches(count, 64), rbf(0.2)];

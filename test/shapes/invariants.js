@@ -34,7 +34,9 @@ export function checkInvariants({ budgeted, center }, kernel, rounding = 1e-6) {
   // Rows that span so many widths of the kernel are moved by their own last digits.
   if (widthsOf(rows, kernel) > 1e4) return;
   const gram = gramOf(rows.slice(Number(center)), productOf(kernel, center ? rows[0] : undefined));
-  const ridges = cache ? checkFactor(cache.factor, gram, ridge) : gram.map(() => ridge);
+  const ridges = cache
+    ? checkFactor(cache.factor, gram, ridge)
+    : gram.map((row, i) => Math.max(ridge, kernel.type === 'polynomial' ? 1e-11 * row[i] : 0));
 
   const { directions, values, mean, meanProducts } = sketch;
   const vectors = [...directions, mean];

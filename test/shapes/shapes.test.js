@@ -136,3 +136,10 @@ test.each([
   const trials = await trialsOf(OnlineKernelPCA, streamOf(shape, columns, 5)(640), options);
   expectClose(lossOf(trials.slice(256)), loss, 0.01);
 });
+
+test('a burst late in a long block is learned, though earlier rows took every spare direction', async () => {
+  const { options, rows } = caseOf(1161);
+  const errors = await expectedErrorsOf(OnlineKernelPCA, rows, options);
+  // The cluster hops shortly before these rows, whose error would be 1 if it were not learned.
+  expect(total(errors.slice(900, 990)) / 90).toBeLessThan(0.7);
+});

@@ -55,7 +55,7 @@ export class RowBlock implements Resident {
   constructor(
     private readonly dictionary: Dictionary,
     readonly state: BudgetedState,
-    settings: LearnerSettings,
+    private readonly settings: LearnerSettings,
   ) {
     const { frame, size, ridge } = dictionary;
     const { rows, sketch } = state;
@@ -83,8 +83,20 @@ export class RowBlock implements Resident {
 
   /** Whether the next row is the last. */
   get isEnding(): boolean {
-    const isShort = this.followed > MOST_FOLDED;
-    return this.rows.length + 1 === this.capacity || (isShort && this.leading.room === 1);
+    const { followed, leading } = this;
+    if (this.rows.length + 1 === this.capacity) return true;
+    if (leading.room > 1) return false;
+    // Folding keeps only so many directions, which must leave some to spare beyond the active ones.
+    const { spectrum } = this;
+    const rank = leading.values.filter((value) => value > spectrum.noise).length;
+    const needed =
+      followed < FEWEST_DIRECTIONS
+        ? rank
+        : Math.min(
+            rank,
+            countActive(cappedSoftmin(spectrum, this.settings)) + SPARE_DIRECTIONS / 2,
+          );
+    return followed > MOST_FOLDED || needed > followed;
   }
 
   /** The running totals, with a row that has not been added yet. */

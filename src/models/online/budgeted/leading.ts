@@ -211,6 +211,9 @@ export class LeadingPairs implements Resident {
     this.rowMeans.push(withMean);
     this.shiftNorm += share * (2 * alongShift + share * squaredNorm);
     if (links.length < CHAIN_LINKS) return;
+    // The new directions get their room back, or a later burst would be dropped row by row.
+    links[CHAIN_LINKS - 1] = Math.min(rows, this.directions);
+    this.values = this.values.slice(0, links[CHAIN_LINKS - 1]);
     this.folded.fold(links.map((_, i) => this.link(i)));
     links.length = 0;
   }
