@@ -19,7 +19,7 @@ export const PARAMETER_COUNT = 3;
 export const PARAMETERS = 4;
 
 /** Jobs often come in quick succession, and waking a thread takes longer than many a part. */
-const SPINS_BEFORE_SLEEP = 200_000;
+const SPINS_BEFORE_SLEEP = 20_000;
 
 /** What a thread is sent, once. */
 export interface ThreadSetup {
