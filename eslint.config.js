@@ -7,7 +7,8 @@ import tseslint from 'typescript-eslint';
 const layers = [
   ['cli'],
   ['table', 'experiments'],
-  ['monitor'],
+  ['monitor', 'incidents'],
+  ['watching'],
   ['models'],
   ['entropic'],
   ['spectrum'],

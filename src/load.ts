@@ -1,3 +1,5 @@
+import { FormatError } from './core/errors.js';
+import { IncidentDetector } from './incidents/detector.js';
 import { KernelPCA } from './models/offline/kernel-pca.js';
 import { PCA } from './models/offline/pca.js';
 import { OnlineKernelPCA } from './models/online/online-kernel-pca.js';
@@ -9,7 +11,8 @@ import { Monitor } from './monitor/monitor.js';
 
 /**
  * Opens what `save()` wrote, on any backend. Tell which class it is with `instanceof`, or use that
- * class's own `load`. Write `load<Monitor>(bytes)` if it may be a monitor, to add that to the type.
+ * class's own `load`. Write `load<Monitor>(bytes)` or `load<IncidentDetector>(bytes)` to add that
+ * class to the type.
  *
  * @example
  * ```ts
@@ -17,11 +20,11 @@ import { Monitor } from './monitor/monitor.js';
  * if (opened instanceof KernelPCA) console.log(opened.kernel);
  * ```
  */
-export function load<Also extends Monitor = never>(
+export function load<Also extends Monitor | IncidentDetector = never>(
   bytes: Uint8Array | ArrayBuffer,
   options?: LoadOptions,
 ): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA | Also>;
-// Programs narrow the result and use what is left, so Monitor cannot join its type unasked. This
+// Programs narrow the result and use what is left, so no class can join its type unasked. This
 // last signature is the one that `ReturnType<typeof load>` sees.
 /** Opens what `save()` wrote, on any backend. */
 export function load(
@@ -31,7 +34,7 @@ export function load(
 export async function load(
   bytes: Uint8Array | ArrayBuffer,
   options?: LoadOptions,
-): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA | Monitor> {
+): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA | Monitor | IncidentDetector> {
   const { saved, runtime, kernel } = await openSaved(bytes, options);
   switch (saved.fields.kind) {
     case 'PCA':
@@ -44,6 +47,12 @@ export async function load(
       return OnlineKernelPCA.restore(saved, runtime, kernel);
     case 'Monitor':
       return Monitor.restore(saved, runtime, kernel);
+    case 'IncidentDetector':
+      return IncidentDetector.restore(saved, runtime);
+    case 'IncidentGroups':
+      throw new FormatError(
+        'The file holds a detector for each group of a log. Open it with kpca incidents --by.',
+      );
     default:
       throw damaged('it names no known kind of model');
   }

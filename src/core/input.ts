@@ -33,9 +33,14 @@ const SYMMETRY_TOLERANCE = 1e-6;
 const FORMS =
   'Pass an array or iterable of rows, a matrix, { rows, columns, data } or { data, shape }.';
 
-function notFinite(row: string, column: number, value: unknown): InputError {
-  return new InputError(
-    `${row}, at index ${column}, is ${describe(value)}, not a finite number. Convert, fill in or drop it.`,
+/** Whether `NaN` and `null` are refused, or read as missing values, which are then `NaN`. */
+export type Holes = 'refused' | 'kept';
+
+/** What stands for a value that is no finite number, if anything may. */
+function holeFor(value: unknown, holes: Holes, row: () => string, column: number): number {
+  if (holes === 'kept' && (value === null || Number.isNaN(value))) return NaN;
+  throw new InputError(
+    `${row()}, at index ${column}, is ${describe(value)}, not a finite number. Convert, fill in or drop it.`,
   );
 }
 
@@ -45,11 +50,13 @@ function copyFinite(
   target: Float64Array,
   offset: number,
   name: () => string,
+  holes: Holes,
 ): void {
   for (let i = 0; i < source.length; i++) {
     const value = source[i];
-    if (typeof value !== 'number' || !Number.isFinite(value)) throw notFinite(name(), i, value);
-    target[offset + i] = value;
+    target[offset + i] = Number.isFinite(value)
+      ? (value as number)
+      : holeFor(value, holes, name, i);
   }
 }
 
@@ -85,11 +92,16 @@ function requireRow(
 }
 
 /** A checked copy of one row. */
-export function readRow(source: unknown, columns?: number, name = 'The row'): Float64Array {
+export function readRow(
+  source: unknown,
+  columns?: number,
+  name = 'The row',
+  holes: Holes = 'refused',
+): Float64Array {
   const named = (): string => name;
   const row = requireRow(source, columns, named);
   const copy = allocate(row.length);
-  copyFinite(row, copy, 0, named);
+  copyFinite(row, copy, 0, named, holes);
   return copy;
 }
 
@@ -117,7 +129,10 @@ function allFinite(values: Float64Array): boolean {
   return even + odd === 0;
 }
 
-function readLayout({ rows, columns, data, offset, rowStride, columnStride }: Layout): Matrix {
+function readLayout(
+  { rows, columns, data, offset, rowStride, columnStride }: Layout,
+  holes: Holes,
+): Matrix {
   const matrix = allocateMatrix(rows, columns);
   const target = matrix.data;
   if (isFloats(data) && columnStride === 1 && rowStride === columns) {
@@ -125,31 +140,30 @@ function readLayout({ rows, columns, data, offset, rowStride, columnStride }: La
     if (allFinite(target)) return matrix;
   }
   for (let i = 0, to = 0; i < rows; i++) {
+    const name = (): string => `Row ${i}`;
     for (let j = 0, from = offset + i * rowStride; j < columns; j++, from += columnStride) {
       const value = data[from];
-      if (typeof value !== 'number' || !Number.isFinite(value))
-        throw notFinite(`Row ${i}`, j, value);
-      target[to++] = value;
+      target[to++] = Number.isFinite(value) ? (value as number) : holeFor(value, holes, name, j);
     }
   }
   return matrix;
 }
 
-function readEntries(source: EntryMatrix): Matrix {
+function readEntries(source: EntryMatrix, holes: Holes): Matrix {
   const { rows, columns } = source;
   const matrix = allocateMatrix(rows, columns);
   for (let i = 0, to = 0; i < rows; i++) {
+    const name = (): string => `Row ${i}`;
     for (let j = 0; j < columns; j++) {
       const value = source.get(i, j);
-      if (!Number.isFinite(value)) throw notFinite(`Row ${i}`, j, value);
-      matrix.data[to++] = value;
+      matrix.data[to++] = Number.isFinite(value) ? value : holeFor(value, holes, name, j);
     }
   }
   return matrix;
 }
 
 /** Each row is copied as it comes, since a generator may fill the same array again. */
-function readIterable(source: Iterable<unknown>): Matrix {
+function readIterable(source: Iterable<unknown>, holes: Holes): Matrix {
   let held: Matrix | undefined;
   let count = 0;
   const name = (): string => `Row ${count}`;
@@ -161,7 +175,7 @@ function readIterable(source: Iterable<unknown>): Matrix {
       larger.data.set(held.data);
       held = larger;
     }
-    copyFinite(row, held.data, count * held.columns, name);
+    copyFinite(row, held.data, count * held.columns, name, holes);
     count++;
   }
   if (!held) throw new InputError('The data is empty. Pass at least one row.');
@@ -172,13 +186,14 @@ function readIterable(source: Iterable<unknown>): Matrix {
 /** Rows to take one at a time. Whatever has a shape is read whole; an iterable is left unread. */
 export function readRowSource(
   source: unknown,
+  holes: Holes = 'refused',
 ): { matrix: Matrix } | { iterable: Iterable<Row> | AsyncIterable<Row> } {
   if (typeof source !== 'object' || source === null) {
     throw new InputError(`The data is ${describe(source)}. ${FORMS}`);
   }
   if (hasShape(source)) {
     const shaped = readShape(source);
-    return { matrix: 'get' in shaped ? readEntries(shaped) : readLayout(shaped) };
+    return { matrix: 'get' in shaped ? readEntries(shaped, holes) : readLayout(shaped, holes) };
   }
   refuseBytes(source);
   if (isList(source) && source.length > 0) requireRow(source[0], undefined, () => 'Row 0');
@@ -190,14 +205,15 @@ export function readRowSource(
 }
 
 /** A checked copy of a data set, in any of the forms of `RowsLike`. */
-export function readRows(source: unknown, columns?: number): Matrix {
-  const found = readRowSource(source);
+export function readRows(source: unknown, columns?: number, holes: Holes = 'refused'): Matrix {
+  const found = readRowSource(source, holes);
   if ('iterable' in found && !(Symbol.iterator in found.iterable)) {
     throw new InputError(
       "The data is an async iterable, and this call needs all rows at once. Collect them in an array, or stream them through a learner's run().",
     );
   }
-  const matrix = 'matrix' in found ? found.matrix : readIterable(found.iterable as Iterable<Row>);
+  const matrix =
+    'matrix' in found ? found.matrix : readIterable(found.iterable as Iterable<Row>, holes);
   if (columns !== undefined && matrix.columns !== columns) {
     throw new InputError(
       `The rows have ${matrix.columns} values where ${columns} are expected. Pass rows with ${columns} columns.`,

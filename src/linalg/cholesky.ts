@@ -28,7 +28,8 @@ export class Cholesky implements Resident {
   private readonly block: Block;
   private readonly stride: number;
 
-  private constructor(capacity: number) {
+  /** The factor of no vectors, with room for so many. */
+  constructor(capacity: number) {
     this.stride = strideFor(capacity);
     this.block = Block.lasting(capacity * this.stride);
     this.block.view().fill(0);
@@ -74,6 +75,11 @@ export class Cholesky implements Resident {
   /** Adds a vector, given its coordinates and then its distance from the span. */
   append(coordinates: Float64Array): void {
     this.block.write(coordinates, this.size++ * this.stride);
+  }
+
+  /** Drops the vectors from this position on. */
+  truncate(size: number): void {
+    this.size = size;
   }
 
   /** Replaces each row of products with the vectors by the coordinates of the projection. */

@@ -32,6 +32,8 @@ let isCompactionDue = false;
 let idleTimer: ReturnType<typeof setTimeout> | undefined;
 /** In order of address. */
 const taken: Span[] = [];
+/** So many spans at the start have no gap before them, and a search for room can pass them over. */
+let packedSpans = 0;
 
 /** Called when the memory is given up, so that threads can let go of it too. */
 export const onMemoryDropped = new Set<() => void>();
@@ -64,8 +66,12 @@ function growTo(end: number, wanted: number): void {
 }
 
 function reserve(bytes: number): Span {
-  let start = FIRST_ADDRESS;
-  let index = 0;
+  const endOf = (count: number): number =>
+    count > 0 ? taken[count - 1].start + taken[count - 1].bytes : FIRST_ADDRESS;
+  while (packedSpans < taken.length && taken[packedSpans].start === endOf(packedSpans))
+    packedSpans++;
+  let index = packedSpans;
+  let start = endOf(index);
   for (; index < taken.length && taken[index].start - start < bytes; index++) {
     start = taken[index].start + taken[index].bytes;
   }
@@ -119,6 +125,7 @@ function promptCollector(): void {
 function release(span: Span): void {
   const index = taken.lastIndexOf(span);
   if (index < 0) return;
+  packedSpans = Math.min(packedSpans, index);
   if (index === taken.length - 1) taken.pop();
   else taken.splice(index, 1);
   if (isCompactionDue || !gainsFromCompaction()) return;

@@ -9,7 +9,7 @@ import { createLearner, nestedRecord, restoreNested, type Setup } from './kernel
 import { findStates, type KnownStates, renewStates, restoreStates } from './known-states.js';
 import type { MonitorSettings } from './options.js';
 import { type Judged, Quarantine } from './quarantine.js';
-import { listOf, matrixOf } from './rows.js';
+import { listOf, matrixOf } from '../watching/rows.js';
 import type { Warmup } from './warmup.js';
 
 /** The models are renewed once their rows have grown by this share, or by so many. */

@@ -12,12 +12,12 @@ import {
   scoreOf,
   termsOf,
 } from './baseline.js';
-import { addBlame, offsetsFromNearest, sharesOf } from './blame.js';
+import { addBlame, offsetsFromNearest, sharesOf } from '../watching/blame.js';
 import { ControlLimit, finestScale } from './control-limit.js';
 import type { Setup } from './kernel-model.js';
 import type { MonitorSettings } from './options.js';
-import type { Step } from './row-queue.js';
-import { circularMeans, restoreNoted, saveNoted } from './rows.js';
+import type { Step } from '../watching/row-queue.js';
+import { circularMeans, restoreNoted, saveNoted } from '../watching/rows.js';
 import { Scaling } from './scaling.js';
 import type { Finding } from './verdict.js';
 import { learnWarmup } from './warmup.js';

@@ -3,7 +3,7 @@ import { norm, sum } from '../core/vector.js';
 import type { SavedRecord } from '../models/saving/record.js';
 import { type Baseline, scoresOf } from './baseline.js';
 import type { MonitorSettings } from './options.js';
-import { listOf, matrixOf, nearestRow } from './rows.js';
+import { listOf, matrixOf, nearestRow } from '../watching/rows.js';
 
 const SHORTEST_MEMORY = 50;
 /** Rows on which a new centre is tried. They reach back four times the memory. */

@@ -5,7 +5,7 @@ import type { SavedRecord } from '../models/saving/record.js';
 import { type Baseline, scoresOf } from './baseline.js';
 import { finestScale } from './control-limit.js';
 import type { MonitorSettings } from './options.js';
-import { circularMeans } from './rows.js';
+import { circularMeans } from '../watching/rows.js';
 
 /** Runs kept from the warm-up, for good, and the most rows in them. */
 const WARMUP_RUNS = 64;

@@ -21,8 +21,8 @@ import {
   requireRowKernel,
   shortWarmupWarning,
 } from './options.js';
-import { RowQueue, type Step } from './row-queue.js';
-import { listOf, matrixOf } from './rows.js';
+import { RowQueue, type Step } from '../watching/row-queue.js';
+import { listOf, matrixOf } from '../watching/rows.js';
 import { type Finding, NOT_JUDGED, type Outcome, type Verdict } from './verdict.js';
 
 export type { MonitorOptions, Verdict };
@@ -61,6 +61,7 @@ export class Monitor extends Resource {
     this.setup = setup;
     this.metadata = metadata;
     this.queue = new RowQueue('a monitor', setup.runtime.task, {
+      holes: 'refused',
       prepare: (rows, task) => this.prepare(rows, task).catch(rethrowFromInside),
       release: () => this.chart?.dispose(),
     });

@@ -2,7 +2,7 @@
 import { rowDistance } from '../core/kernel.js';
 import { copyOf, type Matrix, transpose } from '../core/matrix.js';
 import { range } from '../core/vector.js';
-import { nearestRow } from './rows.js';
+import { nearestRow } from '../watching/rows.js';
 
 /** More far values than this share are a habit of the data, not accidents. */
 const MOST_OUTLIERS = 0.05;

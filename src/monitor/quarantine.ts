@@ -1,7 +1,7 @@
 import type { SavedRecord } from '../models/saving/record.js';
 import type { MonitorSettings } from './options.js';
 import type { Measured } from './baseline.js';
-import { restoreNoted, saveNoted } from './rows.js';
+import { restoreNoted, saveNoted } from '../watching/rows.js';
 
 const NOTES = ['distance', 'error', 'score', 'pValue'] as const;
 /** Rows that a row waits, beyond those whose scores it has a part in. */

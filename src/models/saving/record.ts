@@ -3,7 +3,14 @@ import { messageOf, OptionError } from '../../core/errors.js';
 import { Matrix } from '../../core/matrix.js';
 import { type Bytes, damaged, FORMAT_VERSION, pack } from './container.js';
 
-export type ModelKind = 'PCA' | 'KernelPCA' | 'OnlinePCA' | 'OnlineKernelPCA' | 'Monitor';
+export type ModelKind =
+  | 'PCA'
+  | 'KernelPCA'
+  | 'OnlinePCA'
+  | 'OnlineKernelPCA'
+  | 'Monitor'
+  | 'IncidentDetector'
+  | 'IncidentGroups';
 
 export function saveRecord(
   kind: ModelKind,
@@ -63,6 +70,15 @@ export class SavedRecord {
     const fits = (m: Matrix): boolean =>
       m.rows === (rows ?? m.rows) && m.columns === (columns ?? m.columns);
     return this.take(name, (value) => value instanceof Matrix && fits(value));
+  }
+
+  /** Fills a tree of numbers and Float64Arrays, in place, from saved fields of the same shape. */
+  readInto(state: object): void {
+    for (const [name, value] of Object.entries(state) as [string, unknown][]) {
+      if (typeof value === 'number') Object.assign(state, { [name]: this.number(name) });
+      else if (value instanceof Float64Array) value.set(this.vector(name, value.length));
+      else if (value) this.record(name).readInto(value);
+    }
   }
 
   /** Runs a reader of options on saved ones: what it rejects is damage, not the caller's mistake. */

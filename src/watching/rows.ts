@@ -1,4 +1,4 @@
-// Lists of rows, as the parts of a monitor hold and save them.
+// Lists of rows, as the parts of a detector hold and save them.
 import { rowDistance } from '../core/kernel.js';
 import { Matrix } from '../core/matrix.js';
 import { range } from '../core/vector.js';

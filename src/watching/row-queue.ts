@@ -1,9 +1,10 @@
 // The verbs of a detector. It knows nothing of what a verdict is.
+import { type Fields, knownFields } from '../core/checks.js';
 import { DisposedError } from '../core/errors.js';
-import { readRow, readRows, readRowSource } from '../core/input.js';
+import { type Holes, readRow, readRows, readRowSource } from '../core/input.js';
 import { asRow, type Matrix, sliceRows } from '../core/matrix.js';
 import { Queue } from '../core/queue.js';
-import { Task } from '../core/task.js';
+import { Task, TASK_OPTIONS } from '../core/task.js';
 import { matrixOf } from './rows.js';
 
 const READ_AHEAD = 256;
@@ -12,8 +13,13 @@ const READ_AHEAD = 256;
 export type Step<Result> = () => Result;
 
 interface Detector<Result> {
+  readonly holes: Holes;
+  /** The options that its calls take besides those of any task. */
+  readonly callOptions?: readonly string[];
+  /** Refuses rows that it could not take, so that a call can fail before it takes any. */
+  check?(rows: Matrix): void;
   /** A step for at least the first row. All that can fail happens here, before any is taken. */
-  prepare(rows: Matrix, task: Task): Promise<Step<Result>[]>;
+  prepare(rows: Matrix, task: Task, options: Fields): Promise<Step<Result>[]>;
   release(): void;
 }
 
@@ -23,12 +29,17 @@ interface Batch {
   readonly total?: number;
 }
 
+function readAlone(row: unknown, holes: Holes): Matrix {
+  return asRow(readRow(row, undefined, undefined, holes));
+}
+
 /** The rows from `start` on, up to one that is bad or of another length: that one waits its turn. */
-function readAhead(source: readonly unknown[], start: number): Matrix {
-  const rows = [readRow(source[start], undefined, `Row ${start}`)];
+function readAhead(source: readonly unknown[], start: number, holes: Holes): Matrix {
+  const rows = [readRow(source[start], undefined, `Row ${start}`, holes)];
   const columns = rows[0].length;
   try {
-    for (const row of source.slice(start + 1, start + READ_AHEAD)) rows.push(readRow(row, columns));
+    for (const row of source.slice(start + 1, start + READ_AHEAD))
+      rows.push(readRow(row, columns, undefined, holes));
   } catch {
     // It is refused as the first row of the next batch.
   }
@@ -36,18 +47,18 @@ function readAhead(source: readonly unknown[], start: number): Matrix {
 }
 
 /** Checked copies of what `run` was given: rows at hand in batches, and an iterator's one by one. */
-async function* batchesOf(source: unknown): AsyncGenerator<Batch> {
-  const found = readRowSource(source);
+async function* batchesOf(source: unknown, holes: Holes): AsyncGenerator<Batch> {
+  const found = readRowSource(source, holes);
   if ('matrix' in found) {
     yield { batch: found.matrix, total: found.matrix.rows };
   } else if (Array.isArray(source)) {
     for (let start = 0; start < source.length;) {
-      const batch = readAhead(source, start);
+      const batch = readAhead(source, start, holes);
       start += batch.rows;
       yield { batch, total: source.length };
     }
   } else {
-    for await (const row of found.iterable) yield { batch: asRow(readRow(row)) };
+    for await (const row of found.iterable) yield { batch: readAlone(row, holes) };
   }
 }
 
@@ -65,19 +76,20 @@ export class RowQueue<Result> {
   ) {}
 
   async step(row: unknown, options: unknown): Promise<Result> {
-    const task = Task.of(options, 'step', this.task);
-    return (await this.takeAll('step', asRow(readRow(row)), task.silent()))[0];
+    const [task, fields] = this.readCall('step', options);
+    const rows = readAlone(row, this.detector.holes);
+    return (await this.takeAll('step', rows, task.silent(), fields))[0];
   }
 
   async stepMany(rows: unknown, options: unknown): Promise<Result[]> {
-    const task = Task.of(options, 'stepMany', this.task);
-    return this.takeAll('stepMany', readRows(rows), task);
+    const [task, fields] = this.readCall('stepMany', options);
+    return this.takeAll('stepMany', readRows(rows, undefined, this.detector.holes), task, fields);
   }
 
   async *run(rows: unknown, options: unknown): AsyncGenerator<Result, void, undefined> {
-    const task = Task.of(options, 'run', this.task);
+    const [task, fields] = this.readCall('run', options);
     let done = 0;
-    for await (const { batch, total } of batchesOf(rows)) {
+    for await (const { batch, total } of batchesOf(rows, this.detector.holes)) {
       let steps: Step<Result>[] = [];
       let expected = this.taken;
       for (let i = 0; i < batch.rows; i++) {
@@ -85,7 +97,7 @@ export class RowQueue<Result> {
           await task.checkpoint();
           // Another call may have taken rows since the last result was handed out.
           if (steps.length === 0 || expected !== this.taken) {
-            steps = await this.detector.prepare(sliceRows(batch, i), task);
+            steps = await this.detector.prepare(sliceRows(batch, i), task, fields);
           }
           expected = this.taken + 1;
           return this.take(steps.shift()!);
@@ -109,12 +121,19 @@ export class RowQueue<Result> {
     void this.queue.add(() => this.detector.release());
   }
 
-  private takeAll(method: string, rows: Matrix, task: Task): Promise<Result[]> {
+  private readCall(method: string, options: unknown): [Task, Fields] {
+    const known = [...(this.detector.callOptions ?? []), ...TASK_OPTIONS];
+    const fields = knownFields(options, known, method);
+    return [Task.from(fields, this.task), fields];
+  }
+
+  private takeAll(method: string, rows: Matrix, task: Task, fields: Fields): Promise<Result[]> {
     return this.add(method, async () => {
+      this.detector.check?.(rows);
       const results: Result[] = [];
       while (results.length < rows.rows) {
         await task.checkpoint();
-        const steps = await this.detector.prepare(sliceRows(rows, results.length), task);
+        const steps = await this.detector.prepare(sliceRows(rows, results.length), task, fields);
         for (const step of steps) results.push(this.take(step));
         task.report({ stage: 'trials', done: results.length, total: rows.rows });
       }

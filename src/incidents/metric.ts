@@ -1,0 +1,205 @@
+// One column on its own: its recent values, what it is expected to be, and how far it is from that.
+import { Cycle } from './cycle.js';
+import type { Direction } from './options.js';
+import { Counter } from './pace.js';
+import { Peaks, Range, Spells } from './usual.js';
+
+/** An incident closes after so many quiet rows. */
+export const QUIET_ROWS = 30;
+/** A column's level is the mean of so many earlier values. */
+const LEVEL_ROWS = 32;
+/** The kernel views see so far back, so the value to blame may be as old. */
+const ECHO_ROWS = 20;
+/** Between these ages of a disturbance, a return to the level before it is a recovery. */
+const RECOVERY_ROWS = [40, 1000];
+/** The shortest spell of repeated or missing values that is an incident. */
+const SPELL_ROWS = 20;
+/** After so many rows a spell is the new normal, or it would hide all else for ever. */
+const LONGEST_SPELL = 500;
+
+/** One column of the row that is being judged. */
+export interface Sight {
+  readonly raw: number;
+  /** The raw value or its rate, and NaN if there is none. */
+  readonly value: number;
+  /** How many of the earlier values lead up to it. */
+  readonly depth: number;
+}
+
+export interface Moment {
+  /** The time in seconds, or the row's index if there are no times. */
+  readonly second: number;
+  readonly slot: number | undefined;
+}
+
+export interface Reading {
+  readonly expected: number | undefined;
+  /** The score of a jump or of a departure from the cycle. It is negative for a fall. */
+  readonly change: number;
+  /** The score of a spell of repeated or missing values. */
+  readonly spell: number;
+  readonly kind: 'change' | 'stuck' | 'missing';
+}
+
+export function meanOf(values: Float64Array, start: number, count: number): number {
+  // Taken from the first, so that the mean of a constant is exact.
+  let total = 0;
+  for (let i = start + 1; i < start + count; i++) total += values[i] - values[start];
+  return values[start] + total / count;
+}
+
+export class Metric {
+  readonly range = new Range();
+  readonly state;
+  private readonly jumps = new Peaks();
+  private readonly repeats = new Spells();
+  private readonly absences = new Spells();
+  private readonly counter?: Counter;
+  private readonly cycle?: Cycle;
+
+  constructor(
+    readonly column: number,
+    readonly direction: Direction,
+    { isCounter, hasTimes }: { isCounter: boolean; hasTimes: boolean },
+  ) {
+    if (isCounter) this.counter = new Counter();
+    if (hasTimes) this.cycle = new Cycle();
+    this.state = {
+      /** The value being judged, and then `depth` learned ones from the newest back. */
+      recent: new Float64Array(LEVEL_ROWS + 1),
+      depth: 0,
+      last: 0,
+      changes: 0,
+      repeatedRows: 0,
+      absentRows: 0,
+      /** The recent value that lay furthest from the expected one. */
+      worst: { observed: 0, expected: 0, age: ECHO_ROWS },
+      /** The level before the last disturbance, and the rows since it began and since it last showed. */
+      disturbance: { former: 0, age: RECOVERY_ROWS[1], quietRows: QUIET_ROWS },
+      /** By how much the cycle has lately foretold the values better than their level has. */
+      cycleLead: 0,
+      range: this.range.state,
+      jumps: this.jumps.state,
+      repeats: this.repeats.state,
+      absences: this.absences.state,
+      counter: this.counter?.state,
+      cycle: this.cycle?.state,
+    };
+  }
+
+  /** From 1 for peaks that vary as those of normal noise do, to 1.5 for a long tail. */
+  get tail(): number {
+    const ratio = this.jumps.quantile(0.9) / this.jumps.quantile(0.3) / 1.25;
+    return ratio > 1 ? Math.min(ratio, 1.5) : 1;
+  }
+
+  see(raw: number, { second }: Moment, followsGap: boolean): Sight {
+    const { state } = this;
+    const value = this.counter ? this.counter.rateAt(raw, second) : raw;
+    if (!Number.isNaN(value)) state.recent[0] = value;
+    const wasMissing = this.absences.score(state.absentRows, SPELL_ROWS) >= 1;
+    const startsAfresh = followsGap || wasMissing || this.isRecovery(value);
+    return { raw, value, depth: startsAfresh ? 0 : state.depth };
+  }
+
+  /** `crowd` widens the limit of a jump, which is the likelier the more columns there are. */
+  read({ raw, value, depth }: Sight, { second, slot }: Moment, crowd: number): Reading {
+    const { state, jumps } = this;
+    const { disturbance, worst } = state;
+    this.counter?.take(raw, second);
+    const level = depth > 0 ? meanOf(state.recent, 1, depth) : value;
+    const baseline = disturbance.quietRows < QUIET_ROWS ? disturbance.former : level;
+    const cycle = slot === undefined ? undefined : this.cycle;
+    const typical = cycle?.typicalAt(slot!);
+    let expected = typical !== undefined && state.cycleLead > 0 ? typical : baseline;
+    worst.age++;
+    if (Number.isNaN(value)) {
+      const known = Number.isNaN(expected) ? state.last : expected;
+      const rows = state.absentRows + Number(Number.isNaN(raw));
+      const spell = this.spellScore(this.absences, rows);
+      return { expected: state.changes > 0 ? known : undefined, change: 0, spell, kind: 'missing' };
+    }
+
+    // A spike drags the level along, and the rows after it are no jumps.
+    const jump =
+      Math.abs(value - level) < Math.abs(value - baseline) ? value - level : value - baseline;
+    const floor = 0.02 * this.range.state.width;
+    let change = depth < 4 ? 0 : jump / (crowd * (1.75 * jumps.quantile(0.95) + floor));
+    if (cycle?.hasSeen(value, slot!, Math.abs(jump) / 4)) change = 0;
+    const departure = cycle?.score(value, slot!) ?? 0;
+    if (Math.abs(departure) > Math.max(0.5, Math.abs(change))) expected = typical!;
+    if (Math.abs(departure) > Math.abs(change)) change = departure;
+    const job = cycle?.missedJob(value, slot!, jumps.quantile(0.5) + floor);
+    if (job && job.score > Math.max(0.5, Math.abs(change)))
+      [change, expected] = [-job.score, job.expected];
+
+    const isWorse = Math.abs(value - expected) >= Math.abs(worst.observed - worst.expected);
+    if (isWorse || worst.age > ECHO_ROWS)
+      Object.assign(worst, { observed: value, expected, age: 0 });
+    const repeated = value === state.last ? state.repeatedRows + 1 : 0;
+    const isStuck = this.spellScore(this.repeats, 4 * repeated) >= 1;
+    return {
+      expected,
+      change,
+      spell: this.spellScore(this.repeats, repeated),
+      kind: isStuck ? 'stuck' : 'change',
+    };
+  }
+
+  /** Follows the row, whether or not it is learned. */
+  follow({ raw, value, depth }: Sight, isDisturbed: boolean, learns: boolean): void {
+    const { state } = this;
+    const { disturbance } = state;
+    if (isDisturbed && disturbance.quietRows >= QUIET_ROWS && depth > 0) {
+      const start = Math.min(state.worst.age + 1, depth);
+      disturbance.former = meanOf(state.recent, start, depth + 1 - start);
+      disturbance.age = disturbance.quietRows = 0;
+    } else if (isDisturbed && disturbance.quietRows < QUIET_ROWS) disturbance.quietRows = 0;
+    else disturbance.quietRows++;
+    disturbance.age++;
+    if (learns) this.absences.add(Number.isNaN(raw) ? 0 : state.absentRows);
+    state.absentRows = Number.isNaN(raw) ? state.absentRows + 1 : 0;
+    if (Number.isNaN(value)) return;
+    const isRepeat = value === state.last && state.changes > 0;
+    if (learns) this.repeats.add(isRepeat ? 0 : state.repeatedRows);
+    state.repeatedRows = isRepeat ? state.repeatedRows + 1 : 0;
+    state.changes += Number(!isRepeat);
+    state.last = value;
+  }
+
+  learn({ value, depth }: Sight, { slot }: Moment): void {
+    const { state } = this;
+    if (depth < state.depth) state.disturbance.age = RECOVERY_ROWS[1];
+    state.depth = depth;
+    if (Number.isNaN(value)) return;
+    const jump = depth > 0 ? Math.abs(value - meanOf(state.recent, 1, depth)) : 0;
+    if (depth > 0) this.jumps.add(jump);
+    if (slot !== undefined) {
+      const typical = this.cycle!.typicalAt(slot) ?? NaN;
+      if (depth > 0)
+        state.cycleLead += (jump - Math.abs(value - typical) - state.cycleLead) / 300 || 0;
+      this.cycle!.learn(value, slot);
+    }
+    state.recent.copyWithin(1, 0);
+    state.depth = Math.min(depth + 1, LEVEL_ROWS);
+  }
+
+  /** A column that has hardly ever changed may well stay as it is. */
+  private spellScore(spells: Spells, rows: number): number {
+    const isJudged =
+      this.state.changes >= (spells === this.repeats ? 100 : 1) && this.jumps.isKnown;
+    if (!isJudged || spells.score(rows - LONGEST_SPELL, SPELL_ROWS) >= 1) return 0;
+    return spells.score(rows, SPELL_ROWS);
+  }
+
+  private isRecovery(value: number): boolean {
+    const { disturbance, recent, depth } = this.state;
+    const { former, age } = disturbance;
+    if (age < RECOVERY_ROWS[0] || age >= RECOVERY_ROWS[1] || depth < LEVEL_ROWS) return false;
+    const [long, short] = [LEVEL_ROWS, 4].map((count) =>
+      Math.abs(meanOf(recent, 1, count) - former),
+    );
+    const away = Math.min(long, short);
+    return away > this.jumps.quantile(0.5) && Math.abs(value - former) < away / 3;
+  }
+}

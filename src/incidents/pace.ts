@@ -1,0 +1,65 @@
+import { Spells } from './usual.js';
+
+/** A pause of so many usual intervals is a gap. */
+const GAP_INTERVALS = 10;
+const FEWEST_INTERVALS = 30;
+/** After so many rows in a row that lie before the latest, it was the latest that was wrong. */
+const PATIENCE = 10;
+
+/** How often rows come. */
+export class Pace {
+  private readonly pauses = new Spells();
+  readonly state = {
+    hasTime: 0,
+    latest: 0,
+    rowsBehind: 0,
+    intervals: 0,
+    usual: 0,
+    pauses: this.pauses.state,
+  };
+
+  /** 0 for a time that is missing, repeated or earlier. */
+  pauseBefore(time: number): number {
+    const { hasTime, latest } = this.state;
+    return hasTime && time > latest ? time - latest : 0;
+  }
+
+  score(pause: number): number {
+    const { intervals, usual } = this.state;
+    return intervals < FEWEST_INTERVALS ? 0 : this.pauses.score(pause, GAP_INTERVALS * usual);
+  }
+
+  take(time: number, learns: boolean): void {
+    if (Number.isNaN(time)) return;
+    const { state } = this;
+    const pause = this.pauseBefore(time);
+    state.rowsBehind = time < state.latest ? state.rowsBehind + 1 : 0;
+    if (pause > 0 || !state.hasTime || state.rowsBehind > PATIENCE) {
+      Object.assign(state, { hasTime: 1, latest: time, rowsBehind: 0 });
+    }
+    if (pause === 0 || !learns) return;
+    const clipped = Math.min(pause, GAP_INTERVALS * state.usual || pause);
+    state.usual += (clipped - state.usual) / Math.min(++state.intervals, FEWEST_INTERVALS);
+    this.pauses.add(pause);
+  }
+}
+
+/** Turns a column that counts up into its rate. */
+export class Counter {
+  readonly state = { hasCount: 0, count: 0, second: 0, rowsBehind: 0 };
+
+  /** NaN where the rate is unknown: at the start, at a reset, and where time has not moved on. */
+  rateAt(count: number, second: number): number {
+    const { state } = this;
+    const isKnown = state.hasCount && count >= state.count && second - state.second > 1e-9;
+    return isKnown ? (count - state.count) / (second - state.second) : NaN;
+  }
+
+  take(count: number, second: number): void {
+    const { state } = this;
+    if (Number.isNaN(count + second)) return;
+    if (state.hasCount && second === state.second) return;
+    if (state.hasCount && second < state.second && ++state.rowsBehind <= PATIENCE) return;
+    Object.assign(state, { hasCount: 1, count, second, rowsBehind: 0 });
+  }
+}
