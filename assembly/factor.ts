@@ -65,6 +65,13 @@ export function substitutePart(
   }
 }
 
+/** Solves L·z = x in place for one row, which is too few to repay the packing of panels. */
+export function substituteOne(factor: usize, stride: i32, size: i32, row: usize): void {
+  for (let j = 0; j < size; j++, factor = at(factor, stride)) {
+    put(row, j, (get(row, j) - inline.always(dot(factor, row, j))) / get(factor, j));
+  }
+}
+
 /** Applies I − u·uᵀ to `length` entries of each of `count` rows. */
 function reflectRows(rows: usize, stride: i32, count: i32, u: usize, length: i32): void {
   for (let i = 0; i < count; i++, rows = at(rows, stride)) {

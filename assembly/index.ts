@@ -6,7 +6,8 @@
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
 export { combinePart, combineRowsPart, dotsPart, orthonormalize } from './basis';
 export { formLink } from './link';
-export { finishFactor, reflectPart, retriangulate, substitutePart } from './factor';
+export { finishFactor, reflectPart, retriangulate, substituteOne, substitutePart } from './factor';
+export { decay } from './decay';
 export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
 export { productPart, transposeShifted } from './products';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';

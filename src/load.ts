@@ -1,12 +1,15 @@
 import { FormatError } from './core/errors.js';
+import type { KernelFunction } from './core/kernel.js';
 import { IncidentDetector } from './incidents/detector.js';
 import { KernelPCA } from './models/offline/kernel-pca.js';
 import { PCA } from './models/offline/pca.js';
 import { OnlineKernelPCA } from './models/online/online-kernel-pca.js';
 import { OnlinePCA } from './models/online/linear/online-pca.js';
 import type { LoadOptions } from './models/options.js';
+import type { Runtime } from './models/runtime.js';
 import { damaged } from './models/saving/container.js';
 import { openSaved } from './models/saving/open.js';
+import type { SavedRecord } from './models/saving/record.js';
 import { Monitor } from './monitor/monitor.js';
 
 /**
@@ -31,11 +34,15 @@ export function load(
   bytes: Uint8Array | ArrayBuffer,
   options?: LoadOptions,
 ): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA>;
-export async function load(
-  bytes: Uint8Array | ArrayBuffer,
-  options?: LoadOptions,
-): Promise<PCA | KernelPCA | OnlinePCA | OnlineKernelPCA | Monitor | IncidentDetector> {
+export async function load(bytes: Uint8Array | ArrayBuffer, options?: LoadOptions): Promise<Model> {
   const { saved, runtime, kernel } = await openSaved(bytes, options);
+  return restoreModel(saved, runtime, kernel);
+}
+
+type Model = PCA | KernelPCA | OnlinePCA | OnlineKernelPCA | Monitor | IncidentDetector;
+
+/** @internal */
+export function restoreModel(saved: SavedRecord, runtime: Runtime, kernel?: KernelFunction): Model {
   switch (saved.fields.kind) {
     case 'PCA':
       return PCA.restore(saved, runtime);
@@ -51,7 +58,7 @@ export async function load(
       return IncidentDetector.restore(saved, runtime);
     case 'IncidentGroups':
       throw new FormatError(
-        'The file holds a detector for each group of a log. Open it with kpca incidents --by.',
+        'The file holds a detector for each group of a log. Open it with kpca incidents --resume.',
       );
     default:
       throw damaged('it names no known kind of model');

@@ -17,6 +17,10 @@ const LABELS: Record<Setting, string> = {
   rows: 'Rows to read',
   encoding: 'Encoding',
   sheet: 'Excel sheet',
+time: 'Time column',
+timeZone: 'Time zone',
+dateOrder: 'Date order',
+by: 'Group by',
 };
 const CHOICES: Record<string, string | undefined> = {
   true: 'yes',

@@ -129,6 +129,21 @@ export const alarmFlags = (): Option[] => [
   flag('--smoothing <rows>', 'over which scores are averaged (default: 1)', wholeFrom(1)),
 ];
 
+export const incidentFlags = (): Option[] => [
+  flag('--threshold <score>', 'that opens an incident; raise it for fewer (default: 1)', number),
+  flag('--by <list>', 'columns, such as host, each of whose values gets its own detector', list),
+  flag('--counters <list>', 'columns that count up and may reset; their rate is judged', list),
+  flag('--direction <list>', 'up, down or both, or such as latency=up,orders=down', list),
+  flag('--budget <rows>', 'most rows in each dictionary (default: 96)', number),
+];
+
+export const timeFlags = (): Option[] => [
+  flag('--time <column>', 'that holds the times (default: detected)'),
+  flag('--no-time', 'read no times'),
+  flag('--time-zone <name>', 'of the cycles, and of times that name none (default: UTC)'),
+  flag('--date-order <order>', 'of dates such as 01/02/2025 (default: detected)', ['dmy', 'mdy']),
+];
+
 export const monitorModelFlags = (): Option[] => [
   flag('-r, --components <count>', 'of the kernel model (default: 8)', number),
   flag(

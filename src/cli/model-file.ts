@@ -1,13 +1,16 @@
 // A saved model with the columns and scaling of the table it learned from. See docs/format.md.
 import { readFileSync } from 'node:fs';
-import { FormatError, load, type Monitor } from '../index.js';
+import { FormatError, type load, Monitor, OptionError } from '../index.js';
+import { restoreModel } from '../load.js';
+import { openSaved } from '../models/saving/open.js';
 import { FeatureScaler, type ScalerState } from '../table/scaler.js';
 import { onPath, writeAtomically } from './files.js';
 import type { Flags } from './flags.js';
+import { DetectorGroups } from './incidents/groups.js';
 import { runtimeOptions } from './settings.js';
 import { type Bookmark, isBookmark } from './streaming/bookmark.js';
 
-export type AnyModel = Awaited<ReturnType<typeof load<Monitor>>>;
+export type AnyModel = Awaited<ReturnType<typeof load<Monitor>>> | DetectorGroups;
 
 interface Metadata {
   readonly kpcaTable?: ScalerState;
@@ -34,6 +37,16 @@ export async function saveModel(
   writeAtomically(path, await model.save({ metadata: plain }));
 }
 
+/** Refuses a model that another command goes on with. `problem` takes the place of saying what it is. */
+export function wrongModel(model: AnyModel, path: string, problem?: string): OptionError {
+  let [what, command] = ['was fitted to a whole table, and cannot learn more', 'apply'];
+  if (model instanceof DetectorGroups)
+    [what, command] = ['is an incident detector', 'incidents --resume'];
+  else if (model instanceof Monitor) [what, command] = ['is a monitor', 'watch'];
+  else if ('step' in model) [what, command] = ['is a learner', 'stream'];
+  return new OptionError(`${path} ${problem ?? what}. Use kpca ${command}.`);
+}
+
 function isSound(state: ScalerState, size?: number): boolean {
   const { columns, means, counts, offsets, scales, idle = [] } = state;
   const isList = (list: unknown, type: string): boolean =>
@@ -49,7 +62,9 @@ function isSound(state: ScalerState, size?: number): boolean {
 
 export async function loadModel(path: string, flags: Flags): Promise<ModelFile> {
   const bytes = onPath('read', path, () => readFileSync(path));
-  const model = await load<Monitor>(bytes, await runtimeOptions(flags));
+  const { saved, runtime } = await openSaved(bytes, await runtimeOptions(flags));
+  const model =
+    DetectorGroups.restore(saved, runtime) ?? (restoreModel(saved, runtime) as AnyModel);
   const { kpcaTable: state, kpcaRun } = (model.metadata ?? {}) as Metadata;
   if (!state) return { model };
   if (!isSound(state, model.columns)) {

@@ -3,6 +3,7 @@ import { version } from '../../package.json' with { type: 'json' };
 import { apply } from './commands/apply.js';
 import { bench } from './commands/bench.js';
 import { fit } from './commands/fit.js';
+import { incidents } from './commands/incidents.js';
 import { info } from './commands/info.js';
 import { paper } from './commands/paper.js';
 import { stream } from './commands/stream.js';
@@ -12,6 +13,7 @@ import {
   atLeastZero,
   backendFlags,
   flag,
+  incidentFlags,
   inputFlags,
   learnerFlags,
   modelFlags,
@@ -20,6 +22,7 @@ import {
   outputFlags,
   saveFlag,
   savingFlags,
+  timeFlags,
   wholeFrom,
 } from './flags.js';
 
@@ -40,6 +43,11 @@ const EXAMPLES = {
     'tail -n +1 -f log.csv | kpca watch - --alarms-only --bad-rows skip',
     'kpca watch pump.csv --keep fault --warmup 400 --plot alarms.svg --save pump.kpca',
   ],
+  incidents: [
+    'kpca incidents metrics.csv --time-zone Europe/Berlin --plot incidents.svg',
+    'tail -n +1 -f log.csv | kpca incidents - --by host --counters requests_total',
+    'kpca incidents log.csv --direction latency=up --save state.kpca -o pages.csv --continue',
+  ],
   apply: ['kpca apply model.kpca new.csv --format jsonl'],
   paper: ['kpca paper --output figures'],
   bench: ['kpca bench > report.md'],
@@ -58,7 +66,9 @@ function withFlags(command: Command, groups: Record<string, Option[]>): Command 
 
 export function createProgram(): Command {
   const program = new Command('kpca')
-    .description('Kernel PCA of tables and streams: embeddings, novelty scores, alarms and plots.')
+    .description(
+      'Kernel PCA of tables and streams: embeddings, novelty scores, alarms and incidents.',
+    )
     .version(version)
     .exitOverride()
     .showHelpAfterError('(add --help for the options and examples)')
@@ -117,6 +127,21 @@ export function createProgram(): Command {
     .description('raise an alarm on each row that is not normal, and name the columns to blame')
     .argument('<file>', FILE_HELP)
     .action(watch);
+
+  withFlags(program.command('incidents'), {
+    Incidents: [...incidentFlags(), ...backendFlags()],
+    Times: timeFlags(),
+    Input: inputFlags().filter((option) => option.name() !== 'missing'),
+    Output: outputFlags('the metrics, what was expected, and the incidents').filter(
+      (option) => option.name() !== 'color',
+    ),
+    Saving: savingFlags(),
+  })
+    .description(
+      'print a row when something goes wrong in service metrics, and one when it is over',
+    )
+    .argument('<file>', FILE_HELP)
+    .action(incidents);
 
   withFlags(program.command('apply'), {
     Model: backendFlags(),

@@ -9,7 +9,7 @@ import { drawCharts } from './plots/svg.js';
 import type { Report } from './streaming/job.js';
 import { plural, rounded, say, secondsSinceStart, warn } from './terminal.js';
 
-const BLAMED_COLUMNS = 3;
+export const BLAMED_COLUMNS = 3;
 
 /** The name and share of each column most to blame, or empty cells where there is no alarm. */
 function blameCells(names: string[], count: number, shares?: Float64Array): Cell[] {

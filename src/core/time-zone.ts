@@ -4,6 +4,22 @@ import { invalidOption } from './checks.js';
 export const DAY_MS = 86_400_000;
 const OFFSET = /([-+−])(\d+):?(\d\d)?:?(\d\d)?$/;
 
+/** Such as 2025-05-31 14:00, with seconds if it has any. */
+export function wallText(wall: number): string {
+  return new Date(wall)
+    .toISOString()
+    .replace('T', ' ')
+    .replace(/(:00)?\.\d+Z$/, '');
+}
+
+/** As much of a wall time as tells it from the other ticks of an axis. */
+export function wallTickLabel(wall: number, ticks: readonly number[]): string {
+  const areDays = ticks.every((tick) => tick % DAY_MS === 0);
+  return areDays
+    ? wallText(wall).slice(0, 10)
+    : wallText(wall).slice(ticks.at(-1)! - ticks[0] < DAY_MS / 2 ? 11 : 5);
+}
+
 /** A wall time is what the zone's clocks show, counted in milliseconds as if it were UTC. */
 export class TimeZone {
   private static readonly known = new Map<string, TimeZone>();

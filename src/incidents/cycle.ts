@@ -11,9 +11,9 @@ const FEWEST_VISITS = 4;
 const OFFSET_ROWS = 48;
 
 /** The ten minutes that a wall time falls in, counted from 1970. */
-export const slotOf = (wall: number): number => Math.floor(wall / (DAY_MS / SLOTS));
+export const slotOf = (wall: number): number => Math.floor(wall / (DAY_MS / SLOTS)) | 0;
 
-const dayOf = (slot: number): number => Math.floor(slot / SLOTS);
+const dayOf = (slot: number): number => Math.floor(slot / SLOTS) | 0;
 
 const isWeekend = (day: number): boolean => (((day + 3) % 7) + 7) % 7 >= 5;
 const clamp = (value: number, low: number, high: number): number =>
@@ -27,6 +27,9 @@ interface Band {
 /** What an earlier day did within a slot of this time, so that a job may start a little late. */
 interface Visit extends Band {
   readonly slot: number;
+  readonly isWeekend: boolean;
+  /** Of the slot itself, if that has values. */
+  readonly middle: number;
 }
 
 interface Outlook {
@@ -34,18 +37,35 @@ interface Outlook {
   readonly visits: Visit[];
   /** Around the visits on days like this one. */
   readonly usual?: Band & { readonly typical: number };
+  /** From trough to crest of the last week. */
+  readonly swing?: Band;
   /** The peaks of a job that all those days had just finished. */
   readonly job?: Band;
 }
 
 function around(bands: readonly Band[]): Band {
-  const low = bands.reduce((lowest, band) => Math.min(lowest, band.low), Infinity);
-  return { low, high: bands.reduce((highest, band) => Math.max(highest, band.high), -Infinity) };
+  let [low, high] = [Infinity, -Infinity];
+  for (const band of bands) {
+    if (band.low < low) low = band.low;
+    if (band.high > high) high = band.high;
+  }
+  return { low, high };
+}
+
+/** By insertion, which for a dozen numbers is several times as quick as `sort`. */
+function medianOf(visits: readonly Visit[]): number {
+  const sorted: number[] = [];
+  for (const { middle } of visits) {
+    let at = sorted.length;
+    for (; at > 0 && sorted[at - 1] > middle; at--) sorted[at] = sorted[at - 1];
+    sorted[at] = middle;
+  }
+  return sorted[sorted.length >> 1];
 }
 
 /** Weekdays are compared with weekdays and weekends with weekends, or with all days until there are enough. */
 function likeVisits(visits: Visit[], weekend: boolean): Visit[] {
-  const like = visits.filter(({ slot }) => isWeekend(dayOf(slot)) === weekend);
+  const like = visits.filter((visit) => visit.isWeekend === weekend);
   if (like.length >= FEWEST_VISITS) return like;
   return like.length > 0 && visits.length >= FEWEST_VISITS ? visits : [];
 }
@@ -56,10 +76,12 @@ export class Cycle {
     days: new Float64Array(RING_DAYS).fill(0.5),
     lows: new Float64Array(RING_DAYS * SLOTS),
     highs: new Float64Array(RING_DAYS * SLOTS),
+    /** For each day, the lowest level that some time of day stayed under, and the highest that one stayed over. */
+    troughs: new Float64Array(RING_DAYS),
+    crests: new Float64Array(RING_DAYS),
     offset: 0,
   };
   private outlook?: Outlook;
-  private swing?: Band & { readonly day: number };
 
   /** What the column is typically at this time, if that is known. */
   typicalAt(slot: number): number | undefined {
@@ -75,9 +97,10 @@ export class Cycle {
 
   /** The score of a value that is usual at another time, but not at this one. It is negative for a low one. */
   score(value: number, slot: number): number {
+    const { usual, swing } = this.outlookAt(slot);
     const excess = this.excessOf(value, slot);
-    if (!excess) return 0;
-    const [usual, swing] = [this.outlookAt(slot).usual!, this.swingOn(dayOf(slot))];
+    if (!excess || !usual || !swing) return 0;
+
     const fresh = excess - clamp(this.state.offset, Math.min(0, excess), Math.max(0, excess));
     return fresh / (1.5 * (usual.high - usual.low) + 0.3 * (swing.high - swing.low));
   }
@@ -104,6 +127,12 @@ export class Cycle {
       state.days[place] = dayOf(slot);
       state.lows.fill(1, place * SLOTS, (place + 1) * SLOTS);
       state.highs.fill(0, place * SLOTS, (place + 1) * SLOTS);
+      [state.troughs[place], state.crests[place]] = [Number.MAX_VALUE, -Number.MAX_VALUE];
+    }
+    const { usual } = this.outlookAt(slot);
+    if (usual) {
+      state.troughs[place] = Math.min(state.troughs[place], usual.high);
+      state.crests[place] = Math.max(state.crests[place], usual.low);
     }
     const at = slot + (place - dayOf(slot)) * SLOTS;
     const isEmpty = state.lows[at] > state.highs[at];
@@ -113,26 +142,22 @@ export class Cycle {
 
   /** Only the part within the cycle's swing counts, so a column with no cycle has none. */
   private excessOf(value: number, slot: number): number {
-    const [{ usual }, swing] = [this.outlookAt(slot), this.swingOn(dayOf(slot))];
-    if (!usual || swing.low >= swing.high) return 0;
+    const { usual, swing } = this.outlookAt(slot);
+    if (!usual || !swing) return 0;
     const within = clamp(value, swing.low, swing.high);
     return within - clamp(within, usual.low, usual.high);
   }
 
-  /** From the level that some time of day never rises above, to the one that another never falls below. */
-  private swingOn(day: number): Band & { readonly day: number } {
-    if (this.swing?.day === day) return this.swing;
+  private swingBefore(today: number): Band | undefined {
+    const { days, troughs, crests } = this.state;
     let [low, high] = [Infinity, -Infinity];
-    for (let slot = day * SLOTS; slot < (day + 1) * SLOTS; slot++) {
-      const visits = this.visitsTo(slot);
-      if (visits.length < FEWEST_VISITS) continue;
-      for (const like of [likeVisits(visits, false), likeVisits(visits, true)]) {
-        if (like.length === 0) continue;
-        const band = around(like);
-        [low, high] = [Math.min(low, band.high), Math.max(high, band.low)];
-      }
+    for (let day = today - 7; day < today; day++) {
+      const place = day & (RING_DAYS - 1);
+      if (days[place] !== day) continue;
+      low = Math.min(low, troughs[place]);
+      high = Math.max(high, crests[place]);
     }
-    return (this.swing = { day, low, high });
+    return low < high ? { low, high } : undefined;
   }
 
   private outlookAt(slot: number): Outlook {
@@ -140,17 +165,21 @@ export class Cycle {
     const visits = this.visitsTo(slot);
     const like = likeVisits(visits, isWeekend(dayOf(slot)));
     if (like.length === 0) return (this.outlook = { slot, visits });
-    const middles = like
-      .map((visit) => this.bandOf(visit.slot, visit.slot) ?? visit)
-      .map(({ low, high }) => (low + high) / 2);
     const { low, high } = around(like);
-    const usual = { low, high, typical: middles.sort((a, b) => a - b)[like.length >> 1] };
-    const peaks = like.map(
-      (visit) => this.bandOf(visit.slot - 3, visit.slot - 2)?.high ?? -Infinity,
-    );
-    const job = { low: Math.min(...peaks), high: Math.max(...peaks) };
-    const isJob = job.low - usual.high > usual.high - usual.low;
-    return (this.outlook = { slot, visits, usual, job: isJob ? job : undefined });
+    const usual = { low, high, typical: medianOf(like) };
+    const [swing, job] = [this.swingBefore(dayOf(slot)), this.jobBefore(like, 2 * high - low)];
+    return (this.outlook = { slot, visits, usual, swing, job });
+  }
+
+  /** The peaks shortly before the visits, if all of them are above `floor`. */
+  private jobBefore(visits: Visit[], floor: number): Band | undefined {
+    let [low, high] = [Infinity, -Infinity];
+    for (const { slot } of visits) {
+      const peak = this.bandOf(slot - 3, slot - 2)?.high ?? floor;
+      if (peak <= floor) return undefined;
+      [low, high] = [Math.min(low, peak), Math.max(high, peak)];
+    }
+    return { low, high };
   }
 
   private visitsTo(now: number): Visit[] {
@@ -158,7 +187,11 @@ export class Cycle {
     const lastOfYesterday = dayOf(now) * SLOTS - 1;
     for (let slot = now - SLOTS; slot >= now - DAYS * SLOTS; slot -= SLOTS) {
       const band = this.bandOf(slot - 1, Math.min(slot + 1, lastOfYesterday));
-      if (band) visits.push({ slot, low: band.low, high: band.high });
+      if (!band) continue;
+      const { low, high } = band;
+      const at = this.placeOf(slot);
+      const middle = (at < 0 ? low + high : this.state.lows[at] + this.state.highs[at]) / 2;
+      visits.push({ slot, low, high, middle, isWeekend: isWeekend(dayOf(slot)) });
     }
     return visits;
   }

@@ -71,7 +71,7 @@ export class IncidentDetector extends Resource {
   /** A detector that has seen nothing yet. It starts to judge after about 150 rows. */
   static async create(options?: IncidentDetectorOptions): Promise<IncidentDetector> {
     const fields = knownFields(options, DETECTOR_OPTIONS, 'IncidentDetector.create');
-    return new IncidentDetector(readIncidentSettings(fields), await openRuntime(fields));
+    return IncidentDetector.start(fields, await openRuntime(fields));
   }
 
   /** Opens the bytes of a saved `IncidentDetector`. Any other kind of model is a `FormatError`. */
@@ -81,6 +81,11 @@ export class IncidentDetector extends Resource {
   ): Promise<IncidentDetector> {
     const { saved, runtime } = await openSaved(bytes, options, 'IncidentDetector');
     return IncidentDetector.restore(saved, runtime);
+  }
+
+  /** @internal */
+  static start(fields: Fields, runtime: Runtime): IncidentDetector {
+    return new IncidentDetector(readIncidentSettings(fields), runtime);
   }
 
   /** @internal */
@@ -201,6 +206,10 @@ export class IncidentDetector extends Resource {
         score,
         ...cause,
       };
+      // A column that fell to a constant was no sensor that stuck.
+      const isSame =
+        before?.kind === 'change' && before.columns[0].column === cause.columns[0].column;
+      if (isSame && cause.kind === 'stuck') this.open = { ...before, score };
     }
     // A copy, so that what the caller does with it cannot reach the detector.
     const incident = this.open && {

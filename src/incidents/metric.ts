@@ -70,6 +70,7 @@ export class Metric {
       depth: 0,
       last: 0,
       changes: 0,
+      meanJump: 0,
       repeatedRows: 0,
       absentRows: 0,
       /** The recent value that lay furthest from the expected one. */
@@ -87,10 +88,10 @@ export class Metric {
     };
   }
 
-  /** From 1 for peaks that vary as those of normal noise do, to 1.5 for a long tail. */
+  /** 1 for normal noise, whose typical peak is under three mean jumps, and up to 4 for a long tail. */
   get tail(): number {
-    const ratio = this.jumps.quantile(0.9) / this.jumps.quantile(0.3) / 1.25;
-    return ratio > 1 ? Math.min(ratio, 1.5) : 1;
+    const ratio = this.jumps.quantile(0.5) / (3 * this.state.meanJump);
+    return ratio > 1 ? Math.min(ratio ** 3, 4) : 1;
   }
 
   see(raw: number, { second }: Moment, followsGap: boolean): Sight {
@@ -124,8 +125,8 @@ export class Metric {
     const jump =
       Math.abs(value - level) < Math.abs(value - baseline) ? value - level : value - baseline;
     const floor = 0.02 * this.range.state.width;
-    let change = depth < 4 ? 0 : jump / (crowd * (1.75 * jumps.quantile(0.95) + floor));
-    if (cycle?.hasSeen(value, slot!, Math.abs(jump) / 4)) change = 0;
+    let change = depth < 4 ? 0 : jump / (crowd * (1.5 * this.tail * jumps.quantile(0.95) + floor));
+    if (Math.abs(change) > 0.25 && cycle?.hasSeen(value, slot!, Math.abs(jump) / 4)) change = 0;
     const departure = cycle?.score(value, slot!) ?? 0;
     if (Math.abs(departure) > Math.max(0.5, Math.abs(change))) expected = typical!;
     if (Math.abs(departure) > Math.abs(change)) change = departure;
@@ -173,7 +174,10 @@ export class Metric {
     state.depth = depth;
     if (Number.isNaN(value)) return;
     const jump = depth > 0 ? Math.abs(value - meanOf(state.recent, 1, depth)) : 0;
-    if (depth > 0) this.jumps.add(jump);
+    if (depth > 0) {
+      this.jumps.add(jump);
+      state.meanJump += (jump - state.meanJump) / Math.min(this.jumps.count, 3000);
+    }
     if (slot !== undefined) {
       const typical = this.cycle!.typicalAt(slot) ?? NaN;
       if (depth > 0)

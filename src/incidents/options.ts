@@ -26,7 +26,7 @@ export interface IncidentDetectorOptions extends RuntimeOptions {
   counters?: readonly number[];
   /** The changes that count, for all columns or for each position of a row. Default 'both'. */
   direction?: Direction | readonly Direction[];
-  /** The most rows in each of the two dictionaries. Default 64. */
+  /** The most rows in each of the two dictionaries. Default 96. */
   budget?: number;
 }
 
@@ -63,7 +63,7 @@ export function readIncidentSettings(fields: Fields): IncidentSettings {
     timeZone = 'UTC',
     counters = [],
     direction = 'both',
-    budget = 64,
+    budget = 96,
   } = fields;
   TimeZone.named(timeZone);
   if (!Array.isArray(counters)) throw invalidOption('counters', counters, 'an array of positions');

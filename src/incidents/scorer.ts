@@ -10,7 +10,7 @@ import { Metric, type Moment, type Reading, type Sight } from './metric.js';
 import type { Direction, IncidentSettings } from './options.js';
 import { Pace } from './pace.js';
 import type { Blame, Finding } from './verdict.js';
-import { FAST, type Novelty, type Scale, SLOW, View } from './view.js';
+import { FAST, type Novelty, SLOW, View } from './view.js';
 
 /** The first move of a constant column is infinitely unusual. */
 const MAX_SCORE = 1000;
@@ -201,12 +201,13 @@ export class Scorer {
   }
 
   private learn(sights: Sight[], novelties: (Novelty | undefined)[], moment: Moment): void {
-    const formerScales = new Map<number, Scale>();
-    this.metrics.forEach(({ range }, j) => {
-      const { center, width } = range.state;
-      const hasMoved = !Number.isNaN(sights[j].value) && range.add(sights[j].value);
-      if (hasMoved && width > 0) formerScales.set(j, { center, width });
-    });
+    const isOff = this.metrics.map(
+      ({ range }, j) => !Number.isNaN(sights[j].value) && range.add(sights[j].value),
+    );
+    // A new scale means a new factor, so all columns take theirs at once.
+    const formerScales = isOff.includes(true)
+      ? this.metrics.map(({ range }) => range.refit())
+      : undefined;
     this.views.forEach((view, v) => view.learn(sights, novelties[v], formerScales));
     this.metrics.forEach((metric, j) => metric.learn(sights[j], moment));
   }

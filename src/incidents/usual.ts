@@ -14,6 +14,10 @@ export class Peaks {
     this.state = { ring: new Float64Array(memory), blocks: 0, rows: 0, current: 0 };
   }
 
+  get count(): number {
+    return this.state.blocks * BLOCK_ROWS + this.state.rows;
+  }
+
   get isKnown(): boolean {
     return this.state.blocks >= FEWEST_PEAKS;
   }
@@ -72,29 +76,48 @@ export class Spells {
   }
 }
 
+export interface Scale {
+  readonly center: number;
+  /** 0 before the first value. */
+  readonly width: number;
+}
+
 /** Maps a column's values of the last 15,000 rows to about −½ to ½. */
 export class Range {
   private readonly highs = new Peaks(500);
   private readonly lows = new Peaks(500);
   readonly state = { center: 0, width: 0, highs: this.highs.state, lows: this.lows.state };
 
-  /** Says whether the map has moved, which it does only in steps. */
+  /** Says whether the map is now too far off. */
   add(value: number): boolean {
-    const { highs, lows, state } = this;
-    highs.add(value);
-    lows.add(-value);
-    let [low, high] = [-lows.highest, highs.highest];
-    const [bottom, top] = [-(lows.ranked(3) ?? 0), highs.ranked(3) ?? 0];
-    if (highs.isKnown && top > bottom) {
+    this.highs.add(value);
+    this.lows.add(-value);
+    const [{ center, width }, now] = [this.fitted(), this.state];
+    return (
+      width > 1.1 * now.width ||
+      1.5 * width < now.width ||
+      Math.abs(center - now.center) > width / 2
+    );
+  }
+
+  /** Moves the map to the values, and gives the one before. */
+  refit(): Scale {
+    const { center, width } = this.state;
+    if (this.highs.count > 0) Object.assign(this.state, this.fitted());
+    return { center, width };
+  }
+
+  private fitted(): Scale {
+    const { highs, lows } = this;
+    let low = -lows.highest;
+    let high = highs.highest;
+    const reach = highs.isKnown ? 5 * (highs.ranked(3)! + lows.ranked(3)!) : 0;
+    if (reach > 0) {
       // A glitch or two must not flatten all else.
-      low = Math.max(low, bottom - 2 * (top - bottom));
-      high = Math.min(high, top + 2 * (top - bottom));
+      low = Math.max(low, -lows.ranked(3)! - reach);
+      high = Math.min(high, highs.ranked(3)! + reach);
     }
     const center = (low + high) / 2;
-    const width = Math.max(high - low, 1e-13 * Math.abs(center), 1e-300);
-    const isNear = width < 1.1 * state.width && 1.5 * width > state.width;
-    if (isNear && Math.abs(center - state.center) < width / 2) return false;
-    Object.assign(state, { center, width });
-    return true;
+    return { center, width: Math.max(high - low, 1e-13 * Math.abs(center), 1e-300) };
   }
 }

@@ -5,7 +5,7 @@ import { Cover, type Projection } from '../models/online/cover.js';
 import { offsetsFromNearest, sharesOf } from '../watching/blame.js';
 import { matrixOf } from '../watching/rows.js';
 import { meanOf, type Metric, type Sight } from './metric.js';
-import { Peaks, type Range } from './usual.js';
+import { Peaks, type Scale } from './usual.js';
 
 const GAMMA = 20;
 /** In widths of a column's range: what is held lies within the first, and what is judged is cut to the second. */
@@ -34,7 +34,7 @@ export const FAST: Lens = {
   limit(peaks, metrics) {
     // Among few columns, one with a long tail sets records that mean nothing.
     const tail = metrics.length > 4 ? 1 : Math.max(...metrics.map((metric) => metric.tail));
-    return 1.5 * peaks.quantile(0.7) + 0.1 * tail;
+    return 1.5 * peaks.quantile(0.7) + 0.125 * tail;
   },
 };
 
@@ -48,15 +48,13 @@ export const SLOW: Lens = {
     for (let i = age; i < age + 16; i++) steps += Math.abs(recent[i] - recent[i + 1]);
     return [meanOf(recent, age, 16), steps / 16];
   },
-  limit: (peaks, metrics) => 1.75 * peaks.quantile(0.9) + 0.01 * Math.sqrt(metrics.length),
+  limit: (peaks, metrics) => 2 * peaks.quantile(0.8) + 0.01 * Math.sqrt(metrics.length),
 };
 
 export interface Novelty extends Projection {
   readonly point: Float64Array;
   readonly score: number;
 }
-
-export type Scale = Pick<Range['state'], 'center' | 'width'>;
 
 const isHeld = (point: Float64Array): boolean =>
   point.every((value) => Math.abs(value) <= REACH.held);
@@ -89,24 +87,21 @@ export class View {
     return sharesOf([offsets], this.lens.span);
   }
 
-  /** `formerScales` has an entry for each column whose range has moved with this row. */
-  learn(
-    sights: readonly Sight[],
-    novelty: Novelty | undefined,
-    formerScales: Map<number, Scale>,
-  ): void {
+  /** `formerScales` are given if the columns' ranges have moved with this row. */
+  learn(sights: readonly Sight[], novelty: Novelty | undefined, formerScales?: Scale[]): void {
     const { state, lens } = this;
     if (novelty) this.peaks.add(novelty.novelty);
     state.wanted = ((state.wanted << 1) | Number(novelty?.isWanted ?? 0)) & ((2 << lens.delay) - 1);
     if (novelty) recycle(novelty.point);
-    if (formerScales.size > 0) this.rescale(formerScales);
+    if (formerScales) this.rescale(formerScales);
     const point = state.wanted >> lens.delay && this.pointAt(sights, lens.delay);
     if (point && isHeld(point)) this.cover.admit(point);
   }
 
-  private rescale(formerScales: Map<number, Scale>): void {
+  private rescale(formerScales: Scale[]): void {
     const { span } = this.lens;
-    for (const [j, former] of formerScales) {
+    for (const [j, former] of formerScales.entries()) {
+      if (former.width === 0) continue;
       const { center, width } = this.metrics[j].range.state;
       for (const row of this.cover.rows) {
         for (let k = 0; k < span; k++) {

@@ -87,6 +87,11 @@ export class Cholesky implements Resident {
     this.substitute(rows, false);
   }
 
+  /** The same for a row that always comes alone. It is quicker, and rounds differently. */
+  toCoordinatesAlone(address: number): void {
+    kernels().substituteOne(this.block.address(), this.stride, this.size, address);
+  }
+
   /** Replaces each row of coordinates by the coefficients that make it of the vectors. */
   toCoefficients(rows: HeapRows): void {
     this.substitute(rows, true);

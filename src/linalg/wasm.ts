@@ -20,6 +20,7 @@ export type PartRoutine = `${
   | 'weightedKernel'}Part`;
 type WholeRoutine =
   | 'addScaled'
+  | 'decay'
   | 'diagonalize'
   | 'dot'
   | 'formBasis'
@@ -27,6 +28,7 @@ type WholeRoutine =
   | 'orthonormalize'
   | 'reflect'
   | 'retriangulate'
+  | 'substituteOne'
   | 'rowNorms'
   | 'sumStrips'
   | 'transposeShifted'

@@ -5,6 +5,7 @@ import { distinct, listNames } from './names.js';
 import { holdsNumbers } from './numbers.js';
 import type { Reading, Records } from './records.js';
 import { isEmpty, type Role, roleOf, SURE_ROWS, vectorLength } from './roles.js';
+import { findTimeColumns } from './series.js';
 
 /** A column of numbers, or one entry of a column of vectors. */
 export interface Feature {
@@ -18,6 +19,9 @@ export interface ColumnPlan {
   readonly features: Feature[];
   readonly kept: number[];
   readonly leftOut: number[];
+  /** Those that give a row its time and its group. */
+  readonly times: number[];
+  readonly groups: number[];
   /** Those that are no features on slight evidence: a number there must stop the run. */
   readonly doubtful: number[];
 }
@@ -49,7 +53,7 @@ class Planner {
   }
 
   /** The columns that a name, a position or a range stands for. A JSON field brings all within it. */
-  columnsFor(setting: 'columns' | 'keep', choice: string): number[] {
+  columnsFor(setting: 'columns' | 'keep' | 'time' | 'by', choice: string): number[] {
     const { names } = this;
     if (names.includes(choice)) return [names.indexOf(choice)];
     const [, from, to = from] = /^(\d+)(?:-(\d+))?$/.exec(choice) ?? [];
@@ -156,9 +160,15 @@ export function planColumns(records: Records, reading: Reading): ColumnPlan {
   const { columns, modelColumns, earlier, nameSetting } = reading;
   const planner = new Planner(records, reading);
   const { names } = planner;
-  const named = new Set(
-    (reading.keep ?? []).flatMap((choice) => planner.columnsFor('keep', choice)),
-  );
+  const { time, by = [], keep = [] } = reading;
+  const chosenTime = typeof time === 'string' ? planner.columnsFor('time', time)[0] : undefined;
+  const times = time ? findTimeColumns(records, names, reading, chosenTime) : [];
+  const groups = by.flatMap((choice) => planner.columnsFor('by', choice));
+  const named = new Set([
+    ...times,
+    ...groups,
+    ...keep.flatMap((choice) => planner.columnsFor('keep', choice)),
+  ]);
   const unchosen = range(names.length).filter((column) => !named.has(column));
   // A column with no name and nothing in it is a spreadsheet's margin.
   const isMargin = (column: number): boolean =>
@@ -175,7 +185,7 @@ export function planColumns(records: Records, reading: Reading): ColumnPlan {
     const isKept = new Set(kept);
     const leftOut = others.filter((column) => !isKept.has(column) && !isMargin(column));
     const doubtful = columns || modelColumns ? [] : others.filter(isDoubtful);
-    return { names, features, kept, leftOut, doubtful };
+    return { names, features, kept, leftOut, times, groups, doubtful };
   };
 
   if (earlier) return plan(...planner.repeat(earlier));

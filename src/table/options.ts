@@ -11,6 +11,10 @@ export type Setting =
   | 'missing'
   | 'badRows'
   | 'rows'
+  | 'time'
+  | 'timeZone'
+  | 'dateOrder'
+  | 'by'
   | 'standardize';
 
 /** Words a setting, with the value it should have if there is one, to follow "use" or "with". */
@@ -37,6 +41,14 @@ export interface TableOptions {
   readonly badRows?: 'error' | 'skip';
   /** Stop after this many rows. */
   readonly rows?: number;
+  /** The column whose times are read, or true to find one. It is kept too. */
+  readonly time?: string | boolean;
+  /** Of the times that name no zone. */
+  readonly timeZone?: string;
+  /** Whether 01/02/2025 has its day or its month first. */
+  readonly dateOrder?: 'dmy' | 'mdy';
+  /** The columns whose values give each row its group. They are kept too. */
+  readonly by?: readonly string[];
   /** A saved model's columns, which are then the features. */
   readonly modelColumns?: readonly string[];
   /** The columns that an earlier reading of the same input chose, to be chosen again. */

@@ -22,7 +22,7 @@ const FAULT = /^(err|#[a-z/0]+[!?])$/i;
 export const isEmpty = (sample: readonly TextRecord[], column: number): boolean =>
   sample.every(({ cells }) => !cells[column]);
 
-const filledCells = (sample: readonly TextRecord[], column: number): string[] =>
+export const filledCells = (sample: readonly TextRecord[], column: number): string[] =>
   sample.map(({ cells }) => cells[column]).filter((cell) => !isMissing(cell));
 
 /** `userId`, `user_id` and `User ID` all become "user id". */
@@ -44,9 +44,11 @@ function isCounter(name: string, cells: string[]): boolean {
 }
 
 /** Between 1990 and 2100, in seconds, milliseconds, microseconds or nanoseconds. */
-function isUnixTime(value: number): boolean {
+export function isUnixTime(value: number): boolean {
   return [1, 1e3, 1e6, 1e9].some((unit) => value > 6.3e8 * unit && value < 4.1e9 * unit);
 }
+
+export const isNamedAsTime = (name: string): boolean => TIME_WORD.test(wordsOf(name));
 
 /** A duration such as `response_time` is named as a time too, but goes up and down. */
 function isTime(name: string, cells: string[]): boolean {

@@ -2,8 +2,10 @@
 import { describe, InputError } from '../core/errors.js';
 import { range } from '../core/vector.js';
 import type { ColumnPlan, Feature } from './columns.js';
+import { listNames } from './names.js';
 import { isMissing, looksNumeric, NumberReader } from './numbers.js';
 import { isSound, lineError, type Reading, type Records, type SourceRecord } from './records.js';
+import { TimeReader } from './times.js';
 import { splitVector } from './vectors.js';
 
 const TOTAL_LABEL = /^((grand |sub)?totals?|sum):?$/i;
@@ -13,11 +15,15 @@ export interface TableRow {
   readonly line: number;
   readonly values: Float64Array;
   readonly kept: string[];
+  /** In Unix milliseconds, if times are read. A missing one is NaN. */
+  readonly time?: number;
+  readonly group?: string;
 }
 
 class RowReader {
   private readonly numbers: NumberReader;
   private readonly entries: NumberReader;
+  private readonly times?: TimeReader;
   private readonly sums: Float64Array;
   private readonly otherColumns: number[];
   private readonly ignoredFields = new Set<string>();
@@ -37,6 +43,14 @@ class RowReader {
     const mark = decimal ?? (delimiter || textCells ? undefined : '.');
     this.numbers = new NumberReader(cells, nameSetting, delimiter, mark);
     this.entries = new NumberReader([], nameSetting, undefined, '.');
+    if (plan.times.length > 0) {
+      const written = sample
+        .map((record) => this.timeCell(record))
+        .filter((cell) => !isMissing(cell));
+      this.times = new TimeReader(written, reading);
+      const columns = listNames(plan.times.map((column) => plan.names[column]));
+      reading.onNotice?.(`Times are read from ${columns}, as ${this.times.style}.`);
+    }
     this.sums = new Float64Array(plan.features.length);
     const used = new Set(plan.features.map(({ column }) => column));
     this.otherColumns = range(plan.names.length).filter((column) => !used.has(column));
@@ -52,8 +66,20 @@ class RowReader {
       return lineError(line, problem, this.records.place);
     }
     this.refuseLateNumbers(record);
+    const time = this.times?.read(this.timeCell(record));
+    if (typeof time === 'string') return this.cellError(line, this.plan.times[0], time);
     for (let i = 0; i < values.length; i++) this.sums[i] += values[i] || 0;
-    return { line, values, kept: this.plan.kept.map((column) => String(cells[column])) };
+    const { kept, groups } = this.plan;
+    const row = { line, values, kept: kept.map((column) => String(cells[column])) };
+    if (time === undefined && groups.length === 0) return row;
+    return { ...row, time, group: groups.map((column) => cells[column]).join(' · ') };
+  }
+
+  private timeCell({ cells }: SourceRecord): string {
+    return this.plan.times
+      .map((column) => cells[column])
+      .join(' ')
+      .trim();
   }
 
   private readValues({ line, cells }: SourceRecord): Float64Array | InputError {

@@ -41,9 +41,17 @@ function deviationOf(values: number[], mean: number): number {
 export class FeatureScaler {
   constructor(public state: ScalerState) {}
 
+  /** One that has seen no row. */
+  static blank(columns: string[]): FeatureScaler {
+    return new FeatureScaler({
+      columns,
+      means: columns.map(() => 0),
+      counts: columns.map(() => 0),
+    });
+  }
+
   static fit(columns: string[], rows: readonly Float64Array[], standardize = false): FeatureScaler {
-    const zeros = (): number[] => columns.map(() => 0);
-    const scaler = new FeatureScaler({ columns, means: zeros(), counts: zeros() });
+    const scaler = FeatureScaler.blank(columns);
     for (const row of rows) scaler.count(row);
     const { means, counts } = scaler.state;
     const empty = counts.indexOf(0);

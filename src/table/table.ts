@@ -5,6 +5,7 @@ import { planColumns } from './columns.js';
 import { namePlainly, type TableOptions } from './options.js';
 import type { Place, Reading, Records } from './records.js';
 import { readRows, type TableRow } from './rows.js';
+import { likelyGroupColumn } from './series.js';
 import { Skips } from './skips.js';
 import { readText } from './text.js';
 
@@ -21,6 +22,10 @@ export interface Table {
   readonly keptNames: string[];
   /** The columns that are neither features nor kept. */
   readonly leftOutNames: string[];
+  /** The column of times, if they are read. */
+  readonly timeName?: string;
+  /** A kept column that seems to tell several series apart, if times were asked for and groups were not. */
+  readonly likelyGroup?: string;
   /** What a row's `line` counts: lines of text, or rows of a sheet or array. */
   readonly place: Place;
   /** The rows there are at most, where the format tells. */
@@ -68,7 +73,13 @@ export async function openTable(source: ByteSource, options: TableOptions = {}):
   const records = await readRecords(source, reading);
   const plan = planColumns(records, reading);
   const batches = readRows(records, plan, reading);
+  const looksForGroup = reading.time !== undefined && plan.groups.length === 0;
+  const group = looksForGroup
+    ? likelyGroupColumn(records, plan.names, plan.kept, plan.times)
+    : undefined;
   return {
+    timeName: plan.names[plan.times[0]],
+    likelyGroup: plan.names[group ?? -1],
     featureNames: plan.features.map(({ name }) => name),
     keptNames: plan.kept.map((column) => plan.names[column]),
     leftOutNames: plan.leftOut.map((column) => plan.names[column]),

@@ -4,9 +4,10 @@ import type { FeatureScaler } from '../../table/scaler.js';
 import type { Table } from '../../table/table.js';
 import { requireWritable, writeAtomically } from '../files.js';
 import type { Flags } from '../flags.js';
+import { DetectorGroups } from '../incidents/groups.js';
 import { type Input, openInput, requireColumnsFit } from '../input.js';
 import { Interruption } from '../interruption.js';
-import { loadModel } from '../model-file.js';
+import { loadModel, wrongModel } from '../model-file.js';
 import { openResults, Output } from '../output.js';
 import { EmbeddingPlot } from '../plots/embedding.js';
 import { drawCharts } from '../plots/svg.js';
@@ -70,6 +71,7 @@ async function answerAll<Result>(
 export async function apply(modelPath: string, path: string, flags: Flags): Promise<void> {
   requireWritable([modelPath, path], [flags.output, flags.plot]);
   const { model: saved, scaler } = await loadModel(modelPath, flags);
+  if (saved instanceof DetectorGroups) throw wrongModel(saved, modelPath);
   if (flags.missing === 'mean' && !scaler) {
     throw new OptionError(
       'This model holds no column means. Use --missing skip, or save it with kpca.',

@@ -1,7 +1,8 @@
-import { Monitor, OnlineKernelPCA, OnlinePCA, OptionError, type Trial } from '../../index.js';
+import { OnlineKernelPCA, OnlinePCA, type Trial } from '../../index.js';
 import type { Table } from '../../table/table.js';
 import { componentNames } from '../../table/write.js';
-import type { AnyModel } from '../model-file.js';
+import { adviseOn } from '../advice.js';
+import { type AnyModel, wrongModel } from '../model-file.js';
 import { EmbeddingPlot } from '../plots/embedding.js';
 import { ErrorPlot } from '../plots/errors.js';
 import { drawCharts } from '../plots/svg.js';
@@ -41,11 +42,7 @@ async function createLearner(path: string, flags: StreamFlags): Promise<AnyLearn
 
 function adoptLearner(model: AnyModel, path: string): AnyLearner {
   if (model instanceof OnlineKernelPCA || model instanceof OnlinePCA) return model;
-  throw new OptionError(
-    model instanceof Monitor
-      ? `${path} is a monitor. Use kpca watch.`
-      : `${path} was fitted to a whole table, and cannot learn more. Use kpca apply.`,
-  );
+  throw wrongModel(model, path);
 }
 
 function reportTrials(
@@ -96,7 +93,7 @@ function reportTrials(
 export async function stream(path: string, flags: StreamFlags): Promise<void> {
   await runStream<AnyLearner, Trial>(path, flags, {
     modelFlags: MODEL_FLAGS,
-    dependsOnUnits: true,
+    advise: (names, rows) => adviseOn(names, rows, flags, true),
     create: () => createLearner(path, flags),
     adopt: adoptLearner,
     report: (learner, table, plotState) => reportTrials(learner, table, flags, plotState),

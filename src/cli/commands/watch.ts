@@ -1,5 +1,6 @@
-import { Monitor, OptionError, type Verdict } from '../../index.js';
-import type { AnyModel } from '../model-file.js';
+import { Monitor, type Verdict } from '../../index.js';
+import { adviseOn } from '../advice.js';
+import { type AnyModel, wrongModel } from '../model-file.js';
 import { kernelOf, runtimeOptions } from '../settings.js';
 import type { StreamFlags } from '../streaming/job.js';
 import { runStream } from '../streaming/run.js';
@@ -55,7 +56,7 @@ async function createMonitor(flags: WatchFlags): Promise<Monitor> {
 
 function adoptMonitor(model: AnyModel, path: string): Monitor {
   if (model instanceof Monitor) return model;
-  throw new OptionError(`${path} is no monitor. Use kpca ${'step' in model ? 'stream' : 'apply'}.`);
+  throw wrongModel(model, path, 'is no monitor');
 }
 
 export async function watch(path: string, given: WatchFlags): Promise<void> {
@@ -63,7 +64,7 @@ export async function watch(path: string, given: WatchFlags): Promise<void> {
   const flags = { ...given, standardize: undefined };
   await runStream<Monitor, Verdict>(path, flags, {
     modelFlags: MODEL_FLAGS,
-    dependsOnUnits: false,
+    advise: (names, rows) => adviseOn(names, rows, flags, false),
     create: () => createMonitor(flags),
     adopt: adoptMonitor,
     report: (monitor, table, plotState) => reportVerdicts(monitor, table, flags, plotState),

@@ -30,6 +30,12 @@ export interface Chart {
   readonly series: readonly Series[];
   /** Stretches of the x axis that are shaded behind the series. */
   readonly shadings?: readonly Shading[];
+  /** Every x is then a wall time in milliseconds. */
+  readonly isDated?: boolean;
+  /** Ends that the x axis must reach. */
+  readonly across?: readonly [number, number];
+  /** Default 440. */
+  readonly height?: number;
   /** Every y is then above 0. */
   readonly isLogarithmic?: boolean;
   /** Straight lines with a name at their end, in place of the frame and its ticks. */

@@ -1,5 +1,6 @@
 // Charts as standalone SVG. d3-scale places the marks and chooses the ticks.
-import { scaleLinear, scaleLog } from 'd3-scale';
+import { scaleLinear, scaleLog, scaleUtc } from 'd3-scale';
+import { wallTickLabel } from '../../core/time-zone.js';
 import type { Chart, Point } from './chart.js';
 import { dot, element, escape, line, shade, stroke, text } from './shapes.js';
 
@@ -62,19 +63,22 @@ function panel(chart: Chart): string {
   const { series, arrows, shadings = [] } = chart;
   const { left, top } = MARGIN;
   const right = PANEL.width - MARGIN.right;
-  const bottom = PANEL.height - MARGIN.bottom;
+  const bottom = (chart.height ?? PANEL.height) - MARGIN.bottom;
   const all = [
     ...series.flatMap(({ points }) => points),
     ...(arrows ?? []).flatMap(({ from, to }) => [from, to]),
   ];
   const across = [
+    ...(chart.across ?? []),
     ...all.map((point) => point[0]),
     ...shadings.flatMap(({ stretches }) =>
       stretches.flatMap(([from, to]) => [Math.ceil(from), Math.floor(to)]),
     ),
   ];
   const heights = all.map((point) => point[1]);
-  const x = scaleLinear(domainOf(across), [left, right]).nice();
+  const x = scaleLinear(domainOf(across), [left, right]);
+  const xTicks = chart.isDated ? scaleUtc(x.domain(), []).ticks(5).map(Number) : x.nice().ticks(7);
+  const xLabel = chart.isDated ? (tick: number): string => wallTickLabel(tick, xTicks) : tickLabel;
   const y = chart.isLogarithmic
     ? scaleLog([Math.min(...heights), Math.max(...heights)], [bottom, top]).nice()
     : scaleLinear(domainOf(heights, 0.02), [bottom, top]).nice();
@@ -87,13 +91,11 @@ function panel(chart: Chart): string {
     ({ label, from, to }) =>
       line(place(from), place(to), '#666') + text(x(to[0]) + 6, y(to[1]), label),
   ) ?? [
-    ...x
-      .ticks(7)
-      .map(
-        (tick) =>
-          line([x(tick), top], [x(tick), bottom], '#e8e8e8') +
-          text(x(tick), bottom + 18, tickLabel(tick), middle),
-      ),
+    ...xTicks.map(
+      (tick) =>
+        line([x(tick), top], [x(tick), bottom], '#e8e8e8') +
+        text(x(tick), bottom + 18, xLabel(tick), middle),
+    ),
     ...yTicks.map(
       (tick) =>
         line([left, y(tick)], [right, y(tick)], '#e8e8e8') +
@@ -111,7 +113,12 @@ function panel(chart: Chart): string {
   const shades = shadings.flatMap(({ color, stretches }) =>
     stretches.map(([from, to]) => {
       const start = Math.max(left, x(from));
-      return shade([start, top], Math.max(1, Math.min(right, x(to)) - start), bottom - top, color);
+      return shade(
+        [start, top],
+        Math.max(chart.isDated ? 3 : 1, Math.min(right, x(to)) - start),
+        bottom - top,
+        color,
+      );
     }),
   );
   const radius = all.length > 1000 ? 2.3 : 3.2;
@@ -137,12 +144,14 @@ function panel(chart: Chart): string {
 /** The charts, one below the other. */
 export function drawCharts(...charts: Chart[]): string {
   const { width } = PANEL;
-  const height = PANEL.height * charts.length;
+  const tops = [0];
+  for (const chart of charts) tops.push(tops.at(-1)! + (chart.height ?? PANEL.height));
+  const height = tops[charts.length];
   const panels = charts.map((chart, i) =>
-    element('g', { transform: `translate(0 ${i * PANEL.height})` }, panel(chart)),
+    element('g', { transform: `translate(0 ${tops[i]})` }, panel(chart)),
   );
   const content = [
-    element('title', {}, escape(charts[0].title)),
+    element('title', {}, escape(charts.at(0)?.title ?? '')),
     element('rect', { width, height, fill: 'white' }),
     ...panels,
   ];

@@ -25,7 +25,8 @@ export async function* answerRows<Result>(
     const state = structuredClone(scaler?.state);
     const results: Result[] = [];
     try {
-      for await (const result of model.run(rows.map(prepare))) results.push(result);
+      const answers = 'run' in model ? model.run(rows.map(prepare)) : model.runAsRead(rows);
+      for await (const result of answers) results.push(result);
     } catch (error) {
       const [answered, refused] = [rows.slice(0, results.length), rows[results.length]];
       if (scaler && state) scaler.state = state;

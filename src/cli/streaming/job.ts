@@ -1,4 +1,5 @@
-// What `stream`, `watch` and `apply` each tell the machinery that they share.
+// What `stream`, `watch`, `incidents` and `apply` each tell the machinery that they share.
+import type { TableOptions } from '../../table/options.js';
 import type { TableRow } from '../../table/rows.js';
 import type { FeatureScaler } from '../../table/scaler.js';
 import type { Table } from '../../table/table.js';
@@ -13,10 +14,13 @@ export interface StreamFlags extends Flags {
   readonly checkpoint: number;
 }
 
-/** Anything that answers rows in turn, up to one that it refuses. */
-export interface Answerer<Result> {
-  run(rows: Float64Array[]): AsyncIterable<Result>;
-}
+/**
+ * Anything that answers rows in turn, up to one that it refuses. `run` takes their features, filled
+ * in and scaled. `runAsRead` takes them with their holes, times and groups.
+ */
+export type Answerer<Result> =
+  | { run(rows: Float64Array[]): AsyncIterable<Result> }
+  | { runAsRead(rows: readonly TableRow[]): AsyncIterable<Result> };
 
 /** `trials` counts the rows that it has learned. */
 export type Learning<Result> = Answerer<Result> &
@@ -38,8 +42,11 @@ export interface Report<Result> {
 export interface Job<Model extends Learning<Result>, Result> {
   /** The flags that a saved model fixes. */
   readonly modelFlags: readonly string[];
-  /** Whether the model sees the columns in their own units, unless --standardize is given. */
-  readonly dependsOnUnits: boolean;
+
+  /** How the input must be read, beyond what the flags say. */
+  reading?(model: Model): TableOptions;
+  /** Warns of what the first rows show. */
+  advise(names: string[], rows: readonly Float64Array[]): void;
   create(): Promise<Model>;
   /** The saved model, if this command can go on with it. */
   adopt(model: AnyModel, path: string): Model;

@@ -1,6 +1,7 @@
-// The machinery of `stream` and `watch`: read what has come, answer it, write it, and save.
+// The machinery of the commands that learn a stream: read what has come, answer it, write it, and save.
 import type { TableRow } from '../../table/rows.js';
-import { adviseOn } from '../advice.js';
+import { FeatureScaler } from '../../table/scaler.js';
+
 import { requireWritable, writeAtomically } from '../files.js';
 import { type Input, openInput, requireColumnsFit } from '../input.js';
 import { Interruption } from '../interruption.js';
@@ -44,7 +45,9 @@ class Run<Model extends Learning<Result>, Result> {
     const printed = file ? continued : earlier;
     this.past = { learned: continued?.rows ?? 0, printed: printed?.rows ?? 0 };
     this.report = job.report(model, input, continued?.plot);
-    this.warmup = new Warmup(input.featureNames, flags, scaler, continued?.warmupRows);
+    const names = input.featureNames;
+    const known = 'run' in model ? scaler : FeatureScaler.blank(names);
+    this.warmup = new Warmup(names, flags, known, continued?.warmupRows);
     this.output = new Output(flags, input.keptNames, this.report.resultNames, file);
     if (printed) this.output.continueAfter(printed.results);
   }
@@ -125,7 +128,7 @@ class Run<Model extends Learning<Result>, Result> {
     this.firstRows = undefined;
     // A saved model has fixed the columns and their scale, so advice would come too late.
     if (!firstRows || flags.resume) return;
-    adviseOn(this.input.featureNames, firstRows, flags, job.dependsOnUnits);
+    job.advise(this.input.featureNames, firstRows);
   }
 
   private get hasNewsToSave(): boolean {
@@ -168,7 +171,8 @@ export async function runStream<Model extends Learning<Result>, Result>(
   const start = await startRun(path, flags, job);
   const { model, scaler, earlier } = start;
   const modelColumns = earlier && !flags.resume ? undefined : scaler?.state.columns;
-  const input = await openInput(path, { ...flags, modelColumns, earlier: earlier?.layout }, 'rows');
+  const reading = { ...flags, ...job.reading?.(model), modelColumns, earlier: earlier?.layout };
+  const input = await openInput(path, reading, 'rows');
   requireColumnsFit(input, model.columns);
   await new Run(path, flags, job, start, input).toEnd();
 }

@@ -27,12 +27,12 @@ export function settingsOf(
   modelFlags: readonly string[],
 ): Record<string, string> {
   const given: Record<string, unknown> = { ...flags, format: outputFormat(flags) };
-  const keys = [...modelFlags, 'columns', 'keep', 'format', 'alarmsOnly'];
+  const keys = [...modelFlags, 'columns', 'keep', 'format', 'alarmsOnly', 'time', 'dateOrder'];
   return Object.fromEntries(keys.map((key) => [key, String(given[key] ?? '')]));
 }
 
 function requireSameSettings(bookmark: Bookmark, now: Record<string, string>): void {
-  const changed = Object.keys(now).find((key) => now[key] !== bookmark.settings[key]);
+  const changed = Object.keys(now).find((key) => now[key] !== (bookmark.settings[key] ?? ''));
   if (changed === undefined) return;
   throw new OptionError(
     `${flagName(changed)} is not as in the run that saved the model. Add --continue to the same command line, or leave it out to start afresh.`,

@@ -7,8 +7,7 @@ import { allocate, recycle } from '../../core/recycling.js';
 import type { Resident } from '../../core/resident.js';
 import { dot } from '../../core/vector.js';
 import { Cholesky } from '../../linalg/cholesky.js';
-import { Block } from '../../linalg/heap.js';
-import { rowsIn } from '../../linalg/products.js';
+import { Block, kernels } from '../../linalg/heap.js';
 
 const SQUARED_DISTANCE: Formula = { ...DOT_PRODUCT, measure: 'squared' };
 /** Keeps the factor's condition below budget/RIDGE, however close the rows lie. */
@@ -119,9 +118,10 @@ export class Cover implements Resident {
   private solve(distances: Float64Array, shift: number): number {
     const { work, gamma } = this;
     const values = work.view(0, distances.length);
-    for (let i = 0; i < values.length; i++) values[i] = Math.exp(gamma * (shift - distances[i]));
+    for (let i = 0; i < values.length; i++) values[i] = distances[i] - shift;
     recycle(distances);
-    this.factor.toCoordinates(rowsIn(work, 1, values.length));
+    kernels().decay(work.address(), values.length, gamma, 0, 1);
+    this.factor.toCoordinatesAlone(work.address());
     return dot(values, values);
   }
 }

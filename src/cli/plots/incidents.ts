@@ -1,0 +1,168 @@
+import { TimeZone, wallText } from '../../core/time-zone.js';
+import { CATEGORY_COLORS } from '../../experiments/palette.js';
+import type { IncidentDetectorOptions, IncidentVerdict } from '../../index.js';
+import type { Place } from '../../table/records.js';
+import type { TableRow } from '../../table/rows.js';
+import { plural } from '../terminal.js';
+import type { Chart, Point } from './chart.js';
+import { Timeline, type TimelineState } from './timeline.js';
+
+const MAX_SPANS = 500;
+const MAX_PANELS = 8;
+/** So many series are followed from their start, and as many again from their first incident. */
+const FOLLOWED = 60;
+const MAX_MARKS = 200;
+const [BLUE, ORANGE, , RED] = CATEGORY_COLORS;
+
+interface Values {
+  readonly x: number;
+  readonly low: number;
+  readonly high: number;
+  readonly expected: number;
+}
+
+interface Mark {
+  readonly index: number;
+  readonly from: number;
+  to: number;
+  score: number;
+  /** The value to blame. */
+  observed?: number;
+}
+
+/** One column of one group. It is plain data, so that a run can be saved and continued. */
+interface Trace {
+  readonly title: string;
+  readonly timeline: TimelineState<Values>;
+  readonly marks: Mark[];
+  rows: number;
+  incidents: number;
+  worst: number;
+}
+
+const combine = (a: Values, b: Values): Values => ({
+  x: a.x,
+  low: Math.min(a.low, b.low),
+  high: Math.max(a.high, b.high),
+  expected: (a.expected + b.expected) / 2,
+});
+
+/** The metrics over time, with what was expected, and the incidents that they are blamed for. */
+export class IncidentPlot {
+  readonly state: { traces: Record<string, Trace>; size: number };
+
+  constructor(
+    private readonly names: string[],
+    private readonly options: Pick<IncidentDetectorOptions, 'time' | 'timeZone'>,
+    private readonly place: Place,
+    saved: unknown = { traces: {}, size: 0 },
+  ) {
+    this.state = saved as IncidentPlot['state'];
+  }
+
+  add(
+    { line, time = NaN, group }: TableRow,
+    { observed, expected, incident }: IncidentVerdict,
+  ): void {
+    const { state, options } = this;
+    if (options.time !== undefined && Number.isNaN(time)) return;
+    const x = options.time === undefined ? line : TimeZone.named(options.timeZone).toWall(time);
+    this.names.forEach((name, column) => {
+      if (column === options.time) return;
+      const blame = incident?.columns.find(
+        (entry) => entry.column === column || incident.kind === 'gap',
+      );
+      const key = `${column} ${group ?? ''}`;
+      if (!(key in state.traces)) {
+        if (state.size >= (blame ? 2 : 1) * FOLLOWED) return;
+        const title = group ? `${group}: ${name}` : name;
+        state.traces[key] = {
+          title,
+          timeline: { spans: [], spanLength: 1 },
+          marks: [],
+          rows: 0,
+          incidents: 0,
+          worst: 0,
+        };
+        state.size++;
+      }
+      const trace = state.traces[key];
+      const value = observed[column];
+      if (value !== undefined) {
+        const values = { x, low: value, high: value, expected: expected[column] ?? value };
+        new Timeline(MAX_SPANS, combine, trace.timeline).add(++trace.rows, values);
+      }
+      if (!incident || !blame) return;
+      const isGap = incident.kind === 'gap';
+      if (trace.marks.at(-1)?.index !== incident.index) {
+        trace.incidents++;
+        if (trace.marks.length === MAX_MARKS) trace.marks.sort((a, b) => b.score - a.score).pop();
+        trace.marks.push({
+          index: incident.index,
+          from: isGap ? x - blame.observed! : x,
+          to: x,
+          score: 0,
+        });
+      }
+      Object.assign(trace.marks.at(-1)!, {
+        to: x,
+        score: incident.score,
+        observed: isGap ? undefined : blame.observed,
+      });
+      trace.worst = Math.max(trace.worst, incident.score * blame.share);
+    });
+  }
+
+  /** The series with the worst incidents, on one axis. */
+  charts(): Chart[] {
+    const traces = Object.values(this.state.traces)
+      .sort((a, b) => b.worst - a.worst)
+      .slice(0, MAX_PANELS);
+    const xs = traces.flatMap(({ timeline, marks }) => [
+      ...timeline.spans.map(({ x }) => x),
+      ...marks.map(({ to }) => to),
+    ]);
+    const across = xs.length > 0 ? ([Math.min(...xs), Math.max(...xs)] as const) : undefined;
+    const isDated = this.options.time !== undefined && across !== undefined;
+    const xLabel = isDated
+      ? `${across.map(wallText).join(' to ')}, ${this.options.timeZone}`
+      : this.place.toLowerCase();
+    return traces.map(({ title, timeline: { spans }, marks, incidents }) => ({
+      title: `${[...title].slice(0, 60).join('')}: ${plural(incidents, 'incident')}`,
+      xLabel,
+      yLabel: '',
+      across,
+      isDated,
+      height: traces.length > 1 ? 260 : undefined,
+      series: [
+        {
+          label: 'observed',
+          color: BLUE,
+          dash: '',
+          width: 1,
+          points: spans.flatMap(({ x, low, high }): Point[] => [
+            [x, low],
+            [x, high],
+          ]),
+        },
+        {
+          label: 'expected',
+          color: ORANGE,
+          dash: '',
+          width: 1.2,
+          points: spans.map(({ x, expected }) => [x, expected]),
+        },
+        {
+          label: 'value to blame',
+          color: RED,
+          points: marks.flatMap(({ from, observed }): Point[] =>
+            observed === undefined ? [] : [[from, observed]],
+          ),
+        },
+      ],
+      shadings: [
+        { label: 'incident', color: RED, stretches: marks.map(({ from, to }) => [from, to]) },
+      ],
+    }));
+  }
+}
