@@ -5,12 +5,13 @@ import { FeatureScaler } from '../../src/table/scaler.js';
 import type { ReadingOptions } from './options.js';
 import type { Sheet } from './sheet.js';
 
-const CLASS_NAME = /^(label|class|target|cluster|category|group|digit|anomaly|outlier|fault)$/i;
+const CLASS_NAME =
+  /^(label|class|target|cluster|category|group|digit|anomaly|outlier|fault|changepoint|window|judged)$/i;
 
 /**
- * Tells for each number column whether it is a feature. Unless the visitor has named columns
- *, two kinds are left out, with a notice: whole numbers under a name such as "class",
- * and a column so sparse that skipping its gaps would lose most rows.
+ * Tells for each number column whether it is a feature. Unless the visitor has named columns,
+ * two kinds are left out, with a notice: whole numbers under a name such as "class",
+ * and a column that is mostly empty.
  */
 export function chooseFeatures(
   names: readonly string[],
@@ -23,7 +24,7 @@ export function chooseFeatures(
   for (const { values } of rows)
     values.forEach((value, j) => (gaps[j] += Number(Number.isNaN(value))));
   const reasons = names.map((name, j) => {
-    if (options.missing !== 'mean' && 2 * gaps[j] > rows.length) return 'is mostly empty';
+    if (2 * gaps[j] > rows.length) return 'is mostly empty';
     const isWhole = ({ values }: TableRow): boolean => Number.isInteger(values[j] || 0);
     const isLabel = CLASS_NAME.test(name) && rows.every(isWhole);
     return isLabel ? 'looks like a label' : undefined;

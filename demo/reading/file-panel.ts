@@ -65,7 +65,8 @@ export class FilePanel {
     for (const id of ['file-notices', 'file-problem']) byId(id).replaceChildren();
   }
 
-  report(reply: ReadingReply): void {
+  /** `isRaw` is for a model that takes the rows in their own units, with their gaps. */
+  report(reply: ReadingReply, isRaw = false): void {
     this.clearReport();
     if (reply.type === 'unreadable') {
       byId('file-problem').textContent = reply.message;
@@ -73,10 +74,14 @@ export class FilePanel {
       return;
     }
     const features = reply.numberColumns.filter((column) => column.isFeature).length;
-    const scaling = this.options.standardize === 'yes' ? ', standardised' : '';
+    const scaling = this.options.standardize === 'yes' && !isRaw ? ', standardised' : '';
     const skipped = reply.skipped > 0 ? ` Skipped ${countOf(reply.skipped, 'row')} with gaps.` : '';
+    const filled =
+      reply.gaps > 0 && !isRaw
+        ? ` Filled ${countOf(reply.gaps, 'gap')} with the column’s mean.`
+        : '';
     byId('file-summary').append(
-      `: ${countOf(reply.rows, 'row')} of ${countOf(features, 'number column')}${scaling}.${skipped}`,
+      `: ${countOf(reply.rows, 'row')} of ${countOf(features, 'number column')}${scaling}.${skipped}${filled}`,
     );
     byId('file-notices').append(...reply.notices.map((text) => create('li', '', text)));
     if (reply.hasBadRows) byId<HTMLDetailsElement>('reading-options').open = true;

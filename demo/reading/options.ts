@@ -1,11 +1,13 @@
 // What the page tells a worker about the visitor's file, and what it hears back.
 
+import type { TableOptions } from '../../src/table/options.js';
+
 /** As the form holds them, all text. An empty one is detected. */
 export const READING_DEFAULTS = {
   keep: '',
   columns: '',
   standardize: 'yes',
-  missing: 'skip',
+  missing: 'mean',
   badRows: 'skip',
   header: '',
   decimal: '',
@@ -21,6 +23,8 @@ export type ReadingOptions = typeof READING_DEFAULTS;
 export interface Source {
   readonly file: File;
   readonly options: ReadingOptions;
+  /** For a view that follows the rows in time. */
+  readonly series?: Pick<TableOptions, 'time' | 'timeZone' | 'dateOrder' | 'by'>;
 }
 
 export interface FileReport {
@@ -28,6 +32,8 @@ export interface FileReport {
   readonly rows: number;
   /** Rows left out for a missing value. */
   readonly skipped: number;
+  /** Missing values in the rows that are kept. */
+  readonly gaps: number;
   /** The columns that hold numbers, and whether each is a feature. */
   readonly numberColumns: { name: string; isFeature: boolean }[];
   /** The label columns that the visitor named and the file has. */

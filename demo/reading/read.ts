@@ -65,7 +65,11 @@ function columnsOf(table: Table, rows: TableRow[], isFeature: boolean[]): Column
 async function read(source: Source, maxRows: number): Promise<DataSet & { report: FileReport }> {
   const { options } = source;
   const notices: string[] = [];
-  const table = await openWithLabels(source, notices);
+  let table = await openWithLabels(source, notices);
+  const by =
+    source.series?.by ?? (table.likelyGroup === undefined ? undefined : [table.likelyGroup]);
+  if (by !== source.series?.by)
+    table = await openWithLabels({ ...source, series: { ...source.series, by } }, notices);
   const limit = Math.min(maxRows, Math.floor(MAX_CELLS / table.featureNames.length));
   const all: TableRow[] = [];
   for await (const row of table.rows) {
@@ -80,9 +84,9 @@ async function read(source: Source, maxRows: number): Promise<DataSet & { report
   }
 
   const isFeature = chooseFeatures(table.featureNames, all, options, notices);
-  const isComplete = ({ values }: TableRow): boolean =>
-    values.every((value, j) => !isFeature[j] || !Number.isNaN(value));
-  const rows = options.missing === 'mean' ? all : all.filter(isComplete);
+  const gapsIn = ({ values }: TableRow): number =>
+    values.reduce((count, value, j) => count + Number(isFeature[j] && Number.isNaN(value)), 0);
+  const rows = options.missing === 'mean' ? all : all.filter((row) => gapsIn(row) === 0);
   if (rows.length === 0) {
     throw new InputError(`Every row has a gap. Use ${nameControl('missing', 'mean')}.`);
   }
@@ -90,11 +94,14 @@ async function read(source: Source, maxRows: number): Promise<DataSet & { report
     columns: columnsOf(table, rows, isFeature),
     positions: Uint32Array.from(rows, ({ line }) => line),
     unit: table.place === 'Line' ? 'line' : 'row',
+    times: table.timeName === undefined ? undefined : Float64Array.from(rows, ({ time }) => time!),
+    groups: by?.length ? rows.map(({ group }) => group!) : undefined,
   };
   const report: FileReport = {
     type: 'read',
     rows: rows.length,
     skipped: all.length - rows.length,
+    gaps: rows.reduce((total, row) => total + gapsIn(row), 0),
     numberColumns: table.featureNames.map((name, j) => ({ name, isFeature: isFeature[j] })),
     labelNames: splitNames(options.keep).filter((name) => table.keptNames.includes(name)),
     hasBadRows: table.skips.cause === 'bad',

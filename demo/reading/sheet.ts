@@ -14,6 +14,9 @@ export interface Sheet {
   readonly positions: Uint32Array;
   /** What `positions` counts. */
   readonly unit: 'line' | 'row';
+  /** Each row's Unix milliseconds and its group, where those were read. */
+  readonly times?: Float64Array;
+  readonly groups?: string[];
 }
 
 export const MAX_CATEGORIES = 10;

@@ -17,10 +17,10 @@ const LABELS: Record<Setting, string> = {
   rows: 'Rows to read',
   encoding: 'Encoding',
   sheet: 'Excel sheet',
-time: 'Time column',
-timeZone: 'Time zone',
-dateOrder: 'Date order',
-by: 'Group by',
+  time: 'Time column',
+  timeZone: 'Time zone',
+  dateOrder: 'Date order',
+  by: 'Group by',
 };
 const CHOICES: Record<string, string | undefined> = {
   true: 'yes',
@@ -44,6 +44,7 @@ export function tableOptions(source: Source, notices: string[]): TableOptions {
   const { file, options } = source;
   const columns = splitNames(options.columns);
   return {
+    ...source.series,
     fileName: file.name,
     columns: columns.length > 0 ? columns : undefined,
     header: options.header ? options.header === 'yes' : undefined,

@@ -1,27 +1,46 @@
-import { descendingOrder, range } from '../../src/core/vector.js';
+import { wallText } from '../../src/core/time-zone.js';
+import { descendingOrder, range, sum } from '../../src/core/vector.js';
 import { rowCaption } from '../reading/sheet.js';
 import { byId, countOf, create, drawOnFrame, formatNumber } from '../shared/dom.js';
 import { MAX_LANES, WatchCharts } from './charts.js';
-import { type Episode, History } from './history.js';
+import { type Episode, History, MACHINE_ROWS } from './history.js';
 import type { Batch, Opening } from './protocol.js';
 
 /** The machine's latest rows that are in view, and the least that surrounds a chosen episode. */
 const WINDOW_ROWS = 500;
-const LISTED_EPISODES = 8;
+/** Enough rows on either side to show what is usual. */
+const INCIDENT_MARGIN = 150;
+const LISTED_EPISODES = 100;
 const LISTED_COLUMNS = 5;
 
-/** Holds what the monitor has reported, and draws it at most once a frame. */
+const formatPause = (ms: number): string =>
+  ms < 120_000 ? `${formatNumber(ms / 1000)} s` : `${formatNumber(ms / 60_000)} min`;
+
+/** Holds what the worker has reported, and draws it at most once a frame. */
 export class Board {
   private history?: History;
   private chosen?: Episode;
+  /** The group that the visitor has picked to be drawn. */
+  private group?: string;
+  private readonly groupMenu = byId<HTMLSelectElement>('shown-group');
   /** An episode keeps its button, so that a click is not lost to a redraw. */
   private readonly items = new WeakMap<Episode, HTMLElement>();
   private readonly charts = new WatchCharts();
   private readonly redraw = drawOnFrame(byId('watch-charts'), () => this.draw());
 
+  constructor() {
+    this.groupMenu.onchange = () => {
+      [this.group, this.chosen] = [this.groupMenu.value, undefined];
+      this.redraw();
+    };
+  }
+
   start(opening?: Opening): void {
     this.history = opening && new History(opening);
-    this.chosen = undefined;
+    this.chosen = this.group = undefined;
+    const groups = [...new Set(opening?.sheet?.groups)];
+    this.groupMenu.replaceChildren(...groups.map((group) => new Option(group, group)));
+    this.groupMenu.hidden = groups.length === 0;
     this.redraw();
   }
 
@@ -36,12 +55,12 @@ export class Board {
     const episodes = history?.episodes ?? [];
     if (this.chosen && !episodes.includes(this.chosen)) this.chosen = undefined;
     const listed = isFile
-      ? episodes.toSorted((a, b) => b.alarms - a.alarms)
+      ? episodes.toSorted((a, b) => b.severity - a.severity)
       : episodes.toReversed();
-    const explained = this.chosen ?? listed.at(0);
+    const explained = this.chosen ?? listed.find(({ group }) => group === (this.group ?? group));
     const culprits = explained ? descendingOrder(explained.blame) : [];
     byId('episodes-caption').textContent =
-      `${isFile ? 'The longest' : 'The latest'} first. Pick one to look at it.`;
+      `${isFile ? 'The worst' : 'The latest'} first. Pick one to look at it.`;
     byId('broken-key').hidden = isFile;
     this.drawState();
     this.drawEpisodes(listed.slice(0, LISTED_EPISODES));
@@ -55,43 +74,56 @@ export class Board {
     const which = explained ? 'most to blame' : 'that come first';
     byId('signals-caption').textContent =
       names.length > MAX_LANES ? `Of ${names.length} columns, the ${MAX_LANES} ${which}.` : '';
-    const [start, end] = this.window(history);
+    const group = explained?.group ?? this.group ?? history.groupOf(0);
+    this.groupMenu.value = group ?? '';
+    const rows = this.window(history, group);
+    const [from, to] = [rows[0], rows[rows.length - 1]].map((row) => history.xOf(row));
     const isExplainedNow = isFile || this.chosen !== undefined || history.moments.at(-1)?.alarm;
     this.charts.show({
       history,
-      moments: history.between(start, end),
-      range: [
-        history.positionOf(start),
-        Math.max(history.positionOf(start) + 1, history.positionOf(end - 1)),
-      ],
+      moments: history.momentsAt(rows),
+      range: [from, Math.max(from + 1, to)],
       lanes,
       blamed: isExplainedNow ? culprits.at(0) : undefined,
     });
   }
 
   /** The rows in view: around the chosen episode, or else all of a file or the machine's latest. */
-  private window({ opening, totals }: History): [number, number] {
+  private window(history: History, group?: string): number[] {
+    const { opening, totals } = history;
     const count = opening.sheet?.positions.length ?? Math.max(WINDOW_ROWS, totals.rows);
-    if (!this.chosen) return [opening.sheet ? 0 : count - WINDOW_ROWS, count];
-    const margin = Math.round(Math.max(WINDOW_ROWS, this.chosen.alarms) / 8);
-    return [Math.max(0, this.chosen.first - margin), Math.min(count, this.chosen.last + margin)];
+    const oldest = opening.sheet ? 0 : Math.max(0, count - MACHINE_ROWS);
+    const rows = range(count - oldest)
+      .map((i) => oldest + i)
+      .filter((row) => history.groupOf(row) === group);
+    if (!this.chosen) return opening.sheet ? rows : rows.slice(-WINDOW_ROWS);
+    const [first, last] = [this.chosen.first, this.chosen.last].map((row) => rows.indexOf(row));
+    const margin =
+      opening.way === 'monitor'
+        ? Math.round(Math.max(WINDOW_ROWS, last - first) / 8)
+        : INCIDENT_MARGIN;
+    return rows.slice(Math.max(0, first - margin), last + margin);
   }
 
   private drawState(): void {
     const latest = this.history?.moments.at(-1);
     const { rows = 0, judged = 0, alarms = 0 } = this.history?.totals ?? {};
-    const state = latest?.score === undefined ? 'Warming up' : latest.alarm ? 'Alarm' : 'Normal';
+    const isMonitor = this.history?.opening.way === 'monitor';
+    const raised = isMonitor ? 'Alarm' : 'Incident';
+    const state = latest?.score === undefined ? 'Warming up' : latest.alarm ? raised : 'Normal';
     Object.assign(byId('watch-state'), { textContent: state, hidden: !latest });
     byId('watch-state').dataset.state = state;
     const share =
       judged > 0 ? `, ${formatNumber((100 * alarms) / judged, 2)}% of those judged` : '';
-    byId('watch-totals').textContent = latest
-      ? `${countOf(rows, 'row')} and ${countOf(alarms, 'alarm')}${share}.`
-      : '';
+    const found = isMonitor
+      ? countOf(alarms, 'alarm') + share
+      : countOf(this.history?.totals.episodes ?? 0, 'incident');
+    byId('watch-totals').textContent = latest ? `${countOf(rows, 'row')} and ${found}.` : '';
   }
 
   private spanOf({ first, last }: Episode): string {
     const history = this.history!;
+    if (history.isDated) return wallText(history.xOf(first));
     const unit = history.opening.sheet?.unit ?? 'row';
     const [from, to] = [history.positionOf(first), history.positionOf(last)];
     return from === to ? `${unit} ${from}` : `${unit}s ${from}–${to}`;
@@ -102,8 +134,14 @@ export class Board {
       const item = this.items.get(episode) ?? this.createItem(episode);
       const [place, words, count] = item.firstElementChild!.children;
       place.textContent = this.spanOf(episode);
-      words.textContent = this.history!.opening.names[descendingOrder(episode.blame)[0]];
-      count.textContent = String(episode.alarms);
+      const { incident, group, blame, alarms, severity } = episode;
+      const column =
+        incident?.kind === 'gap'
+          ? undefined
+          : this.history!.opening.names[descendingOrder(blame)[0]];
+      const kind = incident?.kind === 'change' ? undefined : incident?.kind;
+      words.textContent = [group, column, kind].filter(Boolean).join(' ');
+      count.textContent = incident ? severity.toFixed(1) : String(alarms);
       item.firstElementChild!.ariaPressed = String(episode === this.chosen);
       return item;
     });
@@ -124,6 +162,7 @@ export class Board {
     );
     button.onclick = () => {
       this.chosen = this.chosen === episode ? undefined : episode;
+      this.group = episode.group;
       this.redraw();
     };
     const item = create('li', '', button);
@@ -133,16 +172,44 @@ export class Board {
 
   private drawBlame(episode: Episode | undefined, columns: number[]): void {
     const { names = [], sheet } = this.history?.opening ?? {};
-    const label = episode && sheet && rowCaption(sheet, episode.first);
-    byId('blame-caption').textContent = episode
-      ? `Each column’s share of the score in ${this.spanOf(episode)}${label ? ` (${label})` : ''}.`
-      : 'There has been no alarm.';
-    const items = columns.map((column) => {
-      const percent = `${Math.round((100 * episode!.blame[column]) / episode!.alarms)}%`;
-      const item = create('li', '', create('span', '', names[column]), create('b', '', percent));
-      item.style.setProperty('--share', percent);
-      return item;
-    });
-    byId('blame').replaceChildren(...items);
+    const isMonitor = this.history?.opening.way !== 'incidents';
+    const [caption, list] = [byId('blame-caption'), byId('blame')];
+    if (!episode) {
+      caption.textContent = `There has been no ${isMonitor ? 'alarm' : 'incident'}.`;
+      return list.replaceChildren();
+    }
+    const { incident, blame, first } = episode;
+    const label = isMonitor && sheet ? rowCaption(sheet, first) : episode.group;
+    const place = `${this.history!.isDated ? 'from' : 'in'} ${this.spanOf(episode)}${label ? ` (${label})` : ''}`;
+    if (incident?.kind === 'gap') {
+      const [pause, usual] = [incident.columns[0].observed!, incident.columns[0].expected].map(
+        formatPause,
+      );
+      caption.textContent = `No row came for ${pause}, where one is due every ${usual}. They go on ${place}.`;
+      return list.replaceChildren();
+    }
+    caption.textContent = `Each column’s share of the score ${place}.`;
+    const items = columns
+      .filter((column) => blame[column] > 0)
+      .map((column) => {
+        const percent = `${Math.round((100 * blame[column]) / sum(blame))}%`;
+        const name = create('span', '', names[column]);
+        const values = incident?.columns.find((entry) => entry.column === column);
+        if (values) {
+          const observed =
+            values.observed === undefined ? 'missing' : formatNumber(values.observed, 5);
+          name.append(
+            create(
+              'small',
+              '',
+              `${observed}, where ${formatNumber(values.expected, 4)} was expected`,
+            ),
+          );
+        }
+        const item = create('li', '', name, create('b', '', percent));
+        item.style.setProperty('--share', percent);
+        return item;
+      });
+    list.replaceChildren(...items);
   }
 }

@@ -1,64 +1,103 @@
+import type { Incident, IncidentVerdict, Verdict } from 'online-kpca';
+import { TimeZone } from '../../src/core/time-zone.js';
+import { addScaled } from '../../src/core/vector.js';
 import type { Batch, Opening } from './protocol.js';
 
 /** Alarms with no more than this many quiet rows between them count as one episode. */
 const EPISODE_GAP = 3;
 /** The machine never stops, so only its latest rows are kept. */
-const MACHINE_ROWS = 3000;
+export const MACHINE_ROWS = 3000;
 
-/** A run of alarms. Rows are counted from 0. */
+/** A run of alarms, or an incident. Rows are counted from 0. */
 export interface Episode {
   readonly first: number;
+  readonly group?: string;
   last: number;
   alarms: number;
-  /** Each column's shares of the score, summed over the alarms. */
+  /** The highest score over its limit. */
+  severity: number;
+  /** In proportion to each column's share of the score. */
   readonly blame: Float64Array;
+  incident?: Incident;
 }
 
 export interface Moment {
   readonly index: number;
+  /** Its place on the axis. */
+  readonly x: number;
   /** Absent in a warm-up. */
   readonly score?: number;
   readonly limit?: number;
+  /** Whether it raised an alarm, or lies within an incident. */
   readonly alarm: boolean;
   readonly isBroken: boolean;
-  readonly reading?: number[];
+  readonly followsGap?: boolean;
+  readonly reading?: readonly (number | undefined)[];
+  readonly expected?: readonly (number | undefined)[];
 }
 
-/** What the monitor has said so far. */
+type Judged = Omit<Moment, 'index' | 'x' | 'isBroken'>;
+
+/** Each row's wall time. A chart needs them in order, so a missing or late one takes that of the row before. */
+function wallTimes({ sheet, timeZone }: Opening): Float64Array | undefined {
+  const earliest = sheet?.times?.find(Number.isFinite);
+  if (earliest === undefined) return undefined;
+  const zone = TimeZone.named(timeZone);
+  const latest = new Map<string | undefined, number>();
+  let late = 0;
+  const walls = sheet!.times!.map((time, row) => {
+    const group = sheet!.groups?.[row];
+    const before = latest.get(group) ?? -Infinity;
+    const wall = zone.toWall(Number.isNaN(time) ? earliest : time);
+    late += Number(wall < before);
+    return latest.set(group, Math.max(wall, before)).get(group)!;
+  });
+  // Rows that are far from sorted are better drawn by their numbers.
+  return late < walls.length / 10 ? walls : undefined;
+}
+
+/** What the monitor or the detectors have said so far. */
 export class History {
   readonly moments: Moment[] = [];
   episodes: Episode[] = [];
-  readonly totals = { rows: 0, judged: 0, alarms: 0 };
+  readonly totals = { rows: 0, judged: 0, alarms: 0, episodes: 0 };
   private readonly features: Float64Array[];
+  private readonly walls?: Float64Array;
 
   constructor(readonly opening: Opening) {
     const columns = opening.sheet?.columns.filter(({ isFeature }) => isFeature) ?? [];
     this.features = columns.map(({ values }) => values as Float64Array);
+    this.walls = wallTimes(opening);
+  }
+
+  get isDated(): boolean {
+    return this.walls !== undefined;
   }
 
   add({ verdicts, readings, isBroken }: Batch): void {
     const { moments, totals } = this;
-    verdicts.forEach(({ index, score, limit, alarm, contributions }, i) => {
-      moments.push({ index, score, limit, alarm, isBroken, reading: readings?.[i] });
-      totals.rows++;
-      totals.judged += Number(score !== undefined);
-      totals.alarms += Number(alarm);
-      if (contributions) this.addAlarm(index, contributions);
+    verdicts.forEach((verdict, i) => {
+      const index = totals.rows++;
+      const judged =
+        'opened' in verdict ? this.addIncident(index, verdict) : this.addAlarm(index, verdict);
+      moments.push({ index, x: this.xOf(index), isBroken, reading: readings?.[i], ...judged });
+      totals.judged += Number(judged.score !== undefined);
+      totals.alarms += Number(judged.alarm);
     });
     if (!readings || moments.length <= MACHINE_ROWS) return;
     moments.splice(0, moments.length - MACHINE_ROWS);
     this.episodes = this.episodes.filter(({ last }) => last >= moments[0].index);
   }
 
-  /** The rows from `start` up to `end`, as far as they are kept. */
-  between(start: number, end: number): Moment[] {
+  /** Of those rows that have been judged and are still kept. */
+  momentsAt(rows: number[]): Moment[] {
     const oldest = this.moments[0]?.index ?? 0;
-    return this.moments.slice(Math.max(0, start - oldest), Math.max(0, end - oldest));
+    return rows.flatMap((row) => this.moments[row - oldest] ?? []);
   }
 
   /** A reading in its own units. */
   valueOf({ index, reading }: Moment, column: number): number {
-    return reading ? reading[column] : this.features[column][index];
+    return reading ? (reading[column] ?? NaN) : this.features[column][index];
   }
 
   /** A row's number as the visitor knows it: for a file, its place there. */
@@ -66,14 +105,63 @@ export class History {
     return this.opening.sheet?.positions[index] ?? index + 1;
   }
 
-  private addAlarm(index: number, shares: Float64Array): void {
-    let episode = this.episodes.at(-1);
-    if (!episode || index - episode.last > EPISODE_GAP + 1) {
-      episode = { first: index, last: index, alarms: 0, blame: new Float64Array(shares.length) };
-      this.episodes.push(episode);
+  xOf(index: number): number {
+    return this.walls?.[index] ?? this.positionOf(index);
+  }
+
+  groupOf(index: number): string | undefined {
+    return this.opening.sheet?.groups?.[index];
+  }
+
+  private begin(index: number): Episode {
+    const blame = new Float64Array(this.opening.names.length);
+    const episode = {
+      first: index,
+      last: index,
+      group: this.groupOf(index),
+      alarms: 0,
+      severity: 0,
+      blame,
+    };
+    this.totals.episodes++;
+    this.episodes.push(episode);
+    return episode;
+  }
+
+  private addAlarm(index: number, { score, limit, alarm, contributions }: Verdict): Judged {
+    if (contributions) {
+      const latest = this.episodes.at(-1);
+      const episode = latest && index - latest.last <= EPISODE_GAP + 1 ? latest : this.begin(index);
+      episode.last = index;
+      episode.alarms++;
+      episode.severity = Math.max(episode.severity, score! / limit!);
+      addScaled(episode.blame, contributions, 1);
     }
-    episode.last = index;
-    episode.alarms++;
-    for (let j = 0; j < shares.length; j++) episode.blame[j] += shares[j];
+    return { score, limit, alarm };
+  }
+
+  private addIncident(
+    index: number,
+    { score, opened, incident, observed, expected }: IncidentVerdict,
+  ): Judged {
+    if (incident) {
+      const group = this.groupOf(index);
+      const episode = opened
+        ? this.begin(index)
+        : this.episodes.findLast((open) => open.group === group)!;
+      Object.assign(episode, { last: index, severity: incident.score, incident });
+      episode.blame.fill(0);
+      if (incident.kind !== 'gap')
+        for (const { column, share } of incident.columns) episode.blame[column] = share;
+    }
+    const followsGap = opened && incident.kind === 'gap';
+    return {
+      score,
+      limit: this.opening.threshold,
+      alarm: incident !== undefined,
+      followsGap,
+      reading: observed,
+      expected,
+    };
   }
 }

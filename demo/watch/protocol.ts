@@ -1,5 +1,5 @@
 // What Watch and its worker say to each other. A worker serves one run.
-import type { Verdict } from 'online-kpca';
+import type { IncidentVerdict, Verdict } from 'online-kpca';
 import type { Fault } from '../../src/experiments/machine.js';
 import type { ReadingReply, Source } from '../reading/options.js';
 import type { Sheet } from '../reading/sheet.js';
@@ -8,6 +8,14 @@ import type { Failure } from '../shared/connection.js';
 /** As the form holds them, all text. An empty one takes its default. */
 export const WATCH_DEFAULTS = {
   data: 'machine',
+  way: '',
+  threshold: '',
+  direction: 'both',
+  counters: '',
+  by: '',
+  time: '',
+  timeZone: '',
+  dateOrder: '',
   falseAlarmRate: '0.01',
   warmup: '',
   lags: '',
@@ -19,6 +27,8 @@ export const WATCH_DEFAULTS = {
 };
 export type Settings = typeof WATCH_DEFAULTS;
 
+export type Way = 'monitor' | 'incidents';
+
 export type Request =
   | { type: 'start'; settings: Settings; source?: Source }
   | { type: 'pace'; speed: number }
@@ -27,14 +37,18 @@ export type Request =
 
 export interface Opening {
   readonly type: 'opening';
+  readonly way: Way;
   readonly names: string[];
+  readonly timeZone: string;
+  /** The score that opens an incident. */
+  readonly threshold?: number;
   /** Present for a file. */
   readonly sheet?: Sheet;
 }
 
 export interface Batch {
   readonly type: 'batch';
-  readonly verdicts: Verdict[];
+  readonly verdicts: Verdict[] | IncidentVerdict[];
   /** The machine's readings. A file's are in its sheet. */
   readonly readings?: number[][];
   /** Whether the machine was broken while it gave them. */

@@ -1,4 +1,5 @@
 import { type FaultKind, SENSORS } from '../../src/experiments/machine.js';
+import type { FileReport } from '../reading/options.js';
 import { Connection } from '../shared/connection.js';
 import { byId, create } from '../shared/dom.js';
 import { PlayButton } from '../shared/play-button.js';
@@ -19,10 +20,11 @@ const MAX_NOTICES = 4;
 const defaultsFor = (data: string | null): Settings =>
   data === 'file' ? { ...WATCH_DEFAULTS, data, speed: 'Infinity' } : WATCH_DEFAULTS;
 
-/** A monitor on a simulated machine, or on the visitor's file. */
+/** A monitor or an incident detector on a simulated machine, or on the visitor's file. */
 export class WatchView implements View {
   private settings = WATCH_DEFAULTS;
   private worker?: Connection<Request, Reply>;
+  private fileReport?: FileReport;
   private readonly board = new Board();
   /** What is wrong with each broken sensor, in the words of its button. */
   private readonly faults = new Map<number, string>();
@@ -80,12 +82,14 @@ export class WatchView implements View {
     this.close();
     this.remember();
     this.board.start();
+    this.fileReport = undefined;
+    Object.assign(byId('watch').dataset, { way: settings.way || 'monitor', source: settings.data });
     this.faults.clear();
     this.showFaults();
     for (const id of ['watch-notices', 'watch-problem']) byId(id).replaceChildren();
     byId('breakers').hidden = byId('faults').hidden = settings.data === 'file';
     if (settings.data === 'file' && !source) {
-      this.notify('Drop a file here, or choose one. Its first rows should be normal ones.');
+      this.notify('Drop a file here, or choose one.');
       return this.playButton.enter('stopped');
     }
     this.worker = new Connection<Request, Reply>('watch', (reply) => this.receive(reply));
@@ -106,7 +110,7 @@ export class WatchView implements View {
     );
     this.showFaults();
     const risk = LEARNED_FAULTS[kind];
-    if (risk && this.settings.adapt === 'yes') {
+    if (risk && this.settings.way !== 'incidents' && this.settings.adapt === 'yes') {
       this.notify(`A monitor that keeps learning ${risk}. To catch it, set “Keep learning” to no.`);
     }
     if (this.playButton.phase === 'paused') this.setPlaying(true);
@@ -129,6 +133,8 @@ export class WatchView implements View {
   private receive(reply: Reply): void {
     switch (reply.type) {
       case 'opening':
+        byId('watch').dataset.way = reply.way;
+        if (this.fileReport) this.page.files.report(this.fileReport, reply.way === 'incidents');
         return this.board.start(reply);
       case 'batch':
         return this.board.add(reply);
@@ -137,6 +143,7 @@ export class WatchView implements View {
       case 'finished':
         return this.playButton.enter('finished');
       case 'read':
+        this.fileReport = reply;
         return this.page.files.report(reply);
       case 'unreadable':
         this.page.files.report(reply);

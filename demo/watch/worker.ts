@@ -1,18 +1,12 @@
-import { type BackendOption, Monitor, type Rows } from 'online-kpca';
 import { messageOf } from '../../src/core/errors.js';
-import { sliceRows } from '../../src/core/matrix.js';
 import { createMachine, SENSORS } from '../../src/experiments/machine.js';
-import type { Source } from '../reading/options.js';
-import { readSource } from '../reading/read.js';
-import { countOf } from '../shared/dom.js';
+import { type ReadingReply, type Source, splitNames } from '../reading/options.js';
+import { type DataSet, readSource } from '../reading/read.js';
 import { Pacer } from '../shared/pacer.js';
-import { valueOf } from '../shared/view.js';
-import type { Reply, Request, Settings } from './protocol.js';
+import type { Reply, Request, Settings, Way } from './protocol.js';
+import { likelierWay, startDetectors, startMonitor } from './watchers.js';
 
 const MAX_FILE_ROWS = 100_000;
-const USUAL_WARMUP = 200;
-/** The library refuses a shorter warm-up. */
-const LEAST_WARMUP = 10;
 const MAX_BATCH_ROWS = 256;
 
 const reply = (message: Reply): void => postMessage(message);
@@ -20,41 +14,65 @@ const notify = (text: string): void => reply({ type: 'notice', text });
 const machine = createMachine();
 const pacer = new Pacer();
 
+/** Times that cannot be read are no reason to show nothing. */
+async function readInTime(source: Source, settings: Settings): Promise<DataSet | undefined> {
+  const { time, timeZone, dateOrder, by } = settings;
+  const series: Source['series'] = {
+    time: time.trim() === 'no' ? false : time.trim() || true,
+    timeZone: timeZone.trim() || undefined,
+    dateOrder: (dateOrder || undefined) as 'dmy' | undefined,
+    by: by.trim() === '' ? undefined : splitNames(by).filter((name) => name !== 'no'),
+  };
+  let problem = '';
+  const hold = (message: ReadingReply): void => {
+    if (message.type === 'unreadable') problem = message.message;
+    else reply(message);
+  };
+  const timed = await readSource({ ...source, series }, MAX_FILE_ROWS, hold);
+  const data = timed ?? (await readSource(source, MAX_FILE_ROWS, reply));
+  if (data && problem) notify(`The rows are taken without times or groups. ${problem}`);
+  return data;
+}
+
 async function watch(settings: Settings, source?: Source): Promise<void> {
   const isFile = settings.data === 'file' && source !== undefined;
-  const data = isFile ? await readSource(source, MAX_FILE_ROWS, reply) : undefined;
+  const data = isFile ? await readInTime(source, settings) : undefined;
   if (isFile && !data) return;
   const total = data?.rows.rows ?? Infinity;
-  const usualWarmup = Math.max(LEAST_WARMUP, Math.min(USUAL_WARMUP, Math.floor(total / 2)));
-  // The library says what is wrong with a setting that is no number.
-  const numberOf = (text: string): number | undefined => valueOf(text) as number | undefined;
-  const warmup = numberOf(settings.warmup) ?? usualWarmup;
-  const monitor = await Monitor.create({
-    warmup,
-    falseAlarmRate: numberOf(settings.falseAlarmRate),
-    lags: numberOf(settings.lags),
-    smoothing: numberOf(settings.smoothing),
-    patience: numberOf(settings.patience),
-    adapt: settings.adapt === 'yes',
-    backend: settings.backend as BackendOption,
-    onWarning: notify,
-  });
-  if (total <= warmup) {
-    notify(`The warm-up takes all ${countOf(total, 'row')} of the file, so none is judged.`);
-  }
   const names = data
     ? data.sheet.columns.filter(({ isFeature }) => isFeature).map(({ name }) => name)
     : SENSORS.map(({ name }) => name);
-  reply({ type: 'opening', names, sheet: data?.sheet });
+  const way = (settings.way || likelierWay(data?.sheet)) as Way;
+  if (data && !settings.way) {
+    const [likeness, other] =
+      way === 'monitor'
+        ? ['a machine’s readings, whose first rows are taken as normal', 'incidents']
+        : ['service metrics', 'alarms'];
+    notify(`This looks like ${likeness}. “Look for” changes to ${other}.`);
+  }
+  const watcher = await (way === 'monitor' ? startMonitor : startDetectors)({
+    settings,
+    names,
+    data,
+    notify,
+  });
+  const timeZone = settings.timeZone.trim() || 'UTC';
+  const sheet = data && (way === 'monitor' ? { ...data.sheet, groups: undefined } : data.sheet);
+  reply({ type: 'opening', way, names, sheet, timeZone, threshold: watcher.threshold });
 
-  while (monitor.trials < total) {
+  for (let done = 0; done < total;) {
     // Nothing can be seen in the first warm-up, so it is not paced.
-    const due = monitor.trials < warmup ? warmup - monitor.trials : await pacer.rowsDue();
-    const count = Math.min(due, MAX_BATCH_ROWS, total - monitor.trials);
+    const due = done < watcher.warmup ? watcher.warmup - done : await pacer.rowsDue();
+    const count = Math.min(due, MAX_BATCH_ROWS, total - done);
     const isBroken = machine.faults.length > 0;
     const readings = data ? undefined : Array.from({ length: count }, () => machine.read());
-    const rows: Rows = readings ?? sliceRows(data!.rows, monitor.trials, monitor.trials + count);
-    reply({ type: 'batch', verdicts: await monitor.stepMany(rows), readings, isBroken });
+    reply({
+      type: 'batch',
+      verdicts: await watcher.judge(done, count, readings),
+      readings,
+      isBroken,
+    });
+    done += count;
   }
   reply({ type: 'finished' });
 }

@@ -12,14 +12,6 @@ export function wallText(wall: number): string {
     .replace(/(:00)?\.\d+Z$/, '');
 }
 
-/** As much of a wall time as tells it from the other ticks of an axis. */
-export function wallTickLabel(wall: number, ticks: readonly number[]): string {
-  const areDays = ticks.every((tick) => tick % DAY_MS === 0);
-  return areDays
-    ? wallText(wall).slice(0, 10)
-    : wallText(wall).slice(ticks.at(-1)! - ticks[0] < DAY_MS / 2 ? 11 : 5);
-}
-
 /** A wall time is what the zone's clocks show, counted in milliseconds as if it were UTC. */
 export class TimeZone {
   private static readonly known = new Map<string, TimeZone>();

@@ -1,5 +1,5 @@
 // Times as people write them, to Unix milliseconds.
-import { describe } from '../core/errors.js';
+import { describe, InputError } from '../core/errors.js';
 import { DAY_MS, TimeZone } from '../core/time-zone.js';
 import { isMissing } from './numbers.js';
 import type { TableOptions } from './options.js';
@@ -68,6 +68,9 @@ function parse(cell: string): Written | undefined {
   };
 }
 
+const isDoubtful = (written?: Written): boolean =>
+  written?.isOrdered === false && written.date[1] !== written.date[2];
+
 const numberIn = (cell: string): number =>
   NUMBER.test(cell) && !COMPACT.test(cell) ? Number(cell.replace(',', '.')) : NaN;
 
@@ -103,6 +106,9 @@ export class TimeReader {
     const telling = unordered.find((written) => written!.date[1] > 12 !== written!.date[2] > 12);
     this.order = dateOrder ?? (telling && (telling.date[1] > 12 ? 'dmy' : 'mdy'));
     this.areSerial = isSerial(first);
+    // No later row could settle it, so skipping bad rows must not skip them all.
+    const doubtful = sample.find((cell) => !this.order && isDoubtful(parse(cell)));
+    if (doubtful) throw new InputError(`The date ${describe(doubtful)} ${this.doubt}`);
     const order =
       unordered.length > 0 && this.order ? `, ${this.order === 'dmy' ? 'day' : 'month'} first` : '';
     if (isUnix(first)) this.style = `Unix ${UNIX_UNITS[unitOf(numberIn(first))]}`;
@@ -116,6 +122,13 @@ export class TimeReader {
     const time = this.convert(cell);
     if (typeof time === 'string') return `${describe(cell)} ${time}`;
     return (this.previous = time);
+  }
+
+  private get doubt(): string {
+    const [dayFirst, monthFirst] = ['dmy', 'mdy'].map((order) =>
+      this.reading.nameSetting('dateOrder', order),
+    );
+    return `may have its day or its month first. Settle it with ${dayFirst} or ${monthFirst}.`;
   }
 
   private convert(cell: string): number | string {
@@ -135,9 +148,7 @@ export class TimeReader {
       return `is no date or Unix time. Write it as 2025-05-31T14:00:00Z, or use ${nameSetting('time', false)}.`;
     }
     const { date, isOrdered, clock = 0, zone } = written;
-    if (!isOrdered && !this.order && date[1] !== date[2]) {
-      return `may have its day or its month first. Settle it with ${nameSetting('dateOrder', 'dmy')} or ${nameSetting('dateOrder', 'mdy')}.`;
-    }
+    if (!this.order && isDoubtful(written)) return this.doubt;
     const [year, month, day] =
       !isOrdered && this.order === 'dmy' ? [date[0], date[2], date[1]] : date;
     const midnight = new Date(Date.UTC(year, month - 1, day));

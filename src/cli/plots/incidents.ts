@@ -14,11 +14,12 @@ const FOLLOWED = 60;
 const MAX_MARKS = 200;
 const [BLUE, ORANGE, , RED] = CATEGORY_COLORS;
 
+type Extent = readonly [low: number, high: number];
+
 interface Values {
   readonly x: number;
-  readonly low: number;
-  readonly high: number;
-  readonly expected: number;
+  readonly observed: Extent;
+  readonly expected: Extent;
 }
 
 interface Mark {
@@ -40,12 +41,17 @@ interface Trace {
   worst: number;
 }
 
+const join = (a: Extent, b: Extent): Extent => [Math.min(a[0], b[0]), Math.max(a[1], b[1])];
+
 const combine = (a: Values, b: Values): Values => ({
   x: a.x,
-  low: Math.min(a.low, b.low),
-  high: Math.max(a.high, b.high),
-  expected: (a.expected + b.expected) / 2,
+  observed: join(a.observed, b.observed),
+  expected: join(a.expected, b.expected),
 });
+
+/** A line through both ends of every span, so that no peak is lost. */
+const lineOf = (spans: Values[], name: 'observed' | 'expected'): Point[] =>
+  spans.flatMap((span) => span[name].map((y): Point => [span.x, y]));
 
 /** The metrics over time, with what was expected, and the incidents that they are blamed for. */
 export class IncidentPlot {
@@ -89,7 +95,8 @@ export class IncidentPlot {
       const trace = state.traces[key];
       const value = observed[column];
       if (value !== undefined) {
-        const values = { x, low: value, high: value, expected: expected[column] ?? value };
+        const usual = expected[column] ?? value;
+        const values: Values = { x, observed: [value, value], expected: [usual, usual] };
         new Timeline(MAX_SPANS, combine, trace.timeline).add(++trace.rows, values);
       }
       if (!incident || !blame) return;
@@ -140,17 +147,14 @@ export class IncidentPlot {
           color: BLUE,
           dash: '',
           width: 1,
-          points: spans.flatMap(({ x, low, high }): Point[] => [
-            [x, low],
-            [x, high],
-          ]),
+          points: lineOf(spans, 'observed'),
         },
         {
           label: 'expected',
           color: ORANGE,
           dash: '',
-          width: 1.2,
-          points: spans.map(({ x, expected }) => [x, expected]),
+          width: 0.6,
+          points: lineOf(spans, 'expected'),
         },
         {
           label: 'value to blame',

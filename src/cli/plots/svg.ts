@@ -1,6 +1,6 @@
 // Charts as standalone SVG. d3-scale places the marks and chooses the ticks.
-import { scaleLinear, scaleLog, scaleUtc } from 'd3-scale';
-import { wallTickLabel } from '../../core/time-zone.js';
+import { scaleLinear, scaleLog } from 'd3-scale';
+import { timeLabels, timeTicks } from '../../experiments/time-axis.js';
 import type { Chart, Point } from './chart.js';
 import { dot, element, escape, line, shade, stroke, text } from './shapes.js';
 
@@ -77,8 +77,8 @@ function panel(chart: Chart): string {
   ];
   const heights = all.map((point) => point[1]);
   const x = scaleLinear(domainOf(across), [left, right]);
-  const xTicks = chart.isDated ? scaleUtc(x.domain(), []).ticks(5).map(Number) : x.nice().ticks(7);
-  const xLabel = chart.isDated ? (tick: number): string => wallTickLabel(tick, xTicks) : tickLabel;
+  const xTicks = chart.isDated ? timeTicks(...domainOf(across), right - left) : x.nice().ticks(7);
+  const xLabels = chart.isDated ? timeLabels(xTicks) : xTicks.map(tickLabel);
   const y = chart.isLogarithmic
     ? scaleLog([Math.min(...heights), Math.max(...heights)], [bottom, top]).nice()
     : scaleLinear(domainOf(heights, 0.02), [bottom, top]).nice();
@@ -92,9 +92,9 @@ function panel(chart: Chart): string {
       line(place(from), place(to), '#666') + text(x(to[0]) + 6, y(to[1]), label),
   ) ?? [
     ...xTicks.map(
-      (tick) =>
+      (tick, i) =>
         line([x(tick), top], [x(tick), bottom], '#e8e8e8') +
-        text(x(tick), bottom + 18, xLabel(tick), middle),
+        text(x(tick), bottom + 18, xLabels[i], middle),
     ),
     ...yTicks.map(
       (tick) =>
