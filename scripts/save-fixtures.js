@@ -3,7 +3,16 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { KernelPCA, load, Monitor, OnlineKernelPCA, OnlinePCA, PCA } from '../dist/node.js';
+import {
+  IncidentDetector,
+  KernelPCA,
+  load,
+  Monitor,
+  OnlineKernelPCA,
+  OnlinePCA,
+  PCA,
+} from '../dist/node.js';
+import { hostsLog, rowsOf } from '../test/incidents/streams.js';
 import { cloud, fixture } from '../test/support/data.js';
 import { saveMonitors } from './save-monitors.js';
 
@@ -57,6 +66,18 @@ writeFileSync(fixture(`${folder}/monitor.model`), await watching.save());
 const monitor = (await watching.stepMany(probes)).map(({ score, pValue }) => [score, pValue]);
 await saveMonitors(Monitor, folder);
 
+// It is saved within an incident, which only the cycle could see.
+const nights = rowsOf('a nightly job that does not run', 1);
+const detector = await IncidentDetector.create({ time: 0, budget: 24 });
+await detector.stepMany(nights.slice(0, 3182));
+writeFileSync(fixture(`${folder}/incidents.model`), await detector.save());
+const later = nights.slice(3182, 3230);
+const verdicts = await detector.stepMany(later);
+writeFileSync(
+  fixture(`${folder}/incidents.json`),
+  `${JSON.stringify({ rows: later, verdicts })}\n`,
+);
+
 // The command adds column names, means and scales.
 const main = fileURLToPath(new URL('../dist/kpca.js', import.meta.url));
 const kpca = (input, ...args) =>
@@ -66,6 +87,8 @@ const kpca = (input, ...args) =>
     cwd: fixture(folder),
   });
 kpca(`a,b,c\n${rows.join('\n')}`, 'stream', '-', '--standardize', '--save', 'command.model');
+const grouping = ['--by', 'host', '--columns', 'cpu', '--budget', '24', '--save', 'groups.model'];
+kpca(hostsLog().slice(0, 1520).join(''), 'incidents', '-', ...grouping);
 const input = `c,a,b\nNA,1,2\n${probes.join('\n')}`;
 const command = { input, output: kpca(input, 'apply', 'command.model', '-', '--missing', 'mean') };
 

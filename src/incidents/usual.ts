@@ -4,6 +4,7 @@
 const BLOCK_ROWS = 30;
 /** Fewer peaks than this say too little to judge by. */
 const FEWEST_PEAKS = 5;
+export const LEARNING_ROWS = FEWEST_PEAKS * BLOCK_ROWS;
 
 /** The peaks of the last blocks. A few incidents among them move no quantile. */
 export class Peaks {

@@ -25,7 +25,7 @@ export interface Incident {
 export type IncidentVerdict = {
   /** From 0. */
   readonly index: number;
-  /** An incident opens where this reaches `threshold`. It is 0 while there is nothing to compare with. */
+  /** An incident opens where this reaches `threshold`.  */
   readonly score: number;
   /** Each column's value as it was judged. The time and a missing value have none. */
   readonly observed: readonly (number | undefined)[];

@@ -3,6 +3,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { createBackend } from 'online-kpca';
 import { detection } from './detection.js';
 import * as eigh from './eigh.js';
+import * as incidents from './incidents.js';
 import { hasPython } from './measure.js';
 import * as offline from './offline.js';
 import * as online from './online.js';
@@ -32,6 +33,8 @@ const BENCHMARKS = {
   endless: ['2,000,000 noisy digits, budget 256, CPU', online.endless],
   denoising: ['Mean squared error of denoised digits', offline.denoising],
   'counts-gpu': ['What large jobs ask of a discrete GPU', webgpu.counts],
+  incidents: ['Incidents in service metrics', () => incidents.quality()],
+  'incidents-cost': ['kpca incidents, from start to exit', incidents.cost],
   detection: ['Faults found by the monitor', () => detection(...detectionArguments)],
 };
 

@@ -1,6 +1,7 @@
 import { Monitor } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { createMachine, SENSORS } from '../../src/experiments/machine.js';
+import { hostsLog } from '../incidents/streams.js';
 import {
   drop,
   eventually,
@@ -50,7 +51,7 @@ describe('Watch', () => {
     const lines = [SENSORS.map(({ name }) => name), ...rows].map((cells) => cells.join());
     // A row with a gap, which moves the fault to lines 303 to 342.
     lines.splice(5, 0, lines[4].replace(/^[^,]*/, ''));
-    const page = await open('?view=watch');
+    const page = await open('?view=watch&data=file&missing=skip');
     await drop(page, lines.join('\n'));
     await finished(page);
     const verdicts = await (await Monitor.create()).stepMany(rows);
@@ -62,6 +63,27 @@ describe('Watch', () => {
     await page.click('#explore-tab');
     await shown(page, 'An exact fit of 400 rows.');
     await eventually(() => page.workers().length).toBe(1);
+  });
+
+  test('finds the incident of one host in a log, by its date, and offers the monitor too', async () => {
+    const page = await open('?view=watch&data=file&counters=requests', PHONE);
+    await drop(page, hostsLog().join(''));
+    await finished(page);
+    expect(await page.textContent('#episodes li')).toMatch(/^2025-05-05 08:20<web-1> cpu\d/);
+    expect(await page.textContent('#blame li')).toMatch(
+      /^cpu5\d.*, where (19|20).* was expected100%$/,
+    );
+    await page.selectOption('#shown-group', '<web-2>');
+    await shown(page, 'There has been no incident.');
+    const picture = () =>
+      page.evaluate(() => document.querySelector('#signals canvas').toDataURL());
+    const before = await picture();
+    await page.click('#episodes button');
+    await eventually(() => page.inputValue('#shown-group')).toBe('<web-1>');
+    await eventually(picture).not.toBe(before);
+    await expectNothingOffScreen(page);
+    await page.selectOption('#watch-way', 'monitor');
+    await eventually(() => page.textContent('#watch-totals')).toMatch(/^2,100 rows and .* alarms/);
   });
 
   test('says what is wrong with a setting', async () => {

@@ -12,13 +12,18 @@ const every = (minutes, count, values, start = START) =>
 function officeHours({ normal }) {
   const start = Date.UTC(2025, 1, 10);
   const change = Date.UTC(2025, 2, 9, 7);
-  return every(15, 5376, (i) => {
-    const time = start + i * 15 * MINUTE;
-    const wall = new Date(time - (time < change ? 300 : 240) * MINUTE);
-    const isOpen = wall.getUTCHours() >= 9 && wall.getUTCHours() < 17;
-    const isBusy = wall.getUTCDay() % 6 !== 0 && !within(i, 4916, 60);
-    return [(isOpen ? (isBusy ? 1000 : 190) : 100) * (1 + 0.05 * normal())];
-  }, start);
+  return every(
+    15,
+    5376,
+    (i) => {
+      const time = start + i * 15 * MINUTE;
+      const wall = new Date(time - (time < change ? 300 : 240) * MINUTE);
+      const isOpen = wall.getUTCHours() >= 9 && wall.getUTCHours() < 17;
+      const isBusy = wall.getUTCDay() % 6 !== 0 && !within(i, 4916, 60);
+      return [(isOpen ? (isBusy ? 1000 : 190) : 100) * (1 + 0.05 * normal())];
+    },
+    start,
+  );
 }
 
 function levelShift({ normal }) {
@@ -64,13 +69,17 @@ export const STREAMS = {
   },
   'a nightly job that does not run': {
     rows: ({ normal }) =>
-      every(10, 4032, (i) => [(within(i % 144, 12, 4) && !within(i, 3180, 4) ? 80 : 20) + 2.5 * normal()]),
+      every(10, 4032, (i) => [
+        (within(i % 144, 12, 4) && !within(i, 3180, 4) ? 80 : 20) + 2.5 * normal(),
+      ]),
     learning: 1008,
     spans: [[3180, 3186, 'change', 1, 20, 80]],
   },
   'a job of three minutes at midnight that does not run': {
     rows: ({ normal }) =>
-      every(1, 1440 * 9, (i) => [(i % 1440 < 3 && !within(i, 1440 * 8, 3) ? 80 : 20) + 2 * normal()]),
+      every(1, 1440 * 9, (i) => [
+        (i % 1440 < 3 && !within(i, 1440 * 8, 3) ? 80 : 20) + 2 * normal(),
+      ]),
     learning: 1440 * 3,
     spans: [[1440 * 8, 1440 * 8 + 30, 'change', 1, 20, 80]],
   },
@@ -84,12 +93,14 @@ export const STREAMS = {
     ],
   },
   'a sensor that sticks at its usual value': {
-    rows: ({ normal }) => every(1, 3000, (i) => [within(i, 2200, 120) ? 21 : Number((21 + 0.5 * normal()).toFixed(2))]),
+    rows: ({ normal }) =>
+      every(1, 3000, (i) => [within(i, 2200, 120) ? 21 : Number((21 + 0.5 * normal()).toFixed(2))]),
     spans: [[2200, 2260, 'stuck', 1, 21, 21]],
   },
   'a spike beside a hole': { rows: holes, spans: [[2006, 2010, 'change', 1, 95, 40]] },
   'a column that goes missing': {
-    rows: ({ normal }) => every(1, 3000, (i) => [normal(), within(i, 2000, 200) ? NaN : 30 + normal()]),
+    rows: ({ normal }) =>
+      every(1, 3000, (i) => [normal(), within(i, 2000, 200) ? NaN : 30 + normal()]),
     spans: [[2000, 2030, 'missing', 2, undefined, 30]],
   },
   'a counter that resets, and whose rate triples': {
@@ -100,7 +111,10 @@ export const STREAMS = {
   'a silence': { rows: gap, spans: [[2001, 2001, 'gap', 0, 401 * MINUTE, MINUTE]] },
   'a long tail that becomes 30 times as high': {
     rows: ({ normal }) =>
-      every(1, 6000, (i) => [20 * Math.exp(normal()) * (within(i, 5000, 30) ? 30 : 1), 40 + 3 * normal()]),
+      every(1, 6000, (i) => [
+        20 * Math.exp(normal()) * (within(i, 5000, 30) ? 30 : 1),
+        40 + 3 * normal(),
+      ]),
     learning: 2000,
     spans: [[5000, 5015, 'change', 1]],
   },
@@ -112,6 +126,22 @@ export const rowsOf = (name, seed) => STREAMS[name].rows(generator(seed));
 export function sortIncidents(name, verdicts) {
   const { learning = 600, spans } = STREAMS[name];
   const opened = verdicts.filter((v) => v.opened && v.index >= learning).map((v) => v.incident);
-  const found = spans.map(([first, last]) => opened.find(({ index }) => index >= first && index <= last));
+  const found = spans.map(([first, last]) =>
+    opened.find(({ index }) => index >= first && index <= last),
+  );
   return { found, others: opened.filter((incident) => !found.includes(incident)) };
+}
+
+/** The lines of a log of three hosts. From line 1502 the first runs at what is normal for the second. */
+export function hostsLog() {
+  const { normal } = generator(1);
+  const requests = [0, 0, 0];
+  const lines = times(3 * 700, (i) => {
+    const [minute, host] = [Math.floor(i / 3), i % 3];
+    const cpu = (host === 0 && within(minute, 500, 100) ? 50 : 20 + 30 * host) + 2 * normal();
+    requests[host] += Math.round(100 + 5 * normal());
+    const time = new Date(START + minute * MINUTE).toISOString();
+    return `${time},<web-${host + 1}>,${cpu.toFixed(1)},${requests[host]}\n`;
+  });
+  return ['time,host,cpu,requests\n', ...lines];
 }

@@ -14,19 +14,24 @@ declare global {
   const rows: number[][], sampleRows: number[][], row: number[];
   const options: { components: number };
   const model: kpca.KernelPCA;
+  function notify(incident: kpca.Incident): void;
 }`;
 
 /** A sample that imports anything must import all that it uses. */
 const IMPORTS = `import { ${Object.keys(kpca).join(', ')} } from 'online-kpca';`;
 
-const NARROWING = `import { Monitor } from 'online-kpca';
+const NARROWING = `import { IncidentDetector, Monitor } from 'online-kpca';
 const monitor = await Monitor.create();
 const [verdict] = await monitor.stepMany(rows);
 if (verdict.alarm) console.log(verdict.contributions[0] + verdict.score);
 const { alarm, score, pValue, limit, contributions } = await monitor.step(row);
 if (alarm) console.log(contributions[0] + score + pValue + limit);
 // @ts-expect-error There is no score in the warm-up.
-else console.log(score + 1);`;
+else console.log(score + 1);
+const { opened, closed, incident } = await (await IncidentDetector.create()).step([1, null]);
+if (opened || closed) console.log(incident.columns[0].expected + 1);
+// @ts-expect-error There may be none.
+else console.log(incident.score);`;
 
 function samplesOf(page) {
   const text = readFileSync(join(root, page), 'utf8');
@@ -38,7 +43,7 @@ function samplesOf(page) {
   });
 }
 
-test('the samples compile, and testing alarm narrows a verdict', () => {
+test('the samples compile, and testing alarm or opened narrows a verdict', () => {
   const docs = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));
   const samples = ['README.md', ...docs.map((name) => `docs/${name}`)].flatMap(samplesOf);
   expect(samples.length).toBeGreaterThan(15);

@@ -5,7 +5,8 @@ import { COLUMNS, SHAPES, streamOf } from './catalogue.js';
 import { distance, oneThread } from './oracle.js';
 
 /** Repeated names come up more often. */
-const MODELS = 'budget budget budget budget window exact linear fit sampled pca monitor'.split(' ');
+const MODELS =
+  'budget budget budget budget window exact linear fit sampled pca monitor incidents'.split(' ');
 const KERNELS = 'rbf rbf rbf laplacian linear cosine polynomial sigmoid function'.split(' ');
 
 /** Park and Miller's first numbers follow the seed too closely. */
@@ -51,6 +52,20 @@ function kernelOf(type, rows, { pick }) {
   ]);
 }
 
+/** The rows with times in front, which may repeat, go back or leap, and with holes anywhere. */
+function asLogged(rows, { pick, uniform }) {
+  const [interval, holes, slips] = [
+    pick([1e3, 6e4, 9e5, 36e5, 864e5]),
+    pick([0, 0.02, 0.5]),
+    pick([0, 0.02]),
+  ];
+  let time = Date.UTC(2025, 2, 20);
+  return rows.map((row) => {
+    time += interval * (uniform() < slips ? pick([0, -1, -20, 60]) : 1);
+    return [time, ...row].map((value) => (uniform() < holes ? NaN : value));
+  });
+}
+
 function onWarning(message) {
   assert.doesNotMatch(message, /lost its accuracy/);
 }
@@ -78,13 +93,14 @@ export function caseOf(seed, { small = false, ...fixed } = {}) {
     held - 2,
     pick(small || backend === 'webgpu' ? [1, 2, 8, 20] : [1, 2, 3, 8, 10, 20, 50]),
   );
-  const isLong = ['budget', 'monitor', 'sampled'].includes(model);
+  const isLong = ['budget', 'monitor', 'incidents', 'sampled'].includes(model);
   const usual = isLong ? (small ? 600 : pick([700, 700, 1400, 4000])) : small ? 120 : 300;
   const longest = usual / (isCostly ? 3 : 1);
   const count = (isLong ? held : 0) + 45 + Math.ceil(longest * (0.3 + 0.7 * random.uniform()));
-  const rows = streamOf(shape, columns, seed)(fixed.count ?? count);
+  const plain = streamOf(shape, columns, seed)(fixed.count ?? count);
+  const rows = model === 'incidents' ? asLogged(plain, random) : plain;
 
-  const kernel = kernelOf(type, rows, random);
+  const kernel = kernelOf(type, plain, random);
   const shared = { components, center: random.integer(4) > 0 };
   const learning = { ...shared, learningRate: pick(['auto', 'auto', Infinity]) };
   const options = {
@@ -95,6 +111,14 @@ export function caseOf(seed, { small = false, ...fixed } = {}) {
     fit: { ...shared, kernel },
     sampled: { ...shared, kernel, budget: held },
     pca: shared,
+    incidents: model === 'incidents' && {
+      time: 0,
+      timeZone: pick(['UTC', 'Australia/Lord_Howe']),
+      counters: pick([[], [], [1]]),
+      direction: pick(['both', 'both', 'up', 'down']),
+      threshold: pick([1, 1, 0.2, 3]),
+      budget: Math.min(held, 128),
+    },
     monitor: {
       components: Math.min(components, 10),
       budget: Math.min(held, 256),

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
 import {
+  IncidentDetector,
   KernelPCA,
   load,
   Monitor,
@@ -261,11 +262,33 @@ async function checkMonitor(given) {
     await checkBatching(() => Monitor.create(options), given, verdicts);
 }
 
+async function checkIncidents(given) {
+  const { rows, options } = given;
+  const detector = await IncidentDetector.create(options);
+  const verdicts = await detector.stepMany(rows).finally(() => detector.dispose());
+  let isOpen = false;
+  for (const { index, score, opened, closed, incident, observed, expected } of verdicts) {
+    const blames = incident?.columns ?? [{ share: 1 }];
+    const numbers = [score, ...observed, ...expected, ...blames.flatMap(Object.values)];
+    assert.ok(score >= 0 && numbers.every((value = 0) => Number.isFinite(value)), `row ${index}`);
+    assert.ok(
+      Math.abs(total(blames.map(({ share }) => share)) - 1) < 1e-9,
+      `the blame of row ${index}`,
+    );
+    assert.equal(opened, !isOpen && score >= options.threshold, `the opening of row ${index}`);
+    assert.equal(incident !== undefined, isOpen || opened, `the incident of row ${index}`);
+    isOpen = incident !== undefined && !closed;
+  }
+  if (options.backend !== 'webgpu')
+    await checkBatching(() => IncidentDetector.create(options), given, verdicts);
+}
+
 /** Throws unless the model passes, or is refused for a stated reason. It says which. */
 export async function checkCase(given) {
   const { model, options } = given;
   try {
     if (model === 'monitor') await checkMonitor(given);
+    else if (model === 'incidents') await checkIncidents(given);
     else if (['fit', 'sampled', 'pca'].includes(model))
       await checkFit(model === 'pca' ? PCA : KernelPCA, given);
     else await checkLearner(model === 'linear' ? OnlinePCA : OnlineKernelPCA, given);

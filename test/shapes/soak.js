@@ -1,10 +1,10 @@
 // Random cases of the suite of shapes, and then streams of a million rows.
-// Usage: npm run soak [-- --from SEED --cases COUNT --streams COUNT --workers COUNT]
+// Usage: npm run soak [-- --from SEED --cases COUNT --streams COUNT --workers COUNT --model NAME]
 import assert from 'node:assert/strict';
 import cluster from 'node:cluster';
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
-import { Monitor, OnlineKernelPCA } from 'online-kpca';
+import { IncidentDetector, Monitor, OnlineKernelPCA } from 'online-kpca';
 import { times } from '../support/data.js';
 import { caseOf } from './cases.js';
 import { streamOf } from './catalogue.js';
@@ -16,6 +16,7 @@ const ROWS = 1e6;
 const PART = 20_000;
 const kernel = { type: 'rbf', gamma: 0.5 };
 const STREAMS = [
+  ['jumps of scale', 3, IncidentDetector, {}],
   ['walk', 2, OnlineKernelPCA, { kernel, components: 8, budget: 256 }],
   ['heavy tails', 1, Monitor, {}],
   ['hopping cluster', 3, OnlineKernelPCA, { kernel, components: 10, budget: 512 }],
@@ -31,6 +32,7 @@ const { values } = parseArgs({
     cases: option(2000),
     streams: option(STREAMS.length),
     workers: option(availableParallelism()),
+    model: { type: 'string' },
   },
 });
 const [from, cases, streams] = [values.from, values.cases, values.streams].map(Number);
@@ -52,7 +54,7 @@ async function endure([shape, columns, Model, options]) {
     assert.ok(
       results.every(({ expectedError = 0, score = 0 }) => Number.isFinite(expectedError + score)),
     );
-    if (Model !== Monitor) checkInvariants(readSaved(await model.save()), model.kernel);
+    if (Model === OnlineKernelPCA) checkInvariants(readSaved(await model.save()), model.kernel);
   }
   model.dispose();
   return 'passed';
@@ -65,8 +67,11 @@ const jobs = [
     return attempt(name, `--from ${from} --cases 0 --streams ${i + 1}`, () => endure(stream));
   }),
   ...times(cases, (i) => () => {
-    const given = caseOf(from + i);
-    return attempt(given.name, `--from ${from + i} --cases 1 --streams 0`, () => checkCase(given));
+    const given = caseOf(from + i, values.model && { model: values.model });
+    const only = values.model ? ` --model ${values.model}` : '';
+    return attempt(given.name, `--from ${from + i} --cases 1 --streams 0${only}`, () =>
+      checkCase(given),
+    );
   }),
 ];
 

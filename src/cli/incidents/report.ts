@@ -1,5 +1,6 @@
 // What `incidents` makes of the verdicts.
 import { range } from '../../core/vector.js';
+import { LEARNING_ROWS } from '../../incidents/usual.js';
 import type { Incident, IncidentVerdict } from '../../index.js';
 import type { Table } from '../../table/table.js';
 import type { Cell } from '../../table/write.js';
@@ -63,10 +64,10 @@ export function reportIncidents(
     resultNames: ['status', 'line', 'incident', 'kind', 'score', ...blameNames],
     plotState: plot?.state,
     add(row, verdict) {
-      const { score, opened, closed, incident } = verdict;
+      const { index, opened, closed, incident } = verdict;
       plot?.add(row, verdict);
       counts.rows++;
-      counts.judged += Number(score > 0);
+      counts.judged += Number(index >= LEARNING_ROWS);
       counts.incidents += Number(opened);
       counts.earlierTimes += Number(row.time! < counts.lastTime);
       counts.lastTime = row.time!;
@@ -95,7 +96,7 @@ export function reportIncidents(
         `Watched ${plural(rows, 'row')} of ${plural(featureNames.length, 'column')}${among} in ${secondsSinceStart()}: ${plural(incidents, 'incident')} opened${still}.`,
       );
       if (judged === 0)
-        warn('No row was judged. A detector needs about 150 rows first, and values that vary.');
+        warn(`No row was judged, as a detector first learns from ${LEARNING_ROWS} rows.`);
       if (earlierTimes > Math.max(10, 0.75 * rows))
         warn(
           'The times run backwards, so the rows were judged from the newest to the oldest. Sort them by time.',
