@@ -13,4 +13,4 @@ export { productPart, transposeShifted } from './products';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
 export { sumStrips, symmetricPart } from './symmetric';
 export { diagonalize, formBasis, reflect, reflectionPanel, tridiagonalize } from './tridiagonal';
-export { addScaled, dot, outerProductPart, scale, subtractMean } from './vectors';
+export { addScaled, dot, outerProductPart, scale, squaredDistances, subtractMean } from './vectors';

@@ -44,6 +44,19 @@ export function squaredDistance(a: usize, b: usize, length: i32): f64 {
   return total;
 }
 
+/** The squared distance of one row from each of `count`. */
+export function squaredDistances(
+  out: usize,
+  row: usize,
+  rows: usize,
+  count: i32,
+  length: i32,
+): void {
+  for (let i = 0; i < count; i++, rows = at(rows, length)) {
+    put(out, i, inline.always(squaredDistance(row, rows, length)));
+  }
+}
+
 /** Quicker than `memory.copy`, which moves a word at a time in a shared memory. */
 export function copy(target: usize, source: usize, length: i32): void {
   for (const end = at(target, length & ~3); target < end; target += 32, source += 32) {

@@ -134,7 +134,7 @@ export const incidentFlags = (): Option[] => [
   flag('--by <list>', 'columns, such as host, each of whose values gets its own detector', list),
   flag('--counters <list>', 'columns that count up and may reset; their rate is judged', list),
   flag('--direction <list>', 'up, down or both, or such as latency=up,orders=down', list),
-  flag('--budget <rows>', 'most rows in each dictionary (default: 96)', number),
+  flag('--budget <rows>', 'most rows in each dictionary (default: 64 or 96)', number),
 ];
 
 export const timeFlags = (): Option[] => [

@@ -12,14 +12,15 @@ import type { Bytes } from '../models/saving/container.js';
 import { openSaved } from '../models/saving/open.js';
 import { type SavedRecord, saveRecord } from '../models/saving/record.js';
 import { RowQueue, type Step } from '../watching/row-queue.js';
+import { listOf } from '../watching/rows.js';
 import { QUIET_ROWS } from './metric.js';
 import {
   DETECTOR_OPTIONS,
+  findOutOfBounds,
   type IncidentDetectorOptions,
   type IncidentSettings,
   readIncidentSettings,
   requireColumns,
-  requireValues,
 } from './options.js';
 import { Scorer } from './scorer.js';
 import type { Finding, Incident, IncidentVerdict } from './verdict.js';
@@ -32,6 +33,8 @@ interface StepOptions extends TaskOptions {
   learn?: boolean;
 }
 
+/** Few enough that an abort is answered soon. */
+const BATCH_ROWS = 32;
 /** Each row waits for the one before it, so no GPU could gain, and 'auto' never opens one. */
 const ONE_ROW = productJob(0);
 
@@ -63,7 +66,7 @@ export class IncidentDetector extends Resource {
       holes: 'kept',
       callOptions: ['learn'],
       check: (rows) => this.check(rows),
-      prepare: (rows, _task, options) => this.prepare(sliceRows(rows, 0, 1), options),
+      prepare: (rows, _task, options) => this.prepare(sliceRows(rows, 0, BATCH_ROWS), options),
       release: () => this.scorer?.dispose(),
     });
   }
@@ -169,29 +172,33 @@ export class IncidentDetector extends Resource {
         `The row has ${rows.columns} values where ${columns} are expected. Give every row the same columns, with NaN for a missing value.`,
       );
     }
-    requireValues(this.settings, rows);
+    const bad = findOutOfBounds(this.settings, rows);
+    if (bad)
+      throw new InputError(`${rows.rows > 1 ? `Row ${bad.row}` : 'The row'}, ${bad.problem}`);
   }
 
-  private async prepare(row: Matrix, { learn = true }: Fields): Promise<Step<IncidentVerdict>[]> {
-    const learns = checkChoice('learn', learn, [true, false]);
-    this.check(row);
+  private async prepare(rows: Matrix, { learn = true }: Fields): Promise<Step<IncidentVerdict>[]> {
     const { settings, runtime } = this;
-    const time = row.data[settings.time ?? -1];
+    const learns = checkChoice('learn', learn, [true, false]);
+    this.check(sliceRows(rows, 0, 1));
+    const time = rows.data[settings.time ?? rows.data.length];
     if (this.trials === 0 && time > 1e9 && time < 4e9) {
       runtime.warn(
         'The first time lies in 1970, as if it were in seconds. Pass Unix milliseconds.',
       );
     }
-    const scorer = this.scorer ?? new Scorer(settings, row.columns);
-    const step = await runtime.placement.run(ONE_ROW, (engine) =>
-      scorer.prepare(row.data, this.trials, learns, engine),
-    );
-    return [
-      () => {
-        this.scorer = scorer;
-        return this.take(step());
-      },
-    ];
+    const scorer = this.scorer ?? new Scorer(settings, rows.columns);
+    // On the host nothing can fail from here on. A device is asked for one row at a time.
+    const distances = runtime.placement.backend.engine.isHost
+      ? undefined
+      : await runtime.placement.run(ONE_ROW, (engine) =>
+          scorer.measureOn(engine, rows.row(0), this.trials),
+        );
+    const count = distances ? 1 : findOutOfBounds(settings, rows)?.row;
+    return listOf(sliceRows(rows, 0, count)).map((row) => () => {
+      this.scorer = scorer;
+      return this.take(scorer.take(row, this.trials, learns, distances));
+    });
   }
 
   /** Joins the rows with high scores into incidents. */

@@ -27,6 +27,8 @@ export interface Sight {
 }
 
 export interface Moment {
+  /** In Unix milliseconds, or NaN. */
+  readonly time: number;
   /** The time in seconds, or the row's index if there are no times. */
   readonly second: number;
   readonly slot: number | undefined;

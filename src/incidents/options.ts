@@ -26,12 +26,15 @@ export interface IncidentDetectorOptions extends RuntimeOptions {
   counters?: readonly number[];
   /** The changes that count, for all columns or for each position of a row. Default 'both'. */
   direction?: Direction | readonly Direction[];
-  /** The most rows in each of the two dictionaries. Default 96. */
+  /** The most rows in each of the two dictionaries. Default 64, or 96 for more than four columns. */
   budget?: number;
 }
 
 export type IncidentSettings = Readonly<
-  Required<Omit<IncidentDetectorOptions, keyof RuntimeOptions | 'time'>> & { time?: number }
+  Required<Omit<IncidentDetectorOptions, keyof RuntimeOptions | 'time' | 'budget'>> & {
+    time?: number;
+    budget?: number;
+  }
 >;
 
 export const DETECTOR_OPTIONS = [
@@ -63,7 +66,7 @@ export function readIncidentSettings(fields: Fields): IncidentSettings {
     timeZone = 'UTC',
     counters = [],
     direction = 'both',
-    budget = 96,
+    budget,
   } = fields;
   TimeZone.named(timeZone);
   if (!Array.isArray(counters)) throw invalidOption('counters', counters, 'an array of positions');
@@ -81,7 +84,10 @@ export function readIncidentSettings(fields: Fields): IncidentSettings {
     direction: Array.isArray(direction)
       ? Array.from(direction, readDirection)
       : readDirection(direction),
-    budget: checkNumber('budget', budget, `a whole number from 2 to ${MAX_BUDGET}`, isBudget),
+    budget:
+      budget === undefined
+        ? budget
+        : checkNumber('budget', budget, `a whole number from 2 to ${MAX_BUDGET}`, isBudget),
   };
 }
 
@@ -111,15 +117,22 @@ export function requireColumns(
   }
 }
 
-export function requireValues({ time }: IncidentSettings, { data, rows, columns }: Matrix): void {
+/** The first row with a value that is out of bounds, and the rest of a sentence on it. */
+export function findOutOfBounds(
+  { time }: IncidentSettings,
+  { data, columns }: Matrix,
+): { row: number; problem: string } | undefined {
   for (let i = 0; i < data.length; i++) {
+    if (!(Math.abs(data[i]) > MAX_TIME)) continue;
     const isTime = i % columns === time;
-    if (!(Math.abs(data[i]) > (isTime ? MAX_TIME : MAX_VALUE))) continue;
-    const place = `${rows > 1 ? `Row ${Math.floor(i / columns)}` : 'The row'}, at index ${i % columns}, is ${data[i]}`;
-    throw new InputError(
-      isTime
-        ? `${place}, too large for a time in Unix milliseconds. Convert it from micro- or nanoseconds.`
-        : `${place}, past the limit of ${MAX_VALUE}. Rescale the column, or pass NaN for a missing value.`,
-    );
+    if (!isTime && Math.abs(data[i]) <= MAX_VALUE) continue;
+    const cause = isTime
+      ? 'too large for a time in Unix milliseconds. Convert it from micro- or nanoseconds.'
+      : `past the limit of ${MAX_VALUE}. Rescale the column, or pass NaN for a missing value.`;
+    return {
+      row: Math.floor(i / columns),
+      problem: `at index ${i % columns}, is ${data[i]}, ${cause}`,
+    };
   }
+  return undefined;
 }

@@ -1,16 +1,17 @@
 // Scores a row by every view, and then learns it: the paper's order.
 import type { Engine } from '../backend/engine.js';
+import { copyOf } from '../core/matrix.js';
 import { TimeZone } from '../core/time-zone.js';
 import { range } from '../core/vector.js';
 import { damaged } from '../models/saving/container.js';
 import type { SavedRecord } from '../models/saving/record.js';
-import { listOf, matrixOf } from '../watching/rows.js';
+import { listOf } from '../watching/rows.js';
 import { slotOf } from './cycle.js';
 import { Metric, type Moment, type Reading, type Sight } from './metric.js';
 import type { Direction, IncidentSettings } from './options.js';
 import { Pace } from './pace.js';
 import type { Blame, Finding } from './verdict.js';
-import { FAST, type Novelty, SLOW, View } from './view.js';
+import { FAST, FEW_COLUMNS, type Novelty, SLOW, View } from './view.js';
 
 /** The first move of a constant column is infinitely unusual. */
 const MAX_SCORE = 1000;
@@ -26,6 +27,8 @@ interface Scores {
   readonly columns: number[];
 }
 
+type Distances = readonly (Float64Array | undefined)[];
+
 export class Scorer {
   private readonly metrics: Metric[];
   private readonly views: View[];
@@ -36,7 +39,7 @@ export class Scorer {
     private readonly settings: IncidentSettings,
     readonly columns: number,
   ) {
-    const { time, counters, direction, budget } = settings;
+    const { time, counters, direction } = settings;
     this.zone = TimeZone.named(settings.timeZone);
     this.metrics = range(columns)
       .filter((column) => column !== time)
@@ -48,48 +51,39 @@ export class Scorer {
           traits,
         );
       });
+    const budget = settings.budget ?? (this.metrics.length > FEW_COLUMNS ? 96 : 64);
     this.views = [FAST, SLOW].map((lens) => new View(lens, this.metrics, budget));
   }
 
-  /** Does all that can fail, and gives the step that takes the row. */
-  async prepare(
-    row: Float64Array,
-    index: number,
-    learns: boolean,
-    engine: Engine,
-  ): Promise<() => Finding> {
-    const { metrics, pace, settings } = this;
-    const time = settings.time === undefined ? NaN : row[settings.time];
-    const moment = {
-      second: settings.time === undefined ? index : time / 1000,
-      slot: Number.isNaN(time) ? undefined : slotOf(this.zone.toWall(time)),
-    };
-    const followsGap = pace.score(pace.pauseBefore(time)) >= 1;
-    const sights = metrics.map((metric) => metric.see(row[metric.column], moment, followsGap));
-    const novelties: (Novelty | undefined)[] = [];
-    for (const view of this.views) novelties.push(await view.judge(sights, engine));
-    return () => {
-      const finding = this.judge(sights, novelties, time, moment, learns);
-      pace.take(time, learns);
-      if (learns) this.learn(sights, novelties, moment);
-      return finding;
-    };
+  /** What a device computes of a row, for each view. It changes nothing. */
+  async measureOn(engine: Engine, row: Float64Array, index: number): Promise<Distances> {
+    const sights = this.see(row, this.momentOf(row, index));
+    return Promise.all(
+      this.views.map((view) =>
+        view.describe(sights) ? view.cover.measureOn(engine, view.point) : undefined,
+      ),
+    );
+  }
+
+  take(row: Float64Array, index: number, learns: boolean, distances?: Distances): Finding {
+    const moment = this.momentOf(row, index);
+    const sights = this.see(row, moment);
+    const novelties = this.views.map((view, v) => view.judge(sights, distances?.[v]));
+    const finding = this.judge(sights, novelties, moment, learns);
+    this.pace.take(moment.time, learns);
+    if (learns) this.learn(sights, novelties, moment);
+    return finding;
   }
 
   toRecord(): object {
-    const dictionaries = this.views.map(({ cover, lens }) =>
-      matrixOf(cover.rows, this.metrics.length * lens.span),
-    );
-    return { ...this.state, dictionaries };
+    return { ...this.state, dictionaries: this.views.map(({ cover }) => copyOf(cover.rows)) };
   }
 
   restore(saved: SavedRecord): void {
     saved.readInto(this.state);
-    this.views.forEach(({ cover, lens }, i) => {
-      const rows = saved
-        .record('dictionaries')
-        .matrix(`${i}`, undefined, this.metrics.length * lens.span);
-      if (rows.rows > this.settings.budget) throw damaged('it holds more rows than its budget');
+    this.views.forEach(({ cover }, v) => {
+      const rows = saved.record('dictionaries').matrix(`${v}`, undefined, cover.columns);
+      if (rows.rows > cover.budget) throw damaged('it holds more rows than its budget');
       cover.replace(listOf(rows));
     });
   }
@@ -107,15 +101,30 @@ export class Scorer {
     };
   }
 
+  private momentOf(row: Float64Array, index: number): Moment {
+    if (this.settings.time === undefined) return { time: NaN, second: index, slot: undefined };
+    const time = row[this.settings.time];
+    return {
+      time,
+      second: time / 1000,
+      slot: Number.isNaN(time) ? undefined : slotOf(this.zone.toWall(time)),
+    };
+  }
+
+  private see(row: Float64Array, moment: Moment): Sight[] {
+    const followsGap = this.pace.score(this.pace.pauseBefore(moment.time)) >= 1;
+    return this.metrics.map((metric) => metric.see(row[metric.column], moment, followsGap));
+  }
+
   private judge(
     sights: Sight[],
     novelties: (Novelty | undefined)[],
-    time: number,
     moment: Moment,
     learns: boolean,
   ): Finding {
     const { metrics, pace, settings } = this;
     const { threshold, direction } = settings;
+    const { time } = moment;
     const crowd = Math.sqrt(metrics.length);
     const readings = metrics.map((metric, j) => metric.read(sights[j], moment, crowd));
     const either = this.combine(readings, novelties, false);
@@ -201,8 +210,10 @@ export class Scorer {
   }
 
   private learn(sights: Sight[], novelties: (Novelty | undefined)[], moment: Moment): void {
+    // Among many columns, one that is a little off matters less, and one always is.
+    const slack = 1 + Math.min(1, 0.1 * Math.sqrt(this.metrics.length));
     const isOff = this.metrics.map(
-      ({ range }, j) => !Number.isNaN(sights[j].value) && range.add(sights[j].value),
+      ({ range }, j) => !Number.isNaN(sights[j].value) && range.add(sights[j].value, slack),
     );
     // A new scale means a new factor, so all columns take theirs at once.
     const formerScales = isOff.includes(true)

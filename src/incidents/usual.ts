@@ -89,14 +89,16 @@ export class Range {
   private readonly lows = new Peaks(500);
   readonly state = { center: 0, width: 0, highs: this.highs.state, lows: this.lows.state };
 
-  /** Says whether the map is now too far off. */
-  add(value: number): boolean {
+  /** Says whether the map is now too far off, such as narrower than the values by a factor of `slack`. */ add(
+    value: number,
+    slack: number,
+  ): boolean {
     this.highs.add(value);
     this.lows.add(-value);
     const [{ center, width }, now] = [this.fitted(), this.state];
     return (
-      width > 1.1 * now.width ||
-      1.5 * width < now.width ||
+      width > slack * now.width ||
+      (slack + 0.4) * width < now.width ||
       Math.abs(center - now.center) > width / 2
     );
   }

@@ -1,12 +1,14 @@
 // The kernel part: how novel the last few rows are, all columns together.
-import type { Engine } from '../backend/engine.js';
-import { allocate, recycle } from '../core/recycling.js';
+
+import { sliceRows } from '../core/matrix.js';
+import { largestMagnitude } from '../core/vector.js';
 import { Cover, type Projection } from '../models/online/cover.js';
 import { offsetsFromNearest, sharesOf } from '../watching/blame.js';
-import { matrixOf } from '../watching/rows.js';
+import { listOf } from '../watching/rows.js';
 import { meanOf, type Metric, type Sight } from './metric.js';
 import { Peaks, type Scale } from './usual.js';
 
+export const FEW_COLUMNS = 4;
 const GAMMA = 20;
 /** In widths of a column's range: what is held lies within the first, and what is judged is cut to the second. */
 const REACH = { held: 2, judged: 100 };
@@ -16,9 +18,9 @@ export interface Lens {
   readonly delay: number;
   /** The earlier values that `describe` needs. */
   readonly depth: number;
-  /** How many numbers it gives. The first is a level, and the others are differences. */
+  /** How many numbers it writes. The first is a level, and the others are differences. */
   readonly span: number;
-  describe(recent: Float64Array, age: number): number[];
+  describe(recent: Float64Array, age: number, out: Float64Array, at: number): void;
   limit(peaks: Peaks, metrics: readonly Metric[]): number;
 }
 
@@ -27,13 +29,18 @@ export const FAST: Lens = {
   delay: 6,
   depth: 19,
   span: 3,
-  describe(recent, age) {
+  describe(recent, age, out, at) {
     const latest = meanOf(recent, age, 4);
-    return [recent[age], recent[age] - latest, latest - meanOf(recent, age + 4, 16)];
+    out[at] = recent[age];
+    out[at + 1] = recent[age] - latest;
+    out[at + 2] = latest - meanOf(recent, age + 4, 16);
   },
   limit(peaks, metrics) {
     // Among few columns, one with a long tail sets records that mean nothing.
-    const tail = metrics.length > 4 ? 1 : Math.max(...metrics.map((metric) => metric.tail));
+    const tail =
+      metrics.length > FEW_COLUMNS
+        ? 1
+        : metrics.reduce((most, { tail }) => Math.max(most, tail), 1);
     return 1.5 * peaks.quantile(0.7) + 0.125 * tail;
   },
 };
@@ -43,47 +50,56 @@ export const SLOW: Lens = {
   delay: 16,
   depth: 16,
   span: 2,
-  describe(recent, age) {
+  describe(recent, age, out, at) {
     let steps = 0;
     for (let i = age; i < age + 16; i++) steps += Math.abs(recent[i] - recent[i + 1]);
-    return [meanOf(recent, age, 16), steps / 16];
+    out[at] = meanOf(recent, age, 16);
+    out[at + 1] = steps / 16;
   },
   limit: (peaks, metrics) => 2 * peaks.quantile(0.8) + 0.01 * Math.sqrt(metrics.length),
 };
 
 export interface Novelty extends Projection {
-  readonly point: Float64Array;
   readonly score: number;
 }
 
-const isHeld = (point: Float64Array): boolean =>
-  point.every((value) => Math.abs(value) <= REACH.held);
+const isHeld = (point: Float64Array): boolean => largestMagnitude(point) <= REACH.held;
 
 export class View {
   private readonly peaks = new Peaks();
   /** `wanted` has a bit for each of the rows that wait to be learned. */
   readonly state = { peaks: this.peaks.state, wanted: 0 };
   readonly cover: Cover;
+  /** What `describe` last made of the columns. */
+  readonly point: Float64Array;
 
   constructor(
     readonly lens: Lens,
     private readonly metrics: readonly Metric[],
     budget: number,
   ) {
-    this.cover = new Cover(budget, GAMMA);
+    this.point = new Float64Array(metrics.length * lens.span);
+    this.cover = new Cover(budget, this.point.length, GAMMA);
   }
 
   /** Undefined if no column has enough values to be described. */
-  async judge(sights: readonly Sight[], engine: Engine): Promise<Novelty | undefined> {
-    const point = this.pointAt(sights, 0);
-    if (!point) return undefined;
-    const { novelty, isWanted } = await this.cover.project(point, engine);
-    return { novelty, isWanted, point, score: novelty / this.lens.limit(this.peaks, this.metrics) };
+  judge(sights: readonly Sight[], distances?: Float64Array): Novelty | undefined {
+    if (!this.describe(sights)) return undefined;
+    const { novelty, nearest, isWanted } = this.cover.project(this.point, distances);
+    return {
+      novelty,
+      nearest,
+      isWanted,
+      score: novelty / this.lens.limit(this.peaks, this.metrics),
+    };
   }
 
   /** Each column's share of the squared score. */
-  blame({ point }: Novelty): Float64Array {
-    const offsets = offsetsFromNearest(point, matrixOf(this.cover.rows, point.length));
+  blame({ nearest }: Novelty): Float64Array {
+    const offsets = offsetsFromNearest(
+      this.point,
+      sliceRows(this.cover.rows, nearest, nearest + 1),
+    );
     return sharesOf([offsets], this.lens.span);
   }
 
@@ -92,56 +108,59 @@ export class View {
     const { state, lens } = this;
     if (novelty) this.peaks.add(novelty.novelty);
     state.wanted = ((state.wanted << 1) | Number(novelty?.isWanted ?? 0)) & ((2 << lens.delay) - 1);
-    if (novelty) recycle(novelty.point);
+
     if (formerScales) this.rescale(formerScales);
-    const point = state.wanted >> lens.delay && this.pointAt(sights, lens.delay);
-    if (point && isHeld(point)) this.cover.admit(point);
+    const isDue = state.wanted >> lens.delay && this.describe(sights, lens.delay);
+    if (isDue && isHeld(this.point)) this.cover.admit(this.point);
+  }
+
+  /** Sets `point` to the columns as they were `age` rows ago, and says whether any had the values for it. */
+  describe(sights: readonly Sight[], age = 0): boolean {
+    const { lens, metrics, point } = this;
+    let described = 0;
+    for (let j = 0, at = 0; j < metrics.length; j++, at += lens.span) {
+      if (Number.isNaN(sights[j].value) || sights[j].depth < age + lens.depth) {
+        point.fill(NaN, at, at + lens.span);
+        continue;
+      }
+      const { center, width } = metrics[j].range.state;
+      lens.describe(metrics[j].state.recent, age, point, at);
+      point[at] -= center;
+      for (let i = at; i < at + lens.span; i++)
+        point[i] = Math.max(-REACH.judged, Math.min(REACH.judged, point[i] / width));
+      described++;
+    }
+    if (described > 0 && described < metrics.length) this.complete();
+    return described > 0;
+  }
+
+  /** A hole is filled from the held row that is nearest in the other columns, so it adds no novelty. */
+  private complete(): void {
+    const { point } = this;
+    const { data } = this.cover.rows;
+    let [nearest, least] = [0, Infinity];
+    for (let start = 0; start < data.length; start += point.length) {
+      let distance = 0;
+      for (let i = 0; i < point.length; i++) distance += (data[start + i] - point[i]) ** 2 || 0;
+      if (distance < least) [nearest, least] = [start, distance];
+    }
+    for (let i = 0; i < point.length; i++)
+      if (Number.isNaN(point[i])) point[i] = data[nearest + i] ?? 0;
   }
 
   private rescale(formerScales: Scale[]): void {
     const { span } = this.lens;
-    for (const [j, former] of formerScales.entries()) {
-      if (former.width === 0) continue;
+    const { rows } = this.cover;
+    const { data, columns } = rows;
+    formerScales.forEach((former, j) => {
       const { center, width } = this.metrics[j].range.state;
-      for (const row of this.cover.rows) {
-        for (let k = 0; k < span; k++) {
-          const shift = k === 0 ? former.center - center : 0;
-          row[j * span + k] = (row[j * span + k] * former.width + shift) / width;
-        }
+      if (former.width === 0 || (former.width === width && former.center === center)) return;
+      for (let k = 0; k < span; k++) {
+        const shift = k === 0 ? former.center - center : 0;
+        for (let i = j * span + k; i < data.length; i += columns)
+          data[i] = (data[i] * former.width + shift) / width;
       }
-    }
-    this.cover.replace(this.cover.rows.filter(isHeld));
-  }
-
-  private pointAt(sights: readonly Sight[], age: number): Float64Array | undefined {
-    const { lens, metrics } = this;
-    const point = allocate(metrics.length * lens.span).fill(NaN);
-    let described = 0;
-    for (let j = 0; j < metrics.length; j++) {
-      if (Number.isNaN(sights[j].value) || sights[j].depth < age + lens.depth) continue;
-      const { center, width } = metrics[j].range.state;
-      const features = lens.describe(metrics[j].state.recent, age);
-      features[0] -= center;
-      for (let k = 0; k < lens.span; k++) {
-        point[j * lens.span + k] = Math.max(
-          -REACH.judged,
-          Math.min(REACH.judged, features[k] / width),
-        );
-      }
-      described++;
-    }
-    if (described === 0) return undefined;
-    return described < metrics.length ? this.completed(point) : point;
-  }
-
-  /** A hole is filled from the held row that is nearest in the other columns, so it adds no novelty. */
-  private completed(point: Float64Array): Float64Array {
-    let [nearest, least] = [undefined as Float64Array | undefined, Infinity];
-    for (const row of this.cover.rows) {
-      let distance = 0;
-      for (let i = 0; i < row.length; i++) distance += (row[i] - point[i]) ** 2 || 0;
-      if (distance < least) [nearest, least] = [row, distance];
-    }
-    return point.map((value, i) => (Number.isNaN(value) ? (nearest?.[i] ?? 0) : value));
+    });
+    this.cover.replace(listOf(rows).filter(isHeld));
   }
 }

@@ -28,6 +28,7 @@ type WholeRoutine =
   | 'orthonormalize'
   | 'reflect'
   | 'retriangulate'
+  | 'squaredDistances'
   | 'substituteOne'
   | 'rowNorms'
   | 'sumStrips'

@@ -69,10 +69,10 @@ class RowReader {
     const time = this.times?.read(this.timeCell(record));
     if (typeof time === 'string') return this.cellError(line, this.plan.times[0], time);
     for (let i = 0; i < values.length; i++) this.sums[i] += values[i] || 0;
+    const cellsOf = (columns: number[]): string[] => columns.map((column) => String(cells[column]));
     const { kept, groups } = this.plan;
-    const row = { line, values, kept: kept.map((column) => String(cells[column])) };
-    if (time === undefined && groups.length === 0) return row;
-    return { ...row, time, group: groups.map((column) => cells[column]).join(' · ') };
+    const group = groups.length > 0 ? cellsOf(groups).join(' · ') : undefined;
+    return { line, values, kept: cellsOf(kept), time, group };
   }
 
   private timeCell({ cells }: SourceRecord): string {

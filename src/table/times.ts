@@ -13,6 +13,7 @@ const CLOCK =
   /(?:^|[T\s,:_]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?\s*(.*)$/i;
 const OFFSET =
   /^(?:z|utc|gmt)?(?:\s?([-+−])(\d\d?):?(\d\d)?)?(?:(?<=[\dz])\s?(?:\(.*\)|\[.*\]|[a-z]{3,5}))?$/i;
+const PLAIN_ISO = /^20\d\d-\d\d-(?!29|3)\d\dT\d\d:\d\d:\d\d(\.\d{3})?(Z|[-+]\d\d:\d\d)$/;
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,\s]+/i;
 const NUMBER = /^\d+([.,]\d+)?(e\+?\d+)?$/i;
 /** A spreadsheet counts days from 30 December 1899. These bounds are the years 1954 and 2119. */
@@ -94,6 +95,7 @@ export class TimeReader {
   private readonly areSerial: boolean;
   private readonly order: TableOptions['dateOrder'];
   private previous = -Infinity;
+  private previousCell?: string;
 
   constructor(
     sample: readonly string[],
@@ -118,9 +120,11 @@ export class TimeReader {
 
   /** The time, NaN for a missing one, or the rest of a sentence on why the cell is neither. */
   read(cell: string): number | string {
+    if (cell === this.previousCell) return this.previous;
     if (isMissing(cell) || cell === 'NaT') return NaN;
     const time = this.convert(cell);
     if (typeof time === 'string') return `${describe(cell)} ${time}`;
+    this.previousCell = cell;
     return (this.previous = time);
   }
 
@@ -132,6 +136,8 @@ export class TimeReader {
   }
 
   private convert(cell: string): number | string {
+    // The commonest form, and days that every month has, take the runtime's quicker way.
+    if (PLAIN_ISO.test(cell) && Date.parse(cell)) return Date.parse(cell);
     const { nameSetting } = this.reading;
     const value = numberIn(cell);
     if (this.areSerial && isSerial(cell)) {

@@ -62,9 +62,12 @@ async function detectorPages({ rows, moments }, hasKernel = true) {
 
 function zScorePages({ rows }, window = 288) {
   const isFar = (i, j) => {
-    const past = rows.slice(Math.max(0, i - window), i).map((row) => row[j]);
-    const mean = total(past) / past.length;
-    const spread = Math.sqrt(total(past.map((value) => (value - mean) ** 2)) / past.length);
+    const count = Math.min(i, window);
+    let [sum, squares] = [0, 0];
+    for (let k = i - count; k < i; k++) sum += rows[k][j];
+    const mean = sum / count;
+    for (let k = i - count; k < i; k++) squares += (rows[k][j] - mean) ** 2;
+    const spread = Math.sqrt(squares / count);
     return Math.abs(rows[i][j] - mean) > 3 * spread + 1e-9;
   };
   return onsets(

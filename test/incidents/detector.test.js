@@ -10,7 +10,7 @@ import {
 } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { Cover } from '../../src/models/online/cover.js';
-import { cpuEngine } from '../../src/backend/cpu/engine.js';
+
 import { collect, expectClose, expectRefusal } from '../support/checks.js';
 import { cloud, fixture, generator, times, total } from '../support/data.js';
 import { MINUTE, rowsOf, sortIncidents, START, STREAMS } from './streams.js';
@@ -46,17 +46,17 @@ describe.each([1, 2])('with noise %i, one incident opens for', (seed) => {
   });
 });
 
-test('novelty is that of a dense projection, and stays finite far away', async () => {
-  const cover = new Cover(2, 20);
+test('novelty is that of a dense projection, and stays finite far away', () => {
+  const cover = new Cover(2, 1, 20);
   for (const row of [[0], [0.2]]) cover.admit(Float64Array.from(row));
   const kernel = (a, b) => Math.exp(-20 * (a - b) ** 2);
   const [own, cross, left, right] = [1.001, kernel(0, 0.2), kernel(0.35, 0), kernel(0.35, 0.2)];
   const p = (own * (left ** 2 + right ** 2) - 2 * cross * left * right) / (own ** 2 - cross ** 2);
-  const noveltyAt = async (x) => (await cover.project(Float64Array.of(x), cpuEngine)).novelty;
-  expectClose(await noveltyAt(0.35), Math.sqrt(-Math.log(p) / 40), 1e-12);
-  expectClose(await noveltyAt(100), 99.8, 1e-5);
+  const noveltyAt = (x) => cover.project(Float64Array.of(x)).novelty;
+  expectClose(noveltyAt(0.35), Math.sqrt(-Math.log(p) / 40), 1e-12);
+  expectClose(noveltyAt(100), 99.8, 1e-5);
   for (const row of [[0.21], [1]]) cover.admit(Float64Array.from(row));
-  expect(cover.rows.map(([x]) => x)).toEqual([0, 1]);
+  expect([...cover.rows.data]).toEqual([0, 1]);
 });
 
 test('two columns that stop moving together are found, though each stays as it was', async () => {

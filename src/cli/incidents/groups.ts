@@ -4,6 +4,7 @@ import {
   IncidentDetector,
   type IncidentDetectorOptions,
   type IncidentVerdict,
+  InputError,
   LimitError,
 } from '../../index.js';
 import type { SaveOptions } from '../../models/options.js';
@@ -64,13 +65,20 @@ export class DetectorGroups {
   }
 
   async *runAsRead(rows: readonly TableRow[]): AsyncGenerator<IncidentVerdict> {
-    for (const { values, time = NaN, group = '' } of rows) {
-      const row = Array.from(values);
-      if (this.options.time !== undefined) row.splice(this.options.time, 0, time);
+    for (let start = 0, end = 0; start < rows.length; start = end) {
+      const { group = '', values } = rows[start];
+      while (end < rows.length && rows[end].group === rows[start].group) end++;
       const detector = this.detectors.get(group) ?? this.create(group, values.length);
-      const verdict = await detector.step(row);
-      this.detectors.set(group, detector);
-      yield verdict;
+      const batch = rows.slice(start, end).map((row) => this.withTime(row));
+      // A batch is refused whole, and only one at a time does a bad row leave those before it answered.
+      const verdicts = await detector.stepMany(batch).catch((error: unknown) => {
+        if (!(error instanceof InputError)) throw error;
+      });
+      for (const [i, row] of batch.entries()) {
+        const verdict = verdicts?.[i] ?? (await detector.step(row));
+        this.detectors.set(group, detector);
+        yield verdict;
+      }
     }
   }
 
@@ -81,6 +89,13 @@ export class DetectorGroups {
       return saveRecord('IncidentDetector', detectors.get('')!.toRecord(), options, metadata);
     const groups = [...detectors].map(([group, detector]) => ({ group, ...detector.toRecord() }));
     return saveRecord('IncidentGroups', { by, groups }, options, metadata);
+  }
+
+  private withTime({ values, time = NaN }: TableRow): number[] {
+    const row: number[] = [];
+    for (const value of values) row.push(value);
+    if (this.options.time !== undefined) row.splice(this.options.time, 0, time);
+    return row;
   }
 
   private create(group: string, features: number): IncidentDetector {

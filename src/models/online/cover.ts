@@ -1,11 +1,11 @@
 // A dictionary that keeps the edges of the past, where the learner's keeps its weight.
 import type { Engine, Points } from '../../backend/engine.js';
 import { DOT_PRODUCT, type Formula } from '../../core/formula.js';
-import { rowDistance } from '../../core/kernel.js';
-import { asRow } from '../../core/matrix.js';
-import { allocate, recycle } from '../../core/recycling.js';
+
+import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
+
 import type { Resident } from '../../core/resident.js';
-import { dot } from '../../core/vector.js';
+
 import { Cholesky } from '../../linalg/cholesky.js';
 import { Block, kernels } from '../../linalg/heap.js';
 
@@ -15,14 +15,10 @@ const RIDGE = 1e-3;
 /** A row that is less novel than this adds nothing to the span. */
 const LEAST_NOVELTY = 0.01;
 
-function least(values: ArrayLike<number>): number {
-  let lowest = Infinity;
-  for (let i = 0; i < values.length; i++) if (values[i] < lowest) lowest = values[i];
-  return lowest;
-}
-
 export interface Projection {
   readonly novelty: number;
+  /** The position of the nearest row held. */
+  readonly nearest: number;
   /** Whether the row would be admitted now. */
   readonly isWanted: boolean;
 }
@@ -33,95 +29,122 @@ export interface Projection {
  * That is its distance from a lone row, and less among several, which fill in what lies between.
  */
 export class Cover implements Resident {
-  /** All else is computed from these, in their order, so they are all that need be saved. */
-  readonly rows: Float64Array[] = [];
   /** Each row's squared distance from the nearest before it. */
   private readonly spacings: number[] = [];
   private readonly factor: Cholesky;
+  /** The rows held, and room for one that is being judged. */
+  private readonly block: Block;
+  /** Squared distances from the rows held, which `solve` turns into coordinates. */
   private readonly work: Block;
-  /** The engine's copy, of which the first `current` rows are up to date. */
+  /** A device's copy, of which the first `current` rows are up to date. */
   private resident?: { engine: Engine; points: Points; current: number };
 
   constructor(
-    private readonly budget: number,
+    readonly budget: number,
+    readonly columns: number,
     private readonly gamma: number,
   ) {
     this.factor = new Cholesky(budget);
+    this.block = Block.lasting((budget + 1) * columns);
     this.work = Block.lasting(budget);
   }
 
-  async project(row: Float64Array, engine: Engine): Promise<Projection> {
-    const { rows } = this;
-    if (rows.length === 0) return { novelty: 1, isWanted: true };
+  /** A view, good until the next allocation. All else follows from these rows in their order. */
+  get rows(): Matrix {
+    const { size } = this.factor;
+    return new Matrix(size, this.columns, this.block.view(0, size * this.columns));
+  }
+
+  /** The squared distances of a row from those held, as a device computes them. */
+  async measureOn(engine: Engine, row: Float64Array): Promise<Float64Array | undefined> {
+    const { size } = this.factor;
+    if (size === 0) return undefined;
     if (this.resident?.engine !== engine) {
-      const points = engine.createPoints(SQUARED_DISTANCE, this.budget, row.length);
+      const points = engine.createPoints(SQUARED_DISTANCE, this.budget, this.columns);
       this.resident?.points.dispose();
       this.resident = { engine, points, current: 0 };
     }
-    const { resident } = this;
-    for (; resident.current < rows.length; resident.current++) {
-      resident.points.write(resident.current, asRow(rows[resident.current]));
-    }
-    return this.projectionAt((await resident.points.evaluate(asRow(row), rows.length)).data);
+    const { points, current } = this.resident;
+    if (current < size) points.write(current, sliceRows(this.rows, current));
+    this.resident.current = size;
+    return (await points.evaluate(asRow(row), size)).data;
+  }
+
+  project(row: Float64Array, distances?: Float64Array): Projection {
+    const { size } = this.factor;
+    if (size === 0) return { novelty: 1, nearest: 0, isWanted: true };
+    this.block.write(row, size * this.columns);
+    if (distances) this.work.write(distances);
+    else this.measureNext();
+    const nearest = this.nearest();
+    // With the largest kernel value factored out, p cannot underflow far from the rows.
+    const least = this.work.at(nearest);
+    const novelty = Math.sqrt(Math.max(0, least - Math.log(this.solve(least)) / (2 * this.gamma)));
+    const isWanted =
+      size < this.budget
+        ? novelty > LEAST_NOVELTY
+        : this.spacings.some((spacing) => spacing < least);
+    return { novelty, nearest, isWanted };
   }
 
   /** Takes the row if it is wanted. Once the budget is full, one of the closest pair gives way. */
   admit(row: Float64Array): void {
-    const { rows, spacings } = this;
-    if (rows.length > 0 && !this.projectionAt(this.distancesTo(row)).isWanted) return;
-    if (rows.length < this.budget) return this.append(row);
-    const leaving = spacings.indexOf(least(spacings));
-    this.replace([...rows.slice(leaving + 1), row], leaving);
+    const { spacings, columns, budget } = this;
+    if (!this.project(row).isWanted) return;
+    const { size } = this.factor;
+    this.block.write(row, size * columns);
+    if (size < budget) return this.refactor(size, size + 1);
+    const leaving = spacings.indexOf(Math.min(...spacings));
+    this.block.view().copyWithin(leaving * columns, (leaving + 1) * columns);
+    this.refactor(leaving, size);
   }
 
-  /** Puts these rows in the place of all from `start` on. */
-  replace(rows: readonly Float64Array[], start = 0): void {
-    this.rows.length = this.spacings.length = start;
-    this.factor.truncate(start);
-    if (this.resident) this.resident.current = Math.min(this.resident.current, start);
-    for (const row of rows) this.append(row);
+  /** Puts these rows in the place of all. They may be views of those held, in the same order. */
+  replace(rows: readonly Float64Array[]): void {
+    rows.forEach((row, i) => this.block.write(row, i * this.columns));
+    this.refactor(0, rows.length);
   }
 
   dispose(): void {
-    this.factor.dispose();
-    this.work.dispose();
-    this.resident?.points.dispose();
+    for (const part of [this.factor, this.block, this.work, this.resident?.points]) part?.dispose();
   }
 
-  private append(row: Float64Array): void {
-    const distances = this.distancesTo(row);
-    const { length } = distances;
-    this.spacings.push(least(distances));
-    const height = Math.sqrt(1 + RIDGE - this.solve(distances, 0));
-    const coordinates = this.work.view(0, length + 1);
-    coordinates[length] = height;
-    this.factor.append(coordinates);
-    this.rows.push(row);
+  /** Takes in the rows of the block from `start` up to `end`, in the place of all from `start` on. */
+  private refactor(start: number, end: number): void {
+    const { factor, spacings, work, resident } = this;
+    factor.truncate((spacings.length = start));
+    if (resident) resident.current = Math.min(resident.current, start);
+    for (let size = start; size < end; size++) {
+      this.measureNext();
+      spacings.push(size > 0 ? work.at(this.nearest()) : Infinity);
+      const height = Math.sqrt(1 + RIDGE - this.solve(0));
+      const coordinates = work.view(0, size + 1);
+      coordinates[size] = height;
+      factor.append(coordinates);
+    }
   }
 
-  private distancesTo(row: Float64Array): Float64Array {
-    const distances = allocate(this.rows.length);
-    for (let i = 0; i < distances.length; i++) distances[i] = rowDistance(row, this.rows[i], false);
-    return distances;
+  /** Measures the row that stands after those held. */
+  private measureNext(): void {
+    const { block, columns, factor } = this;
+    const next = block.address(factor.size * columns);
+    kernels().squaredDistances(this.work.address(), next, block.address(), factor.size, columns);
   }
 
-  private projectionAt(distances: Float64Array): Projection {
-    // With the largest kernel value factored out, p cannot underflow far from the rows.
-    const nearest = least(distances);
-    const squared = nearest - Math.log(this.solve(distances, nearest)) / (2 * this.gamma);
-    const novelty = Math.sqrt(Math.max(0, squared));
-    const isFull = this.rows.length === this.budget;
-    return { novelty, isWanted: isFull ? nearest > least(this.spacings) : novelty > LEAST_NOVELTY };
+  private nearest(): number {
+    const distances = this.work.view(0, this.factor.size);
+    let nearest = 0;
+    for (let i = 1; i < distances.length; i++) if (distances[i] < distances[nearest]) nearest = i;
+    return nearest;
   }
 
-  /** Uses up the squared distances, leaves the projection in `work`, and gives its squared length. */
-  private solve(distances: Float64Array, shift: number): number {
-    const { work, gamma } = this;
-    const values = work.view(0, distances.length);
-    for (let i = 0; i < values.length; i++) values[i] = distances[i] - shift;
-    recycle(distances);
-    kernels().decay(work.address(), values.length, gamma, 0, 1);
-    this.factor.toCoordinatesAlone(work.address());
-    return dot(values, values);
+  /** Gives the squared length of the projection, with `shift` taken off every squared distance. */
+  private solve(shift: number): number {
+    const { work, factor } = this;
+    const values = work.view(0, factor.size);
+    for (let i = 0; i < values.length; i++) values[i] -= shift;
+    kernels().decay(work.address(), factor.size, this.gamma, 0, 1);
+    factor.toCoordinatesAlone(work.address());
+    return kernels().dot(work.address(), work.address(), factor.size);
   }
 }
