@@ -96,6 +96,12 @@ export class Metric {
     return ratio > 1 ? Math.min(ratio ** 3, 4) : 1;
   }
 
+  /** In a column that mostly stands still, such as a count of errors, even a rare jump becomes usual. */
+  private get usualJump(): number {
+    const { jumps } = this;
+    return Math.max(jumps.quantile(0.95), jumps.quantile(0.5) === 0 ? jumps.ranked(3)! : 0);
+  }
+
   see(raw: number, { second }: Moment, followsGap: boolean): Sight {
     const { state } = this;
     const value = this.counter ? this.counter.rateAt(raw, second) : raw;
@@ -127,7 +133,7 @@ export class Metric {
     const jump =
       Math.abs(value - level) < Math.abs(value - baseline) ? value - level : value - baseline;
     const floor = 0.02 * this.range.state.width;
-    let change = depth < 4 ? 0 : jump / (crowd * (1.5 * this.tail * jumps.quantile(0.95) + floor));
+    let change = depth < 4 ? 0 : jump / (crowd * (1.5 * this.tail * this.usualJump + floor));
     if (Math.abs(change) > 0.25 && cycle?.hasSeen(value, slot!, Math.abs(jump) / 4)) change = 0;
     const departure = cycle?.score(value, slot!) ?? 0;
     if (Math.abs(departure) > Math.max(0.5, Math.abs(change))) expected = typical!;
@@ -136,7 +142,12 @@ export class Metric {
     if (job && job.score > Math.max(0.5, Math.abs(change)))
       [change, expected] = [-job.score, job.expected];
 
-    const isWorse = Math.abs(value - expected) >= Math.abs(worst.observed - worst.expected);
+    const [deviation, furthest] = [value - expected, worst.observed - worst.expected];
+    const isWorse = Math.abs(deviation) >= Math.abs(furthest);
+    // While a disturbance lasts, its echo has not begun.
+    const lasts =
+      disturbance.quietRows < QUIET_ROWS && Math.sign(furthest) * deviation > jumps.quantile(0.5);
+    if (lasts) worst.age = 0;
     if (isWorse || worst.age > ECHO_ROWS)
       Object.assign(worst, { observed: value, expected, age: 0 });
     const repeated = value === state.last ? state.repeatedRows + 1 : 0;
@@ -170,8 +181,9 @@ export class Metric {
     state.last = value;
   }
 
-  learn({ value, depth }: Sight, { slot }: Moment): void {
+  learn(sight: Sight, { slot }: Moment): void {
     const { state } = this;
+    const { value, depth } = sight;
     if (depth < state.depth) state.disturbance.age = RECOVERY_ROWS[1];
     state.depth = depth;
     if (Number.isNaN(value)) return;
@@ -186,8 +198,14 @@ export class Metric {
         state.cycleLead += (jump - Math.abs(value - typical) - state.cycleLead) / 300 || 0;
       this.cycle!.learn(value, slot);
     }
-    state.recent.copyWithin(1, 0);
-    state.depth = Math.min(depth + 1, LEVEL_ROWS);
+    this.remember(sight);
+  }
+
+  /** Adds the value to the recent ones. */
+  remember({ value, depth }: Sight): void {
+    if (Number.isNaN(value)) return;
+    this.state.recent.copyWithin(1, 0);
+    this.state.depth = Math.min(depth + 1, LEVEL_ROWS);
   }
 
   /** A column that has hardly ever changed may well stay as it is. */

@@ -46,13 +46,14 @@ export class Pace {
 
 /** Turns a column that counts up into its rate. */
 export class Counter {
-  readonly state = { hasCount: 0, count: 0, second: 0, rowsBehind: 0 };
+  readonly state = { hasCount: 0, count: 0, beforeFall: 0, second: 0, rowsBehind: 0 };
 
-  /** NaN where the rate is unknown: at the start, at a reset, and where time has not moved on. */
+  /** NaN where the rate is unknown: at the start, at a reset, after one wrong count, and where time has not moved on. */
   rateAt(count: number, second: number): number {
     const { state } = this;
     const isKnown = state.hasCount && count >= state.count && second - state.second > 1e-9;
-    return isKnown ? (count - state.count) / (second - state.second) : NaN;
+    const isBack = state.beforeFall > state.count && count >= state.beforeFall;
+    return isKnown && !isBack ? (count - state.count) / (second - state.second) : NaN;
   }
 
   take(count: number, second: number): void {
@@ -60,6 +61,6 @@ export class Counter {
     if (Number.isNaN(count + second)) return;
     if (state.hasCount && second === state.second) return;
     if (state.hasCount && second < state.second && ++state.rowsBehind <= PATIENCE) return;
-    Object.assign(state, { hasCount: 1, count, second, rowsBehind: 0 });
+    Object.assign(state, { hasCount: 1, beforeFall: state.count, count, second, rowsBehind: 0 });
   }
 }

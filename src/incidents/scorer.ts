@@ -150,6 +150,8 @@ export class Scorer {
       if (!Number.isNaN(sights[j].value)) observed[metric.column] = sights[j].value;
       expected[metric.column] = readings[j].expected;
       metric.follow(sights[j], either.columns[j] >= notable, learns);
+      // A healthy row that is not learned still leads up to the next, or a cycle would run away from its level.
+      if (!learns && either.row < threshold) metric.remember(sights[j]);
     });
     return { score, observed, expected, cause, time: Number.isNaN(time) ? undefined : time };
   }
@@ -175,7 +177,7 @@ export class Scorer {
       let counted = 0;
       this.views[v].blame(novelty).forEach((share, j) => {
         const { observed, expected } = metrics[j].state.worst;
-        if (readings[j].kind !== 'stuck' && !counts(directionOf(j), observed - expected)) return;
+        if (!counts(directionOf(j), observed - expected)) return;
         columns[j] = Math.max(columns[j], novelty.score * Math.sqrt(share));
         counted += share;
       });
@@ -193,12 +195,13 @@ export class Scorer {
     if (blamed.length === 0) return undefined;
     const total = blamed.reduce((sum, j) => sum + (scores[j] / top) ** 2, 0);
     const columns = blamed.map((j): Blame => {
-      const { column, state } = this.metrics[j];
+      const { column, state, direction } = this.metrics[j];
       const { kind, expected } = readings[j];
-      const values =
-        kind === 'change'
-          ? state.worst
-          : { observed: kind === 'stuck' ? state.last : undefined, expected: expected! };
+      const isWorst =
+        kind === 'change' && counts(direction, state.worst.observed - state.worst.expected);
+      const values = isWorst
+        ? state.worst
+        : { observed: kind === 'missing' ? undefined : state.recent[0], expected: expected! };
       return {
         column,
         share: (scores[j] / top) ** 2 / total,

@@ -43,12 +43,13 @@ export function findTimeColumns(
     chosen ?? candidates.find((index) => isNamedAsTime(names[index])) ?? candidates.at(0);
   if (column === undefined) {
     const named = names.find((name) => /^(time|timestamp|date|datetime)$/i.test(name));
-    const cause = named
-      ? `${describe(named)} holds no dates or Unix times`
-      : 'No column holds times';
-    reading.onNotice?.(
-      `${cause}, so daily cycles and gaps are not seen. Name one with ${reading.nameSetting('time')}.`,
-    );
+    const [cause, remedy] = named
+      ? [
+          `${describe(named)} holds no whole dates or Unix times`,
+          'Write them as 2025-05-31T14:00:00Z',
+        ]
+      : ['No column holds times', `Name one with ${reading.nameSetting('time')}`];
+    reading.onNotice?.(`${cause}, so daily cycles and gaps are not seen. ${remedy}.`);
     return [];
   }
   const isSplit =

@@ -10,7 +10,7 @@ const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', '
 const COMPACT =
   /^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)([0-5]\d)?(Z|[-+][\d:]+)?)?$/;
 const CLOCK =
-  /(?:^|[T\s,:_]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?\s*(.*)$/i;
+  /(?:^|[T\s,:_@]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?\s*(.*)$/i;
 const OFFSET =
   /^(?:z|utc|gmt)?(?:\s?([-+−])(\d\d?):?(\d\d)?)?(?:(?<=[\dz])\s?(?:\(.*\)|\[.*\]|[a-z]{3,5}))?$/i;
 const PLAIN_ISO = /^20\d\d-\d\d-(?!29|3)\d\dT\d\d:\d\d:\d\d(\.\d{3})?(Z|[-+]\d\d:\d\d)$/;
@@ -165,7 +165,7 @@ export class TimeReader {
       year > 5000 ||
       Number.isNaN(clock)
     ) {
-      return `is no moment that exists. Correct it${isOrdered ? '' : `, or check ${nameSetting('dateOrder')}`}.`;
+      return `is no moment that exists. Correct it${isOrdered ? '' : `, check ${nameSetting('dateOrder')}`}, or use ${nameSetting('badRows', 'skip')}.`;
     }
     const wall = midnight.getTime() + clock;
     if (zone === '') return this.zone.fromWall(wall, this.previous);

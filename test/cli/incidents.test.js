@@ -70,6 +70,9 @@ test('a program and the command open each other’s detectors', async () => {
   await detector.stepMany(times(300, (i) => [Math.sin(i * i), START + i * MINUTE]));
   writeFileSync(join(cwd, 'own.kpca'), await detector.save());
   const input = `time,x\n${(START + 300 * MINUTE) / 1000},\n${(START + 301 * MINUTE) / 1000},50\n`;
+  expect(
+    succeed('incidents - --resume own.kpca --threshold 900 --format jsonl', input).stdout,
+  ).toBe('');
   const { stdout } = succeed('incidents - --resume own.kpca --save own.kpca --format jsonl', input);
   expect(JSON.parse(stdout)).toMatchObject({
     status: 'firing',

@@ -81,6 +81,42 @@ test.each([
   expect(openings(await verdictsOf(rows, { direction }))).toEqual(expected);
 });
 
+test.each([
+  ['a long spike', 'down', (i) => (i >= 1000 && i < 1015 ? 1000 : 0), []],
+  ['a spike after a dip', 'up', (i) => (i >= 1000 && i < 1005 ? -40 : i === 1020 ? 30 : 0), [30]],
+])('%s is blamed only for its part that goes %s', async (_, direction, level, observed) => {
+  const opened = (await verdictsOf(noisy(1200, level), { direction })).filter(
+    (verdict) => verdict.opened,
+  );
+  expect(opened.map(({ incident }) => incident.columns[0].observed)).toEqual(
+    observed.map((value) => expect.closeTo(value, -1)),
+  );
+});
+
+test('a short fall to 0 is no rise, and no stuck sensor', async () => {
+  const rows = noisy(1200, () => 30).fill([0], 1000, 1008);
+  expect(openings(await verdictsOf(rows, { direction: 'up' }))).toEqual([]);
+});
+
+test('a rare count of 1 stops paging', async () => {
+  const rows = times(8000, (i) => [Number(i % 900 === 450)]);
+  expect(openings(await verdictsOf(rows)).filter((index) => index > 3000)).toEqual([]);
+});
+
+test('one wrong count is no rate', async () => {
+  let count = 0;
+  const rows = noisy(1000, () => 100).map(([rate]) => [(count += rate)]);
+  expect(openings(await verdictsOf(rows.with(800, [0]), { counters: [0] }))).toEqual([]);
+});
+
+test('healthy rows of a cycle open nothing while they are not learned', async () => {
+  const rows = noisy(3200, (i) => 20 * Math.sin((2 * Math.PI * i) / 288));
+  const detector = await IncidentDetector.create();
+  await detector.stepMany(rows.slice(0, 2860));
+  const paused = await detector.stepMany(rows.slice(2860, 2960), { learn: false });
+  expect(openings([...paused, ...(await detector.stepMany(rows.slice(2960)))])).toEqual([]);
+});
+
 test('units, offsets and the threshold change no score', async () => {
   const rows = noisy(800, (i) => (i === 700 ? 12 : 0));
   const scores = async (map, options) =>

@@ -1,5 +1,6 @@
 import { checkChoice } from '../../core/checks.js';
 import { describe } from '../../core/errors.js';
+import { TimeZone } from '../../core/time-zone.js';
 import { DIRECTIONS, type Direction, readIncidentSettings } from '../../incidents/options.js';
 import {
   type IncidentDetectorOptions,
@@ -24,18 +25,24 @@ interface IncidentFlags extends StreamFlags {
   readonly direction?: string[];
 }
 
-const MODEL_FLAGS = ['threshold', 'timeZone', 'counters', 'direction', 'budget'];
+const MODEL_FLAGS = ['timeZone', 'counters', 'direction', 'budget'];
 /** Fewer rises than this may come in a row by chance. */
 const COUNTER_RISES = 20;
 
 async function createGroups(flags: IncidentFlags): Promise<DetectorGroups> {
   const { threshold, timeZone, budget, by } = flags;
+  TimeZone.named(timeZone, '--time-zone');
   const options = readIncidentSettings({ threshold, timeZone, budget });
   return new DetectorGroups(await openRuntime(await runtimeOptions(flags)), options, by);
 }
 
-function adoptGroups(model: AnyModel, path: string, { by }: IncidentFlags): DetectorGroups {
+function adoptGroups(
+  model: AnyModel,
+  path: string,
+  { by, threshold }: IncidentFlags,
+): DetectorGroups {
   if (!(model instanceof DetectorGroups)) throw wrongModel(model, path);
+  if (threshold !== undefined) model.setThreshold(threshold);
   if (!by || String(by) === String(model.by)) return model;
   throw new OptionError(
     `${path} was saved with ${model.by ? `--by ${String(model.by)}` : 'no --by'}. Keep to that, or start afresh.`,

@@ -1,5 +1,6 @@
 // A detector for each group of a log, as one model that is run and saved.
 import { describe } from '../../core/errors.js';
+import { readIncidentSettings } from '../../incidents/options.js';
 import {
   IncidentDetector,
   type IncidentDetectorOptions,
@@ -62,6 +63,15 @@ export class DetectorGroups {
   get columns(): number | undefined {
     const [first] = this.detectors.values();
     return first?.columns && first.columns - Number(this.options.time !== undefined);
+  }
+
+  setThreshold(threshold: number): void {
+    this.options = readIncidentSettings({ ...this.options, threshold });
+    for (const [group, detector] of this.detectors) {
+      const saved = new SavedRecord({ ...detector.toRecord(), threshold });
+      this.detectors.set(group, IncidentDetector.restore(saved, this.runtime));
+      detector.dispose();
+    }
   }
 
   async *runAsRead(rows: readonly TableRow[]): AsyncGenerator<IncidentVerdict> {

@@ -27,7 +27,16 @@ export function settingsOf(
   modelFlags: readonly string[],
 ): Record<string, string> {
   const given: Record<string, unknown> = { ...flags, format: outputFormat(flags) };
-  const keys = [...modelFlags, 'columns', 'keep', 'format', 'alarmsOnly', 'time', 'dateOrder'];
+  const keys = [
+    ...modelFlags,
+    'columns',
+    'keep',
+    'format',
+    'alarmsOnly',
+    'time',
+    'dateOrder',
+    'threshold',
+  ];
   return Object.fromEntries(keys.map((key) => [key, String(given[key] ?? '')]));
 }
 
