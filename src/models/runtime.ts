@@ -7,6 +7,9 @@ import { readWarn, type Warn } from './options.js';
 /** With a CPU to fall back on, a component this near to rounding is worth computing again. */
 const FALLBACK_MARGIN = 1e3;
 
+const ZERO_COMPONENTS =
+  "Some components are given as 0: they are past the rank, or under about a millionth of the first, where single precision ends. If the columns differ widely in scale, standardise them or use backend 'cpu'.";
+
 /** Where and how a model runs; none of it is saved. */
 export interface Runtime {
   readonly placement: Placement;
@@ -21,13 +24,11 @@ export async function openRuntime(fields: Fields): Promise<Runtime> {
 }
 
 /** Single precision cannot tell a small component from none: so says so, or hands over to the CPU. */
-export function reportUnresolved({ placement, warn }: Runtime): void {
+export function reportUnresolved({ placement, warn }: Runtime, warning = ZERO_COMPONENTS): void {
   if (placement.hasFallback) {
     throw new PrecisionError('The smallest components are too small for single precision');
   }
-  warn(
-    "Some components are given as 0: they are past the rank, or under about a millionth of the first, where single precision ends. If the columns differ widely in scale, standardise them or use backend 'cpu'.",
-  );
+  warn(warning);
 }
 
 /** How many of the descending `values` stand above `noise`. */

@@ -184,3 +184,15 @@ test('past the budget, a device is read once in 256 rows, a batch ahead of the t
   expectClose(gpu.errors.slice(0, 60), cpu.errors.slice(0, 60), 1e-3);
   expectClose(total(gpu.errors), total(cpu.errors), 5e-3);
 });
+
+test('a budgeted fit on WebGPU says so when single precision cuts its sample short', async () => {
+  const rows = cloud(300, 1).concat(cloud(4, 1, 2).map(([x]) => [x + 6]));
+  const warningsFor = async (data) => {
+    const warnings = [];
+    const onWarning = (message) => warnings.push(message);
+    await KernelPCA.fit(data, { budget: 30, backend: 'webgpu', onWarning });
+    return warnings;
+  };
+  expect(await warningsFor(rows)).toEqual([expect.stringMatching(/smallest axes/)]);
+  expect(await warningsFor(cloud(300, 8))).toEqual([]);
+});

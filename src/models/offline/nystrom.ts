@@ -2,9 +2,9 @@
 // span of a sample, but every row counts towards them.
 import type { Engine } from '../../backend/engine.js';
 import type { RowKernel } from '../../core/kernel.js';
-import { asRow, type Matrix, pickRows } from '../../core/matrix.js';
+import { asRow, diagonalOf, type Matrix, pickRows } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
-import { addScaled, dot } from '../../core/vector.js';
+import { addScaled, dot, sum } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
 import {
   completeProjection,
@@ -12,10 +12,13 @@ import {
   project,
   withSigns,
 } from '../kernel/projection.js';
-import type { Runtime } from '../runtime.js';
+import { reportUnresolved, type Runtime } from '../runtime.js';
 import { fitRows, type KernelFit } from './kernel-fit.js';
 import { principalAxes, signsOfLargest } from './linear-fit.js';
 import { momentsOf } from './moments.js';
+
+/** Of the first eigenvalue: the agreement that WebGPU owes. */
+const LOST_SHARE = 1e-3;
 
 /** The sample's own leading axes that serve as features; later ones add little to the top few. */
 function featureCount(components: number): number {
@@ -38,7 +41,17 @@ export async function fitSample(
   mean.forEach((value, i) => addScaled(scatter.row(i), mean, -rows.rows * value));
   const totalVariance = squaredNorms - rows.rows * dot(mean, mean);
 
+  const outside = totalVariance - sum(diagonalOf(scatter));
   const { axes, eigenvalues } = await principalAxes(engine, scatter, fit, runtime);
+  // An axis that is tiny in the sample may still reach rows that lie away from it.
+  const rank = basis.eigenvalues.filter((value) => value > 0).length;
+  const isCutShort = rank < Math.min(wide.components, sample.rows - 1);
+  if (engine.finer && isCutShort && outside > LOST_SHARE * eigenvalues[0]) {
+    reportUnresolved(
+      runtime,
+      "Single precision has lost the sample's smallest axes, so rows far from the sample may be fitted less well than on the CPU. Use backend 'cpu'.",
+    );
+  }
   const meanWeights = multiply(asRow(mean), basis.coefficients).data;
   addScaled(meanWeights, basis.meanWeights, 1);
   const coefficients = multiply(axes, basis.coefficients);
