@@ -28,6 +28,7 @@ import type { Finding, Incident, IncidentVerdict } from './verdict.js';
 /** A row in which `NaN` and `null` are missing values. */
 type RowWithHoles = ArrayLike<number | null>;
 
+/** The options of a detector's `step`, `stepMany` and `run`. */
 interface StepOptions extends TaskOptions {
   /** False judges the rows and forgets them, so that they never come to look normal. Default true. */
   learn?: boolean;

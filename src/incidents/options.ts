@@ -12,6 +12,7 @@ import type { RuntimeOptions } from '../models/option-types.js';
 import { RUNTIME_OPTIONS } from '../models/options.js';
 
 export const DIRECTIONS = ['both', 'up', 'down'] as const;
+/** The changes of a column that may open an incident. */
 export type Direction = 'both' | 'up' | 'down';
 
 /** The options of `IncidentDetector.create`. Columns are given by their positions, from 0. */

@@ -6,6 +6,7 @@ export interface Blame {
   readonly share: number;
   /** In the column's own units: a rate for a counter, and milliseconds for a gap. A missing value has none. */
   readonly observed: number | undefined;
+  /** What the column's level or its cycle led to expect, in the same units. */
   readonly expected: number;
 }
 
@@ -15,7 +16,9 @@ export interface Incident {
   readonly index: number;
   /** That row's time, if it has one. */
   readonly time: number | undefined;
+  /** The highest so far. */
   readonly score: number;
+  /** A change of values, a repeated value, missing values, or a pause in the rows. */
   readonly kind: 'change' | 'stuck' | 'missing' | 'gap';
   /** From the largest share down. There is at least one. */
   readonly columns: readonly Blame[];

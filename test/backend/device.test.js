@@ -16,7 +16,14 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { GpuSymmetricMatrix } from '../../src/backend/webgpu/symmetric.js';
 import { readRows } from '../../src/core/input.js';
 import { Task } from '../../src/core/task.js';
-import { collect, expectClose, expectedErrorsOf, expectRefusal, quiet } from '../support/checks.js';
+import {
+  collect,
+  expectClose,
+  expectedErrorsOf,
+  expectRefusal,
+  isLong,
+  quiet,
+} from '../support/checks.js';
 import { cloud, digitKernel, digits } from '../support/data.js';
 import { defaultDevice, newDevice, smallDevice } from '../support/device.js';
 import { eigenErrors, SPECTRA, withSpectrum } from '../support/matrices.js';
@@ -54,12 +61,14 @@ describe('matrices larger than one binding', () => {
     expect(storageSizes.get(device)).toBeLessThanOrEqual(LIMIT);
   });
 
-  test("a kernel matrix past WebGPU's default 128 MiB is fitted", async () => {
-    const rows = cloud(5800, 2);
-    const fit = (backend) => KernelPCA.fit(rows, { kernel: { type: 'linear' }, backend });
-    const model = await fit({ device: await defaultDevice() });
-    expectClose(model.eigenvalues, (await PCA.fit(rows)).eigenvalues, 1e-4);
-  });
+  // The tests above cut a matrix in the same way, at a lower limit.
+  if (isLong)
+    test("a kernel matrix past WebGPU's default 128 MiB is fitted", async () => {
+      const rows = cloud(5800, 2);
+      const fit = (backend) => KernelPCA.fit(rows, { kernel: { type: 'linear' }, backend });
+      const model = await fit({ device: await defaultDevice() });
+      expectClose(model.eigenvalues, (await PCA.fit(rows)).eigenvalues, 1e-4);
+    });
 
   test('rows too long for a band are refused with the limit', async () => {
     liveBuffers.clear();
@@ -130,12 +139,12 @@ test('Jacobi reports that it has not converged', async () => {
   );
 });
 
-test('1,000 cycles of create and dispose leave no buffer behind', async () => {
+test('many cycles of create and dispose leave no buffer behind', async () => {
   const device = await newDevice();
   liveBuffers.clear();
   const backend = await createBackend({ device });
   const rows = cloud(6, 2);
-  for (let cycle = 0; cycle < 1000; cycle++) {
+  for (let cycle = 0; cycle < (isLong ? 1000 : 150); cycle++) {
     const learner = await OnlineKernelPCA.create({ backend, budget: 3, ...quiet });
     const thorough = cycle % 100 === 0;
     await collect(learner.run(rows.slice(0, thorough ? 6 : 2)));

@@ -75,7 +75,7 @@ describe('Explore', () => {
     await drop(page, ringWithOutlier());
     await finished(page);
     expect(page.url()).toContain('?view=explore&data=file');
-    expect(await page.textContent('#file-summary')).toMatch(/118 rows of 3 .*Skipped 2 rows/);
+    expect(await page.textContent('#file-summary')).toMatch(/120 rows of 3 .*Filled 2 gaps/);
     expect(await page.textContent('#novel-rows li')).toMatch(/^line 92stray/);
 
     const [x, y] = await placeOfMostNovel(page);
@@ -118,8 +118,8 @@ describe('Explore', () => {
   test('reads ordinary files with no questions, and colours them by their classes', async () => {
     const page = await open('?view=explore&data=file');
     for (const [name, summary, classes] of [
-      ['penguins.json', /342 rows of 4 .*Skipped 2 rows/, ['Adelie', 'Chinstrap', 'Gentoo']],
-      ['cars.json', /392 rows of 6 .*Skipped 14 rows/, ['Europe', 'Japan', 'USA']],
+      ['penguins.json', /344 rows of 4 .*Filled 8 gaps/, ['Adelie', 'Chinstrap', 'Gentoo']],
+      ['cars.json', /406 rows of 6 .*Filled 14 gaps/, ['Europe', 'Japan', 'USA']],
       ['seattle-weather.csv', /1,461 rows of 4 /, ['drizzle', 'fog', 'rain', 'snow', 'sun']],
       ['gapminder.json', /682 rows of 4 /, ['0', '1', '2', '3', '4', '5']],
     ]) {
@@ -154,7 +154,7 @@ describe('Explore', () => {
   });
 
   test("unfolds the reading options when needed, and forgets one file's for the next", async () => {
-    const page = await open('?view=explore&data=file&keep=gone');
+    const page = await open('?view=explore&data=file&keep=gone&missing=skip');
     await drop(page, ringWithOutlier());
     await shown(page, 'This file has no column “gone”.');
     await page.click('#reading-options summary');

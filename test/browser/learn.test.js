@@ -134,7 +134,7 @@ describe("Learn's controls", () => {
   });
 
   test("give a novel row's line in the file, and gamma from all of it", async () => {
-    const page = await open('?data=file&standardize=no');
+    const page = await open('?data=file&standardize=no&missing=skip');
     await drop(page, ringWithOutlier());
     await finished(page);
     expect(await page.textContent('#novel li')).toMatch(/^line 92stray/);

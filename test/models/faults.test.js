@@ -11,7 +11,14 @@ test('the public interface is this and no more', () => {
   const errors = ['Backend', 'Disposed', 'Format', 'Input', 'Kpca', 'Limit', 'Numerical', 'Option'];
   const functions =
     'cap createBackend decompose eigh gram load regretBound softmin tunedLearningRate';
-  const classes = ['KernelPCA', 'Monitor', 'OnlineKernelPCA', 'OnlinePCA', 'PCA'];
+  const classes = [
+    'IncidentDetector',
+    'KernelPCA',
+    'Monitor',
+    'OnlineKernelPCA',
+    'OnlinePCA',
+    'PCA',
+  ];
   const names = [...errors.map((name) => `${name}Error`), ...functions.split(' '), ...classes];
   expect(Object.keys(kpca).sort()).toEqual(names.sort());
 });

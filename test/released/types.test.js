@@ -11,9 +11,11 @@ import { compile, declarations } from './compile.js';
 
 /** Not exported, but part of an export's signature. Add a name only if users need to see it. */
 const SUPPORTING =
-  `BackendName BackendSettings BoundTerms Bytes Corner DisposeKey EighOptions EighResult FittedModel
+  `BackendName BackendSettings Blame BoundTerms Bytes Corner Direction DisposeKey EighOptions EighResult FittedModel
   Gamma GramOptions KernelFunction KernelOption Learner LearnerOptions LentDevice LoadOptions
-  ModelOptions Outcome Resource RuntimeOptions SaveOptions TaskOptions Usable`.split(/\s+/);
+  ModelOptions Outcome Resource RowWithHoles RuntimeOptions SaveOptions StepOptions TaskOptions Usable`.split(
+    /\s+/,
+  );
 
 const { program, errors } = compile(
   [join(root, 'test/released/additions.ts')],

@@ -28,7 +28,7 @@ const cases = shapes.flatMap((shape, i) =>
       count: i % 2 ? 200 : 60,
       held: 8,
     },
-    { model: 'incidents', columns: inTurn(COLUMNS, i) },
+    { model: 'incidents', columns: inTurn([1, 2, 3, 8, 64], i) },
   ].map((fixed, j) => caseOf(10 * i + j, { small: true, shape, backend: 'cpu', ...fixed })),
 );
 
