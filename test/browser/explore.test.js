@@ -97,7 +97,7 @@ describe('Explore', () => {
     await placeOfMostNovel(page);
     const all = await colored(page);
     for (const [query, found] of [
-      ['ODD', '59 rows'],
+      ['ODD', '60 rows'],
       ['c = 9', '1 row'],
       ['line 12', '0 rows'],
       ['line 14', '1 row'],
