@@ -31,6 +31,7 @@ export default defineConfig({
     pool: 'forks',
     // Most tests keep one core busy. More software adapters than this starve each other.
     maxWorkers: 2,
+    setupFiles: ['test/support/one-core.js'],
     // The files share a process, so that each shader is compiled once.
     isolate: false,
     testTimeout: 180_000,

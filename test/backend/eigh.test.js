@@ -16,7 +16,18 @@ describe.each([
   }
 
   test.each(Object.keys(SPECTRA))('solves %s matrices of every size', async (kind) => {
-    for (const size of [1, 2, 3, 5, 16, 31, 32, 33, 65, 101]) {
+    for (const size of [
+      1,
+      2,
+      3,
+      5,
+      16,
+      31,
+      32,
+      33,
+      65,
+      ...(backend === 'cpu' || isLong ? [101] : []),
+    ]) {
       const spectrum = SPECTRA[kind](size);
       await expectSolved(withSpectrum(spectrum, size), spectrum);
     }

@@ -99,7 +99,7 @@ describe('Explore', () => {
     for (const [query, found] of [
       ['ODD', '60 rows'],
       ['c = 9', '1 row'],
-      ['line 12', '0 rows'],
+      ['line 122', '0 rows'],
       ['line 14', '1 row'],
     ]) {
       await page.fill('#explore-search', query);

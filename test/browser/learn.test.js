@@ -1,7 +1,7 @@
 import { KernelPCA, OnlineKernelPCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { alternating, circles } from '../../src/experiments/streams.js';
-import { expectClose, expectedErrorsOf } from '../support/checks.js';
+import { expectClose, expectedErrorsOf, isLong } from '../support/checks.js';
 import { cloud, total } from '../support/data.js';
 import {
   downloadCsv,
@@ -23,7 +23,10 @@ describe.each([
 ])('Learn with WebGPU $webgpu', ({ webgpu, backend, tolerance, status }) => {
   const open = usePages({ webgpu });
 
-  test("shows the library's losses, and what it runs on", async () => {
+  // On a software adapter, two of these take most of a minute.
+  const slowTest = webgpu && !isLong ? () => {} : test;
+
+  slowTest("shows the library's losses, and what it runs on", async () => {
     const page = await open(`?data=adversary&speed=Infinity&backend=${backend}`);
     await shown(page, 'Trial 201 of 201');
     const options = { kernel: { type: 'linear' }, components: 1, center: false };
@@ -51,6 +54,7 @@ describe.each([
     );
     await drop(page, `kind;a;b;c\n${lines.join('')}`);
     const { header, column, rows: written } = await downloadCsv(page, '#download');
+    expect(await page.textContent('#status')).toMatch(status);
     expect(header).toEqual(['line', 'kind', 'pc1', 'pc2', 'error']);
     const model = await KernelPCA.fit(rows, { kernel: { type: 'rbf', gamma: 'median' } });
     const expected = (await model.transform(rows)).toArray().map(([first]) => Math.abs(first));
@@ -60,7 +64,7 @@ describe.each([
     expect(await page.locator('img').count()).toBe(0);
   });
 
-  test('times the backends and copies the result', async () => {
+  slowTest('times the backends and copies the result', async () => {
     const page = await open('?data=file');
     await page.click('#race-start');
     await shown(page, 'Copied to the clipboard.');

@@ -239,7 +239,7 @@ describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
 
   test('a clearly indefinite sigmoid is an error, and a nearly definite one is not', async () => {
     const kernel = { type: 'sigmoid', gamma: 4, coef0: 0 };
-    for (const rows of [inputs.circles, cloud(150, 5)]) {
+    for (const rows of [inputs.circles, cloud(backend === 'cpu' ? 150 : 40, 5)]) {
       for (const solver of ['full', 'leading']) {
         const options = { kernel, solver, ...shared };
         await expectRefusal(

@@ -13,7 +13,7 @@ describe.each(BACKENDS)('reference values on $backend', ({ backend, tolerance })
   describe.each(['full', 'leading'])('with the %s solver', (solver) => {
     const shared = { backend, solver, ...quiet };
     // Long streams are slow on a software adapter, most of all with Jacobi on every trial.
-    const length = backend === 'cpu' || isLong ? Infinity : { full: 48, leading: 90 }[solver];
+    const length = backend === 'cpu' || isLong ? Infinity : { full: 36, leading: 70 }[solver];
 
     test.each(titled('kernel-pca'))('KernelPCA: %s', async (_, entry) => {
       const { input, trainRows, kernel, components, center } = entry;

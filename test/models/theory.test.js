@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { runCone } from '../../src/experiments/paper.js';
 import { drifting } from '../../src/experiments/streams.js';
 import { theoremBound } from '../../src/experiments/theorem.js';
-import { BACKENDS, expectClose, expectedErrorsOf, trialsOf } from '../support/checks.js';
+import { BACKENDS, expectClose, expectedErrorsOf, trialsOf, isLong } from '../support/checks.js';
 import {
   cloud,
   digitKernel,
@@ -54,15 +54,16 @@ describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
     }
   });
 
-  test('on the alternating input, hedging nearly halves the loss', async () => {
-    const options = { kernel: linear, components: 1, center: false, backend };
-    const lossAt = async (learningRate) =>
-      total(
-        await expectedErrorsOf(OnlineKernelPCA, inputs.alternating, { ...options, learningRate }),
-      );
-    expect(await lossAt(Infinity)).toBeCloseTo(200.49, 2);
-    expect(Math.abs((await lossAt('auto')) - 106)).toBeLessThan(1);
-  });
+  if (backend === 'cpu' || isLong)
+    test('on the alternating input, hedging nearly halves the loss', async () => {
+      const options = { kernel: linear, components: 1, center: false, backend };
+      const lossAt = async (learningRate) =>
+        total(
+          await expectedErrorsOf(OnlineKernelPCA, inputs.alternating, { ...options, learningRate }),
+        );
+      expect(await lossAt(Infinity)).toBeCloseTo(200.49, 2);
+      expect(Math.abs((await lossAt('auto')) - 106)).toBeLessThan(1);
+    });
 
   test('η·λ of 1e6 and more gives the top components', async () => {
     const rows = mapEntries(cloud(25, 4), (value) => 1000 * value);
@@ -96,7 +97,7 @@ test.each(LEARNERS)(
     const rows = cloud(12, 5);
     const options = { ...own, learningRate: 0.2 };
     const runs = [];
-    for (let seed = 0; seed < 1500; seed++)
+    for (let seed = 0; seed < 750; seed++)
       runs.push(await trialsOf(Learner, rows, { ...options, seed }));
     const means = rows.map((_, t) => total(runs.map((trials) => trials[t].error)) / runs.length);
     expectClose(

@@ -45,11 +45,13 @@ describe.each(BACKENDS)(
   ({ backend, tolerance }) => {
     test.each(Object.keys(CASES))('online, with %s', async (name) => {
       const [rows, settings] = CASES[name];
-      // To save time on a software adapter, the cases there take turns at centring.
+      // To save time on a software adapter, the cases there are shorter, and take turns at centring.
+      const length = backend === 'cpu' || isLong ? rows.length : Math.ceil(0.7 * rows.length);
       const turn = Object.keys(CASES).indexOf(name) % 2 === 0;
       for (const center of backend === 'cpu' || isLong ? [true, false] : [turn]) {
         const options = { learningRate: center ? 'auto' : 1, center, ...settings, ...quiet };
-        const run = (where) => expectedErrorsOf(OnlineKernelPCA, rows, { ...options, ...where });
+        const run = (where) =>
+          expectedErrorsOf(OnlineKernelPCA, rows.slice(0, length), { ...options, ...where });
         const full = await run({ solver: 'full', backend: 'cpu' });
         expectClose(await run({ solver: 'leading', backend }), full, tolerance);
       }
@@ -116,6 +118,6 @@ test('warm-started Jacobi does not drift over a long stream', async () => {
     solver: 'full',
   };
   const run = (backend) =>
-    expectedErrorsOf(OnlineKernelPCA, digits.slice(0, 200), { ...options, backend });
+    expectedErrorsOf(OnlineKernelPCA, digits.slice(0, isLong ? 200 : 90), { ...options, backend });
   expectClose(await run('webgpu'), await run('cpu'), 2e-5);
 });
