@@ -1,6 +1,7 @@
 import { eigh } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { generator, times } from '../support/data.js';
+import { isLong } from '../support/checks.js';
 import { eigenErrors, SPECTRA, withSpectrum } from '../support/matrices.js';
 
 describe.each([
