@@ -41,7 +41,7 @@ export const FAST: Lens = {
       metrics.length > FEW_COLUMNS
         ? 1
         : metrics.reduce((most, { tail }) => Math.max(most, tail), 1);
-    return 1.5 * peaks.quantile(0.7) + 0.125 * tail;
+    return 1.5 * peaks.quantile(0.7) + 0.1 * tail;
   },
 };
 
