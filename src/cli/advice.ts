@@ -1,4 +1,4 @@
-import { columnVariances, swampingWarning, trendWarning } from '../table/advice.js';
+import { columnVariances, swampingWarning, trendWarning } from '../table/columns/advice.js';
 import { sum } from '../core/vector.js';
 import type { Flags } from './flags.js';
 import { nameFlag } from './settings.js';

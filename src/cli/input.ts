@@ -2,7 +2,7 @@ import { createReadStream, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { InputError } from '../index.js';
-import { Lookahead } from '../table/lookahead.js';
+import { Lookahead } from '../table/source/lookahead.js';
 import { listNames } from '../table/names.js';
 import type { TableOptions } from '../table/options.js';
 import type { TableRow } from '../table/rows.js';

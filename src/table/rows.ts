@@ -1,12 +1,12 @@
 // Cells to numbers.
 import { describe, InputError } from '../core/errors.js';
 import { range } from '../core/vector.js';
-import type { ColumnPlan, Feature } from './columns.js';
+import type { ColumnPlan, Feature } from './columns/plan.js';
 import { listNames } from './names.js';
-import { isMissing, looksNumeric, NumberReader } from './numbers.js';
+import { isMissing, looksNumeric, NumberReader } from './values/numbers.js';
 import { isSound, lineError, type Reading, type Records, type SourceRecord } from './records.js';
-import { TimeReader } from './times.js';
-import { splitVector } from './vectors.js';
+import { TimeReader } from './values/times.js';
+import { splitVector } from './values/vectors.js';
 
 const TOTAL_LABEL = /^((grand |sub)?totals?|sum):?$/i;
 

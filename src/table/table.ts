@@ -1,13 +1,13 @@
 // Bytes to rows of numbers. The command line and the demo both read through this.
 import { InputError, OptionError } from '../core/errors.js';
-import { ByteReader, type ByteSource } from './bytes.js';
-import { planColumns } from './columns.js';
+import { ByteReader, type ByteSource } from './source/bytes.js';
+import { planColumns } from './columns/plan.js';
 import { namePlainly, type TableOptions } from './options.js';
 import type { Place, Reading, Records } from './records.js';
 import { readRows, type TableRow } from './rows.js';
-import { likelyGroupColumn } from './series.js';
+import { likelyGroupColumn } from './columns/series.js';
 import { Skips } from './skips.js';
-import { readText } from './text.js';
+import { readText } from './source/text.js';
 
 const SIGNATURES = {
   gzip: [0x1f, 0x8b],
@@ -40,11 +40,11 @@ export interface Table {
 async function readRecords(source: ByteSource, reading: Reading): Promise<Records> {
   let bytes = new ByteReader(source);
   if (await bytes.startsWith(SIGNATURES.gzip)) {
-    bytes = new ByteReader((await import('./gzip.js')).gunzip(bytes));
+    bytes = new ByteReader((await import('./source/gzip.js')).gunzip(bytes));
   }
   if (await bytes.startsWith(SIGNATURES.zip)) {
     if (!/\.npz$/i.test(reading.fileName ?? '')) {
-      return (await import('./xlsx.js')).readXlsx(bytes, reading);
+      return (await import('./formats/xlsx.js')).readXlsx(bytes, reading);
     }
     throw new InputError('An .npz file holds several arrays. Unzip it, and pass one .npy file.');
   }
@@ -53,7 +53,7 @@ async function readRecords(source: ByteSource, reading: Reading): Promise<Record
     throw new OptionError(`The input is no workbook, so it has no sheets. Leave out ${setting}.`);
   }
   if (!(await bytes.startsWith(SIGNATURES.npy))) return readText(bytes, reading);
-  return (await import('./npy.js')).readNpy(bytes, reading);
+  return (await import('./formats/npy.js')).readNpy(bytes, reading);
 }
 
 async function* oneByOne(batches: AsyncIterable<TableRow[]>): AsyncGenerator<TableRow> {

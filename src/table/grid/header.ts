@@ -1,9 +1,9 @@
 // Whether the first row of a table holds names.
-import { describe } from '../core/errors.js';
-import { range } from '../core/vector.js';
+import { describe } from '../../core/errors.js';
+import { range } from '../../core/vector.js';
 import { usedWidth } from './cells.js';
-import { holdsNumbers, isData, isText, looksNumeric, roughValue } from './numbers.js';
-import { lineError, type Place, type Reading, type TextRecord } from './records.js';
+import { holdsNumbers, isData, isText, looksNumeric, roughValue } from '../values/numbers.js';
+import { lineError, type Place, type Reading, type TextRecord } from '../records.js';
 
 /** What people call a column of labels. */
 const LABEL_NAME =

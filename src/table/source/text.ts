@@ -1,14 +1,14 @@
 // Reads the first lines of a text, and hands it to the reader of its format.
-import { InputError } from '../core/errors.js';
+import { InputError } from '../../core/errors.js';
 import { decodeText } from './decode.js';
-import { readDelimited } from './delimited.js';
-import { isJsonComment, looksLikeJson, readJson } from './json.js';
-import { looksLikeLibsvm, readLibsvm } from './libsvm.js';
+import { readDelimited } from '../formats/delimited.js';
+import { isJsonComment, looksLikeJson, readJson } from '../formats/json.js';
+import { looksLikeLibsvm, readLibsvm } from '../formats/libsvm.js';
 import { type Line, splitLines } from './lines.js';
 import { chain, Lookahead } from './lookahead.js';
-import { looksNumeric } from './numbers.js';
-import { type Reading, type Records, SAMPLE_ROWS } from './records.js';
-import { SURE_ROWS } from './roles.js';
+import { looksNumeric } from '../values/numbers.js';
+import { type Reading, type Records, SAMPLE_ROWS } from '../records.js';
+import { SURE_ROWS } from '../columns/roles.js';
 
 const HEAD_CHARACTERS = 2 ** 22;
 /** Once a live input has shown a row, its head ends at a pause, or after a while without one. */

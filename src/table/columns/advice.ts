@@ -1,7 +1,7 @@
 // Warnings about columns that were read correctly, but will spoil the result.
-import { range, sum } from '../core/vector.js';
-import { listNames } from './names.js';
-import { namePlainly, type SettingNamer } from './options.js';
+import { range, sum } from '../../core/vector.js';
+import { listNames } from '../names.js';
+import { namePlainly, type SettingNamer } from '../options.js';
 
 /** Fewer steps than this may all go one way by chance. */
 const TREND_STEPS = 7;

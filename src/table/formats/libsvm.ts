@@ -1,8 +1,8 @@
 // LIBSVM's sparse text: a class, then index:value for each value that is not 0.
-import { describe, type InputError } from '../core/errors.js';
-import { range } from '../core/vector.js';
-import type { Line } from './lines.js';
-import { chain } from './lookahead.js';
+import { describe, type InputError } from '../../core/errors.js';
+import { range } from '../../core/vector.js';
+import type { Line } from '../source/lines.js';
+import { chain } from '../source/lookahead.js';
 import {
   inBatches,
   isSound,
@@ -13,7 +13,7 @@ import {
   requireColumnCount,
   sampleOf,
   type SourceRecord,
-} from './records.js';
+} from '../records.js';
 
 const PAIR = /^(\d+):([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan)$/i;
 

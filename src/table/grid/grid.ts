@@ -1,10 +1,10 @@
 // Finds the titles, the header and the rows in a grid of cells, from text or from a sheet.
-import type { InputError } from '../core/errors.js';
-import { range } from '../core/vector.js';
+import type { InputError } from '../../core/errors.js';
+import { range } from '../../core/vector.js';
 import { commonest, usedWidth } from './cells.js';
 import { startsWithHeader } from './header.js';
-import { isMissing, isText, looksNumeric } from './numbers.js';
-import { isSound, lineError, type Place, type Reading, type TextRecord } from './records.js';
+import { isMissing, isText, looksNumeric } from '../values/numbers.js';
+import { isSound, lineError, type Place, type Reading, type TextRecord } from '../records.js';
 
 export interface Grid {
   readonly names: string[];

@@ -1,6 +1,6 @@
 // Flattens JSON rows into columns. Nested objects and arrays become columns named `outer.inner`.
 import { isContainer } from './json-document.js';
-import type { SourceRecord } from './records.js';
+import type { SourceRecord } from '../records.js';
 
 const MAX_PATH_LENGTH = 1000;
 

@@ -1,9 +1,9 @@
 // Which columns are features, and which are passed through.
-import { describe, InputError, OptionError } from '../core/errors.js';
-import { range } from '../core/vector.js';
-import { distinct, listNames } from './names.js';
-import { holdsNumbers } from './numbers.js';
-import type { Reading, Records } from './records.js';
+import { describe, InputError, OptionError } from '../../core/errors.js';
+import { range } from '../../core/vector.js';
+import { distinct, listNames } from '../names.js';
+import { holdsNumbers } from '../values/numbers.js';
+import type { Reading, Records } from '../records.js';
 import { isEmpty, type Role, roleOf, SURE_ROWS, vectorLength } from './roles.js';
 import { findTimeColumns } from './series.js';
 

@@ -1,10 +1,10 @@
 // Lines to cells, through Papa Parse.
 import Papa from 'papaparse';
-import type { InputError } from '../core/errors.js';
-import { damagedLine, type Line } from './lines.js';
-import { isData } from './numbers.js';
-import { MAX_COLUMNS, MAX_LINE_LENGTH } from './options.js';
-import { isSound, lineError, requireColumnCount, type TextRecord } from './records.js';
+import type { InputError } from '../../core/errors.js';
+import { damagedLine, type Line } from '../source/lines.js';
+import { isData } from '../values/numbers.js';
+import { MAX_COLUMNS, MAX_LINE_LENGTH } from '../options.js';
+import { isSound, lineError, requireColumnCount, type TextRecord } from '../records.js';
 
 /** In order of preference: a comma or space inside a cell is far likelier than a tab or semicolon. */
 const DELIMITERS = ['\t', ';', ',', '|', ' '];

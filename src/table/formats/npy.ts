@@ -1,8 +1,8 @@
 // NumPy's .npy format, versions 1 to 3. The first axis counts the rows.
-import { InputError } from '../core/errors.js';
-import { range } from '../core/vector.js';
-import { type ByteReader, viewOf } from './bytes.js';
-import { chain } from './lookahead.js';
+import { InputError } from '../../core/errors.js';
+import { range } from '../../core/vector.js';
+import { type ByteReader, viewOf } from '../source/bytes.js';
+import { chain } from '../source/lookahead.js';
 import {
   type Reading,
   type RecordBatch,
@@ -10,7 +10,7 @@ import {
   requireColumnCount,
   rowsPerBatch,
   sampleOf,
-} from './records.js';
+} from '../records.js';
 
 type Getter = (view: DataView, at: number, isLittleEndian: boolean) => number;
 

@@ -1,9 +1,9 @@
 // The columns that place a row in a log: its time, and the group that it belongs to.
-import { describe } from '../core/errors.js';
-import { range } from '../core/vector.js';
-import type { Reading, Records } from './records.js';
+import { describe } from '../../core/errors.js';
+import { range } from '../../core/vector.js';
+import type { Reading, Records } from '../records.js';
 import { filledCells, isNamedAsTime, isUnixTime } from './roles.js';
-import { isDate, isDateAlone, isSerial, isTimeOfDay, isUnix } from './times.js';
+import { isDate, isDateAlone, isSerial, isTimeOfDay, isUnix } from '../values/times.js';
 
 const GROUP_NAME =
   /^(host|instance|server|node|pod|device|sensor|service|machine|metric|series)([ _-]?(name|id))?$/i;

@@ -1,6 +1,6 @@
 // gzip (RFC 1952) through fflate, which inflates every member but checks no member's checksum.
 import { Gunzip } from 'fflate';
-import { InputError } from '../core/errors.js';
+import { InputError } from '../../core/errors.js';
 import { joinBytes, viewOf } from './bytes.js';
 
 const TRAILER_BYTES = 8;

@@ -1,10 +1,10 @@
 // Excel workbooks, through read-excel-file.
 import readWorkbook, { type Sheet } from 'read-excel-file/universal';
-import { describe, InputError, OptionError } from '../core/errors.js';
-import { type ByteReader, joinBytes } from './bytes.js';
-import { findGrid } from './grid.js';
-import { listNames } from './names.js';
-import { looksNumeric } from './numbers.js';
+import { describe, InputError, OptionError } from '../../core/errors.js';
+import { type ByteReader, joinBytes } from '../source/bytes.js';
+import { findGrid } from '../grid/grid.js';
+import { listNames } from '../names.js';
+import { looksNumeric } from '../values/numbers.js';
 import {
   inBatches,
   isSound,
@@ -12,7 +12,7 @@ import {
   type Records,
   SAMPLE_ROWS,
   type TextRecord,
-} from './records.js';
+} from '../records.js';
 
 function textOf(value: unknown): string {
   if (!(value instanceof Date)) return String(value ?? '').trim();

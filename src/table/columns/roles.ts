@@ -1,9 +1,15 @@
 // What a column is for, judged from its name and its first cells.
-import { describe } from '../core/errors.js';
-import { commonest } from './cells.js';
-import { holdsNumbers, isMissing, isNumberWithUnit, looksNumeric, roughValue } from './numbers.js';
-import { lineError, type Reading, type Records, type TextRecord } from './records.js';
-import { isVector, splitVector } from './vectors.js';
+import { describe } from '../../core/errors.js';
+import { commonest } from '../grid/cells.js';
+import {
+  holdsNumbers,
+  isMissing,
+  isNumberWithUnit,
+  looksNumeric,
+  roughValue,
+} from '../values/numbers.js';
+import { lineError, type Reading, type Records, type TextRecord } from '../records.js';
+import { isVector, splitVector } from '../values/vectors.js';
 
 export type Role = 'feature' | 'text' | 'empty' | 'an index or label' | 'a counter' | 'a time';
 

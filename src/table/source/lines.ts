@@ -1,6 +1,6 @@
-import type { InputError } from '../core/errors.js';
-import { MAX_JSON_LENGTH, MAX_LINE_LENGTH, type TableOptions } from './options.js';
-import { lineError } from './records.js';
+import type { InputError } from '../../core/errors.js';
+import { MAX_JSON_LENGTH, MAX_LINE_LENGTH, type TableOptions } from '../options.js';
+import { lineError } from '../records.js';
 
 export interface Line {
   /** From 1. */

@@ -1,7 +1,7 @@
 // Bytes to text.
-import { InputError, OptionError } from '../core/errors.js';
+import { InputError, OptionError } from '../../core/errors.js';
 import { joinBytes } from './bytes.js';
-import type { Reading } from './records.js';
+import type { Reading } from '../records.js';
 
 const SIGNATURE_BYTES = 4;
 const NOT_TEXT: [signature: number[], kind: string, advice: string][] = [

@@ -1,7 +1,7 @@
 // Numbers as people write them.
-import { describe } from '../core/errors.js';
-import type { SettingNamer } from './options.js';
-import type { TextRecord } from './records.js';
+import { describe } from '../../core/errors.js';
+import type { SettingNamer } from '../options.js';
+import type { TextRecord } from '../records.js';
 import { isVector } from './vectors.js';
 
 type Mark = '.' | ',';

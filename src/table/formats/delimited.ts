@@ -1,8 +1,8 @@
 // CSV, TSV and text that white space separates.
-import { InputError } from '../core/errors.js';
-import { CellCutter, guessDelimiter } from './cells.js';
-import { findGrid, type Grid, startsWithHash } from './grid.js';
-import type { Line } from './lines.js';
+import { InputError } from '../../core/errors.js';
+import { CellCutter, guessDelimiter } from '../grid/cells.js';
+import { findGrid, type Grid, startsWithHash } from '../grid/grid.js';
+import type { Line } from '../source/lines.js';
 import {
   isSound,
   lineError,
@@ -10,7 +10,7 @@ import {
   type RecordBatch,
   type Records,
   type TextRecord,
-} from './records.js';
+} from '../records.js';
 
 /** A one-column file with decimal commas reads equally well as two columns under a title. */
 function requireUnambiguous(grid: Grid, rows: TextRecord[], { nameSetting }: Reading): void {

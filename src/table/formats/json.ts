@@ -1,11 +1,11 @@
 // JSON documents and JSON Lines, whose rows are arrays or objects.
-import { InputError, messageOf } from '../core/errors.js';
+import { InputError, messageOf } from '../../core/errors.js';
 import { isContainer, type JsonTable, tableWithin } from './json-document.js';
 import { JsonFields } from './json-fields.js';
-import type { Line } from './lines.js';
-import { chain } from './lookahead.js';
-import { looksNumeric } from './numbers.js';
-import { MAX_JSON_LENGTH } from './options.js';
+import type { Line } from '../source/lines.js';
+import { chain } from '../source/lookahead.js';
+import { looksNumeric } from '../values/numbers.js';
+import { MAX_JSON_LENGTH } from '../options.js';
 import {
   inBatches,
   isSound,
@@ -17,7 +17,7 @@ import {
   SAMPLE_ROWS,
   sampleOf,
   type SourceRecord,
-} from './records.js';
+} from '../records.js';
 
 interface Item {
   readonly line: number;

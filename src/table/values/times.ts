@@ -1,9 +1,9 @@
 // Times as people write them, to Unix milliseconds.
-import { describe, InputError } from '../core/errors.js';
-import { DAY_MS, TimeZone } from '../core/time-zone.js';
+import { describe, InputError } from '../../core/errors.js';
+import { DAY_MS, TimeZone } from '../../core/time-zone.js';
 import { isMissing } from './numbers.js';
-import type { TableOptions } from './options.js';
-import type { Reading } from './records.js';
+import type { TableOptions } from '../options.js';
+import type { Reading } from '../records.js';
 
 const LONGEST_TIME = 80;
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
