@@ -8,7 +8,14 @@ export { combinePart, combineRowsPart, dotsPart, orthonormalize } from './basis'
 export { formLink } from './link';
 export { finishFactor, reflectPart, retriangulate, substituteOne, substitutePart } from './factor';
 export { decay } from './decay';
-export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
+export {
+  finish,
+  implicitPart,
+  kernelPart,
+  packedKernelPart,
+  rowNorms,
+  weightedKernelPart,
+} from './kernel';
 export { productPart, transposeShifted } from './products';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
 export { sumStrips, symmetricPart } from './symmetric';

@@ -62,7 +62,8 @@ function raise(values: usize, count: i32, gain: f64, bias: f64, degree: i32): vo
   }
 }
 
-function finish(formula: usize, values: usize, count: i32): void {
+/** Turns measures into kernel values. It may touch one value past the last. */
+export function finish(formula: usize, values: usize, count: i32): void {
   const kind = <i32>get(formula, 1);
   const gain = get(formula, 2);
   const bias = get(formula, 3);

@@ -16,12 +16,19 @@ export type Request =
   | { type: 'neighbors'; row: number }
   | { type: 'download' };
 
+export interface Driver {
+  readonly column: string;
+  readonly correlation: number;
+}
+
 export interface Embedding {
   readonly type: 'embedding';
   /** One array for each component, with one value for each row. A preview leaves most rows NaN. */
   readonly components: Float32Array[];
   /** Each component's share of the variance. */
   readonly shares: number[];
+  /** For each component, the columns that correlate with it most. */
+  readonly drivers: Driver[][];
   readonly method: 'preview' | 'exact' | 'approximate';
   /** Absent for a kernel with no gamma. */
   readonly medianGamma?: number;

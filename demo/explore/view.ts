@@ -4,6 +4,7 @@ import { byId, countOf, create, downloadCsv } from '../shared/dom.js';
 import { fillControls, fromQuery, type Page, toQuery, type View } from '../shared/view.js';
 import { axisOf } from './camera.js';
 import { byColumn, byValue, plainColoring } from './coloring.js';
+import { showDrivers } from './drivers.js';
 import { GammaSlider } from './gamma-slider.js';
 import { Picture } from './picture.js';
 import {
@@ -59,6 +60,7 @@ export class ExploreView implements View {
     this.close();
     this.results = {};
     this.picture.clear();
+    showDrivers([]);
     const asked = fromQuery(query, DEFAULTS);
     // The other controls' choices depend on the data.
     const { data, kernel, backend, search } = asked;
@@ -168,7 +170,7 @@ export class ExploreView implements View {
   private showAxes(resetsView: boolean): void {
     const { embedding, sheet } = this.results;
     if (!embedding || !sheet) return;
-    const { components, shares } = embedding;
+    const { components, shares, drivers } = embedding;
     const percent = (j: number): string => `${Number((100 * shares[j]).toPrecision(2))}%`;
     const choices = shares.map((_, j) => [`pc${j + 1} (${percent(j)})`, String(j + 1)]);
     const chosen = AXES.map((axis) => {
@@ -186,6 +188,10 @@ export class ExploreView implements View {
       return axisOf(`pc${value}${remark}`, components[j]);
     });
     this.picture.setAxes(axes, resetsView);
+    const shown = [...new Set(chosen)].filter((value) => value !== '0');
+    showDrivers(
+      shown.map((value) => ({ name: `pc${value}`, drivers: drivers[Number(value) - 1] })),
+    );
   }
 
   /** The settings may have moved on while this fit's last message was on its way. */

@@ -1,12 +1,10 @@
 // Which number columns the model should see, and in what units.
 import { Matrix } from '../../src/core/matrix.js';
+import { looksLikeClass } from '../../src/table/columns/advice.js';
 import type { TableRow } from '../../src/table/rows.js';
 import { FeatureScaler } from '../../src/table/scaler.js';
 import type { ReadingOptions } from './options.js';
 import type { Sheet } from './sheet.js';
-
-const CLASS_NAME =
-  /^(label|class|target|cluster|category|group|digit|anomaly|outlier|fault|changepoint|window|judged)$/i;
 
 /**
  * Tells for each number column whether it is a feature. Unless the visitor has named columns,
@@ -23,11 +21,10 @@ export function chooseFeatures(
   const gaps = new Uint32Array(names.length);
   for (const { values } of rows)
     values.forEach((value, j) => (gaps[j] += Number(Number.isNaN(value))));
+  const values = rows.map((row) => row.values);
   const reasons = names.map((name, j) => {
     if (2 * gaps[j] > rows.length) return 'is mostly empty';
-    const isWhole = ({ values }: TableRow): boolean => Number.isInteger(values[j] || 0);
-    const isLabel = CLASS_NAME.test(name) && rows.every(isWhole);
-    return isLabel ? 'looks like a label' : undefined;
+    return looksLikeClass(name, values, j) ? 'looks like a label' : undefined;
   });
   if (reasons.every(Boolean)) return names.map(() => true);
   reasons.forEach((reason, j) => {

@@ -16,6 +16,22 @@ const MAX_CHECKBOXES = 40;
 const control = (name: string): HTMLInputElement | HTMLSelectElement => byId(name);
 const OPTION_NAMES = Object.keys(READING_DEFAULTS) as (keyof ReadingOptions)[];
 
+/** Fills `box` with a checkbox for each name, and keeps the focus on the one that had it. */
+function fillChoices(
+  box: HTMLElement,
+  names: string[],
+  ticked: string[],
+  onChange: (ticked: string[]) => void,
+): void {
+  const boxes = names.map((value) =>
+    Object.assign(create('input'), { type: 'checkbox', value, checked: ticked.includes(value) }),
+  );
+  const focused = box.querySelector<HTMLInputElement>(':focus')?.value;
+  box.replaceChildren(...boxes.map((input) => create('label', 'check', input, input.value)));
+  boxes.find(({ value }) => value === focused)?.focus();
+  box.onchange = () => onChange(boxes.filter(({ checked }) => checked).map(({ value }) => value));
+}
+
 interface Listeners {
   onFile(replacesAnother: boolean): void;
   onOptions(): void;
@@ -74,6 +90,7 @@ export class FilePanel {
       return;
     }
     const features = reply.numberColumns.filter((column) => column.isFeature).length;
+    const noun = reply.categoryColumns.some(({ isTaken }) => isTaken) ? 'feature' : 'number column';
     const scaling = this.options.standardize === 'yes' && !isRaw ? ', standardised' : '';
     const skipped = reply.skipped > 0 ? ` Skipped ${countOf(reply.skipped, 'row')} with gaps.` : '';
     const filled =
@@ -81,11 +98,12 @@ export class FilePanel {
         ? ` Filled ${countOf(reply.gaps, 'gap')} with the column’s mean.`
         : '';
     byId('file-summary').append(
-      `: ${countOf(reply.rows, 'row')} of ${countOf(features, 'number column')}${scaling}.${skipped}${filled}`,
+      `: ${countOf(reply.rows, 'row')} of ${countOf(features, noun)}${scaling}.${skipped}${filled}`,
     );
     byId('file-notices').append(...reply.notices.map((text) => create('li', '', text)));
     if (reply.hasBadRows) byId<HTMLDetailsElement>('reading-options').open = true;
     this.listColumns(reply);
+    this.listCategories(reply);
   }
 
   private get options(): ReadingOptions {
@@ -98,28 +116,43 @@ export class FilePanel {
   }
 
   /** A checkbox for each number column, which edits the list of label columns. */
-  private listColumns({ numberColumns, labelNames }: FileReport): void {
+  private listColumns({ numberColumns, labelNames, categoryColumns }: FileReport): void {
     const box = byId('feature-choices');
     const known = [...box.querySelectorAll('input')].map(({ value }) => value);
-    const names = new Set([...known, ...numberColumns.map(({ name }) => name), ...labelNames]);
+    // The features of a category come and go with its own checkbox.
+    const isOwn = (name: string): boolean =>
+      !categoryColumns.some((column) => name.startsWith(`${column.name}=`));
+    const names = new Set(
+      [...known, ...numberColumns.map(({ name }) => name), ...labelNames].filter(isOwn),
+    );
     const used = numberColumns.filter(({ isFeature }) => isFeature).map(({ name }) => name);
     box.parentElement!.hidden = names.size > MAX_CHECKBOXES;
     if (names.size > MAX_CHECKBOXES) return;
     const present = [...names].filter(
       (name) => labelNames.includes(name) || numberColumns.some((column) => column.name === name),
     );
-    const boxes = present.map((value) =>
-      Object.assign(create('input'), { type: 'checkbox', value, checked: used.includes(value) }),
-    );
-    const focused = box.querySelector<HTMLInputElement>(':focus')?.value;
-    box.replaceChildren(...boxes.map((input) => create('label', 'check', input, input.value)));
-    boxes.find(({ value }) => value === focused)?.focus();
-    box.onchange = () => {
+    fillChoices(box, present, used, (ticked) => {
       const typed = splitNames(this.options.keep).filter((name) => !present.includes(name));
-      const unticked = boxes.filter(({ checked }) => !checked).map(({ value }) => value);
+      const unticked = present.filter((name) => !ticked.includes(name));
       control('keep').value = joinNames([...typed, ...unticked]);
       control('columns').value = '';
-    };
+    });
+  }
+
+  /** A checkbox for each column of few values, which edits the list of category columns. */
+  private listCategories({ categoryColumns }: FileReport): void {
+    const box = byId('category-choices');
+    const offered = categoryColumns.filter(({ isTaken }, j) => isTaken || j < MAX_CHECKBOXES);
+    const namesOf = (columns: typeof offered): string[] => columns.map(({ name }) => name);
+    box.parentElement!.hidden = offered.length === 0;
+    fillChoices(
+      box,
+      namesOf(offered),
+      namesOf(offered.filter(({ isTaken }) => isTaken)),
+      (ticked) => {
+        control('categories').value = ticked.length > 0 ? joinNames(ticked) : '';
+      },
+    );
   }
 
   /** Options set for one file say nothing about the next. */
@@ -129,6 +162,7 @@ export class FilePanel {
     if (replacesAnother) this.fill(READING_DEFAULTS);
     this.file = file;
     byId('feature-choices').replaceChildren();
+    byId('category-choices').parentElement!.hidden = true;
     byId<HTMLDetailsElement>('reading-options').open = false;
     this.listeners.onFile(replacesAnother);
   }

@@ -6,6 +6,7 @@ import type { TableOptions } from '../../src/table/options.js';
 export const READING_DEFAULTS = {
   keep: '',
   columns: '',
+  categories: '',
   standardize: 'yes',
   missing: 'mean',
   badRows: 'skip',
@@ -16,6 +17,7 @@ export const READING_DEFAULTS = {
   rows: '',
   encoding: '',
   sheet: '',
+  array: '',
 };
 
 export type ReadingOptions = typeof READING_DEFAULTS;
@@ -38,6 +40,8 @@ export interface FileReport {
   readonly numberColumns: { name: string; isFeature: boolean }[];
   /** The label columns that the visitor named and the file has. */
   readonly labelNames: string[];
+  /** The columns of few values, and whether the model takes each as categories. */
+  readonly categoryColumns: { name: string; isTaken: boolean }[];
   /** Whether rows that could not be read were skipped. The notices name and count them. */
   readonly hasBadRows: boolean;
   readonly notices: string[];

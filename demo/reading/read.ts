@@ -13,6 +13,8 @@ import { nameControl, tableOptions } from './table-options.js';
 /** The page holds the whole table, more than once. */
 const MAX_CELLS = 40_000_000;
 
+const categoryNames = ({ coding }: Table): string[] => coding.categories.map(([name]) => name);
+
 export interface DataSet {
   readonly sheet: Sheet;
   /** The features, with gaps filled and columns standardised as asked. */
@@ -20,28 +22,38 @@ export interface DataSet {
 }
 
 /**
- * Opens the table with every column that is no feature as a label. A label column that the file
- * lacks, as a link made for another file may name, is passed over.
+ * Opens the table with every column that is no feature as a label, and those of categories too. A
+ * named column that the file lacks, as a link made for another file may have, is passed over.
  */
 async function openWithLabels(source: Source, notices: string[]): Promise<Table> {
-  const open = (keep: string[]): Promise<Table> => {
+  const open = (keep: string[], categories: string[]): Promise<Table> => {
     notices.length = 0;
-    return openTable(source.file.stream(), { ...tableOptions(source, notices), keep });
+    const options = {
+      ...tableOptions(source, notices),
+      keep: [...keep, ...categories],
+      categories,
+    };
+    return openTable(source.file.stream(), options);
   };
-  const named = splitNames(source.options.keep);
-  try {
-    const table = await open(named);
-    if (table.leftOutNames.length === 0) return table;
-    return await open([...table.keptNames, ...table.leftOutNames]);
-  } catch (error) {
-    if (!(error instanceof OptionError) || named.length === 0) throw error;
+  const lists = [source.options.keep, source.options.categories].map(splitNames);
+  let absent: string[] = [];
+  let table = await open(lists[0], lists[1]).catch(async (error: unknown) => {
+    if (!(error instanceof OptionError) || lists.flat().length === 0) throw error;
+    const plain = await open([], []);
+    const present = new Set(
+      [plain.featureNames, plain.keptNames, plain.leftOutNames, categoryNames(plain)].flat(),
+    );
+    absent = lists.flat().filter((name) => !present.has(name));
+    const [keep, categories] = lists.map((list) => list.filter((name) => present.has(name)));
+    return open(keep, categories);
+  });
+  const { keptNames, leftOutNames } = table;
+  if (leftOutNames.length > 0 || categoryNames(table).some((name) => !keptNames.includes(name))) {
+    const said = notices.splice(0);
+    table = await open([...keptNames, ...leftOutNames], categoryNames(table));
+    notices.splice(0, Infinity, ...new Set([...said, ...notices]));
   }
-  const { featureNames, keptNames, leftOutNames } = await open([]);
-  const absent = named.filter(
-    (name) => ![featureNames, keptNames, leftOutNames].flat().includes(name),
-  );
-  const table = await open([...named.filter((name) => !absent.includes(name)), ...leftOutNames]);
-  notices.push(`This file has no column “${absent.join('”, “')}”.`);
+  if (absent.length > 0) notices.push(`This file has no column “${absent.join('”, “')}”.`);
   return table;
 }
 
@@ -104,6 +116,9 @@ async function read(source: Source, maxRows: number): Promise<DataSet & { report
     gaps: rows.reduce((total, row) => total + gapsIn(row), 0),
     numberColumns: table.featureNames.map((name, j) => ({ name, isFeature: isFeature[j] })),
     labelNames: splitNames(options.keep).filter((name) => table.keptNames.includes(name)),
+    categoryColumns: table.keptNames
+      .map((name) => ({ name, isTaken: categoryNames(table).includes(name) }))
+      .filter(({ name, isTaken }) => isTaken || table.fewValuedNames.includes(name)),
     hasBadRows: table.skips.cause === 'bad',
     notices,
   };

@@ -1,6 +1,7 @@
 // From the reading options to the table reader's, and from its advice back to their controls.
 import { OptionError } from 'online-kpca';
 import type { Setting, SettingNamer, TableOptions } from '../../src/table/options.js';
+import { accessBlob } from '../../src/table/source/bytes.js';
 import { type Source, splitNames } from './options.js';
 
 /** As on the page. */
@@ -17,6 +18,8 @@ const LABELS: Record<Setting, string> = {
   rows: 'Rows to read',
   encoding: 'Encoding',
   sheet: 'Excel sheet',
+  array: 'NumPy array',
+  categories: 'Category columns',
   time: 'Time column',
   timeZone: 'Time zone',
   dateOrder: 'Date order',
@@ -46,6 +49,9 @@ export function tableOptions(source: Source, notices: string[]): TableOptions {
   return {
     ...source.series,
     fileName: file.name,
+    file: accessBlob(file),
+    isHeldWhole: true,
+    isLenient: options.missing === 'mean' && options.badRows !== 'error',
     columns: columns.length > 0 ? columns : undefined,
     header: options.header ? options.header === 'yes' : undefined,
     delimiter: options.delimiter || undefined,
@@ -54,6 +60,7 @@ export function tableOptions(source: Source, notices: string[]): TableOptions {
     rows: countIn(source, 'rows'),
     encoding: options.encoding.trim() || undefined,
     sheet: options.sheet.trim() || undefined,
+    array: options.array.trim() || undefined,
     // Gaps come through as NaN, as only those in the chosen features should cost a row.
     missing: options.missing === 'error' ? 'error' : 'mean',
     badRows: options.badRows === 'error' ? 'error' : 'skip',

@@ -2,6 +2,8 @@ import { availableParallelism, totalmem } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import { startNodeThread } from '../linalg/node-threads.js';
 import { threadHost } from '../linalg/threads.js';
+import { memoryHost } from '../linalg/wasm.js';
+import { addressSpaceAdvice, cpuQuota } from './node-limits.js';
 import { ownGpu, platform, requestOwnAdapter } from './platform.js';
 import { waitForDawn } from './webgpu/dawn-waiting.js';
 import { requestDawnAdapter } from './webgpu/dawn.js';
@@ -15,7 +17,8 @@ export function useNodePlatform(): void {
   // Dawn aborts the whole process if a worker is terminated while it waits for the GPU.
   platform.autoMayUseGpu = isMainThread || isDeno;
   // Deno's workers keep the process alive, whatever they are told.
-  threadHost.cores = isDeno ? 1 : availableParallelism();
+  threadHost.cores = isDeno ? 1 : Math.min(availableParallelism(), cpuQuota());
+  if (!isDeno) memoryHost.advise = addressSpaceAdvice;
   if (!isDeno) threadHost.start = startNodeThread;
   // Deno would ask the user's permission for this.
   if (!isDeno) platform.memoryBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);

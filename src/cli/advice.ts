@@ -1,4 +1,9 @@
-import { columnVariances, swampingWarning, trendWarning } from '../table/columns/advice.js';
+import {
+  classWarning,
+  columnVariances,
+  swampingWarning,
+  trendWarning,
+} from '../table/columns/advice.js';
 import { sum } from '../core/vector.js';
 import type { Flags } from './flags.js';
 import { nameFlag } from './settings.js';
@@ -15,6 +20,20 @@ function narrowKernelWarning(rows: readonly Float64Array[], flags: Flags): strin
   return 'In these units the rows lie too far apart for the default kernel. Use --standardize, or --gamma median.';
 }
 
+/** A label that the user has listed among the features is meant. */
+export function adviseOnLabels(
+  names: string[],
+  rows: readonly Float64Array[],
+  { columns = [] }: Flags,
+): void {
+  const warning = classWarning(
+    names.map((name) => (columns.includes(name) ? '' : name)),
+    rows,
+    nameFlag,
+  );
+  if (warning && names.length > 1) warn(warning);
+}
+
 /** Warns of columns that will spoil the result. Units matter only to a model of the raw rows. */
 export function adviseOn(
   names: string[],
@@ -23,6 +42,7 @@ export function adviseOn(
   judgesUnits: boolean,
 ): void {
   if (rows.length < 2 || flags.kernel === 'precomputed') return;
+  adviseOnLabels(names, rows, flags);
   const trend = trendWarning(names, rows, nameFlag);
   if (trend) warn(trend);
   if (!judgesUnits || flags.standardize) return;

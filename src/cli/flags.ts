@@ -38,6 +38,7 @@ export interface Flags extends TableOptions {
   readonly plot?: string;
   readonly color?: string;
   readonly save?: string;
+  readonly loadings?: string;
 }
 
 export function number(text: string): number {
@@ -168,10 +169,12 @@ export const learnerFlags = (): Option[] => [
 export const inputFlags = (): Option[] => [
   flag('--columns <list>', 'features, by name, position or range such as 2-5', list),
   flag('--keep <list>', 'columns to pass through, such as labels', list),
+  flag('--categories <list>', 'columns each of whose values becomes a 0/1 feature', list),
   flag('--rows <count>', 'stop after so many rows', wholeFrom(1)),
   flag('--missing <action>', 'for a missing value (default: error)', ['error', 'skip', 'mean']),
   flag('--bad-rows <action>', 'for a row that cannot be read (default: error)', ['error', 'skip']),
   flag('--sheet <name>', 'of a workbook, by name or position (default: first with numbers)'),
+  flag('--array <name>', 'of an .npz file (default: its one matrix)'),
   flag('--delimiter <character>', 'or tab, or space (default: detected)', delimiter),
   flag('--decimal <mark>', 'decimal mark (default: detected)', ['.', ',']),
   flag('--header', 'the first line of the table holds names (default: detected)'),

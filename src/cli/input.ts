@@ -1,10 +1,11 @@
-import { createReadStream, fstatSync, openSync } from 'node:fs';
+import { createReadStream, fstatSync, openSync, readSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { InputError } from '../index.js';
 import { Lookahead } from '../table/source/lookahead.js';
 import { listNames } from '../table/names.js';
 import type { TableOptions } from '../table/options.js';
+import type { RandomAccess } from '../table/source/bytes.js';
 import type { TableRow } from '../table/rows.js';
 import { openTable, type Table } from '../table/table.js';
 import { inspect, onPath } from './files.js';
@@ -28,7 +29,17 @@ export interface Input extends Table {
   showDone(rows: number): void;
 }
 
-function openSource(path: string): { source: Readable; size?: number } {
+function accessFile(descriptor: number, size: number): RandomAccess {
+  async function read(start: number, end: number): Promise<Uint8Array> {
+    const bytes = new Uint8Array(start >= 0 ? Math.max(0, Math.min(end, size) - start) : 0);
+    return bytes.length > 0
+      ? bytes.subarray(0, readSync(descriptor, bytes, 0, bytes.length, start))
+      : bytes;
+  }
+  return { size, read };
+}
+
+function openSource(path: string): { source: Readable; size?: number; file?: RandomAccess } {
   const descriptor =
     path === '-' ? 0 : onPath('read', path, () => (inspect(path), openSync(path, 'r')));
   const stats = fstatSync(descriptor);
@@ -36,7 +47,8 @@ function openSource(path: string): { source: Readable; size?: number } {
   if (path === '-') return { source: process.stdin, size };
   // A file stream waiting on a named pipe cannot be cancelled, and would outlast Ctrl-C.
   if (stats.isFIFO()) return { source: new Socket({ fd: descriptor, writable: false }) };
-  return { source: createReadStream('', { fd: descriptor }), size };
+  const file = size ? accessFile(descriptor, size) : undefined;
+  return { source: createReadStream('', { fd: descriptor, autoClose: !file }), size, file };
 }
 
 async function* regroup(
@@ -75,7 +87,7 @@ export async function openInput(
   options: TableOptions,
   purpose: Purpose,
 ): Promise<Input> {
-  const { source, size } = openSource(path);
+  const { source, size, file } = openSource(path);
   sources.push(source);
   const isLive = size === undefined;
   const read = { bytes: 0, lines: 0 };
@@ -89,6 +101,8 @@ export async function openInput(
   const table = await openTable(chunks(), {
     ...options,
     fileName: path,
+    file,
+    isHeldWhole: purpose === 'whole',
     isLive: isLive && purpose === 'rows',
     defersSummary: purpose === 'rows',
     nameSetting: nameFlag,
@@ -99,7 +113,8 @@ export async function openInput(
 
   const showDone = (rows: number): void => {
     // Reading runs ahead of the answers, so the rows in all are estimated from the lines so far.
-    const estimate = table.rowCount ?? (size ? (read.lines * size) / read.bytes : Infinity);
+    const estimate =
+      table.rowCount ?? (size && read.lines ? (read.lines * size) / read.bytes : Infinity);
     const total = Math.min(estimate, options.rows ?? Infinity);
     showShare('rows', total < Infinity ? rows / total : undefined, rows);
   };

@@ -3,7 +3,9 @@ import { readFileSync } from 'node:fs';
 import { FormatError, type load, Monitor, OptionError } from '../index.js';
 import { restoreModel } from '../load.js';
 import { openSaved } from '../models/saving/open.js';
+import type { Coding } from '../table/options.js';
 import { FeatureScaler, type ScalerState } from '../table/scaler.js';
+import type { Table } from '../table/table.js';
 import { onPath, writeAtomically } from './files.js';
 import type { Flags } from './flags.js';
 import { DetectorGroups } from './incidents/groups.js';
@@ -29,9 +31,15 @@ export async function saveModel(
   path: string,
   model: Pick<AnyModel, 'save'>,
   scaler: FeatureScaler,
+  { coding }: Table,
   bookmark?: Bookmark,
 ): Promise<void> {
-  const metadata: Metadata = { kpcaTable: scaler.state, kpcaRun: bookmark };
+  // A model that has learned units keeps them over an input whose numbers are bare.
+  const units = [...new Map([...(scaler.state.coding?.units ?? []), ...coding.units])];
+  const metadata: Metadata = {
+    kpcaTable: { ...scaler.state, coding: { ...coding, units } },
+    kpcaRun: bookmark,
+  };
   // Through JSON, which drops the fields that are undefined.
   const plain: unknown = JSON.parse(JSON.stringify(metadata));
   writeAtomically(path, await model.save({ metadata: plain }));
@@ -47,6 +55,17 @@ export function wrongModel(model: AnyModel, path: string, problem?: string): Opt
   return new OptionError(`${path} ${problem ?? what}. Use kpca ${command}.`);
 }
 
+function isCoding({ categories, units }: Coding): boolean {
+  const isText = (item: unknown): boolean => typeof item === 'string';
+  const arePairs = (list: unknown, isSecond: (item: unknown) => boolean): boolean =>
+    Array.isArray(list) &&
+    list.every((pair) => Array.isArray(pair) && isText(pair[0]) && isSecond(pair[1]));
+  return (
+    arePairs(units, isText) &&
+    arePairs(categories, (values) => Array.isArray(values) && values.every(isText))
+  );
+}
+
 function isSound(state: ScalerState, size?: number): boolean {
   const { columns, means, counts, offsets, scales, idle = [] } = state;
   const isList = (list: unknown, type: string): boolean =>
@@ -54,6 +73,7 @@ function isSound(state: ScalerState, size?: number): boolean {
   const numbers = offsets || scales ? [means, counts, offsets, scales] : [means, counts];
   return (
     isList(columns, 'string') &&
+    (!state.coding || isCoding(state.coding)) &&
     numbers.every((list) => isList(list, 'number')) &&
     Array.isArray(idle) &&
     idle.every((entry) => scales?.[entry?.column] !== undefined)

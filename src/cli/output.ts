@@ -18,9 +18,13 @@ export function outputPath({ output }: Flags): string | undefined {
   return output === '-' ? undefined : output;
 }
 
+export function formatOfPath(path: string): OutputFormat {
+  const ending = extname(path).slice(1).toLowerCase().replace('ndjson', 'jsonl');
+  return OUTPUT_FORMATS.find((name) => name === ending) ?? 'csv';
+}
+
 export function outputFormat({ output = '', format }: Flags): OutputFormat {
-  const ending = extname(output).slice(1).toLowerCase().replace('ndjson', 'jsonl');
-  return format ?? OUTPUT_FORMATS.find((name) => name === ending) ?? 'csv';
+  return format ?? formatOfPath(output);
 }
 
 /** The result rows, to a file or, without one, to standard output. */

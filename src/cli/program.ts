@@ -27,12 +27,13 @@ import {
 } from './flags.js';
 
 const FILE_HELP =
-  'CSV or other delimited text, JSON, JSON Lines, LIBSVM, .npy or .xlsx, gzipped or not; - is standard input';
+  'CSV, JSON, Parquet, .xlsx, .npy, .npz, LIBSVM, or from Prometheus or InfluxDB; - is standard input';
 
 const EXAMPLES = {
   fit: [
     'kpca fit data.csv --keep label --standardize --plot embedding.svg',
     'kpca fit data.csv --gamma median -r 5 --save model.kpca -o scores.csv',
+    'kpca fit survey.parquet --categories region,plan --standardize --loadings loadings.csv',
   ],
   stream: [
     'tail -f log.csv | kpca stream - --standardize --budget 256 --save model.kpca',
@@ -89,7 +90,11 @@ export function createProgram(): Command {
       ...backendFlags(),
     ],
     Input: inputFlags(),
-    Output: [...outputFlags(), saveFlag()],
+    Output: [
+      ...outputFlags(),
+      flag('--loadings <file>', 'write how each feature goes with each component'),
+      saveFlag(),
+    ],
   })
     .description("fit a whole table; print each row's coordinates and error")
     .argument('<file>', FILE_HELP)

@@ -1,6 +1,9 @@
 // What `fit` and `apply` share: a fitted model's results for some rows.
 import { kernelType } from '../core/kernel.js';
-import type { KernelPCA, PCA, Progress } from '../index.js';
+import { SparseMatrix } from '../core/sparse.js';
+import type { KernelPCA, PCA, Progress, RowsLike } from '../index.js';
+import type { TableRow } from '../table/rows.js';
+import type { FeatureScaler } from '../table/scaler.js';
 import { componentNames } from '../table/write.js';
 
 export type Fitted = KernelPCA | PCA;
@@ -14,9 +17,24 @@ export function resultNames(model: Fitted): string[] {
   return [...componentNames(model.components), ...(hasErrors(model) ? ['error'] : [])];
 }
 
+/** Rows as the library takes them, dense or sparse. `scaler` is for rows that are as they were read. */
+export function modelRows(
+  rows: readonly TableRow[],
+  columns: number,
+  scaler?: FeatureScaler,
+): RowsLike {
+  const values = rows.map((row) => scaler?.apply(row.values, row.indices) ?? row.values);
+  if (!rows[0].indices) return values;
+  const { data, indices, indptr } = SparseMatrix.of(rows.length, columns, (i) => ({
+    indices: rows[i].indices!,
+    values: values[i],
+  }));
+  return { shape: [rows.length, columns], data, indices, indptr };
+}
+
 export async function score(
   model: Fitted,
-  rows: readonly Float64Array[],
+  rows: RowsLike,
   onProgress?: (progress: Progress) => void,
 ): Promise<number[][]> {
   const coordinates = await model.transform(rows, { onProgress });
@@ -29,12 +47,15 @@ export async function score(
 /** The same, up to the row that the model refuses, which is found by halving. */
 export async function* scoreInTurn(
   model: Fitted,
-  rows: readonly Float64Array[],
+  rows: readonly TableRow[],
+  scaler?: FeatureScaler,
 ): AsyncGenerator<number[]> {
-  const results = await score(model, rows).catch((error: unknown) => {
-    if (rows.length === 1) throw error;
-  });
+  const results = await score(model, modelRows(rows, model.columns, scaler)).catch(
+    (error: unknown) => {
+      if (rows.length === 1) throw error;
+    },
+  );
   if (results) return yield* results;
-  yield* scoreInTurn(model, rows.slice(0, rows.length >> 1));
-  yield* scoreInTurn(model, rows.slice(rows.length >> 1));
+  yield* scoreInTurn(model, rows.slice(0, rows.length >> 1), scaler);
+  yield* scoreInTurn(model, rows.slice(rows.length >> 1), scaler);
 }

@@ -3,6 +3,14 @@ import { describe, InputError, LimitError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { allocate } from './recycling.js';
 import { type EntryMatrix, hasShape, isList, type Layout, readShape } from './shaped.js';
+import {
+  type AnyRows,
+  denseRow,
+  hasSparseFields,
+  readSparse,
+  type SparseMatrix,
+  toDense,
+} from './sparse.js';
 import { largestMagnitude } from './vector.js';
 
 /** One observation: an array or typed array of finite numbers. */
@@ -15,10 +23,15 @@ export type Rows =
 /**
  * Every form in which rows are accepted: `Rows`, any iterable of rows, a matrix of ml-matrix, or a
  * two-dimensional tensor as `{ data, dims }` or `{ data, shape }`, with its strides if it has them.
+ * Sparse rows are SciPy's compressed rows, `{ shape: [rows, columns], data, indices, indptr }`.
  */
 export type RowsLike =
   | Rows
   | Iterable<Row>
+  | {
+      readonly [Field in 'shape' | 'data' | 'indices' | 'indptr']:
+        ArrayLike<number> | ArrayLike<bigint>;
+    }
   | { readonly rows: number; readonly columns: number; get(row: number, column: number): number }
   | (({ readonly dims: ArrayLike<number> } | { readonly shape: ArrayLike<number> }) & {
       // Tensor libraries declare `data` as any of their element types, so it is checked when read.
@@ -183,7 +196,11 @@ function readIterable(source: Iterable<unknown>, holes: Holes): Matrix {
   return new Matrix(count, held.columns, held.data.slice(0, count * held.columns));
 }
 
-/** Rows to take one at a time. Whatever has a shape is read whole; an iterable is left unread. */
+function* denseRows(matrix: SparseMatrix): Generator<Row> {
+  for (let i = 0; i < matrix.rows; i++) yield denseRow(matrix.row(i), matrix.columns);
+}
+
+/** Rows to take one at a time. Whatever is dense and has a shape is read whole; an iterable is left unread. */
 export function readRowSource(
   source: unknown,
   holes: Holes = 'refused',
@@ -191,6 +208,7 @@ export function readRowSource(
   if (typeof source !== 'object' || source === null) {
     throw new InputError(`The data is ${describe(source)}. ${FORMS}`);
   }
+  if (hasSparseFields(source)) return { iterable: denseRows(readSparse(source, holes)) };
   if (hasShape(source)) {
     const shaped = readShape(source);
     return { matrix: 'get' in shaped ? readEntries(shaped, holes) : readLayout(shaped, holes) };
@@ -204,16 +222,26 @@ export function readRowSource(
   throw new InputError(`The data is an object that has no shape and is not iterable. ${FORMS}`);
 }
 
-/** A checked copy of a data set, in any of the forms of `RowsLike`. */
-export function readRows(source: unknown, columns?: number, holes: Holes = 'refused'): Matrix {
+function readDense(source: unknown, holes: Holes): Matrix {
   const found = readRowSource(source, holes);
-  if ('iterable' in found && !(Symbol.iterator in found.iterable)) {
-    throw new InputError(
-      "The data is an async iterable, and this call needs all rows at once. Collect them in an array, or stream them through a learner's run().",
-    );
-  }
-  const matrix =
-    'matrix' in found ? found.matrix : readIterable(found.iterable as Iterable<Row>, holes);
+  if ('matrix' in found) return found.matrix;
+  if (Symbol.iterator in found.iterable) return readIterable(found.iterable, holes);
+  throw new InputError(
+    "The data is an async iterable, and this call needs all rows at once. Collect them in an array, or stream them through a learner's run().",
+  );
+}
+
+/** A checked, dense copy of a data set, in any of the forms of `RowsLike`. */
+export function readRows(source: unknown, columns?: number, holes: Holes = 'refused'): Matrix {
+  const advice =
+    "Use KernelPCA, whose 'linear' kernel gives PCA, or a learner's run(), which takes a few at a time.";
+  return toDense(readAnyRows(source, columns, holes), 'This call', advice);
+}
+
+/** The same, but sparse rows stay sparse. */
+export function readAnyRows(source: unknown, columns?: number, holes: Holes = 'refused'): AnyRows {
+  const isSparse = typeof source === 'object' && source !== null && hasSparseFields(source);
+  const matrix = isSparse ? readSparse(source, holes) : readDense(source, holes);
   if (columns !== undefined && matrix.columns !== columns) {
     throw new InputError(
       `The rows have ${matrix.columns} values where ${columns} are expected. Pass rows with ${columns} columns.`,

@@ -6,9 +6,11 @@ import {
   invalidOption,
   knownFields,
 } from './checks.js';
-import { describe, NumericalError } from './errors.js';
-import { type Matrix, pickRows } from './matrix.js';
+import { describe, NumericalError, OptionError } from './errors.js';
+import { measurer, rowDistance } from './measures.js';
 import { sampleIndices } from './random.js';
+import { type AnyRows, pickAny } from './sparse.js';
+import { range } from './vector.js';
 
 /** A symmetric, positive semi-definite function of two rows. It must not change or keep them. */
 export type KernelFunction = (a: Float64Array, b: Float64Array) => number;
@@ -82,8 +84,17 @@ const MEDIAN_SAMPLE_ROWS = 500;
 export function readKernel(option: unknown = 'rbf'): Kernel {
   if (typeof option === 'function') return option as KernelFunction;
   const given = typeof option === 'string' ? { type: option } : option;
-  if (typeof given !== 'object' || given === null || !('type' in given)) {
+  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
     throw invalidOption('kernel', option, "an object such as { type: 'rbf' }, or a function");
+  }
+  if (!('type' in given)) {
+    const named = Object.values(given).find(
+      (value) => typeof value === 'string' && value in PARAMETERS,
+    ) as string | undefined;
+    const fields = Object.keys(given).slice(0, 5).map(describe).join(', ');
+    throw new OptionError(
+      `kernel has no 'type'${fields && `, only ${fields}`}. Name the kernel there, as in { type: '${named ?? 'rbf'}' }.`,
+    );
   }
   const type = checkChoice('kernel type', given.type, Object.keys(PARAMETERS) as KernelType[]);
   const fields = knownFields(given, ['type', ...PARAMETERS[type]], `The ${type} kernel`);
@@ -115,15 +126,6 @@ export function wantsMedian(kernel: Kernel): boolean {
   return 'gamma' in kernel && kernel.gamma === 'median';
 }
 
-export function rowDistance(a: Float64Array, b: Float64Array, absolute: boolean): number {
-  let total = 0;
-  for (let i = 0; i < a.length; i++) {
-    const difference = a[i] - b[i];
-    total += absolute ? Math.abs(difference) : difference * difference;
-  }
-  return total;
-}
-
 /** k(x, to) − k(x, from) for rbf or laplacian, with no cancellation when `to` is near `from`. */
 export function kernelChange(
   { type, gamma }: { readonly type: string; readonly gamma: number },
@@ -144,11 +146,11 @@ export function kernelChange(
 }
 
 /** Duplicates are left out, so that data with many of them still gets a finite gamma. */
-function medianGamma(rows: Matrix, absolute: boolean): number | undefined {
-  const sample = pickRows(rows, sampleIndices(rows.rows, MEDIAN_SAMPLE_ROWS, 0));
-  const views = Array.from({ length: sample.rows }, (_, i) => sample.row(i));
+function medianGamma(rows: AnyRows, absolute: boolean): number | undefined {
+  const sample = pickAny(rows, sampleIndices(rows.rows, MEDIAN_SAMPLE_ROWS, 0));
+  const between = measurer(sample, absolute ? 'absolute' : 'squared');
   const distances = Float64Array.from(
-    views.flatMap((a, i) => views.slice(0, i).map((b) => rowDistance(a, b, absolute))),
+    range(sample.rows).flatMap((i) => range(i).map((j) => between(i, j))),
   )
     .filter((distance) => distance > 0)
     .sort();
@@ -162,7 +164,7 @@ function medianGamma(rows: Matrix, absolute: boolean): number | undefined {
 }
 
 /** Fills in the defaults, which depend on the rows. */
-export function settleKernel(kernel: Kernel, rows: Matrix): SettledKernel {
+export function settleKernel(kernel: Kernel, rows: AnyRows): SettledKernel {
   if (typeof kernel === 'function') return kernel;
   const given: { gamma?: Gamma; degree?: number; coef0?: number; type: KernelType } = kernel;
   const { type, degree = 3, coef0 = 1 } = given;

@@ -2,7 +2,7 @@
 import { describeBytes, LimitError } from '../core/errors.js';
 import { Matrix } from '../core/matrix.js';
 import { allocateCopy } from '../core/recycling.js';
-import { instantiateKernels, type Kernels, type WasmInstance } from './wasm.js';
+import { instantiateKernels, type Kernels, memoryHost, type WasmInstance } from './wasm.js';
 
 const PAGE_BYTES = 65536;
 const ALIGNMENT = 64;
@@ -57,10 +57,12 @@ function growTo(end: number, wanted: number): void {
   try {
     memory.grow(Math.max(0, Math.ceil((end - memory.buffer.byteLength) / PAGE_BYTES)) + 16);
   } catch (cause) {
-    throw new LimitError(
-      `There is no memory for ${describeBytes(wanted)} more: the CPU backend has ${describeBytes(HEAP_LIMIT)} at most, for all models together. Dispose of learners you are done with, or set a smaller budget.`,
-      { cause },
-    );
+    const advice =
+      memoryHost.advise() ??
+      `the CPU backend has ${describeBytes(HEAP_LIMIT)} at most, for all models together. Dispose of learners you are done with, or set a smaller budget.`;
+    throw new LimitError(`There is no memory for ${describeBytes(wanted)} more: ${advice}`, {
+      cause,
+    });
   }
   doubles = new Float64Array(memory.buffer);
 }

@@ -47,6 +47,12 @@ export const MOST_THREADS = 255;
 const SHARED_WORK = 2e5;
 const STARTING_WORK = 1e8;
 
+/** A thread is taken for dead when its part has lasted so long, and so much more for each multiply-add. */
+const PATIENCE_MS = { least: 10_000, perWork: 2e-5 };
+const SPINS_PER_LOOK = 2 ** 16;
+/** A longer step of the clock means that the whole process was stopped, which is no fault of a thread. */
+const LONGEST_STEP_MS = 50;
+
 interface Pool {
   readonly control: Int32Array;
   readonly job: Float64Array;
@@ -142,6 +148,7 @@ export function runParts(
       job[FIRST_PART] = first;
       const count = Math.min(MOST_PARTS, parts - first);
       takeShare(control, count, threads, (part) => run(first + part, OWN_WORKSPACE, ...parameters));
+      awaitOthers(control, PATIENCE_MS.least + (PATIENCE_MS.perWork * work) / parts);
     }
   } finally {
     workspaces.dispose();
@@ -149,7 +156,7 @@ export function runParts(
 }
 
 /**
- * Announces a job, claims parts as the other threads do, and returns when all are finished. Each thread
+ * Announces a job, and claims parts as the other threads do until none is left. Each thread
  * starts on a run of its own, whose data its cache may still hold, and then helps from the others' ends.
  */
 function takeShare(
@@ -178,8 +185,22 @@ function takeShare(
     done++;
   }
   Atomics.sub(control, UNFINISHED, done);
-  // A page's main thread may not sleep, and what is left is one short part at most.
-  while (Atomics.load(control, UNFINISHED) > 0);
+}
+
+/** A page's main thread may not sleep, and what is left is one short part at most. */
+function awaitOthers(control: Int32Array, patienceMs: number): void {
+  for (let spins = 1, waited = 0, last = 0; Atomics.load(control, UNFINISHED) > 0; spins++) {
+    if (spins % SPINS_PER_LOOK > 0) continue;
+    const now = performance.now();
+    waited += Math.min(LONGEST_STEP_MS, now - last);
+    last = now;
+    if (waited < patienceMs) continue;
+    // Its part may be half done, and many parts add to what is there, so it cannot be done again.
+    stopThreads();
+    throw new BackendError(
+      'A CPU thread died within a job. Try again, or use a backend with threads: 1.',
+    );
+  }
   if (Atomics.exchange(control, HAS_FAILED, 0) === 0) return;
   throw new BackendError('A CPU thread failed. Use a backend with threads: 1, and report this.');
 }

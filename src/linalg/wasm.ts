@@ -24,6 +24,7 @@ type WholeRoutine =
   | 'diagonalize'
   | 'dot'
   | 'formBasis'
+  | 'finish'
   | 'finishFactor'
   | 'orthonormalize'
   | 'reflect'
@@ -53,6 +54,9 @@ export interface WasmInstance {
   readonly isShared: boolean;
 }
 
+/** Under Node, src/backend/node-platform.ts sets this to say what limits the memory, if it knows. */
+export const memoryHost = { advise: (): string | undefined => undefined };
+
 const LIMITS = { initial: 1, maximum: 65536 };
 const SHARED_FLAG = 0b10;
 const modules = new Map<boolean, WebAssembly.Module>();
@@ -79,6 +83,9 @@ export function instantiateKernels(): WasmInstance {
   try {
     return instantiate(false);
   } catch (cause) {
+    const advice = cause instanceof RangeError ? memoryHost.advise() : undefined;
+    if (advice)
+      throw new BackendError(`There is no room for the memory to compute in: ${advice}`, { cause });
     throw new BackendError(
       `WebAssembly with SIMD did not start (${messageOf(cause)}). Use a current runtime and, under a content security policy, allow 'wasm-unsafe-eval'.`,
       { cause },

@@ -1,5 +1,5 @@
 // Finds the few rows of a warm-up that were not normal after all.
-import { rowDistance } from '../core/kernel.js';
+import { rowDistance } from '../core/measures.js';
 import { copyOf, type Matrix, transpose } from '../core/matrix.js';
 import { range } from '../core/vector.js';
 import { nearestRow } from '../watching/rows.js';

@@ -1,10 +1,20 @@
 // What the reader of each format gives: cells, before any column has a role.
 import { InputError } from '../core/errors.js';
-import { MAX_COLUMNS, type SettingNamer, type TableOptions } from './options.js';
+import {
+  MAX_COLUMNS,
+  MAX_SPARSE_COLUMNS,
+  type SettingNamer,
+  type TableOptions,
+} from './options.js';
+import type { SparseRow } from '../core/sparse.js';
 import type { Skips } from './skips.js';
+import { chain } from './source/lookahead.js';
 
 /** Rows on which the columns are judged. */
 export const SAMPLE_ROWS = 1000;
+/** A column that shows no number in fewer rows than this may just have a typo or a gap. */
+export const SURE_ROWS = 3;
+const CELLS_PER_SAMPLE = 2 ** 22;
 const CELLS_PER_BATCH = 2 ** 17;
 
 /** The options of one reading, and its tally of what was left out. */
@@ -16,6 +26,16 @@ export interface Reading extends TableOptions {
 /** What a row's number counts. */
 export type Place = 'Line' | 'Row';
 
+export type Role =
+  | 'feature'
+  | 'text'
+  | 'codes'
+  | 'empty'
+  | 'an index or label'
+  | 'a counter'
+  | 'a time'
+  | 'formulas with no saved values';
+
 /** The cells of one row, and the line where it starts. */
 export interface TextRecord {
   readonly line: number;
@@ -26,6 +46,8 @@ export interface TextRecord {
 export interface SourceRecord {
   readonly line: number;
   readonly cells: ArrayLike<string | number>;
+  /** In a sparse table, the columns after those of `cells`, counted from the first of them. */
+  readonly entries?: SparseRow;
   /** In JSON, the fields that the first rows lack. */
   readonly lateFields?: ReadonlyMap<string, unknown>;
 }
@@ -41,8 +63,10 @@ export interface Records {
   readonly sample: TextRecord[];
   readonly batches: AsyncIterable<RecordBatch> | Iterable<RecordBatch>;
   readonly place: Place;
-  /** Columns that the format itself marks as an index or a class. */
-  readonly labelColumns?: readonly number[];
+  /** The roles that the format itself gives to some columns. */
+  readonly roles?: ReadonlyMap<number, Role>;
+  /** The columns from `first` on are numbers in `entries`, of which this share is not 0. */
+  readonly sparse?: { readonly first: number; readonly density: number };
   readonly rowCount?: number;
   /** Of a sheet only: the first cells that it holds as text, which alone have a decimal mark. */
   readonly textCells?: string[];
@@ -54,11 +78,29 @@ export function lineError(line: number, problem: string, place: Place = 'Line'):
   return new InputError(`${place} ${line}${/^[,:]/.test(problem) ? '' : ' '}${problem}`);
 }
 
-export function requireColumnCount(line: number, count: number, place?: Place): void {
-  if (count <= MAX_COLUMNS) return;
-  const limit = MAX_COLUMNS.toLocaleString('en');
-  const problem = `has more than the limit of ${limit} columns. Put one observation on a line.`;
-  throw lineError(line, problem, place);
+export function requireColumnCount(
+  line: number,
+  count: number,
+  place?: Place,
+  isSparse = false,
+): void {
+  const limit = isSparse ? MAX_SPARSE_COLUMNS : MAX_COLUMNS;
+  if (count <= limit) return;
+  const advice = isSparse ? 'Hash the features into fewer.' : 'Put one observation on a line.';
+  throw lineError(
+    line,
+    `has more than the limit of ${limit.toLocaleString('en')} columns. ${advice}`,
+    place,
+  );
+}
+
+export function labelRoles(columns: readonly number[]): Map<number, Role> {
+  return new Map(columns.map((column) => [column, 'an index or label']));
+}
+
+export function cellAt({ cells, entries }: SourceRecord, column: number): string | number {
+  if (!entries || column < cells.length) return cells[column];
+  return entries.values[entries.indices.indexOf(column - cells.length)] ?? 0;
 }
 
 export function isSound<T>(record: T | InputError): record is T {
@@ -70,6 +112,26 @@ export function sampleOf(records: RecordBatch): TextRecord[] {
     .slice(0, SAMPLE_ROWS)
     .filter(isSound)
     .map(({ line, cells }) => ({ line, cells: Array.from(cells, String) }));
+}
+
+/** So many rows make a sample, which is fewer for a very wide table. */
+export function rowsPerSample(width: number): number {
+  return Math.min(SAMPLE_ROWS, Math.ceil(CELLS_PER_SAMPLE / width));
+}
+
+/** Takes a sample of `count` rows from the first batches, and gives those again. */
+export async function withSample(
+  source: Generator<RecordBatch> | AsyncGenerator<RecordBatch>,
+  count: number,
+): Promise<Pick<Records, 'sample' | 'batches'>> {
+  const first: RecordBatch[] = [];
+  for (let rows = 0; rows < count;) {
+    const next = await source.next();
+    if (next.done) break;
+    first.push(next.value);
+    rows += next.value.length;
+  }
+  return { sample: sampleOf(first.flat()), batches: chain(first, source) };
 }
 
 export function rowsPerBatch(width: number): number {

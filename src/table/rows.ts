@@ -1,12 +1,20 @@
-// Cells to numbers.
+// Records to rows: their features, times and kept cells, and what makes one bad.
 import { describe, InputError } from '../core/errors.js';
+import { denseRow } from '../core/sparse.js';
 import { range } from '../core/vector.js';
-import type { ColumnPlan, Feature } from './columns/plan.js';
+import type { ColumnPlan } from './columns/plan.js';
+import { FeatureReader } from './feature-reader.js';
 import { listNames } from './names.js';
-import { isMissing, looksNumeric, NumberReader } from './values/numbers.js';
-import { isSound, lineError, type Reading, type Records, type SourceRecord } from './records.js';
+import { isMissing, looksNumeric } from './values/numbers.js';
+import {
+  cellAt,
+  isSound,
+  lineError,
+  type Reading,
+  type Records,
+  type SourceRecord,
+} from './records.js';
 import { TimeReader } from './values/times.js';
-import { splitVector } from './values/vectors.js';
 
 const TOTAL_LABEL = /^((grand |sub)?totals?|sum):?$/i;
 
@@ -14,6 +22,8 @@ export interface TableRow {
   /** From 1: the line of the text where the row starts, or its row in a sheet or array. */
   readonly line: number;
   readonly values: Float64Array;
+  /** In a sparse table, the feature that each of `values` belongs to. The others are 0. */
+  readonly indices?: Int32Array;
   readonly kept: string[];
   /** In Unix milliseconds, if times are read. A missing one is NaN. */
   readonly time?: number;
@@ -21,8 +31,7 @@ export interface TableRow {
 }
 
 class RowReader {
-  private readonly numbers: NumberReader;
-  private readonly entries: NumberReader;
+  private readonly features: FeatureReader;
   private readonly times?: TimeReader;
   private readonly sums: Float64Array;
   private readonly otherColumns: number[];
@@ -33,16 +42,8 @@ class RowReader {
     private readonly plan: ColumnPlan,
     private readonly reading: Reading,
   ) {
-    const { sample, delimiter, textCells } = records;
-    const { nameSetting, decimal } = reading;
-    const cells =
-      textCells ??
-      sample.flatMap((record) =>
-        plan.features.flatMap(({ column, vector }) => (vector ? [] : record.cells[column])),
-      );
-    const mark = decimal ?? (delimiter || textCells ? undefined : '.');
-    this.numbers = new NumberReader(cells, nameSetting, delimiter, mark);
-    this.entries = new NumberReader([], nameSetting, undefined, '.');
+    const { sample, sparse } = records;
+    this.features = new FeatureReader(records, plan, reading);
     if (plan.times.length > 0) {
       const written = sample
         .map((record) => this.timeCell(record))
@@ -52,15 +53,21 @@ class RowReader {
       reading.onNotice?.(`Times are read from ${columns}, as ${this.times.style}.`);
     }
     this.sums = new Float64Array(plan.features.length);
-    const used = new Set(plan.features.map(({ column }) => column));
-    this.otherColumns = range(plan.names.length).filter((column) => !used.has(column));
+    const used = new Set(
+      sparse
+        ? []
+        : plan.features.flatMap(({ column, category }) => (category === undefined ? column : [])),
+    );
+    this.otherColumns = range(sparse ? 0 : plan.names.length).filter((column) => !used.has(column));
   }
 
   /** Gives the fault of a bad row, and throws only what no later row could mend. */
   read(record: SourceRecord): TableRow | InputError {
-    const { line, cells } = record;
-    const values = this.lateFieldError(record) ?? this.readValues(record);
-    if (!isSound(values)) return values;
+    const { line } = record;
+    const features = this.lateFieldError(record) ?? this.features.read(record);
+    if (!isSound(features)) return features;
+    if ('problem' in features) return this.cellError(line, features.column, features.problem);
+    const { values, indices } = features;
     if (this.isTotal(record, values)) {
       const problem = `is the total of the rows above it. Remove it, or stop before it with ${this.reading.nameSetting('rows')}.`;
       return lineError(line, problem, this.records.place);
@@ -69,52 +76,18 @@ class RowReader {
     const time = this.times?.read(this.timeCell(record));
     if (typeof time === 'string') return this.cellError(line, this.plan.times[0], time);
     for (let i = 0; i < values.length; i++) this.sums[i] += values[i] || 0;
-    const cellsOf = (columns: number[]): string[] => columns.map((column) => String(cells[column]));
+    const cellsOf = (columns: number[]): string[] =>
+      columns.map((column) => String(cellAt(record, column)));
     const { kept, groups } = this.plan;
     const group = groups.length > 0 ? cellsOf(groups).join(' · ') : undefined;
-    return { line, values, kept: cellsOf(kept), time, group };
+    return { line, values, indices, kept: cellsOf(kept), time, group };
   }
 
-  private timeCell({ cells }: SourceRecord): string {
+  private timeCell(record: SourceRecord): string {
     return this.plan.times
-      .map((column) => cells[column])
+      .map((column) => cellAt(record, column))
       .join(' ')
       .trim();
-  }
-
-  private readValues({ line, cells }: SourceRecord): Float64Array | InputError {
-    const { features } = this.plan;
-    const { missing = 'error', nameSetting } = this.reading;
-    const values = new Float64Array(features.length);
-    let split: { column: number; entries?: string[] } | undefined;
-    for (let i = 0; i < features.length; i++) {
-      const { column, vector } = features[i];
-      const cell = cells[column];
-      if (vector && split?.column !== column) split = { column, entries: splitVector(`${cell}`) };
-      const value = vector
-        ? this.readEntry(`${cell}`, split?.entries, vector)
-        : this.numbers.read(cell);
-      if (typeof value === 'string') return this.cellError(line, column, value);
-      if (Number.isNaN(value) && missing === 'error') {
-        const problem = `the value is missing. Fill it in, or use ${nameSetting('missing', 'skip')} or ${nameSetting('missing', 'mean')}.`;
-        return this.cellError(line, column, problem);
-      }
-      values[i] = value;
-    }
-    return values;
-  }
-
-  private readEntry(
-    cell: string,
-    entries: string[] | undefined,
-    { entry, length }: NonNullable<Feature['vector']>,
-  ): number | string {
-    if (entries?.length !== length) {
-      if (isMissing(cell)) return NaN;
-      return `${describe(cell)} is not a vector of ${length} numbers. Correct it, or pass the column through with ${this.reading.nameSetting('keep')}.`;
-    }
-    if (entries[entry] !== '...') return this.entries.read(entries[entry]);
-    return 'the vector was abridged with "..." when it was written. Write it as a list, in full.';
   }
 
   /** A late field matters if it lengthens a vector in use, or would have been taken as a feature. */
@@ -165,6 +138,13 @@ class RowReader {
   }
 }
 
+export function asDense(row: TableRow, columns: number): TableRow {
+  const { indices, values } = row;
+  return indices
+    ? { ...row, values: denseRow({ indices, values }, columns), indices: undefined }
+    : row;
+}
+
 function noRowsError({ skips, nameSetting }: Reading): InputError {
   if (skips.cause === 'bad') return new InputError('Every row was skipped as bad. Check the file.');
   return new InputError(
@@ -178,6 +158,7 @@ export async function* readRows(
   records: Records,
   plan: ColumnPlan,
   reading: Reading,
+  staysSparse: boolean,
 ): AsyncGenerator<TableRow[]> {
   const { skips, missing, rows: limit } = reading;
   const reader = new RowReader(records, plan, reading);
@@ -190,7 +171,11 @@ export async function* readRows(
         if (!isSound(row)) skips.badRow(row);
         else if (missing === 'skip' && row.values.some(Number.isNaN)) {
           skips.missingValue(row.line, records.place);
-        } else if (given + rows.push(row) === limit) break;
+        } else if (
+          given + rows.push(staysSparse ? row : asDense(row, plan.features.length)) ===
+          limit
+        )
+          break;
       }
     } catch (error) {
       if (rows.length > 0) yield rows;

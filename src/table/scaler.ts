@@ -1,4 +1,6 @@
 import { describe, InputError } from '../core/errors.js';
+import type { Coding } from './options.js';
+import type { TableRow } from './rows.js';
 
 /** From the row where an idle column first moves, so many rows give its mean and scale. */
 const WAKING_ROWS = 100;
@@ -24,6 +26,8 @@ export interface ScalerState {
   readonly scales?: number[];
   /** The columns whose scale is still to be found. */
   idle?: IdleColumn[];
+  /** Absent in a model from before there were categories and units. */
+  readonly coding?: Coding;
 }
 
 const isRounding = (distance: number, mean: number): boolean =>
@@ -53,13 +57,7 @@ export class FeatureScaler {
   static fit(columns: string[], rows: readonly Float64Array[], standardize = false): FeatureScaler {
     const scaler = FeatureScaler.blank(columns);
     for (const row of rows) scaler.count(row);
-    const { means, counts } = scaler.state;
-    const empty = counts.indexOf(0);
-    if (empty >= 0) {
-      throw new InputError(
-        `Column ${describe(columns[empty])} has no value in ${rows.length} rows, so it has no mean. Leave it out of the features.`,
-      );
-    }
+    const { means } = scaler.requireMeans(rows.length).state;
     if (!standardize) return scaler;
     const present = (j: number): number[] =>
       rows.map((row) => row[j]).filter((value) => !Number.isNaN(value));
@@ -74,11 +72,24 @@ export class FeatureScaler {
     });
   }
 
-  apply(row: Float64Array): Float64Array {
+  /** For sparse rows, which are never standardised. */
+  static fitSparse(columns: string[], rows: readonly TableRow[]): FeatureScaler {
+    const scaler = FeatureScaler.blank(columns);
+    const { means, counts } = scaler.state;
+    counts.fill(rows.length);
+    for (const { values, indices } of rows) {
+      indices!.forEach((j, k) => (Number.isNaN(values[k]) ? counts[j]-- : (means[j] += values[k])));
+    }
+    counts.forEach((count, j) => (means[j] /= count));
+    return scaler.requireMeans(rows.length);
+  }
+
+  /** `indices` are those of a sparse row, whose scaler does not standardise. */
+  apply(row: Float64Array, indices?: Int32Array): Float64Array {
     const { means, offsets, scales } = this.state;
     const scaled = new Float64Array(row.length);
     for (let j = 0; j < row.length; j++) {
-      const filled = Number.isNaN(row[j]) ? means[j] : row[j];
+      const filled = Number.isNaN(row[j]) ? means[indices?.[j] ?? j] : row[j];
       scaled[j] = offsets && scales ? (filled - offsets[j]) / scales[j] : filled;
     }
     return scaled;
@@ -94,6 +105,14 @@ export class FeatureScaler {
     const scaled = this.apply(row);
     this.count(row);
     return scaled;
+  }
+
+  private requireMeans(rows: number): this {
+    const empty = this.state.counts.indexOf(0);
+    if (empty < 0) return this;
+    throw new InputError(
+      `Column ${describe(this.state.columns[empty])} has no value in ${rows} rows, so it has no mean. Leave it out of the features.`,
+    );
   }
 
   private count(row: Float64Array): void {

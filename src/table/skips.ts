@@ -5,7 +5,12 @@ import type { Place } from './records.js';
 /** So many of each kind are named. The rest are only counted. */
 const NAMED = 5;
 
-type Aside = 'a comment' | 'a repeated header' | 'a repeated title';
+type Aside =
+  | 'a comment'
+  | 'a repeated header'
+  | 'a repeated title'
+  | 'a row of units'
+  | 'far outside the table';
 
 const counted = (count: number, noun: string): string =>
   `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
@@ -41,8 +46,8 @@ export class Skips {
     if (++this.gaps <= NAMED) this.gapPlaces.push(`${place.toLowerCase()} ${line}`);
   }
 
-  /** A line that is no row. */
-  passOver(line: number, kind: Aside, place: Place = 'Line'): void {
+  /** A line or cell that is no part of any row. */
+  passOver(line: number | string, kind: Aside, place: Place | 'Cell' = 'Line'): void {
     if (++this.asides > NAMED) return;
     this.options.onNotice?.(`${place} ${line} is ${kind}, and is passed over.`);
   }
@@ -53,7 +58,8 @@ export class Skips {
     this.isSummarized = true;
     const { badRows, asides, gaps, gapPlaces } = this;
     const { onNotice } = this.options;
-    if (asides > NAMED) onNotice?.(`Passed over ${asides} comments and repeated headers in all.`);
+    if (asides > NAMED)
+      onNotice?.(`Passed over ${asides} comments, repeated headers and the like in all.`);
     if (gaps > 0) {
       const places = gapPlaces.join(', ') + (gaps > NAMED ? ` and ${gaps - NAMED} more` : '');
       onNotice?.(`Skipped ${counted(gaps, 'row')} with a missing value: ${places}.`);

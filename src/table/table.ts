@@ -1,19 +1,23 @@
 // Bytes to rows of numbers. The command line and the demo both read through this.
-import { InputError, OptionError } from '../core/errors.js';
-import { ByteReader, type ByteSource } from './source/bytes.js';
-import { planColumns } from './columns/plan.js';
-import { namePlainly, type TableOptions } from './options.js';
+import { describeBytes, InputError } from '../core/errors.js';
+import { fewValued, planColumns } from './columns/plan.js';
+import { likelyGroupColumn } from './columns/series.js';
+import { readRecords } from './formats/index.js';
+import {
+  type Coding,
+  MAX_COLUMNS,
+  MAX_HELD_BYTES,
+  namePlainly,
+  type TableOptions,
+} from './options.js';
 import type { Place, Reading, Records } from './records.js';
 import { readRows, type TableRow } from './rows.js';
-import { likelyGroupColumn } from './columns/series.js';
 import { Skips } from './skips.js';
-import { readText } from './source/text.js';
+import type { ByteSource } from './source/bytes.js';
+import { Source } from './source/source.js';
 
-const SIGNATURES = {
-  gzip: [0x1f, 0x8b],
-  npy: [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59],
-  zip: [0x50, 0x4b, 3, 4],
-};
+/** With more of its entries filled than this, or fewer columns, a table is quicker to fit as dense. */
+const SPARSE = { density: 0.1, columns: 256 };
 
 /** An open table. Read either `rows` or `batches`, once. An error comes after the rows above it. */
 export interface Table {
@@ -22,6 +26,11 @@ export interface Table {
   readonly keptNames: string[];
   /** The columns that are neither features nor kept. */
   readonly leftOutNames: string[];
+  /** The kept columns that would pass as categories. */
+  readonly fewValuedNames: string[];
+  readonly coding: Coding;
+  /** Whether the rows come with `indices`. */
+  readonly isSparse: boolean;
   /** The column of times, if they are read. */
   readonly timeName?: string;
   /** A kept column that seems to tell several series apart, if times were asked for and groups were not. */
@@ -36,24 +45,16 @@ export interface Table {
   readonly skips: Skips;
 }
 
-/** The readers of binary formats are loaded only when a file needs them. */
-async function readRecords(source: ByteSource, reading: Reading): Promise<Records> {
-  let bytes = new ByteReader(source);
-  if (await bytes.startsWith(SIGNATURES.gzip)) {
-    bytes = new ByteReader((await import('./source/gzip.js')).gunzip(bytes));
-  }
-  if (await bytes.startsWith(SIGNATURES.zip)) {
-    if (!/\.npz$/i.test(reading.fileName ?? '')) {
-      return (await import('./formats/xlsx.js')).readXlsx(bytes, reading);
-    }
-    throw new InputError('An .npz file holds several arrays. Unzip it, and pass one .npy file.');
-  }
-  if (reading.sheet !== undefined) {
-    const setting = reading.nameSetting('sheet');
-    throw new OptionError(`The input is no workbook, so it has no sheets. Leave out ${setting}.`);
-  }
-  if (!(await bytes.startsWith(SIGNATURES.npy))) return readText(bytes, reading);
-  return (await import('./formats/npy.js')).readNpy(bytes, reading);
+function staysSparse({ sparse, rowCount = 0 }: Records, width: number, reading: Reading): boolean {
+  if (!sparse) return false;
+  const isTooLarge =
+    width > MAX_COLUMNS || (reading.isHeldWhole && 8 * rowCount * width > MAX_HELD_BYTES);
+  if (reading.takesSparse)
+    return isTooLarge || (sparse.density <= SPARSE.density && width >= SPARSE.columns);
+  if (!isTooLarge) return false;
+  throw new InputError(
+    `These sparse rows of ${width.toLocaleString('en')} columns are past the limit of ${width > MAX_COLUMNS ? `${MAX_COLUMNS.toLocaleString('en')} columns` : describeBytes(MAX_HELD_BYTES)} for dense ones. Only kpca fit and apply keep them sparse, with a kernel such as linear and no standardising.`,
+  );
 }
 
 async function* oneByOne(batches: AsyncIterable<TableRow[]>): AsyncGenerator<TableRow> {
@@ -61,7 +62,7 @@ async function* oneByOne(batches: AsyncIterable<TableRow[]>): AsyncGenerator<Tab
 }
 
 /**
- * Opens delimited text, JSON, JSON Lines, LIBSVM, .npy or .xlsx, any of which may be gzipped.
+ * Opens a table in any format of formats/, which may be gzipped or zipped.
  *
  * @example
  * const table = await openTable(file.stream(), { fileName: file.name, keep: ['label'] });
@@ -70,9 +71,12 @@ async function* oneByOne(batches: AsyncIterable<TableRow[]>): AsyncGenerator<Tab
 export async function openTable(source: ByteSource, options: TableOptions = {}): Promise<Table> {
   const skips = new Skips(options);
   const reading = { ...options, nameSetting: options.nameSetting ?? namePlainly, skips };
-  const records = await readRecords(source, reading);
-  const plan = planColumns(records, reading);
-  const batches = readRows(records, plan, reading);
+  const unplanned = await readRecords(await Source.open(source, reading), reading);
+  const { records, plan } = await planColumns(unplanned, reading);
+  const isSparse = staysSparse(records, plan.features.length, reading);
+  const batches = readRows(records, plan, reading, isSparse);
+  const byName = <T>(entries: ReadonlyMap<number, T>): [string, T][] =>
+    [...entries].map(([column, value]) => [plan.names[column], value]);
   const looksForGroup = reading.time !== undefined && plan.groups.length === 0;
   const group = looksForGroup
     ? likelyGroupColumn(records, plan.names, plan.kept, plan.times)
@@ -83,6 +87,9 @@ export async function openTable(source: ByteSource, options: TableOptions = {}):
     featureNames: plan.features.map(({ name }) => name),
     keptNames: plan.kept.map((column) => plan.names[column]),
     leftOutNames: plan.leftOut.map((column) => plan.names[column]),
+    fewValuedNames: fewValued(records, plan.kept).map((column) => plan.names[column]),
+    coding: { categories: byName(plan.categories), units: byName(plan.units) },
+    isSparse,
     place: records.place,
     rowCount: records.rowCount,
     rows: oneByOne(batches),

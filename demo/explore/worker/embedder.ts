@@ -1,15 +1,24 @@
 import { type BackendOption, type Kernel, KernelPCA } from 'online-kpca';
-import { type Matrix, pickRows } from '../../../src/core/matrix.js';
+import { type Matrix, pickRows, transpose } from '../../../src/core/matrix.js';
 import { sampleIndices } from '../../../src/core/random.js';
-import { range } from '../../../src/core/vector.js';
+import { descendingOrder, range } from '../../../src/core/vector.js';
+import { correlations } from '../../../src/table/loadings.js';
 import { embeddingCsv } from '../../reading/export.js';
 import { medianGamma } from '../../reading/gamma.js';
 import type { DataSet } from '../../reading/read.js';
-import { type Embedding, type FitSettings, hasGamma, type Reply } from '../protocol.js';
+import {
+  type Driver,
+  type Embedding,
+  type FitSettings,
+  hasGamma,
+  type Reply,
+} from '../protocol.js';
 import { highest, noveltyScores } from './ranking.js';
 
 const COMPONENTS = 8;
 const NOVEL_ROWS = 10;
+/** So many columns are named for an axis, from so many rows at most. */
+const DRIVERS = { columns: 3, rows: 5000 };
 /** A preview fits few enough rows to follow a slider, and places some more. */
 const PREVIEW = { fitted: 300, placed: 4000 };
 /** Up to this many rows the fit is exact. Past it, the library's `budget` is set. */
@@ -106,7 +115,29 @@ export class Embedder {
     });
     this.previous = components;
     const medianGamma = this.medians.get(settings.kernel);
-    this.reply({ type: 'embedding', components, shares, medianGamma, ...details });
+    this.reply({
+      type: 'embedding',
+      components,
+      shares,
+      drivers: this.driversOf(coordinates, placed),
+      medianGamma,
+      ...details,
+    });
+  }
+
+  private driversOf(coordinates: Matrix, placed: number[]): Driver[][] {
+    const { rows, sheet } = this.data;
+    const names = sheet.columns.filter(({ isFeature }) => isFeature).map(({ name }) => name);
+    const sample = sampleIndices(placed.length, DRIVERS.rows, 0);
+    const features = sample.map((i) => ({ values: rows.row(placed[i]) }));
+    const byComponent = transpose(
+      correlations(features, rows.columns, pickRows(coordinates, sample)),
+    );
+    return [...byComponent].map((values) =>
+      descendingOrder(values.map(Math.abs))
+        .slice(0, DRIVERS.columns)
+        .map((j) => ({ column: names[j], correlation: values[j] })),
+    );
   }
 
   /** A component's sign is arbitrary. Keeping the last picture's stops it from flipping. */

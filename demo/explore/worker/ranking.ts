@@ -1,5 +1,5 @@
 import type { Matrix } from 'online-kpca';
-import { rowDistance } from '../../../src/core/kernel.js';
+import { rowDistance } from '../../../src/core/measures.js';
 import type { Ranked } from '../protocol.js';
 
 /** The `count` highest values, highest first, by insertion into a short sorted list. */

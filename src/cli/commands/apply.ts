@@ -77,8 +77,14 @@ export async function apply(modelPath: string, path: string, flags: Flags): Prom
       'This model holds no column means. Use --missing skip, or save it with kpca.',
     );
   }
+  const { columns: modelColumns, coding: modelCoding, scales } = scaler?.state ?? {};
+  const takesSparse = !(saved instanceof Monitor) && !scales;
   const open = async (): Promise<Input> => {
-    const input = await openInput(path, { ...flags, modelColumns: scaler?.state.columns }, 'rows');
+    const input = await openInput(
+      path,
+      { ...flags, modelColumns, modelCoding, takesSparse },
+      'rows',
+    );
     requireColumnsFit(input, saved.columns);
     return input;
   };
@@ -90,6 +96,6 @@ export async function apply(modelPath: string, path: string, flags: Flags): Prom
   refuseFlags(flags, ['alarmsOnly'], 'is for a monitor, which kpca watch saves');
   const model = 'snapshot' in saved ? await saved.snapshot() : saved;
   const input = await open();
-  const scorer = { run: (rows: Float64Array[]) => scoreInTurn(model, rows) };
+  const scorer = { runAsRead: (rows: readonly TableRow[]) => scoreInTurn(model, rows, scaler) };
   return answerAll(scorer, reportScores(model, input, flags), input, flags, scaler);
 }

@@ -9,8 +9,10 @@ import {
   OptionError,
 } from '../../index.js';
 import { openRuntime } from '../../models/runtime.js';
+import { countSteps } from '../../table/columns/roles.js';
 import { listNames } from '../../table/names.js';
 import type { Table } from '../../table/table.js';
+import { adviseOnLabels } from '../advice.js';
 import { DetectorGroups } from '../incidents/groups.js';
 import { reportIncidents } from '../incidents/report.js';
 import { type AnyModel, wrongModel } from '../model-file.js';
@@ -98,8 +100,7 @@ function adviseOnCounters(
   { counters = [], by }: IncidentFlags,
 ): void {
   const counting = names.filter((name, j) => {
-    const steps = rows.slice(1).map((row, i) => row[j] - rows[i][j]);
-    const [rises, falls] = [1, -1].map((sign) => steps.filter((step) => sign * step > 0).length);
+    const { rises, falls } = countSteps(rows.map((row) => row[j]));
     return !by && !counters.includes(name) && rises >= COUNTER_RISES && falls <= rises / 100;
   });
   if (counting.length === 0) return;
@@ -111,7 +112,6 @@ function adviseOnCounters(
 export async function incidents(path: string, flags: IncidentFlags): Promise<void> {
   await runStream<DetectorGroups, IncidentVerdict>(path, flags, {
     modelFlags: MODEL_FLAGS,
-
     create: () => createGroups(flags),
     adopt: (model, modelPath) => adoptGroups(model, modelPath, flags),
     reading: ({ by, options: { timeZone } }) => ({
@@ -120,7 +120,10 @@ export async function incidents(path: string, flags: IncidentFlags): Promise<voi
       time: flags.time ?? true,
       missing: 'mean',
     }),
-    advise: (names, rows) => adviseOnCounters(names, rows, flags),
+    advise(names, rows) {
+      adviseOnLabels(names, rows, flags);
+      adviseOnCounters(names, rows, flags);
+    },
     report(groups, table, plotState) {
       fitToTable(groups, table, flags);
       return reportIncidents(groups, table, flags, plotState);

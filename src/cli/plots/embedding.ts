@@ -3,7 +3,7 @@ import type { TableRow } from '../../table/rows.js';
 import type { FeatureScaler } from '../../table/scaler.js';
 import type { Flags } from '../flags.js';
 import { Reservoir } from '../reservoir.js';
-import type { Fitted } from '../scoring.js';
+import { type Fitted, modelRows } from '../scoring.js';
 import { describeMethod } from '../settings.js';
 import { plural } from '../terminal.js';
 import type { Chart, Point } from './chart.js';
@@ -32,7 +32,7 @@ export class EmbeddingPlot {
   /** `scaler` is for rows that were added as they were read. */
   async chart(model: Fitted, scaler?: FeatureScaler): Promise<Chart> {
     const { items, seen } = this.sample;
-    const rows = items.map(({ values }) => scaler?.apply(values) ?? values);
+    const rows = modelRows(items, model.columns, scaler);
     const coordinates = (await model.transform(rows)).toArray();
     const isFlat = model.components === 1;
     const points = coordinates.map(([a, b], i): Point =>

@@ -42,7 +42,6 @@ export interface Report<Result> {
 export interface Job<Model extends Learning<Result>, Result> {
   /** The flags that a saved model fixes. */
   readonly modelFlags: readonly string[];
-
   /** How the input must be read, beyond what the flags say. */
   reading?(model: Model): TableOptions;
   /** Warns of what the first rows show. */

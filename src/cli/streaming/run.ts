@@ -1,7 +1,6 @@
 // The machinery of the commands that learn a stream: read what has come, answer it, write it, and save.
 import type { TableRow } from '../../table/rows.js';
 import { FeatureScaler } from '../../table/scaler.js';
-
 import { requireWritable, writeAtomically } from '../files.js';
 import { type Input, openInput, requireColumnsFit } from '../input.js';
 import { Interruption } from '../interruption.js';
@@ -143,7 +142,7 @@ class Run<Model extends Learning<Result>, Result> {
   private async save(): Promise<void> {
     if (!this.hasNewsToSave) return;
     const { flags, start, taken, warmup } = this;
-    await saveModel(flags.save!, start.model, warmup.scaler!, {
+    await saveModel(flags.save!, start.model, warmup.scaler!, this.input, {
       input: this.path,
       settings: settingsOf(flags, this.job.modelFlags),
       kept: this.input.keptNames,
@@ -171,7 +170,13 @@ export async function runStream<Model extends Learning<Result>, Result>(
   const start = await startRun(path, flags, job);
   const { model, scaler, earlier } = start;
   const modelColumns = earlier && !flags.resume ? undefined : scaler?.state.columns;
-  const reading = { ...flags, ...job.reading?.(model), modelColumns, earlier: earlier?.layout };
+  const reading = {
+    ...flags,
+    ...job.reading?.(model),
+    modelColumns,
+    modelCoding: scaler?.state.coding,
+    earlier: earlier?.layout,
+  };
   const input = await openInput(path, reading, 'rows');
   requireColumnsFit(input, model.columns);
   await new Run(path, flags, job, start, input).toEnd();

@@ -31,6 +31,7 @@ export function settingsOf(
     ...modelFlags,
     'columns',
     'keep',
+    'categories',
     'format',
     'alarmsOnly',
     'time',

@@ -1,15 +1,13 @@
 // Tells when a kernel does not suit the data, or the backend's precision does not suit the kernel.
 import { PrecisionError } from '../../backend/placement.js';
 import { NumericalError } from '../../core/errors.js';
-import {
-  describeKernel,
-  mayBeIndefinite,
-  rowDistance,
-  type SettledKernel,
-} from '../../core/kernel.js';
-import { type Matrix, pickRows } from '../../core/matrix.js';
+import { MEASURES } from '../../core/formula.js';
+import { describeKernel, mayBeIndefinite, type SettledKernel } from '../../core/kernel.js';
+import { Matrix } from '../../core/matrix.js';
+import { measurer } from '../../core/measures.js';
 import { sampleIndices } from '../../core/random.js';
-import { dot } from '../../core/vector.js';
+import { type AnyRows, pickAny } from '../../core/sparse.js';
+import { range } from '../../core/vector.js';
 import { nullLevel, type Sized } from '../../spectrum/operator.js';
 import type { GramSummary } from './summary.js';
 
@@ -53,18 +51,25 @@ export function requireResolved(
   );
 }
 
-export function allRowsEqual({ columns, data }: Matrix): boolean {
+export function allRowsEqual(rows: AnyRows): boolean {
+  if (!(rows instanceof Matrix)) {
+    const distance = measurer(rows, 'absolute');
+    return range(rows.rows).every((i) => distance(0, i) === 0);
+  }
+  const { columns, data } = rows;
   for (let i = columns; i < data.length; i++) if (data[i] !== data[i - columns]) return false;
   return true;
 }
 
 /** The mean of k(a, b)/√(k(a, a)·k(b, b)) over unequal rows, if gamma has a say in it. */
-function meanSimilarity(kernel: SettledKernel, rows: Matrix): number | undefined {
+function meanSimilarity(kernel: SettledKernel, rows: AnyRows): number | undefined {
   if (typeof kernel === 'function' || !('gamma' in kernel)) return undefined;
   if ('coef0' in kernel && kernel.type === 'polynomial' && kernel.coef0 === 0) return undefined;
-  const similarity = (a: Float64Array, b: Float64Array): number => {
+  const sample = pickAny(rows, sampleIndices(rows.rows, SAMPLE_ROWS, 0));
+  const [dot, squared, absolute] = MEASURES.map((measure) => measurer(sample, measure));
+  const similarity = (a: number, b: number): number => {
     if (!('coef0' in kernel)) {
-      return Math.exp(-kernel.gamma * rowDistance(a, b, kernel.type === 'laplacian'));
+      return Math.exp(-kernel.gamma * (kernel.type === 'laplacian' ? absolute : squared)(a, b));
     }
     const [ab, aa, bb] = [dot(a, b), dot(a, a), dot(b, b)]
       .map((product) => kernel.gamma * product + kernel.coef0)
@@ -73,12 +78,12 @@ function meanSimilarity(kernel: SettledKernel, rows: Matrix): number | undefined
     // Odd powers of either sign would average to 0, and look like the identity.
     return Math.abs(cosine) ** (kernel.type === 'sigmoid' ? 1 : kernel.degree);
   };
-  const sample = pickRows(rows, sampleIndices(rows.rows, SAMPLE_ROWS, 0));
+
   let [total, pairs] = [0, 0];
   for (let i = 1; i < sample.rows; i++) {
     for (let j = 0; j < i; j++) {
-      if (rowDistance(sample.row(i), sample.row(j), true) === 0) continue;
-      total += similarity(sample.row(i), sample.row(j));
+      if (absolute(i, j) === 0) continue;
+      total += similarity(i, j);
       pairs++;
     }
   }
@@ -86,7 +91,7 @@ function meanSimilarity(kernel: SettledKernel, rows: Matrix): number | undefined
 }
 
 /** A warning, if gamma makes the kernel matrix nearly the identity or nearly constant. */
-export function gammaWarning(kernel: SettledKernel, rows: Matrix): string | undefined {
+export function gammaWarning(kernel: SettledKernel, rows: AnyRows): string | undefined {
   const similarity = meanSimilarity(kernel, rows);
   if (similarity === undefined) return undefined;
   const isIdentity = similarity < 1e-3 && similarity * (rows.rows - 1) < 0.5;

@@ -22,7 +22,7 @@ const SIGMOID_SLACK = 1e-3;
 const MEDIAN_ROWS = 129;
 
 /** The 2-norm, without overflow or underflow in the squares. */
-function safeNorm(row: Float64Array): number {
+export function safeNorm(row: Float64Array): number {
   const squared = dot(row, row);
   if (squared > 1e-280 && squared < Infinity) return Math.sqrt(squared);
   const largest = largestMagnitude(row);
@@ -67,12 +67,19 @@ function columnMedians(rows: Matrix): Float64Array {
   return new Float64Array(rows.columns).map((_, j) => columns.row(j).sort()[columns.columns >> 1]);
 }
 
-/** Not the mean: one wild value would drag it away, and the shift would round the rest to nothing. */
-function originFor(kernel: RowKernel, center: boolean, rows: Matrix): Float64Array {
+/** Whether a shift of all rows leaves the model as it is. */
+export function mayShift(kernel: RowKernel, center: boolean): boolean {
   const type = kernelType(kernel);
-  if (type === 'rbf' || type === 'laplacian') return nearestCorner(rows);
-  const mayShift = center && (type === 'linear' || type === 'cosine');
-  return mayShift ? columnMedians(normalized(kernel, rows)) : new Float64Array(rows.columns);
+  return (
+    type === 'rbf' || type === 'laplacian' || (center && (type === 'linear' || type === 'cosine'))
+  );
+}
+
+/** Not the mean: one wild value would drag it away, and the shift would round the rest to nothing. */
+export function originFor(kernel: RowKernel, center: boolean, rows: Matrix): Float64Array {
+  if (!mayShift(kernel, center)) return new Float64Array(rows.columns);
+  const isDistance = ['rbf', 'laplacian'].includes(kernelType(kernel));
+  return isDistance ? nearestCorner(rows) : columnMedians(normalized(kernel, rows));
 }
 
 /** Rows to shift at a time, so that the copy stays in the cache. */

@@ -1,5 +1,5 @@
 import type { Engine } from '../../backend/engine.js';
-import type { RowKernel, SettledKernel } from '../../core/kernel.js';
+import type { FormulaKernel, RowKernel, SettledKernel } from '../../core/kernel.js';
 import {
   asRow,
   copyOf,
@@ -11,17 +11,20 @@ import {
 } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
 import { using } from '../../core/resident.js';
+import { type AnyRows, areEqual, toSparse } from '../../core/sparse.js';
 import type { Task } from '../../core/task.js';
-import { dot, rowsAreEqual, scale } from '../../core/vector.js';
+import { dot, scale } from '../../core/vector.js';
 import { dotRows } from '../../linalg/dense.js';
-import { Frame } from './frame.js';
+import { Frame, originFor } from './frame.js';
 import { createKernelRows, writeRows } from './kernel-rows.js';
+import { SparseKernel } from './sparse-kernel.js';
 
 /** Orthonormal axes in feature space, and their centre, as combinations of some rows. */
 export interface KernelAxes<K = SettledKernel> {
   readonly kernel: K;
   readonly center: boolean;
-  readonly rows: Matrix;
+  /** Sparse only for a built-in kernel. */
+  readonly rows: AnyRows;
   /** One row for each axis within the rank. */
   readonly coefficients: Matrix;
   /** Of the centre; all 0 without centring. */
@@ -32,6 +35,7 @@ export interface KernelAxes<K = SettledKernel> {
 
 /** With what projecting needs. These three refer to the kernel as a `Frame` at `origin` has it. */
 export interface KernelProjection<K = SettledKernel> extends KernelAxes<K> {
+  /** Empty for sparse rows, which tell their own. */
   readonly origin: Float64Array;
   /** The centre's product with each axis. */
   readonly offsets: Float64Array;
@@ -77,35 +81,54 @@ export function evaluateKernel(
 }
 
 /** The coordinates of the model's own rows, if those are the queries: K·u = λ·u needs no kernel. */
-export function ownCoordinates(model: KernelProjection, queries: Matrix): Matrix | undefined {
+export function ownCoordinates(model: KernelProjection, queries: AnyRows): Matrix | undefined {
   const { isExact, rows, coefficients, eigenvalues } = model;
-  if (!isExact || queries.rows !== rows.rows) return undefined;
-  if (!rowsAreEqual(queries.data, rows.data)) return undefined;
+  if (!isExact || !areEqual(queries, rows)) return undefined;
   const coordinates = copyOf(coefficients);
   eigenvalues.forEach((value, i) => scale(coordinates.row(i), value));
   return transpose(coordinates);
 }
 
+/** The queries' kernel with the model's rows times `weights`ᵀ, and their k(x, x). Dense rows need dense queries. */
+async function weighKernel(
+  engine: Engine,
+  { kernel, center, rows, origin }: KernelAxes<RowKernel> & { origin?: Float64Array },
+  queries: AnyRows,
+  weights: Matrix,
+  task: Task,
+): Promise<{ products: Matrix; selfValues: Float64Array }> {
+  if (!(rows instanceof Matrix)) {
+    return new SparseKernel(kernel as FormulaKernel, center, rows).evaluate(
+      engine,
+      toSparse(queries),
+      weights,
+      task,
+    );
+  }
+  const frame = Frame.around(kernel, center, rows, origin);
+  const selfValues = new Float64Array(queries.rows);
+  const job = { rows, queries: queries as Matrix, weights };
+  const products = await evaluateKernel(engine, frame, job, task, (at, tile) => {
+    for (let i = 0; i < tile.rows; i++)
+      selfValues[at + i] = frame.selfValue(tile.row(i)) * frame.unit;
+  });
+  return { products, selfValues };
+}
+
 export async function project(
   engine: Engine,
   model: KernelProjection<RowKernel>,
-  queries: Matrix,
+  queries: AnyRows,
   task: Task,
 ): Promise<Projected> {
-  const { kernel, center, rows, origin, coefficients, meanWeights, offsets, meanNorm } = model;
-  const frame = Frame.around(kernel, center, rows, origin);
+  const { coefficients, meanWeights, offsets, meanNorm } = model;
   const weights = stackRows(coefficients, asRow(meanWeights));
-  const squaredNorms = new Float64Array(queries.rows);
-  const products = await evaluateKernel(
+  const { products, selfValues: squaredNorms } = await weighKernel(
     engine,
-    frame,
-    { rows, queries, weights },
+    model,
+    queries,
+    weights,
     task,
-    (at, tile) => {
-      for (let i = 0; i < tile.rows; i++) {
-        squaredNorms[at + i] = frame.selfValue(tile.row(i)) * frame.unit;
-      }
-    },
   );
   const rank = coefficients.rows;
   const coordinates = new Matrix(queries.rows, rank);
@@ -134,11 +157,17 @@ export async function completeProjection(
   axes: KernelAxes<RowKernel>,
   task: Task,
 ): Promise<KernelProjection<RowKernel>> {
-  const { kernel, center, rows } = axes;
-  const frame = Frame.around(kernel, center, rows);
-  const job = { rows, queries: rows, weights: asRow(axes.meanWeights) };
-  const values = center ? await evaluateKernel(engine, frame, job, task) : job.weights;
-  return withCentre(axes, frame.origin, values.data);
+  const { kernel, center, rows, meanWeights } = axes;
+  const origin = rows instanceof Matrix ? originFor(kernel, center, rows) : new Float64Array();
+  if (!center) return withCentre(axes, origin, meanWeights);
+  const { products } = await weighKernel(
+    engine,
+    { ...axes, origin },
+    rows,
+    asRow(meanWeights),
+    task,
+  );
+  return withCentre(axes, origin, products.data);
 }
 
 export function withSigns<K>(model: KernelProjection<K>, signs: number[]): KernelProjection<K> {

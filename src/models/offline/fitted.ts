@@ -1,9 +1,10 @@
 import type { Backend } from '../../backend/types.js';
 import { Resource } from '../../core/disposable.js';
 import { DisposedError, NumericalError } from '../../core/errors.js';
-import { readRows, type RowsLike } from '../../core/input.js';
-import { type Matrix, resize } from '../../core/matrix.js';
+import { readAnyRows, readRows, type RowsLike } from '../../core/input.js';
+import { Matrix, resize } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
+import { type AnyRows, sliceAny, toDense } from '../../core/sparse.js';
 import { Task, type TaskOptions } from '../../core/task.js';
 import { padded } from '../../core/vector.js';
 import type { SaveOptions } from '../option-types.js';
@@ -21,6 +22,9 @@ export interface Outline {
   readonly totalVariance: number;
   readonly metadata?: unknown;
 }
+
+/** Entries of sparse rows that are made dense at a time, for a model that needs that. */
+const DENSE_ENTRIES = 2 ** 22;
 
 /** What `PCA` and `KernelPCA` share. A fitted model keeps nothing on the device between calls. */
 export abstract class FittedModel extends Resource {
@@ -70,12 +74,12 @@ export abstract class FittedModel extends Resource {
   /** Embeds rows: the result has each row's coordinates along the components, 0 past the rank. */
   async transform(rows: RowsLike, options?: TaskOptions): Promise<Matrix> {
     const task = this.begin(options, 'transform');
-    const copy = this.read(rows);
-    const coordinates = await this.coordinatesOf(copy, task);
-    recycle(copy.data);
+    const coordinates = await this.inParts(rows, task, (part, own) =>
+      this.coordinatesOf(part, own),
+    );
     const isWhole = coordinates.columns === this.components;
     return this.rescale(
-      isWhole ? coordinates : resize(coordinates, copy.rows, this.components),
+      isWhole ? coordinates : resize(coordinates, coordinates.rows, this.components),
       -1,
     );
   }
@@ -86,7 +90,9 @@ export abstract class FittedModel extends Resource {
    */
   async reconstructionError(rows: RowsLike, options?: TaskOptions): Promise<Float64Array> {
     const task = this.begin(options, 'reconstructionError');
-    return this.errorsOf(this.read(rows), task);
+    const errorsOf = async (part: AnyRows, own: Task): Promise<Matrix> =>
+      new Matrix(part.rows, 1, await this.errorsOf(part, own));
+    return (await this.inParts(rows, task, errorsOf)).data;
   }
 
   /**
@@ -136,17 +142,47 @@ export abstract class FittedModel extends Resource {
     return this.withScaling(restoreScaling(saved, this.columns));
   }
 
+  /** Whether the methods below take sparse rows. If not, they are never given any. @internal */
+  protected get takesSparse(): boolean {
+    return false;
+  }
+
   /** Within the rank. @internal */
-  protected abstract coordinatesOf(rows: Matrix, task: Task): Promise<Matrix>;
+  protected abstract coordinatesOf(rows: AnyRows, task: Task): Promise<Matrix>;
   /** @internal */
-  protected abstract errorsOf(rows: Matrix, task: Task): Promise<Float64Array>;
+  protected abstract errorsOf(rows: AnyRows, task: Task): Promise<Float64Array>;
   /** @internal */
   protected abstract rowsAt(coordinates: Matrix, task: Task): Promise<Matrix>;
   /** @internal */
   protected abstract describeState(): { kind: ModelKind; state: object };
 
-  private read(rows: RowsLike): Matrix {
-    return standardize(readRows(rows, this.columns), this.scaling);
+  /** Stacks what `compute` makes of the rows: of all at once, or of as many as are made dense at a time. */
+  private async inParts(
+    source: RowsLike,
+    task: Task,
+    compute: (rows: AnyRows, task: Task) => Promise<Matrix>,
+  ): Promise<Matrix> {
+    const rows = readAnyRows(source, this.columns);
+    if (this.takesSparse) return compute(rows, task);
+    const computeDense = async (dense: Matrix, own: Task): Promise<Matrix> => {
+      const result = await compute(standardize(dense, this.scaling), own);
+      recycle(dense.data);
+      return result;
+    };
+    if (rows instanceof Matrix) return computeDense(rows, task);
+    const step = Math.ceil(DENSE_ENTRIES / rows.columns);
+    let whole: Matrix | undefined;
+    for (let start = 0; start < rows.rows; start += step) {
+      const dense = toDense(
+        sliceAny(rows, start, start + step),
+        'This model',
+        'Fit it to sparse rows.',
+      );
+      const { columns, data } = await computeDense(dense, task.silent());
+      (whole ??= new Matrix(rows.rows, columns)).data.set(data, start * columns);
+      task.report({ stage: 'transform', done: start + dense.rows, total: rows.rows });
+    }
+    return whole!;
   }
 
   /** Whitens coordinates in place with the power −1, and undoes that with 1. */

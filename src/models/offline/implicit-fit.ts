@@ -1,11 +1,12 @@
 // Exact kernel PCA without storing K: a few passes over it, each with a wide block of vectors. As in
 // Falkon (Rudi, Carratino and Rosasco, 2017), a Nyström solution on a sample makes the passes few.
-import type { Engine } from '../../backend/engine.js';
+import type { Engine, MatrixProducts } from '../../backend/engine.js';
 import { LimitError, NumericalError } from '../../core/errors.js';
-import type { RowKernel } from '../../core/kernel.js';
-import { asRow, Matrix, pickRows, sliceRows } from '../../core/matrix.js';
+import type { FormulaKernel, RowKernel } from '../../core/kernel.js';
+import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
 import { randomMatrix, sampleIndices } from '../../core/random.js';
 import { using } from '../../core/resident.js';
+import { type AnyRows, pickAny } from '../../core/sparse.js';
 import { scale } from '../../core/vector.js';
 import { KrylovBasis } from '../../linalg/krylov-basis.js';
 import { type LanczosPairs, solveByLanczos } from '../../spectrum/lanczos.js';
@@ -14,6 +15,7 @@ import { COLD_TOLERANCE } from '../../spectrum/top.js';
 import { Frame } from '../kernel/frame.js';
 import { writeRows } from '../kernel/kernel-rows.js';
 import { type KernelProjection, project } from '../kernel/projection.js';
+import { SparseKernel } from '../kernel/sparse-kernel.js';
 import { summarize } from '../kernel/summary.js';
 import type { Runtime } from '../runtime.js';
 import { fitRows, type KernelFit, solveAxes } from './kernel-fit.js';
@@ -59,13 +61,13 @@ function describeSeconds(seconds: number): string {
 /** The sample's components on all rows, orthonormal. The time that they take foretells the rest. */
 async function startingBlock(
   engine: Engine,
-  rows: Matrix,
+  rows: AnyRows,
   fit: KernelFit<RowKernel>,
   runtime: Runtime,
 ): Promise<Matrix> {
   const task = runtime.task.silent();
   const width = blockWidth(fit.components);
-  const sample = pickRows(
+  const sample = pickAny(
     rows,
     sampleIndices(rows.rows, Math.min(SAMPLE_ROWS, Math.ceil(rows.rows / 8)), 0),
   );
@@ -96,9 +98,35 @@ async function startingBlock(
   });
 }
 
+/** Lends `use` the rows' kernel matrix, with its diagonal and its frame. */
+async function withKernelMatrix<T>(
+  engine: Engine,
+  rows: AnyRows,
+  { kernel, center }: KernelFit<RowKernel>,
+  { task }: Runtime,
+  use: (matrix: MatrixProducts, diagonal: Float64Array, frame: Frame) => Promise<T>,
+): Promise<T> {
+  if (!(rows instanceof Matrix)) {
+    const sparse = new SparseKernel(kernel as FormulaKernel, center, rows).requireComputable(
+      engine,
+    );
+    return use(sparse.asProducts(), sparse.diagonal, sparse.frame);
+  }
+  const frame = Frame.around(kernel, center, rows);
+  const diagonal = new Float64Array(rows.rows);
+  return using(engine.createPoints(frame.formula, rows.rows, rows.columns), async (points) => {
+    await writeRows(engine, frame, points, rows, task, (slot, row) => {
+      diagonal[slot] = frame.selfValue(row);
+    });
+    return using(engine.createImplicitMatrix(points, rows.rows), (matrix) =>
+      use(matrix, diagonal, frame),
+    );
+  });
+}
+
 export async function fitImplicitly(
   engine: Engine,
-  rows: Matrix,
+  rows: AnyRows,
   fit: KernelFit<RowKernel>,
   runtime: Runtime,
 ): Promise<KernelProjection<RowKernel>> {
@@ -120,41 +148,34 @@ export async function fitImplicitly(
   const blocks = Math.min(HELD_BLOCKS.most, Math.floor((engine.memoryLimit - fixedBytes) / bytes));
   const start = await startingBlock(engine, rows, fit, runtime);
 
-  const frame = Frame.around(fit.kernel, fit.center, rows);
-  const diagonal = new Float64Array(size);
-  return using(engine.createPoints(frame.formula, size, rows.columns), async (points) => {
-    await writeRows(engine, frame, points, rows, runtime.task, (slot, row) => {
-      diagonal[slot] = frame.selfValue(row);
-    });
-    return using(engine.createImplicitMatrix(points, size), async (matrix) => {
-      // With centring, the block starts with the constant vector, whose product gives the row sums.
-      const images = await matrix.multiply(start, runtime.task);
-      const skipped = Number(fit.center);
-      const rowSums = fit.center ? scale(images.row(0).slice(), 1 / start.data[0]) : undefined;
-      const summary = summarize(engine, matrix, diagonal, rowSums);
-      const solve = async (count: number): Promise<LanczosPairs> => {
-        const goal = {
-          count,
-          tolerance: COLD_TOLERANCE,
-          capacity: blocks * width,
-          firstTest: 0,
-          testPeriod: 0,
-          mostProducts: MOST_PASSES * width,
-        };
-        const first = { seeds: sliceRows(start, skipped), images: sliceRows(images, skipped) };
-        const pairs = await solveByLanczos(summary, first, goal, runtime.task);
-        if (pairs) return pairs;
-        throw new NumericalError(
-          `The components did not converge in ${MOST_PASSES} passes, as the top eigenvalues nearly tie. Try gamma 'median', or set a budget.`,
-        );
+  return withKernelMatrix(engine, rows, fit, runtime, async (matrix, diagonal, frame) => {
+    // With centring, the block starts with the constant vector, whose product gives the row sums.
+    const images = await matrix.multiply(start, runtime.task);
+    const skipped = Number(fit.center);
+    const rowSums = fit.center ? scale(images.row(0).slice(), 1 / start.data[0]) : undefined;
+    const summary = summarize(engine, matrix, diagonal, rowSums);
+    const solve = async (count: number): Promise<LanczosPairs> => {
+      const goal = {
+        count,
+        tolerance: COLD_TOLERANCE,
+        capacity: blocks * width,
+        firstTest: 0,
+        testPeriod: 0,
+        mostProducts: MOST_PASSES * width,
       };
-      return solveAxes(
-        summary,
-        solve,
-        { unit: frame.unit, origin: frame.origin, rows },
-        fit,
-        runtime,
+      const first = { seeds: sliceRows(start, skipped), images: sliceRows(images, skipped) };
+      const pairs = await solveByLanczos(summary, first, goal, runtime.task);
+      if (pairs) return pairs;
+      throw new NumericalError(
+        `The components did not converge in ${MOST_PASSES} passes, as the top eigenvalues nearly tie. Try gamma 'median', or set a budget.`,
       );
-    });
+    };
+    return solveAxes(
+      summary,
+      solve,
+      { unit: frame.unit, origin: frame.origin, rows },
+      fit,
+      runtime,
+    );
   });
 }

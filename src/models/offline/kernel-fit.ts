@@ -1,8 +1,14 @@
 // Algorithm 2.
 import type { Engine } from '../../backend/engine.js';
-import { featureDimension, type RowKernel, type SettledKernel } from '../../core/kernel.js';
+import {
+  featureDimension,
+  type FormulaKernel,
+  type RowKernel,
+  type SettledKernel,
+} from '../../core/kernel.js';
 import { copyOf, diagonalOf, Matrix, sliceRows } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
+import type { AnyRows } from '../../core/sparse.js';
 import { scale, signOfLargest, subtractMean } from '../../core/vector.js';
 import type { Eigenpairs } from '../../linalg/eigensolver.js';
 import { uploadScaled } from '../../spectrum/dense.js';
@@ -13,6 +19,7 @@ import { allRowsEqual, requireDefinite, requireResolved } from '../kernel/diagno
 import { Frame } from '../kernel/frame.js';
 import { GramMatrix } from '../kernel/gram-matrix.js';
 import { type KernelProjection, withCentre } from '../kernel/projection.js';
+import { SparseKernel } from '../kernel/sparse-kernel.js';
 import { type GramSummary, summarize, sumRows } from '../kernel/summary.js';
 import { requireSquarable } from '../linear.js';
 import type { ModelSettings } from '../options.js';
@@ -42,7 +49,7 @@ function requireRoom(engine: Engine, size: number, { solver }: ModelSettings): v
 export async function solveAxes<K extends SettledKernel>(
   summary: GramSummary<Sized>,
   solve: (count: number) => Promise<Eigenpairs & Lowest>,
-  { unit, origin, rows }: { unit: number; origin: Float64Array; rows: Matrix },
+  { unit, origin, rows }: { unit: number; origin: Float64Array; rows: AnyRows },
   { kernel, components, center, isIntermediate, indefinite }: KernelFit<K>,
   runtime: Runtime,
 ): Promise<KernelProjection<K>> {
@@ -76,29 +83,41 @@ export async function solveAxes<K extends SettledKernel>(
   return { ...withCentre(axes, origin, meanValues), isExact: true };
 }
 
-function storedSolver(
+/** The axes of a kernel matrix that the engine holds. */
+function solveStored<K extends SettledKernel>(
   summary: GramSummary,
-  { solver }: ModelSettings,
-  { task }: Runtime,
-): (count: number) => Promise<Eigenpairs & Lowest> {
-  return (count) => topEigenpairs(summary, count, solver, task);
+  frame: { unit: number; origin: Float64Array },
+  rows: AnyRows,
+  fit: KernelFit<K>,
+  runtime: Runtime,
+): Promise<KernelProjection<K>> {
+  const solve = (count: number): Promise<Eigenpairs & Lowest> =>
+    topEigenpairs(summary, count, fit.solver, runtime.task);
+  return solveAxes(summary, solve, { unit: frame.unit, origin: frame.origin, rows }, fit, runtime);
 }
 
 export async function fitRows(
   engine: Engine,
-  rows: Matrix,
+  rows: AnyRows,
   fit: KernelFit<RowKernel>,
   runtime: Runtime,
 ): Promise<KernelProjection<RowKernel>> {
   requireRoom(engine, rows.rows, fit);
-  const frame = Frame.around(fit.kernel, fit.center, rows);
-  const { unit, origin } = frame;
-  return using(await GramMatrix.build(engine, frame, rows, runtime.task), (gram) => {
-    const summary = gram.summarize();
-    return solveAxes(
-      summary,
-      storedSolver(summary, fit, runtime),
-      { unit, origin, rows },
+  if (rows instanceof Matrix) {
+    const frame = Frame.around(fit.kernel, fit.center, rows);
+    const gram = await GramMatrix.build(engine, frame, rows, runtime.task);
+    return using(gram, () => solveStored(gram.summarize(), frame, rows, fit, runtime));
+  }
+  const kernel = new SparseKernel(fit.kernel as FormulaKernel, fit.center, rows).requireComputable(
+    engine,
+  );
+  return using(engine.createMatrix(rows.rows), async (matrix) => {
+    await kernel.fill(engine, matrix, runtime.task);
+    const rowSums = fit.center ? await sumRows(matrix) : undefined;
+    return solveStored(
+      summarize(engine, matrix, kernel.diagonal, rowSums),
+      kernel.frame,
+      rows,
       fit,
       runtime,
     );
@@ -120,13 +139,7 @@ export function fitPrecomputed(
     const rowSums = fit.center ? await sumRows(matrix) : undefined;
     const summary = summarize(engine, matrix, scale(diagonalOf(values), 1 / unit), rowSums);
     const origin = new Float64Array(size);
-    const projection = await solveAxes(
-      summary,
-      storedSolver(summary, fit, runtime),
-      { unit, origin, rows: values },
-      fit,
-      runtime,
-    );
+    const projection = await solveStored(summary, { unit, origin }, values, fit, runtime);
     return { ...projection, rows: new Matrix(0, size) };
   });
 }

@@ -8,9 +8,10 @@ import {
   type RowKernel,
   settleKernel,
 } from '../../core/kernel.js';
-import { asRow, type Matrix, shiftRows } from '../../core/matrix.js';
+import { asRow, Matrix, shiftRows } from '../../core/matrix.js';
+import { type AnyRows, toDense } from '../../core/sparse.js';
 import type { Task } from '../../core/task.js';
-import { dot } from '../../core/vector.js';
+import { dot, padded } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
 import { productJob } from '../cost.js';
 import {
@@ -77,7 +78,7 @@ export class KernelPCA extends FittedModel {
   /** @internal */
   static restore(saved: SavedRecord, runtime: Runtime, given?: KernelFunction): KernelPCA {
     const { components, center } = saved.options(readModelSettings);
-    const [rows, eigenvalues] = [saved.matrix('rows'), saved.vector('eigenvalues')];
+    const [rows, eigenvalues] = [saved.anyRows('rows'), saved.vector('eigenvalues')];
     const kernel = settleKernel(loadKernel(saved.record('kernel'), rows, given), rows);
     const size = isRowKernel(kernel) ? rows.rows : rows.columns;
     const state = {
@@ -87,7 +88,7 @@ export class KernelPCA extends FittedModel {
       eigenvalues,
       coefficients: saved.matrix('coefficients', eigenvalues.length, size),
       meanWeights: saved.vector('meanWeights', size),
-      origin: saved.vector('origin', rows.columns),
+      origin: saved.vector('origin', rows instanceof Matrix ? rows.columns : 0),
       offsets: saved.vector('offsets', eigenvalues.length),
       isExact: saved.fields.isExact === true,
       meanNorm: saved.number('meanNorm'),
@@ -97,7 +98,12 @@ export class KernelPCA extends FittedModel {
   }
 
   /** @internal */
-  protected async coordinatesOf(rows: Matrix, task: Task): Promise<Matrix> {
+  protected override get takesSparse(): boolean {
+    return !(this.state.rows instanceof Matrix);
+  }
+
+  /** @internal */
+  protected async coordinatesOf(rows: AnyRows, task: Task): Promise<Matrix> {
     const { kernel, origin, coefficients, offsets } = this.state;
     await task.checkpoint();
     const own = ownCoordinates(this.state, rows);
@@ -105,13 +111,13 @@ export class KernelPCA extends FittedModel {
     if (isRowKernel(kernel)) return (await this.projectWith(kernel, rows, task)).coordinates;
     const products = await this.runtime.placement.run(
       productJob(rows.data.length * coefficients.rows),
-      (engine) => projectRows(engine, rows, origin, coefficients, task),
+      (engine) => projectRows(engine, rows as Matrix, origin, coefficients, task),
     );
     return shiftRows(products, offsets);
   }
 
   /** @internal */
-  protected async errorsOf(rows: Matrix, task: Task): Promise<Float64Array> {
+  protected async errorsOf(rows: AnyRows, task: Task): Promise<Float64Array> {
     const kernel = this.rowKernel('reconstructionError needs k(x, x)');
     const { coordinates, squaredNorms } = await this.projectWith(kernel, rows, task);
     return squaredNorms.map((total, i) =>
@@ -122,7 +128,13 @@ export class KernelPCA extends FittedModel {
   /** @internal */
   protected async rowsAt(coordinates: Matrix, task: Task): Promise<Matrix> {
     const kernel = this.rowKernel('inverseTransform needs the rows');
-    const { rows, origin, coefficients, meanWeights } = this.state;
+    const { coefficients, meanWeights } = this.state;
+    const rows = toDense(
+      this.state.rows,
+      'inverseTransform',
+      'Fit fewer columns, or set a budget.',
+    );
+    const origin = padded(this.state.origin, rows.columns);
     await task.checkpoint();
     if (kernelType(kernel) === 'linear') {
       const shifted = shiftRows(rows, origin);
@@ -130,7 +142,11 @@ export class KernelPCA extends FittedModel {
       return rowsAlong(multiply(coefficients, shifted), mean, coordinates);
     }
     const silent = task.silent();
-    this.inverse ??= await learnInverse(this.state, await this.coordinatesOf(rows, silent), silent);
+    this.inverse ??= await learnInverse(
+      { ...this.state, rows },
+      await this.coordinatesOf(this.state.rows, silent),
+      silent,
+    );
     return this.inverse(coordinates, task);
   }
 
@@ -147,8 +163,8 @@ export class KernelPCA extends FittedModel {
     );
   }
 
-  private projectWith(kernel: RowKernel, rows: Matrix, task: Task): Promise<Projected> {
-    const work = rows.data.length * this.state.rows.rows;
+  private projectWith(kernel: RowKernel, rows: AnyRows, task: Task): Promise<Projected> {
+    const work = this.takesSparse ? 0 : rows.data.length * this.state.rows.rows;
     return this.runtime.placement.run(productJob(work), (engine) =>
       project(engine, { ...this.state, kernel }, rows, task),
     );

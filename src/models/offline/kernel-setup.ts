@@ -1,16 +1,18 @@
 // What `KernelPCA.fit` does around its algorithms: options, scaling, and the choice among them.
 import { checkChoice, knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
-import { readRows, requireSymmetric } from '../../core/input.js';
+import { readAnyRows, requireSymmetric } from '../../core/input.js';
 import {
   isRowKernel,
+  type Kernel,
   kernelType,
   mayBeIndefinite,
   readKernel,
   settleKernel,
 } from '../../core/kernel.js';
-import { copyOf, type Matrix, sliceRows } from '../../core/matrix.js';
+import { copyOf, Matrix, sliceRows } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
+import { type AnyRows, toDense } from '../../core/sparse.js';
 import { sum } from '../../core/vector.js';
 import { eigenWork, solvingJob } from '../cost.js';
 import { gammaWarning } from '../kernel/diagnostics.js';
@@ -50,6 +52,32 @@ function checkPrecomputed(values: Matrix, budget: number, isStandardized: boolea
   }
 }
 
+/** The rows as the kernel takes them. Only a built-in kernel of unscaled rows takes sparse ones. */
+function prepareRows(
+  rows: AnyRows,
+  kernel: Kernel,
+  budget: number,
+  isStandardized: boolean,
+): { data: AnyRows; scaling?: Scaling } {
+  if (kernelType(kernel) === 'precomputed') {
+    const values = toDense(rows, "A 'precomputed' kernel", 'Pass the kernel matrix dense.');
+    checkPrecomputed(values, budget, isStandardized);
+    return { data: values };
+  }
+  const data =
+    typeof kernel === 'function'
+      ? toDense(rows, 'A kernel function', 'Use a built-in kernel.')
+      : rows;
+  if (!isStandardized) return { data };
+  const dense = toDense(
+    data,
+    'standardize',
+    "Leave it out, and scale the values yourself or use the 'cosine' kernel.",
+  );
+  const scaling = measureScaling(dense);
+  return { data: standardize(dense, scaling), scaling };
+}
+
 function leadingAxes(state: KernelProjection, count: number): KernelProjection {
   if (state.eigenvalues.length <= count) return state;
   return {
@@ -70,20 +98,22 @@ export async function fitKernelModel(rows: unknown, options: unknown): Promise<K
     'ignore',
   ] as const);
   const [given, seed] = [readKernel(fields.kernel), readSeed(fields)];
-  const data = readRows(rows);
-  if (kernelType(given) === 'precomputed') checkPrecomputed(data, budget, settings.standardize);
-  const scaling = settings.standardize ? measureScaling(data) : undefined;
-  const kernel = settleKernel(given, standardize(data, scaling));
+  const { data, scaling } = prepareRows(readAnyRows(rows), given, budget, settings.standardize);
+  const kernel = settleKernel(given, data);
   const runtime = await openRuntime(fields);
   warnOfConstantColumns(scaling, runtime.warn);
 
   const size = Math.min(data.rows, budget);
   const dropsNegatives = indefinite === 'ignore' && mayBeIndefinite(kernel);
   const fitCount = async (components: number, current: Runtime): Promise<KernelProjection> => {
-    const work = data.data.length * size + eigenWork(size, components, settings.solver);
+    // The kernel of sparse rows is the host's work on any backend.
+    const work =
+      (data instanceof Matrix ? data.data.length * size : 0) +
+      eigenWork(size, components, settings.solver);
     const fit = { ...settings, components, budget, seed, indefinite };
     const state = await current.placement.run<KernelProjection>(solvingJob(work), (engine) => {
-      if (!isRowKernel(kernel)) return fitPrecomputed(engine, data, { ...fit, kernel }, current);
+      if (!isRowKernel(kernel))
+        return fitPrecomputed(engine, data as Matrix, { ...fit, kernel }, current);
       const rowFit = { ...fit, kernel };
       if (data.rows > budget) return fitSample(engine, data, rowFit, current);
       const fitExactly = fitsImplicitly(engine, data.rows, rowFit) ? fitImplicitly : fitRows;
@@ -102,7 +132,7 @@ export async function fitKernelModel(rows: unknown, options: unknown): Promise<K
 
   const warning = gammaWarning(kernel, data);
   if (warning) runtime.warn(warning);
-  if (data.rows > budget) recycle(data.data);
+  if (data.rows > budget && data instanceof Matrix) recycle(data.data);
   const whitenedRows = settings.whiten ? data.rows : undefined;
   return { state: leadingAxes(state, components), components, runtime, scaling, whitenedRows };
 }

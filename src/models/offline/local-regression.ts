@@ -1,5 +1,5 @@
 // From coordinates back to a row, by a linear fit to the model's rows with coordinates nearby.
-import { rowDistance } from '../../core/kernel.js';
+import { rowDistance } from '../../core/measures.js';
 import { asRow, type Matrix, pickRows, shiftRows, transpose } from '../../core/matrix.js';
 import { addScaled, descendingOrder, dot, scale, sum } from '../../core/vector.js';
 import { dotRows, multiply } from '../../linalg/dense.js';

@@ -12,6 +12,7 @@ import {
 } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
 import { using } from '../../core/resident.js';
+import { type AnyRows, sliceAny } from '../../core/sparse.js';
 import type { Task } from '../../core/task.js';
 import { addScaled, sum } from '../../core/vector.js';
 import { Frame } from '../kernel/frame.js';
@@ -33,13 +34,18 @@ interface Moments {
   readonly squaredNorms: number;
 }
 
-async function sumOnHost(engine: Engine, basis: Basis, rows: Matrix, task: Task): Promise<Moments> {
+async function sumOnHost(
+  engine: Engine,
+  basis: Basis,
+  rows: AnyRows,
+  task: Task,
+): Promise<Moments> {
   const silent = task.silent();
   const size = basis.coefficients.rows;
   const [scatter, mean] = [new Matrix(size, size), new Float64Array(size)];
   let squaredNorms = 0;
   for (let start = 0; start < rows.rows && size > 0; start += HELD_ROWS) {
-    const chunk = sliceRows(rows, start, start + HELD_ROWS);
+    const chunk = sliceAny(rows, start, start + HELD_ROWS);
     const { coordinates, squaredNorms: norms } = await project(engine, basis, chunk, silent);
     const part = await scatterOf(engine, coordinates, new Float64Array(size), silent);
     addScaled(scatter.data, part.data, 1);
@@ -62,7 +68,8 @@ async function sumOnDevice(
   rows: Matrix,
   task: Task,
 ): Promise<Moments> {
-  const { kernel, center, rows: sample, origin, coefficients, meanWeights, meanNorm } = basis;
+  const { kernel, center, origin, coefficients, meanWeights, meanNorm } = basis;
+  const sample = basis.rows as Matrix;
   const size = coefficients.rows;
   const frame = Frame.around(kernel, center, sample, origin);
   const scaled = scaleEachRow(stackRows(coefficients, asRow(meanWeights)));
@@ -98,11 +105,14 @@ async function sumOnDevice(
 export function momentsOf(
   engine: Engine,
   basis: Basis,
-  rows: Matrix,
+  rows: AnyRows,
   task: Task,
 ): Promise<Moments> {
-  // The user's function leaves the coordinates on the host, so they are summed there.
-  return engine.scatter && typeof basis.kernel !== 'function' && basis.coefficients.rows > 0
+  // The user's function and sparse rows leave the coordinates on the host, so they are summed there.
+  return engine.scatter &&
+    rows instanceof Matrix &&
+    typeof basis.kernel !== 'function' &&
+    basis.coefficients.rows > 0
     ? sumOnDevice(engine, engine.scatter, basis, rows, task)
     : sumOnHost(engine.finer ?? engine, basis, rows, task);
 }

@@ -2,8 +2,9 @@
 // span of a sample, but every row counts towards them.
 import type { Engine } from '../../backend/engine.js';
 import type { RowKernel } from '../../core/kernel.js';
-import { asRow, diagonalOf, type Matrix, pickRows } from '../../core/matrix.js';
+import { asRow, diagonalOf } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
+import { type AnyRows, pickAny } from '../../core/sparse.js';
 import { addScaled, dot, sum } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
 import {
@@ -27,12 +28,12 @@ function featureCount(components: number): number {
 
 export async function fitSample(
   engine: Engine,
-  rows: Matrix,
+  rows: AnyRows,
   fit: KernelFit<RowKernel> & { budget: number; seed: number },
   runtime: Runtime,
 ): Promise<KernelProjection<RowKernel>> {
   const silent = runtime.task.silent();
-  const sample = pickRows(rows, sampleIndices(rows.rows, fit.budget, fit.seed));
+  const sample = pickAny(rows, sampleIndices(rows.rows, fit.budget, fit.seed));
   const wide = { ...fit, components: featureCount(fit.components), isIntermediate: true };
   const basis = await fitRows(engine, sample, wide, { ...runtime, task: silent });
 

@@ -1,6 +1,7 @@
 // Pre-images for the nonlinear kernels. docs/algorithm.md gives the method.
-import { kernelType, rowDistance } from '../../core/kernel.js';
+import { kernelType } from '../../core/kernel.js';
 import { asRow, columnMeans, Matrix, pickRows, shiftRows, transpose } from '../../core/matrix.js';
+import { rowDistance } from '../../core/measures.js';
 import { sampleIndices } from '../../core/random.js';
 import type { Task } from '../../core/task.js';
 import { descendingOrder, dot, norm, pick, range, sum } from '../../core/vector.js';
@@ -83,7 +84,7 @@ const FADING_COMPONENTS = 5;
 
 /** `coordinates` are those of the model's own rows. */
 export async function learnInverse(
-  model: KernelProjection,
+  model: KernelProjection & { rows: Matrix },
   coordinates: Matrix,
   task: Task,
 ): Promise<Inverse> {

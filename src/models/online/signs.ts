@@ -39,6 +39,6 @@ export async function steadySigns(
     indexOfLargest(coefficients.row(i).map(Math.abs)),
   );
   const sample = sampleIndices(model.rows.rows, PROBE_ROWS, 0);
-  const rows = pickRows(model.rows, [...new Set([...sample, ...heaviest])]);
+  const rows = pickRows(model.rows as Matrix, [...new Set([...sample, ...heaviest])]);
   return { model, landmarks: { rows, coordinates: await place(model, rows) } };
 }

@@ -1,6 +1,8 @@
 // The envelope of a saved model. docs/format.md describes it.
+import { crc32 } from '../../core/crc32.js';
 import { FormatError } from '../../core/errors.js';
 import { Matrix } from '../../core/matrix.js';
+import { SparseMatrix } from '../../core/sparse.js';
 
 export const FORMAT_VERSION = 3;
 const MAGIC = 0x4143504b; // "KPCA", read as a little-endian word
@@ -10,18 +12,6 @@ const CHECKSUM_BYTES = 4;
 /** A `Uint8Array` over a plain `ArrayBuffer`, which a `Blob` or `fetch` accepts as it is. */
 // Older compilers cannot read `Uint8Array<ArrayBuffer>`.
 export type Bytes = ReturnType<Uint8Array['slice']>;
-
-let crcTable: Uint32Array | undefined;
-
-function crc32(bytes: Uint8Array): number {
-  const table = (crcTable ??= new Uint32Array(256).map((_, word) => {
-    for (let bit = 0; bit < 8; bit++) word = (word >>> 1) ^ (word & 1 ? 0xedb88320 : 0);
-    return word;
-  }));
-  let crc = ~0;
-  for (let i = 0; i < bytes.length; i++) crc = table[(crc ^ bytes[i]) & 0xff] ^ (crc >>> 8);
-  return ~crc >>> 0;
-}
 
 export function damaged(detail: string): FormatError {
   return new FormatError(`The saved model is damaged: ${detail}. Restore it from a copy.`);
@@ -36,6 +26,13 @@ function withMarkers(value: unknown, arrays: Float64Array[]): unknown {
   if (value instanceof Matrix || value instanceof Float64Array) {
     arrays.push(value instanceof Matrix ? value.data : value);
     return { $shape: value instanceof Matrix ? [value.rows, value.columns] : [value.length] };
+  }
+  if (value instanceof SparseMatrix) {
+    const { rows, columns, data } = value;
+    const [indices, indptr] = [value.indices, value.indptr].map((whole) =>
+      Float64Array.from(whole),
+    );
+    return withMarkers({ shape: [rows, columns], data, indices, indptr }, arrays);
   }
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map((item) => withMarkers(item, arrays));

@@ -1,20 +1,23 @@
 import { OptionError } from '../../core/errors.js';
 import { callKernel, type Kernel, type KernelFunction, readKernel } from '../../core/kernel.js';
-import type { Matrix } from '../../core/matrix.js';
+import { Matrix } from '../../core/matrix.js';
+import type { AnyRows } from '../../core/sparse.js';
+import { damaged } from './container.js';
 import type { SavedRecord } from './record.js';
 
 /** A function cannot be saved. One value of it can, to catch the wrong one at `load`. */
-function fingerprint(kernel: KernelFunction, rows: Matrix): number {
+function fingerprint(kernel: KernelFunction, rows: AnyRows): number {
+  if (!(rows instanceof Matrix)) throw damaged('it has a kernel function of sparse rows');
   if (rows.rows === 0) return 0;
   return callKernel(kernel, rows.row(0).slice(), rows.row(rows.rows - 1).slice());
 }
 
-export function saveKernel(kernel: Kernel, rows: Matrix): object {
+export function saveKernel(kernel: Kernel, rows: AnyRows): object {
   if (typeof kernel !== 'function') return kernel;
   return { type: 'function', fingerprint: fingerprint(kernel, rows) };
 }
 
-export function loadKernel(saved: SavedRecord, rows: Matrix, given?: KernelFunction): Kernel {
+export function loadKernel(saved: SavedRecord, rows: AnyRows, given?: KernelFunction): Kernel {
   if (saved.fields.type !== 'function') {
     if (given) throw new OptionError('This model has a built-in kernel. Leave out `kernel`.');
     return saved.options(readKernel);

@@ -1,6 +1,7 @@
 import { type Fields, knownFields } from '../../core/checks.js';
 import { messageOf, OptionError } from '../../core/errors.js';
 import { Matrix } from '../../core/matrix.js';
+import { type AnyRows, readSparse } from '../../core/sparse.js';
 import { type Bytes, damaged, FORMAT_VERSION, pack } from './container.js';
 
 export type ModelKind =
@@ -70,6 +71,12 @@ export class SavedRecord {
     const fits = (m: Matrix): boolean =>
       m.rows === (rows ?? m.rows) && m.columns === (columns ?? m.columns);
     return this.take(name, (value) => value instanceof Matrix && fits(value));
+  }
+
+  anyRows(name: string): AnyRows {
+    return this.fields[name] instanceof Matrix
+      ? this.matrix(name)
+      : this.record(name).options(readSparse);
   }
 
   /** Fills a tree of numbers and Float64Arrays, in place, from saved fields of the same shape. */

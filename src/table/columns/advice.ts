@@ -2,6 +2,7 @@
 import { range, sum } from '../../core/vector.js';
 import { listNames } from '../names.js';
 import { namePlainly, type SettingNamer } from '../options.js';
+import { countSteps, isNamedAsClass } from './roles.js';
 
 /** Fewer steps than this may all go one way by chance. */
 const TREND_STEPS = 7;
@@ -12,13 +13,31 @@ const MOST_SWAMPING = 3;
 type Rows = readonly Float64Array[];
 
 function hasTrend(rows: Rows, column: number): boolean {
-  let rises = 0;
-  let falls = 0;
-  for (let i = 1; i < rows.length && (rises === 0 || falls === 0); i++) {
-    if (rows[i][column] > rows[i - 1][column]) rises++;
-    if (rows[i][column] < rows[i - 1][column]) falls++;
-  }
+  const stepsIn = (part: Rows): { rises: number; falls: number } =>
+    countSteps(part.map((row) => row[column]));
+  // Most columns go both ways within a few rows.
+  const early = stepsIn(rows.slice(0, 2 * TREND_STEPS));
+  const { rises, falls } = early.rises > 0 && early.falls > 0 ? early : stepsIn(rows);
   return (rises === 0 || falls === 0) && rises + falls >= TREND_STEPS;
+}
+
+/** Whether the column is named as a class, and holds whole numbers. */
+export function looksLikeClass(name: string, rows: Rows, column: number): boolean {
+  return isNamedAsClass(name) && rows.every((row) => Number.isInteger(row[column] || 0));
+}
+
+export function classWarning(
+  names: readonly string[],
+  rows: Rows,
+  nameSetting: SettingNamer,
+): string | undefined {
+  const classes = names.filter((name, column) => looksLikeClass(name, rows, column));
+  if (classes.length === 0) return undefined;
+  const subject =
+    classes.length === 1
+      ? 'looks like a label, and is a feature'
+      : 'look like labels, and are features';
+  return `${listNames(classes)} ${subject}. If the model should not see that, use ${nameSetting('keep', classes.slice(0, 8).join())}.`;
 }
 
 /** The population variance of each column's values that are not missing, by Welford's update. */

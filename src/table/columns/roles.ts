@@ -1,20 +1,13 @@
 // What a column is for, judged from its name and its first cells.
-import { describe } from '../../core/errors.js';
 import { commonest } from '../grid/cells.js';
-import {
-  holdsNumbers,
-  isMissing,
-  isNumberWithUnit,
-  looksNumeric,
-  roughValue,
-} from '../values/numbers.js';
-import { lineError, type Reading, type Records, type TextRecord } from '../records.js';
+import { holdsNumbers, isMissing, looksNumeric, roughValue } from '../values/numbers.js';
+import { type Reading, type Records, type Role, SURE_ROWS, type TextRecord } from '../records.js';
+import { isKnownUnit, splitUnit } from '../values/units.js';
 import { isVector, splitVector } from '../values/vectors.js';
+import { unitOf } from './units.js';
 
-export type Role = 'feature' | 'text' | 'empty' | 'an index or label' | 'a counter' | 'a time';
-
-/** A column that shows no number in fewer rows than this may just have a typo or a gap. */
-export const SURE_ROWS = 3;
+/** Among whole numbers, this share of cells with both digits and letters is more than typos. */
+const CODE_SHARE = 0.05;
 /** Fewer values than this may rise by chance. */
 const TREND_ROWS = 8;
 
@@ -22,6 +15,8 @@ const PANDAS_INDEX = /^(unnamed: 0(\.\d+)?|level_0|__index_level_0__|\.\.\.1)$/i
 const COUNTER_NAME = /^(index|idx|#|row( ?(num|number|no|id))?|(.* )?id)$/;
 const TIME_NAME = /^(time|timestamp|time stamp|ts|date|datetime|epoch|unixtime)$/;
 const TIME_WORD = /\b(time|timestamp|ts|date|datetime|epoch|unix|unixtime|utc|created|updated)\b/;
+const CLASS_NAME =
+  /^((.* )?(label|class|target)( id)?|cluster|category|group|digit|(is )?(anomaly|outlier|fault)|changepoint|window|judged|species)$/;
 /** What a logger or a spreadsheet writes in place of a number. */
 const FAULT = /^(err|#[a-z/0]+[!?])$/i;
 
@@ -29,7 +24,7 @@ export const isEmpty = (sample: readonly TextRecord[], column: number): boolean 
   sample.every(({ cells }) => !cells[column]);
 
 export const filledCells = (sample: readonly TextRecord[], column: number): string[] =>
-  sample.map(({ cells }) => cells[column]).filter((cell) => !isMissing(cell));
+  sample.map(({ cells }) => cells[column] ?? '').filter((cell) => !isMissing(cell));
 
 /** `userId`, `user_id` and `User ID` all become "user id". */
 function wordsOf(name: string): string {
@@ -54,7 +49,13 @@ export function isUnixTime(value: number): boolean {
   return [1, 1e3, 1e6, 1e9].some((unit) => value > 6.3e8 * unit && value < 4.1e9 * unit);
 }
 
+export const isNamedAsClass = (name: string): boolean => CLASS_NAME.test(wordsOf(name));
 export const isNamedAsTime = (name: string): boolean => TIME_WORD.test(wordsOf(name));
+
+export function countSteps(values: readonly number[]): { rises: number; falls: number } {
+  const rises = values.filter((value, i) => value > values[i - 1]).length;
+  return { rises, falls: values.filter((value, i) => value < values[i - 1]).length };
+}
 
 /** A duration such as `response_time` is named as a time too, but goes up and down. */
 function isTime(name: string, cells: string[]): boolean {
@@ -63,8 +64,7 @@ function isTime(name: string, cells: string[]): boolean {
   const values = cells.map(roughValue);
   if (values.every(isUnixTime)) return true;
   if (values.length < TREND_ROWS && !TIME_NAME.test(words)) return false;
-  const rises = values.filter((value, i) => value > values[i - 1]).length;
-  const falls = values.filter((value, i) => value < values[i - 1]).length;
+  const { rises, falls } = countSteps(values);
   if (rises + falls === 0) return TIME_NAME.test(words);
   return Math.min(rises, falls) <= 0.02 * (rises + falls);
 }
@@ -78,29 +78,40 @@ export function vectorLength({ sample }: Records, column: number): number {
   return 2 * lengths.filter((length) => length === usual).length > cells.length ? usual : 0;
 }
 
-function refuseUnits({ sample, place }: Records, column: number, { nameSetting }: Reading): void {
-  if (sample.length === 0 || holdsNumbers(sample, column)) return;
-  const withUnit = sample.filter(({ cells }) => isNumberWithUnit(cells[column]));
-  if (2 * withUnit.length <= sample.length) return;
-  const [{ line, cells }] = withUnit;
-  const problem = `, column ${column + 1}: ${describe(cells[column])} has a unit. Save the column as plain numbers, or pass it through with ${nameSetting('keep')}.`;
-  throw lineError(line, problem, place);
+/** Tickets and part numbers, of which only some have letters in them. */
+function areCodes(cells: string[]): boolean {
+  const others = cells.filter((cell) => !/^\d+$/.test(cell));
+  const codes = others.filter(
+    (cell) =>
+      /\d/.test(cell) &&
+      /\p{L}/u.test(cell) &&
+      !looksNumeric(cell) &&
+      !isKnownUnit(splitUnit(cell)?.unit ?? ''),
+  );
+  const isPlain = (cell: string): boolean => looksNumeric(cell) && !/e/i.test(cell);
+  return (
+    new Set(codes).size > 1 && codes.length >= CODE_SHARE * cells.length && !others.some(isPlain)
+  );
 }
 
 export function roleOf(records: Records, column: number, reading: Reading): Role {
-  const { sample, names, hasHeader, labelColumns } = records;
+  const { sample, names, hasHeader, roles, sparse } = records;
+  if (sparse && column >= sparse.first) return 'feature';
+  if (roles?.has(column)) return roles.get(column)!;
   // pandas and R write their row index as a first column with no name.
   const isIndex = column === 0 && hasHeader && names[0] === '' && names.length > 1;
-  if (isIndex || labelColumns?.includes(column)) return 'an index or label';
+  if (isIndex) return 'an index or label';
   if (sample.length >= SURE_ROWS && isEmpty(sample, column)) return 'empty';
   if (vectorLength(records, column) > 0) return 'feature';
-  refuseUnits(records, column, reading);
+  const measured = unitOf(records, column);
+  if (measured) return measured.other && reading.isLenient ? 'text' : 'feature';
   const cells = filledCells(sample, column);
   if (!holdsNumbers(sample, column)) {
     const sound = cells.filter((cell) => !FAULT.test(cell));
     const isFaulty = sound.length > 0 ? sound.every(looksNumeric) : sample.length < SURE_ROWS;
     return isFaulty ? 'feature' : 'text';
   }
+  if (areCodes(cells)) return 'codes';
   const numbers = names[column] ? cells.filter(looksNumeric) : [];
   if (numbers.length === 0) return 'feature';
   if (isCounter(names[column], numbers)) return 'a counter';

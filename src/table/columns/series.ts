@@ -36,7 +36,7 @@ export function findTimeColumns(
   chosen?: number,
 ): number[] {
   const { sample } = records;
-  const candidates = range(names.length).filter(
+  const candidates = range(records.sparse?.first ?? names.length).filter(
     (column) => chosen === undefined && holdsTimes(records, column, names[column]),
   );
   const column =

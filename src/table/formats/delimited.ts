@@ -2,7 +2,7 @@
 import { InputError } from '../../core/errors.js';
 import { CellCutter, guessDelimiter } from '../grid/cells.js';
 import { findGrid, type Grid, startsWithHash } from '../grid/grid.js';
-import type { Line } from '../source/lines.js';
+import type { Text } from '../source/text.js';
 import {
   isSound,
   lineError,
@@ -11,6 +11,7 @@ import {
   type Records,
   type TextRecord,
 } from '../records.js';
+import type { Format } from './format.js';
 
 /** A one-column file with decimal commas reads equally well as two columns under a title. */
 function requireUnambiguous(grid: Grid, rows: TextRecord[], { nameSetting }: Reading): void {
@@ -24,11 +25,7 @@ function requireUnambiguous(grid: Grid, rows: TextRecord[], { nameSetting }: Rea
   );
 }
 
-export function readDelimited(
-  head: Line[],
-  tail: AsyncIterable<Line[]>,
-  reading: Reading,
-): Records {
+export function readDelimited({ head, tail }: Text, reading: Reading): Records {
   // Excel's way to name the delimiter.
   const hint = /^"?sep=(.)"?\s*$/i.exec(head[0].text)?.[1];
   const lines = hint ? head.slice(1) : head;
@@ -62,3 +59,8 @@ export function readDelimited(
     delimiter,
   };
 }
+
+export const delimited: Format = {
+  matches: async () => true,
+  read: async (source, reading) => readDelimited(await source.text(), reading),
+};

@@ -3,7 +3,8 @@ import Papa from 'papaparse';
 import type { InputError } from '../../core/errors.js';
 import { damagedLine, type Line } from '../source/lines.js';
 import { isData } from '../values/numbers.js';
-import { MAX_COLUMNS, MAX_LINE_LENGTH } from '../options.js';
+import { splitUnit } from '../values/units.js';
+import { MAX_CELL_LINES, MAX_COLUMNS, MAX_LINE_LENGTH } from '../options.js';
 import { isSound, lineError, requireColumnCount, type TextRecord } from '../records.js';
 
 /** In order of preference: a comma or space inside a cell is far likelier than a tab or semicolon. */
@@ -78,20 +79,25 @@ export class CellCutter {
     }
     held.push(line);
     this.heldLength += line.text.length;
-    if (isWithinQuote && !line.text.includes('"')) {
-      const isTorn = this.expectsTornLines && held.length > TORN_QUOTE_LINES;
-      if (isTorn || this.heldLength > MAX_LINE_LENGTH) this.abandonQuote();
+    // The line alone tells whether the quote closes in it, so that no line is cut many times.
+    if (isWithinQuote && this.staysOpen(line)) {
+      const mostLines = this.expectsTornLines ? TORN_QUOTE_LINES : MAX_CELL_LINES;
+      if (held.length > mostLines || this.heldLength > MAX_LINE_LENGTH) this.abandonQuote();
       return;
     }
     const text = isWithinQuote ? held.map((part) => part.text).join('\n') : line.text;
     const { cells, quotes } = cutCells(text, this.delimiter);
     // A comment is free to hold a lone quote.
-    if (quotes === 'open' && !text.startsWith('# ')) return;
+    if (quotes === 'open' && !isWithinQuote && !text.startsWith('# ')) return;
     // The quote of a later row seems to close a torn one, and would swallow the rows between.
-    if (quotes === 'stray' && isWithinQuote) return this.abandonQuote();
+    if (quotes !== 'closed' && isWithinQuote) return this.abandonQuote();
     const [{ number }] = this.release();
     requireColumnCount(number, cells.length);
     if (cells.some(Boolean)) this.records.push({ line: number, cells });
+  }
+
+  private staysOpen({ text }: Line): boolean {
+    return !text.includes('"') || cutCells(`"\n${text}`, this.delimiter).quotes === 'open';
   }
 
   private release(): Line[] {
@@ -105,7 +111,9 @@ export class CellCutter {
     const [first, ...later] = this.release();
     const problem = 'opens a quote that does not close. Close it, and double any quote within.';
     this.records.push(lineError(first.number, problem));
-    for (const line of later) this.push(line);
+    // Where the error ends the reading, a long run of later lines is not worth cutting again.
+    if (later.length <= TORN_QUOTE_LINES || this.expectsTornLines)
+      for (const line of later) this.push(line);
   }
 }
 
@@ -132,7 +140,13 @@ export function guessDelimiter(lines: readonly Line[]): string {
     const rows = records.map(({ cells }) => cells.slice(0, Math.max(2, usedWidth(cells))));
     const width = commonest(rows.map((cells) => cells.length));
     const regular = rows.filter((cells) => cells.length === width);
-    if (width < 2 || !regular.some((cells) => cells.some(isData))) return 0;
+    const isNumber = (cell: string): boolean =>
+      isData(cell) || (delimiter !== ' ' && splitUnit(cell) !== undefined);
+    if (width < 2) return 0;
+    // A table of text alone, as of categories, needs every line to agree.
+    if (!regular.some((cells) => cells.some(isNumber))) {
+      return delimiter !== ' ' && regular.length === rows.length ? 0.5 : 0;
+    }
     const split = rows.filter((cells) => cells.length > 1);
     return (
       split.length +

@@ -4,7 +4,11 @@ import { range } from '../../core/vector.js';
 import { commonest, usedWidth } from './cells.js';
 import { startsWithHeader } from './header.js';
 import { isMissing, isText, looksNumeric } from '../values/numbers.js';
+import { namesUnit } from '../values/units.js';
 import { isSound, lineError, type Place, type Reading, type TextRecord } from '../records.js';
+
+/** Data loggers write a second one, with how each value was averaged. */
+const MOST_UNIT_ROWS = 2;
 
 export interface Grid {
   readonly names: string[];
@@ -14,7 +18,7 @@ export interface Grid {
   /** Where the rows may start. */
   readonly firstLine: number;
   /** Drops comments and repeated headers, and puts an error in place of a row of the wrong width. */
-  screen(records: readonly (TextRecord | InputError)[]): (TextRecord | InputError)[];
+  screen<Row extends TextRecord>(records: readonly (Row | InputError)[]): (Row | InputError)[];
 }
 
 export const startsWithHash = ({ cells }: TextRecord): boolean =>
@@ -70,6 +74,19 @@ function isTitle([record, ...below]: readonly TextRecord[], width: number): bool
   return below.slice(0, hasText ? 19 : 1).some(isHeader);
 }
 
+/** The rows under a header that say what its columns are measured in. */
+function unitRows(rows: readonly TextRecord[]): TextRecord[] {
+  const hasNoDigit = ({ cells }: TextRecord): boolean =>
+    !cells.some((cell) => /^[-+.]?\d(?!\/\D)/.test(cell));
+  const count = rows.findIndex((row) => !hasNoDigit(row));
+  if (count < 1 || count > MOST_UNIT_ROWS) return [];
+  const words = rows[0].cells.filter((_, column) => looksNumeric(rows[count].cells[column] ?? ''));
+  // One word all along the row, such as ERR, is a fault of that row.
+  const areNames = new Set(words).size > 1 && words.every(isText);
+  const isDash = words.every((word) => word === '-' || isMissing(word));
+  return !isDash && (areNames || words.some(namesUnit)) ? rows.slice(0, count) : [];
+}
+
 function noteTitles(titles: readonly TextRecord[], place: Place, { onNotice }: Reading): void {
   if (titles.length === 0) return;
   const first = titles[0].line;
@@ -108,6 +125,7 @@ export function findGrid(
   const unrepeated = table.filter((record) => record === top || !hasSameCells(record, top));
   const judged = top.cells.some(isText) ? unrepeated : table;
   const hasHeader = hasRowNames || (reading.header ?? startsWithHeader(judged, reading, place));
+  const units = hasHeader ? unitRows(table.slice(1)) : [];
   const heading = hasRowNames ? ['', ...top.cells] : top.cells;
   // The first row of a log may be torn like any other.
   const mayBeTorn = !hasHeader && reading.badRows === 'skip';
@@ -137,13 +155,17 @@ export function findGrid(
   };
   // A row could happen to equal a header that is all numbers, unless that is long.
   const mayRepeat = hasHeader && (width > 4 || !top.cells.every(looksNumeric));
-  const screen: Grid['screen'] = (batch) =>
+  const screen = <Row extends TextRecord>(
+    batch: readonly (Row | InputError)[],
+  ): (Row | InputError)[] =>
     batch.flatMap((record) => {
       if (!isSound(record)) return record;
       const { line } = record;
       if (mayRepeat && hasSameCells(record, top)) skips.passOver(line, 'a repeated header', place);
       else if (isComment(record)) skips.passOver(line, 'a comment', place);
-      else if (titles.some((title) => hasSameCells(record, title))) {
+      else if (units.some((row) => hasSameCells(record, row))) {
+        skips.passOver(line, 'a row of units', place);
+      } else if (titles.some((title) => hasSameCells(record, title))) {
         skips.passOver(line, 'a repeated title', place);
       } else return fits(record) ? record : ragged(record);
       return [];

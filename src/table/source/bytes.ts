@@ -3,6 +3,57 @@ import { Lookahead } from './lookahead.js';
 export type ByteSource =
   ReadableStream<Uint8Array> | AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
+/** A file, any part of which can be read. A part that reaches past its end comes shorter. */
+export interface RandomAccess {
+  readonly size: number;
+  read(start: number, end: number): Promise<Uint8Array>;
+}
+
+const CHUNK_BYTES = 2 ** 16;
+/** Small pieces bound what one step can inflate to. */
+export const DEFLATED_PIECE_BYTES = 2 ** 14;
+
+export function* inPieces(
+  chunks: readonly Uint8Array[],
+  size = CHUNK_BYTES,
+): Generator<Uint8Array> {
+  for (const chunk of chunks) {
+    for (let at = 0; at < chunk.length; at += size) yield chunk.subarray(at, at + size);
+  }
+}
+
+export async function* chunksWithin(
+  file: RandomAccess,
+  start: number,
+  end: number,
+): AsyncGenerator<Uint8Array> {
+  for (let at = start; at < Math.min(end, file.size); at += CHUNK_BYTES) {
+    yield await file.read(at, Math.min(end, at + CHUNK_BYTES));
+  }
+}
+
+export function accessBlob(blob: Blob): RandomAccess {
+  return {
+    size: blob.size,
+    read: async (start, end) => new Uint8Array(await blob.slice(start, end).arrayBuffer()),
+  };
+}
+
+/** Undefined if there are more bytes than `limit`. */
+export async function inMemory(
+  chunks: AsyncIterable<Uint8Array>,
+  limit: number,
+): Promise<RandomAccess | undefined> {
+  const parts: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of chunks) {
+    if ((size += chunk.length) > limit) return undefined;
+    parts.push(chunk);
+  }
+  const bytes = joinBytes(parts);
+  return { size, read: async (start, end) => bytes.subarray(start, end) };
+}
+
 /** Safari's streams cannot be iterated, so they are read through a reader. */
 async function* chunksOf(source: ByteSource): AsyncGenerator<Uint8Array> {
   if (!('getReader' in source)) {
@@ -56,10 +107,10 @@ export class ByteReader implements AsyncIterable<Uint8Array> {
     return bytes.subarray(0, count);
   }
 
-  /** Waits for no byte past the first that differs, as a pipe may pause. */
-  async startsWith(signature: readonly number[]): Promise<boolean> {
-    for (const [i, byte] of signature.entries()) {
-      if ((await this.peek(i + 1))[i] !== byte) return false;
+  /** `signature` has a character for each byte. No byte past one that differs is waited for. */
+  async startsWith(signature: string): Promise<boolean> {
+    for (let i = 0; i < signature.length; i++) {
+      if ((await this.peek(i + 1))[i] !== signature.charCodeAt(i)) return false;
     }
     return true;
   }

@@ -1,32 +1,24 @@
 // Bytes to text.
 import { InputError, OptionError } from '../../core/errors.js';
-import { joinBytes } from './bytes.js';
 import type { Reading } from '../records.js';
+import { type ByteReader, joinBytes } from './bytes.js';
 
-const SIGNATURE_BYTES = 4;
-const NOT_TEXT: [signature: number[], kind: string, advice: string][] = [
-  [[0xd0, 0xcf, 0x11, 0xe0], 'an old or encrypted Excel workbook', 'Save it as .xlsx or CSV.'],
-  [[0x1f, 0x8b], 'compressed twice', 'Unpack it first.'],
-  [[0x28, 0xb5, 0x2f, 0xfd], 'compressed with zstd', 'Unpack it first.'],
-  [[0xfd, 0x37, 0x7a, 0x58], 'compressed with xz', 'Unpack it first.'],
-  [[0xff, 0xfe, 0, 0], 'in UTF-32', 'Save it as UTF-8.'],
-  [[0, 0, 0xfe, 0xff], 'in UTF-32', 'Save it as UTF-8.'],
-];
+/** Comes after the text that stands before it. Whoever counts the lines says where. */
+export class StrayByteError extends InputError {}
 
-function detectEncoding(start: Uint8Array): string {
-  const startsWith = (bytes: number[]): boolean => bytes.every((byte, i) => start[i] === byte);
-  for (const [signature, kind, advice] of NOT_TEXT) {
-    if (startsWith(signature)) throw new InputError(`The input is ${kind}. ${advice}`);
-  }
+function detectEncoding([a, b, c, d]: Uint8Array): string {
   // With no byte-order mark, UTF-16 shows by the zero half of its ASCII characters.
-  if (startsWith([0xff, 0xfe]) || start[1] === 0 || start[3] === 0) return 'utf-16le';
-  if (startsWith([0xfe, 0xff]) || start[0] === 0 || start[2] === 0) return 'utf-16be';
-  return 'utf-8';
+  if ((a === 0xff && b === 0xfe) || b === 0 || d === 0) return 'utf-16le';
+  return (a === 0xfe && b === 0xff) || a === 0 || c === 0 ? 'utf-16be' : 'utf-8';
 }
 
-function createDecoder(encoding: string): TextDecoder {
+/** The strict decoder tells whether a U+FFFD from the lenient one marks a fault. */
+function createDecoders(encoding: string): { strict: TextDecoder; lenient: TextDecoder } {
   try {
-    return new TextDecoder(encoding, { fatal: true });
+    return {
+      strict: new TextDecoder(encoding, { fatal: true }),
+      lenient: new TextDecoder(encoding),
+    };
   } catch {
     throw new OptionError(
       `'${encoding}' is no known encoding. Try utf-8, utf-16le or windows-1252.`,
@@ -34,56 +26,55 @@ function createDecoder(encoding: string): TextDecoder {
   }
 }
 
-/** A torn line may end within a character. A zero byte in its place makes just that row bad. */
-const markDamage = (text: string): string => text.replaceAll('\ufffd', '\0');
+function accepts(decoder: TextDecoder, chunk: Uint8Array, stream: boolean): boolean {
+  try {
+    decoder.decode(chunk, { stream });
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 /** What is not valid UTF-8 is read as Windows-1252, provided that all before it was ASCII. */
 export async function* decodeText(
-  chunks: AsyncIterable<Uint8Array>,
+  bytes: ByteReader,
   { encoding, badRows, nameSetting, onNotice }: Reading,
 ): AsyncGenerator<string> {
-  let decoder = encoding === undefined ? undefined : createDecoder(encoding);
-  let mayChange = encoding === undefined;
-  /** Bytes that have given no text yet. */
+  let { strict, lenient } = createDecoders(encoding ?? detectEncoding(await bytes.peek(4)));
+  let mayChange = encoding === undefined && lenient.encoding === 'utf-8';
+  /** While all is ASCII: the start of a character that has given no text yet. */
   let held: Uint8Array = new Uint8Array();
+  let isDamaged = false;
 
-  const decode = (chunk: Uint8Array, isLast: boolean): string => {
-    const bytes = held.length > 0 ? joinBytes([held, chunk]) : chunk;
-    if (!decoder && bytes.length < SIGNATURE_BYTES && !isLast) {
-      held = bytes;
-      return '';
-    }
-    const fresh = decoder ? chunk : bytes;
-    decoder ??= createDecoder(detectEncoding(bytes));
-    try {
-      const text = decoder.decode(fresh, { stream: !isLast });
-      mayChange &&= decoder.encoding === 'utf-8' && !/[\u0080-\uffff]/.test(text);
-      held = mayChange ? bytes.slice(text.length) : new Uint8Array();
-      return decoder.fatal ? text : markDamage(text);
-    } catch {
-      const isPartlyUtf8 = /[\u0080-\ufffc]/.test(new TextDecoder().decode(bytes));
-      if (!mayChange || decoder.encoding !== 'utf-8' || isPartlyUtf8) {
-        if (badRows === 'skip' && decoder.encoding === 'utf-8') {
-          decoder = new TextDecoder();
-          mayChange = false;
-          held = new Uint8Array();
-          return markDamage(decoder.decode(bytes, { stream: !isLast }));
-        }
-        throw new InputError(
-          `The input is not valid ${decoder.encoding}. Name its encoding with ${nameSetting('encoding')}.`,
-        );
-      }
+  function* decode(chunk: Uint8Array, stream: boolean): Generator<string> {
+    const text = lenient.decode(chunk, { stream });
+    isDamaged ||= !accepts(strict, chunk, stream);
+    mayChange &&= !/[\u0080-\ufffc]/.test(text) && (isDamaged || !text.includes('\ufffd'));
+    const fresh = mayChange && held.length > 0 ? joinBytes([held, chunk]) : chunk;
+    if (!isDamaged) {
+      if (mayChange) held = fresh.slice(text.length);
+      // The decoder drops a byte-order mark, which says that this is UTF-8.
+      mayChange &&= !(fresh[0] === 0xef && fresh[1] === 0xbb && fresh[2] === 0xbf);
+      yield text;
+    } else if (mayChange) {
       onNotice?.(
         `The input is not UTF-8, so it is read as Windows-1252. Name another encoding with ${nameSetting('encoding')}.`,
       );
-      decoder = createDecoder('windows-1252');
-      mayChange = false;
-      held = new Uint8Array();
+      ({ strict, lenient } = createDecoders('windows-1252'));
+      mayChange = isDamaged = false;
       // Unless streaming, some Node releases decode this as Latin-1, which has no €.
-      return decoder.decode(bytes, { stream: true });
+      yield lenient.decode(fresh, { stream: true });
+    } else if (badRows === 'skip') {
+      // A torn line may end within a character. A zero byte in its place makes just that row bad.
+      yield text.replaceAll('\ufffd', '\0');
+    } else {
+      yield text.split('\ufffd', 1)[0];
+      throw new StrayByteError(
+        `has a byte that is not valid ${lenient.encoding}. Correct it, name the encoding with ${nameSetting('encoding')}, or use ${nameSetting('badRows', 'skip')}.`,
+      );
     }
-  };
+  }
 
-  for await (const chunk of chunks) yield decode(chunk, false);
-  yield decode(new Uint8Array(), true);
+  for await (const chunk of bytes) yield* decode(chunk, true);
+  yield* decode(new Uint8Array(), false);
 }

@@ -1,14 +1,24 @@
-// Reads the first lines of a text, and hands it to the reader of its format.
+// The first lines of a text, on which its format and layout are judged, and the lines that follow.
 import { InputError } from '../../core/errors.js';
-import { decodeText } from './decode.js';
-import { readDelimited } from '../formats/delimited.js';
-import { isJsonComment, looksLikeJson, readJson } from '../formats/json.js';
-import { looksLikeLibsvm, readLibsvm } from '../formats/libsvm.js';
-import { type Line, splitLines } from './lines.js';
-import { chain, Lookahead } from './lookahead.js';
+import { type Reading, SAMPLE_ROWS, SURE_ROWS } from '../records.js';
 import { looksNumeric } from '../values/numbers.js';
-import { type Reading, type Records, SAMPLE_ROWS } from '../records.js';
-import { SURE_ROWS } from '../columns/roles.js';
+import { ByteReader } from './bytes.js';
+import { decodeText } from './decode.js';
+import { type Line, LineSplitter } from './lines.js';
+import { chain, Lookahead } from './lookahead.js';
+
+export interface Text {
+  readonly head: Line[];
+  /** Those of `head` that are neither blank nor comments. */
+  readonly filled: Line[];
+  readonly tail: AsyncGenerator<Line[]>;
+  /** `head` and `tail` as one JSON document, with LF between its lines. */
+  document(): Promise<string>;
+}
+
+/** A Markdown fence, left over from pasting, counts as one. */
+export const isComment = ({ text }: Line): boolean => /^\s*(#|\/\/|```)/.test(text);
+export const isFilled = (line: Line): boolean => /\S/.test(line.text) && !isComment(line);
 
 const HEAD_CHARACTERS = 2 ** 22;
 /** Once a live input has shown a row, its head ends at a pause, or after a while without one. */
@@ -50,17 +60,42 @@ async function readHead(
   return { head, rest: [] };
 }
 
-export async function readText(
-  chunks: AsyncIterable<Uint8Array>,
+export async function openText(
+  bytes: ByteReader,
   reading: Reading,
-): Promise<Records> {
-  const batches = new Lookahead(splitLines(decodeText(chunks, reading), reading));
+  again?: () => AsyncIterable<Uint8Array>,
+): Promise<Text> {
+  const quietly = { ...reading, badRows: 'skip' as const, onNotice: undefined };
+  const splitter = new LineSplitter(
+    reading,
+    again && (() => decodeText(new ByteReader(again()), quietly)),
+  );
+  const batches = new Lookahead(splitter.split(decodeText(bytes, reading)));
   const { head, rest } = await readHead(batches, reading.isLive);
   const tail = chain([rest], batches);
-  const filled = head.filter((line) => line.text.trim() !== '' && !isJsonComment(line));
-  if (reading.delimiter === undefined && filled.length > 0) {
-    if (looksLikeJson(filled[0].text)) return readJson(head, tail, reading);
-    if (looksLikeLibsvm(filled, reading.fileName)) return readLibsvm(head, tail, reading);
+  const document = async (): Promise<string> => {
+    splitter.isDocument = true;
+    const parts: string[] = [];
+    for await (const lines of chain([head], tail)) {
+      if (lines.length > 0) parts.push(lines.map(({ text }) => text).join('\n'));
+    }
+    return parts.join('\n');
+  };
+  return { head, filled: head.filter(isFilled), tail, document };
+}
+
+/** For a format with a row on each line: what `parse` makes of each line that is filled. */
+export function parseLines<Row>(
+  { head, tail }: Text,
+  { skips }: Reading,
+  parse: (line: Line) => Row,
+): { first: Row[]; later: AsyncGenerator<Row[]> } {
+  const parseAll = (lines: Line[]): Row[] => {
+    for (const line of lines) if (isComment(line)) skips.passOver(line.number, 'a comment');
+    return lines.filter(isFilled).map(parse);
+  };
+  async function* later(): AsyncGenerator<Row[]> {
+    for await (const lines of tail) yield parseAll(lines);
   }
-  return readDelimited(head, tail, reading);
+  return { first: parseAll(head), later: later() };
 }

@@ -10,7 +10,6 @@ const MISSING = /^(|\?|na|n\/a|#n\/a|<na>|[-+]?nan|null|none)$/i;
 const INFINITE = /^[-+]?(inf|infinity|∞)$/i;
 const PLAIN_INTEGER = /^-?\d+$/;
 const PLAIN_DECIMAL = /^-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
-const UNIT = /^[-+(]?[$€£¥]\s?|\s?[%$€£¥]\)?$/g;
 
 function patternFor(mark: Mark): RegExp {
   const separators = `[${mark === '.' ? ',' : '.'} '’\\u00a0\\u202f\\u2009]`;
@@ -52,10 +51,6 @@ export function roughValue(cell: string): number {
   return looksNumeric(cell)
     ? parse(cell, markShownBy(cell) ?? (cell.includes(',') ? ',' : '.'))
     : NaN;
-}
-
-export function isNumberWithUnit(cell: string): boolean {
-  return !looksNumeric(cell) && looksNumeric(cell.replace(UNIT, ''));
 }
 
 /** The decimal mark, if the cell is a number under that one only. */

@@ -17,7 +17,7 @@ const PLAIN_ISO = /^20\d\d-\d\d-(?!29|3)\d\dT\d\d:\d\d:\d\d(\.\d{3})?(Z|[-+]\d\d
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,\s]+/i;
 const NUMBER = /^\d+([.,]\d+)?(e\+?\d+)?$/i;
 /** A spreadsheet counts days from 30 December 1899. These bounds are the years 1954 and 2119. */
-const SERIAL = { of1970: 25_569, least: 20_000, most: 80_000 };
+export const SERIAL = { of1970: 25_569, least: 20_000, most: 80_000 };
 const UNIX_UNITS = ['seconds', 'milliseconds', 'microseconds', 'nanoseconds'];
 
 /** A date, whose day and month may be the other way round if `isOrdered` is false. */

@@ -1,6 +1,7 @@
 // The first state past the budget.
 import type { Engine } from '../../../backend/engine.js';
-import { rowDistance, type RowKernel } from '../../../core/kernel.js';
+import type { RowKernel } from '../../../core/kernel.js';
+import { rowDistance } from '../../../core/measures.js';
 import { columnMeans, copyOf, Matrix, pickRows } from '../../../core/matrix.js';
 import { addScaled, indexOfLargest, padded, range } from '../../../core/vector.js';
 import { fitRows } from '../../offline/kernel-fit.js';

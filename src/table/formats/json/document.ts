@@ -1,6 +1,6 @@
 // The tables that one JSON document may hold: a list of rows, or any of pandas' orients.
-import { range } from '../../core/vector.js';
-import type { Reading } from '../records.js';
+import { range } from '../../../core/vector.js';
+import type { Reading } from '../../records.js';
 
 export interface JsonTable {
   readonly rows: unknown[];

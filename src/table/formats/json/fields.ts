@@ -1,6 +1,6 @@
 // Flattens JSON rows into columns. Nested objects and arrays become columns named `outer.inner`.
-import { isContainer } from './json-document.js';
-import type { SourceRecord } from '../records.js';
+import { isContainer } from './document.js';
+import type { SourceRecord } from '../../records.js';
 
 const MAX_PATH_LENGTH = 1000;
 
@@ -13,12 +13,16 @@ interface Field {
 
 function cellOf(value: unknown): string | number {
   if (typeof value === 'number') return value;
+  if (isContainer(value)) return '…';
   return typeof value === 'string' ? value.trim() : String(value ?? '');
 }
 
 export class JsonFields {
   private readonly root: Field = { path: '', children: new Map() };
   private readonly columns = new Map<string, number>();
+
+  /** `requireRoom` sees the count of fields grow, and throws when there are too many. */
+  constructor(private readonly requireRoom: (count: number) => void) {}
 
   get names(): string[] {
     return [...this.columns.keys()];
@@ -34,7 +38,7 @@ export class JsonFields {
     const seen = new Set<Field>();
     for (const row of rows) {
       this.visit(row, this.root, true, (field, value) => {
-        seen.add(field);
+        this.requireRoom(seen.add(field).size);
         if (value !== null) filled.add(field);
       });
     }

@@ -1,0 +1,181 @@
+// A Parquet file as a table. Each leaf of its schema is a column, and a list of numbers is many.
+import { type FileMetaData, parquetMetadataAsync, parquetSchema, type SchemaTree } from 'hyparquet';
+import { describe, InputError, messageOf } from '../../../core/errors.js';
+import { range } from '../../../core/vector.js';
+import { commonest } from '../../grid/cells.js';
+import {
+  labelRoles,
+  lineError,
+  type RecordBatch,
+  type Records,
+  requireColumnCount,
+  rowsPerBatch,
+  SAMPLE_ROWS,
+  type SourceRecord,
+  withSample,
+} from '../../records.js';
+import type { RandomAccess } from '../../source/bytes.js';
+import { fieldAt } from '../foreign.js';
+import { ColumnReader, pagesOf } from './column.js';
+import { annotate, cellMaker } from './values.js';
+
+interface Leaf {
+  readonly name: string;
+  readonly reader: ColumnReader;
+  readonly cellOf: (value: unknown) => string | number;
+  /** A map's values follow its keys, so their positions mean nothing. */
+  readonly isInMap: boolean;
+}
+
+/** `length` is that of a list whose entries are columns. */
+type Column = Leaf & { readonly length?: number };
+
+const isMap = ({ element }: SchemaTree): boolean =>
+  /^MAP/.test(element.converted_type ?? element.logical_type?.type ?? '');
+const isList = ({ element }: SchemaTree): boolean =>
+  (element.converted_type ?? element.logical_type?.type) === 'LIST';
+
+function leafPaths(path: SchemaTree[]): SchemaTree[][] {
+  const { children } = path.at(-1)!;
+  return children.length > 0 ? children.flatMap((child) => leafPaths([...path, child])) : [path];
+}
+
+/** As `outer.inner`, without the levels that only make a list: `v.list.element` is `v`. */
+function nameOf(path: SchemaTree[]): string {
+  const isScaffold = (node: SchemaTree, depth: number): boolean =>
+    depth === 0 ||
+    isList(path[depth - 1]) ||
+    (isMap(path[depth - 1]) && node.children.length > 0) ||
+    (depth > 1 && isList(path[depth - 2]) && path[depth - 1].children.length === 1);
+  return path
+    .filter((node, depth) => !isScaffold(node, depth))
+    .map(({ element }) => element.name)
+    .join('.');
+}
+
+async function openLeaves(file: RandomAccess, metadata: FileMetaData): Promise<Leaf[]> {
+  metadata.schema.forEach(annotate);
+  const groups = metadata.row_groups.map(({ columns }) => columns.map((chunk) => chunk.meta_data!));
+  const needsCodecs = groups
+    .flat()
+    .some(({ codec }) => codec !== 'UNCOMPRESSED' && codec !== 'SNAPPY');
+  const codecs = needsCodecs ? (await import('hyparquet-compressors')).compressors : undefined;
+  return leafPaths([parquetSchema(metadata)]).map((path, j) => ({
+    name: nameOf(path),
+    reader: new ColumnReader(
+      path,
+      pagesOf(
+        file,
+        path,
+        groups.map((chunks) => chunks[j]),
+        codecs,
+      ),
+    ),
+    cellOf: cellMaker(path.at(-1)!.element),
+    isInMap: path.some(isMap),
+  }));
+}
+
+/** A list is a vector if it holds numbers, and mostly has one length. Any other is text. */
+function asColumn(leaf: Leaf, first: unknown[]): Column {
+  if (!leaf.reader.isList || leaf.isInMap) return leaf;
+  const lists = (first as unknown[][]).filter((list) => list.length > 0);
+  const length = commonest(lists.map((list) => list.length));
+  const usual = lists.filter((list) => list.length === length);
+  const isNumber = (value: unknown): boolean =>
+    value === null || typeof leaf.cellOf(value) === 'number';
+  return 2 * usual.length > lists.length && usual[0].every(isNumber) ? { ...leaf, length } : leaf;
+}
+
+function toRecord(
+  columns: Column[],
+  values: unknown[][],
+  i: number,
+  line: number,
+): SourceRecord | InputError {
+  const cells: (string | number)[] = [];
+  for (let j = 0; j < columns.length; j++) {
+    const { name, length, cellOf, reader } = columns[j];
+    const list = values[j][i] as unknown[];
+    if (!reader.isList) cells.push(cellOf(values[j][i]));
+    else if (length === undefined)
+      cells.push(list.length > 0 ? JSON.stringify(list.map(cellOf)) : '');
+    else if (list.length > 0 && list.length !== length) {
+      const problem = `has ${list.length} values in ${describe(name)} where ${length} are expected. Give every row a list of one length.`;
+      return lineError(line, problem, 'Row');
+    } else for (let k = 0; k < length; k++) cells.push(cellOf(list[k]));
+  }
+  return { line, cells };
+}
+
+/** The columns in which pandas has stored its index. */
+function indexNames({ key_value_metadata: notes = [] }: FileMetaData): unknown[] {
+  try {
+    return [
+      fieldAt(JSON.parse(notes.find(({ key }) => key === 'pandas')!.value!), 'index_columns'),
+    ].flat();
+  } catch {
+    return [];
+  }
+}
+
+function unreadable(error: unknown): InputError {
+  if (error instanceof InputError) return error;
+  return new InputError(
+    `The Parquet file is cut short, damaged or of an unusual kind (${messageOf(error).slice(0, 200)}). Copy or save it again.`,
+  );
+}
+
+async function openTable(file: RandomAccess): Promise<Records> {
+  const metadata = await parquetMetadataAsync({
+    byteLength: file.size,
+    slice: async (start, end = file.size) => new Uint8Array(await file.read(start, end)).buffer,
+  });
+  const rowCount = metadata.row_groups.reduce((total, { num_rows }) => total + Number(num_rows), 0);
+  if (!(rowCount > 0)) throw new InputError('The Parquet file has no rows. Check the file.');
+  const leaves = await openLeaves(file, metadata);
+  const take = async (count: number): Promise<unknown[][]> => {
+    const values: unknown[][] = [];
+    for (const { reader } of leaves) values.push(await reader.take(count));
+    return values;
+  };
+  const valuesInAll = metadata.row_groups
+    .flatMap(({ columns }) => columns)
+    .reduce((total, chunk) => total + Number(chunk.meta_data!.num_values), 0);
+  requireColumnCount(1, valuesInAll / rowCount, 'Row');
+  let values = await take(
+    Math.min(rowCount, SAMPLE_ROWS, 8 * rowsPerBatch(valuesInAll / rowCount)),
+  );
+  const columns = leaves.map((leaf, j) => asColumn(leaf, values[j]));
+  const names = columns.flatMap(({ name, length }) =>
+    length === undefined ? name : range(length).map((k) => `${name}.${k}`),
+  );
+  requireColumnCount(1, names.length, 'Row');
+
+  async function* batches(): AsyncGenerator<RecordBatch> {
+    try {
+      for (let done = 0; ;) {
+        yield range(values[0].length).map((i) => toRecord(columns, values, i, done + i + 1));
+        done += values[0].length;
+        if (done === rowCount) return;
+        values = await take(Math.min(rowCount - done, Math.max(16, rowsPerBatch(names.length))));
+      }
+    } catch (error) {
+      throw unreadable(error);
+    }
+  }
+  return {
+    names,
+    hasHeader: true,
+    ...(await withSample(batches(), 1)),
+    place: 'Row',
+    roles: labelRoles(indexNames(metadata).map((name) => names.indexOf(name as string))),
+    rowCount,
+  };
+}
+
+export function readParquet(file: RandomAccess): Promise<Records> {
+  return openTable(file).catch((error: unknown) => {
+    throw unreadable(error);
+  });
+}
