@@ -8,16 +8,10 @@ export { combinePart, combineRowsPart, dotsPart, orthonormalize } from './basis'
 export { formLink } from './link';
 export { finishFactor, reflectPart, retriangulate, substituteOne, substitutePart } from './factor';
 export { decay } from './decay';
-export {
-  finish,
-  implicitPart,
-  kernelPart,
-  packedKernelPart,
-  rowNorms,
-  weightedKernelPart,
-} from './kernel';
+export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
 export { productPart, transposeShifted } from './products';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
+export { sparseKernelPart } from './sparse';
 export { sumStrips, symmetricPart } from './symmetric';
 export { diagonalize, formBasis, reflect, reflectionPanel, tridiagonalize } from './tridiagonal';
 export { addScaled, dot, outerProductPart, scale, squaredDistances, subtractMean } from './vectors';

@@ -19,7 +19,7 @@ const EXPM1 = 4;
 /** On narrower rows, differences are as quick as norms and a dot product. */
 const WIDE_COLUMNS = 12;
 /** A distance below this share of the two squared norms has lost too much to cancellation. */
-const NEAR_SHARE = 1.0 / 512;
+export const NEAR_SHARE = 1.0 / 512;
 
 /** Writes each row's squared norm, which the other routines take beside the rows. */
 export function rowNorms(out: usize, rows: usize, count: i32, columns: i32): void {

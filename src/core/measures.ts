@@ -15,20 +15,19 @@ export function rowDistance(a: Float64Array, b: Float64Array, absolute: boolean)
   return total;
 }
 
-/** Of row `i` of `a` and row `j` of `b`, by merging their indices. */
-export function measureSparse(
+/** Of rows `i` and `j`, by merging their indices. */
+function measureSparse(
   measure: Measure,
-  a: SparseMatrix,
+  { data, indices, indptr }: SparseMatrix,
   i: number,
-  b: SparseMatrix,
   j: number,
 ): number {
-  const [endOfA, endOfB] = [a.indptr[i + 1], b.indptr[j + 1]];
+  const [endOfI, endOfJ] = [indptr[i + 1], indptr[j + 1]];
   let total = 0;
-  for (let p = a.indptr[i], q = b.indptr[j]; p < endOfA || q < endOfB;) {
-    const order = p === endOfA ? 1 : q === endOfB ? -1 : a.indices[p] - b.indices[q];
-    const x = order <= 0 ? a.data[p++] : 0;
-    const y = order >= 0 ? b.data[q++] : 0;
+  for (let p = indptr[i], q = indptr[j]; p < endOfI || q < endOfJ;) {
+    const order = p === endOfI ? 1 : q === endOfJ ? -1 : indices[p] - indices[q];
+    const x = order <= 0 ? data[p++] : 0;
+    const y = order >= 0 ? data[q++] : 0;
     total +=
       measure === 'dot' ? x * y : measure === 'squared' ? (x - y) * (x - y) : Math.abs(x - y);
   }
@@ -37,7 +36,7 @@ export function measureSparse(
 
 /** A function that measures any two of these rows, given by their positions. */
 export function measurer(rows: AnyRows, measure: Measure): (i: number, j: number) => number {
-  if (!(rows instanceof Matrix)) return (i, j) => measureSparse(measure, rows, i, rows, j);
+  if (!(rows instanceof Matrix)) return (i, j) => measureSparse(measure, rows, i, j);
   const views = [...rows];
   if (measure === 'dot') return (i, j) => dot(views[i], views[j]);
   return (i, j) => rowDistance(views[i], views[j], measure === 'absolute');

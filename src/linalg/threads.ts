@@ -192,7 +192,7 @@ function awaitOthers(control: Int32Array, patienceMs: number): void {
   for (let spins = 1, waited = 0, last = 0; Atomics.load(control, UNFINISHED) > 0; spins++) {
     if (spins % SPINS_PER_LOOK > 0) continue;
     const now = performance.now();
-    waited += Math.min(LONGEST_STEP_MS, now - last);
+    if (spins > SPINS_PER_LOOK) waited += Math.min(LONGEST_STEP_MS, now - last);
     last = now;
     if (waited < patienceMs) continue;
     // Its part may be half done, and many parts add to what is there, so it cannot be done again.

@@ -127,8 +127,9 @@ class RowReader {
   /** A spreadsheet's row of totals would pass for the largest outlier of all. */
   private isTotal({ cells }: SourceRecord, values: Float64Array): boolean {
     return (
-      this.otherColumns.some((column) => TOTAL_LABEL.test(String(cells[column]))) &&
-      values.some((value, i) => Math.abs(value / this.sums[i] - 1) < 1e-3)
+      this.otherColumns.some(
+        (column) => typeof cells[column] === 'string' && TOTAL_LABEL.test(cells[column]),
+      ) && values.some((value, i) => Math.abs(value / this.sums[i] - 1) < 1e-3)
     );
   }
 

@@ -1,8 +1,18 @@
 import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { createBackend, OptionError } from 'online-kpca';
-import { expect, test } from 'vitest';
+import { dirname, join } from 'node:path';
+import { BackendError, createBackend, KernelPCA, OptionError } from 'online-kpca';
+import { expect, test, vi } from 'vitest';
+import { cpuQuota } from '../../src/backend/node-limits.js';
+import { onMemoryDropped } from '../../src/linalg/heap.js';
+import { CLAIMS, PARTS } from '../../src/linalg/thread-source.js';
+import { threadHost } from '../../src/linalg/threads.js';
 import { expectRefusal } from '../support/checks.js';
+import { scratchFolder } from '../support/command.js';
+import { digitKernel, digits } from '../support/data.js';
+
+const folder = scratchFolder();
 
 const url = (path) => JSON.stringify(new URL(path, import.meta.url).href);
 
@@ -53,9 +63,71 @@ test('a transform by a large model starts threads, if nothing has before', () =>
     process.on('worker', () => started++);
     await (await KernelPCA.load(bytes, await on(2))).transform(cloud(400, 1400, 2));
     setImmediate(() => console.log(started));`);
-  expect(started).toBe(Math.min(2, availableParallelism()) - 1);
+  expect(started).toBe(Math.min(2, availableParallelism(), cpuQuota()) - 1);
 });
 
 test.each([0, 1.5, 1000, 'all'])('%j threads are refused', (threads) =>
   expectRefusal(() => createBackend('cpu', { threads }), OptionError, /threads/),
 );
+
+test('a thread that dies within a job is an error, after which work goes on', async () => {
+  const { start } = threadHost;
+  // It takes a part of the first job that it sees, and ends.
+  const dying = `({ control }) => {
+    for (;;) for (let part = 0; part < control[${PARTS}]; part++) {
+      if (Atomics.exchange(control, ${CLAIMS} + part, 0) !== 0) return;
+    }
+  }`;
+  const stopAll = () => onMemoryDropped.forEach((listener) => listener());
+  const options = { kernel: digitKernel, backend: await createBackend('cpu', { threads: 2 }) };
+  // A clock that runs fast, and ends in the past so that no later pause is put off.
+  let clock = -1e9;
+  const now = vi.spyOn(performance, 'now').mockImplementation(() => (clock += 50));
+  stopAll();
+  threadHost.start = (_, setup) => start(dying, setup);
+  try {
+    const fitUntilError = async () => {
+      for (let i = 0; i < 200; i++) await KernelPCA.fit(digits, options);
+    };
+    await expectRefusal(fitUntilError, BackendError, /thread died/);
+  } finally {
+    threadHost.start = start;
+    now.mockRestore();
+  }
+  expect((await KernelPCA.fit(digits, options)).eigenvalues[0]).toBeGreaterThan(0);
+});
+
+test.each([
+  [
+    {
+      'proc/self/cgroup': '0::/a/b\n',
+      'sys/fs/cgroup/a/b/cpu.max': 'max 100000\n',
+      'sys/fs/cgroup/a/cpu.max': '250000 100000\n',
+    },
+    2,
+  ],
+  [
+    {
+      'proc/self/cgroup': '3:cpuset:/\n2:cpu,cpuacct:/docker/1\n',
+      'sys/fs/cgroup/cpu/cpu.cfs_quota_us': '50000\n',
+      'sys/fs/cgroup/cpu/cpu.cfs_period_us': '100000\n',
+    },
+    1,
+  ],
+  [
+    {
+      'proc/self/cgroup': '2:cpu:/\n',
+      'sys/fs/cgroup/cpu/cpu.cfs_quota_us': '-1\n',
+      'sys/fs/cgroup/cpu/cpu.cfs_period_us': '100000\n',
+    },
+    Infinity,
+  ],
+  [{}, Infinity],
+])("a container's CPU quota is read in case %#", (files, cores) => {
+  const root = mkdtempSync(join(folder, 'root-'));
+  for (const [path, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), text);
+  }
+  expect(cpuQuota(root)).toBe(cores);
+});

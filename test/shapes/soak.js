@@ -1,5 +1,5 @@
-// Random cases of the suite of shapes, and then streams of a million rows.
-// Usage: npm run soak [-- --from SEED --cases COUNT --streams COUNT --workers COUNT --model NAME]
+// Streams of a million rows, random cases of the suite of shapes, and damaged files.
+// Usage: npm run soak [-- --from SEED --cases COUNT --streams COUNT --files COUNT --workers COUNT --model NAME]
 import assert from 'node:assert/strict';
 import cluster from 'node:cluster';
 import { availableParallelism } from 'node:os';
@@ -31,11 +31,15 @@ const { values } = parseArgs({
     from: option(1),
     cases: option(2000),
     streams: option(STREAMS.length),
+    files: { type: 'string' },
     workers: option(availableParallelism()),
     model: { type: 'string' },
   },
 });
 const [from, cases, streams] = [values.from, values.cases, values.streams].map(Number);
+
+const FILES_A_JOB = 100;
+const files = Number(values.files ?? (values.model ? 0 : 10 * cases));
 
 async function attempt(name, again, check) {
   try {
@@ -71,6 +75,18 @@ const jobs = [
     const only = values.model ? ` --model ${values.model}` : '';
     return attempt(given.name, `--from ${from + i} --cases 1 --streams 0${only}`, () =>
       checkCase(given),
+    );
+  }),
+  ...times(Math.floor(files / FILES_A_JOB), (i) => () => {
+    const first = from + i * FILES_A_JOB;
+    return attempt(
+      `files from seed ${first}`,
+      `--from ${first} --cases 0 --streams 0 --files ${FILES_A_JOB}`,
+      async () => {
+        const { checkFile } = await import('../table/soak.js');
+        for (let seed = first; seed < first + FILES_A_JOB; seed++) await checkFile(seed);
+        return 'passed';
+      },
     );
   }),
 ];

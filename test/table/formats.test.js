@@ -67,7 +67,7 @@ test('a file that is cut short or altered is refused', async () => {
   const altered = Buffer.from(zipped).fill('5', zipped.indexOf('3,4'), zipped.indexOf('3,4') + 1);
   await expectRefusal(() => read(altered), InputError, /damaged/);
   await expectRefusal(() => read(Buffer.concat([altered, zipped])), InputError, /damaged/);
-  await expectRefusal(() => read(file('book.xlsx').subarray(0, 2000)), InputError, /no whole/);
+  await expectRefusal(() => read(file('book.xlsx').subarray(0, 2000)), InputError, /cut short/);
   await expectRefusal(() => read(file('complex.npy')), InputError, /plain array/);
 });
 

@@ -1,6 +1,17 @@
+import { readFileSync } from 'node:fs';
+import { accessBlob } from '../../src/table/source/bytes.js';
 import { nameFlag } from '../../src/cli/settings.js';
 import { openTable } from '../../src/table/table.js';
 import { collect } from '../support/checks.js';
+
+export const sampleFile = (name) =>
+  readFileSync(new URL(`fixtures/files/${name}`, import.meta.url));
+
+/** A sample as a file on disk is read, of which any part can be had. */
+export function readSample(name, options) {
+  const bytes = sampleFile(name);
+  return read(bytes, { fileName: name, file: accessBlob(new Blob([bytes])), ...options });
+}
 
 /** A whole table, read in chunks of so many bytes, with its settings named as flags. */
 export async function read(source, options = {}, chunkBytes = 1 << 16) {

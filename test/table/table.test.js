@@ -145,7 +145,7 @@ describe('an error names the place, the cause and the flag', () => {
       ['a;b\n1,5;2,5\n3.25;4,5\n', /Line 3.*decimal mark ','/],
       ['x\n1,5\n2,5\n', /Line 1.*--delimiter/],
       ['0,1,2\n0.5,1.5,2\n', /--header or --no-header/],
-      ['a,b\n5%,1\n6%,2\n', /Line 2, column 1.*unit/],
+
       ['n,a\nx,1\ny,2\nTotal,3\n', /Line 4 is the total.*--rows/],
       ['n,a\nx,1\n"y,2\nz,3\n', /Line 3 opens a quote/],
       [`a,b\n${'1,\n'.repeat(1200)}1,2\n`, /Line 2, column 2.*line 1202/],

@@ -1,63 +1,23 @@
-// Kernel values of sparse rows, on the host. Two rows meet only in the columns that both fill, so each
-// query runs down those columns of the held rows: Gustavson's product, as in SciPy.
+// Kernel values of sparse rows, which the host computes whatever the backend.
 import type { Engine, MatrixProducts, SymmetricMatrix } from '../../backend/engine.js';
 import type { FormulaKernel } from '../../core/kernel.js';
 import { Matrix, transpose } from '../../core/matrix.js';
-import { measureSparse } from '../../core/measures.js';
 
 import { using } from '../../core/resident.js';
 import { SparseMatrix, type SparseRow, tidyRow } from '../../core/sparse.js';
 import { Task } from '../../core/task.js';
 import { range, scale } from '../../core/vector.js';
-import { FINISHES } from '../../core/formula.js';
+import { FINISHES, MEASURES } from '../../core/formula.js';
 import { copyIn, productOf } from '../../linalg/dense.js';
-import { type Block, kernels, Scratch, viewAt, withScratch } from '../../linalg/heap.js';
+import { type Block, Scratch, viewAt, withScratch } from '../../linalg/heap.js';
 import { rowsIn } from '../../linalg/products.js';
+import { ColumnIndex, copySparse } from '../../linalg/sparse.js';
+import { runParts } from '../../linalg/threads.js';
 import { Frame, mayShift, safeNorm } from './frame.js';
 
 const TILE_ENTRIES = 2 ** 18;
-/** As in assembly/kernel.ts: a distance below this share of the two sizes has lost too much. */
-const NEAR_SHARE = 1 / 512;
-
-/** The entries by column. Only the columns in use have a place, so the width costs nothing. */
-class Columns {
-  readonly starts: Int32Array;
-  readonly rows: Int32Array;
-  readonly values: Float64Array;
-  /** In rising order. */
-  readonly used: Int32Array;
-
-  constructor({ rows, data, indices, indptr }: SparseMatrix) {
-    const sorted = indices.slice().sort();
-    this.used = sorted.filter((index, k) => index !== sorted[k - 1]);
-    const places = this.placesOf(indices);
-    this.starts = new Int32Array(this.used.length + 1);
-    for (const place of places) this.starts[place + 1]++;
-    for (let c = 0; c < this.used.length; c++) this.starts[c + 1] += this.starts[c];
-    const next = this.starts.slice();
-    [this.rows, this.values] = [new Int32Array(data.length), new Float64Array(data.length)];
-    for (let i = 0; i < rows; i++) {
-      for (let k = indptr[i]; k < indptr[i + 1]; k++) {
-        this.rows[next[places[k]]] = i;
-        this.values[next[places[k]]++] = data[k];
-      }
-    }
-  }
-
-  /** −1 for a column that is not in use. */
-  placesOf(indices: Int32Array): Int32Array {
-    const { used } = this;
-    return indices.map((index) => {
-      let [low, high] = [0, used.length];
-      while (low < high) {
-        const middle = (low + high) >>> 1;
-        if (used[middle] < index) low = middle + 1;
-        else high = middle;
-      }
-      return used[low] === index ? low : -1;
-    });
-  }
-}
+/** What a kernel value of sparse rows costs, roughly, in a dense product's multiply-adds. */
+const VALUE_WORK = 100;
 
 /** Rows in the frame, each with its squared norm or, for the laplacian, the sum of its magnitudes. */
 interface Prepared {
@@ -107,7 +67,7 @@ export class SparseKernel {
   readonly frame: Frame;
   private readonly shift: SparseRow;
   private readonly held: Prepared;
-  private readonly columns: Columns;
+  private readonly index: ColumnIndex;
 
   constructor(
     private readonly kernel: FormulaKernel,
@@ -124,7 +84,7 @@ export class SparseKernel {
     );
     this.frame = new Frame(kernel, center, new Float64Array(), reach);
     this.held = this.scaled(moved);
-    this.columns = new Columns(this.held.rows);
+    this.index = new ColumnIndex(this.held.rows);
   }
 
   /** k(x, x) of each held row. */
@@ -229,57 +189,36 @@ export class SparseKernel {
   ): Promise<void> {
     const [total, size] = [queries.rows.rows, this.held.rows.rows];
     const step = Math.min(total, Math.ceil(TILE_ENTRIES / size));
-    const { finish, gain, bias, degree } = this.frame.formula;
-    const places = this.columns.placesOf(queries.rows.indices);
+    const { measure, finish, gain, bias, degree } = this.frame.formula;
+    const { held, index } = this;
     return using(new Scratch(), async (scratch) => {
-      const formula = scratch.copy(
-        Float64Array.of(0, FINISHES.indexOf(finish), gain, bias, degree),
+      const formula = Float64Array.of(
+        MEASURES.indexOf(measure),
+        FINISHES.indexOf(finish),
+        gain,
+        bias,
+        degree,
       );
-      const tile = scratch.take(step * size + 1);
+      const operands = [
+        scratch.copy(formula).address(),
+        copySparse(scratch, held.rows, held.sizes),
+        copySparse(scratch, index.columns),
+        copySparse(scratch, queries.rows, queries.sizes, index.placesOf(queries.rows.indices)),
+      ];
+      const tile = scratch.take(step * size);
       for (let start = 0; start < total; start += step) {
         const end = Math.min(total, start + step);
         const width = widthUpTo(end);
-        tile.view(0, (end - start) * width + 1).fill(0);
-        for (let i = start; i < end; i++) {
-          this.measure(tile.view((i - start) * width, (i - start + 1) * width), queries, places, i);
-        }
-        kernels().finish(formula.address(), tile.address(), (end - start) * width);
+        const work = (end - start) * width * VALUE_WORK;
+        runParts('sparseKernelPart', end - start, work, [
+          ...operands,
+          start,
+          tile.address(),
+          width,
+        ]);
         use(tile, start, end);
         await task.checkpoint({ stage, done: end, total });
       }
     });
-  }
-
-  /** Turns `out` from zeros into the measures of query `i` with the first held rows. */
-  private measure(out: Float64Array, queries: Prepared, places: Int32Array, i: number): void {
-    const { measure } = this.frame.formula;
-    const { starts, rows, values } = this.columns;
-    const { data, indptr } = queries.rows;
-    const width = out.length;
-    for (let k = indptr[i]; k < indptr[i + 1]; k++) {
-      if (places[k] < 0) continue;
-      const x = data[k];
-      const end = starts[places[k] + 1];
-      let at = starts[places[k]];
-      if (measure !== 'absolute') {
-        for (; at < end && rows[at] < width; at++) out[rows[at]] += x * values[at];
-      } else {
-        // |x − y| is |x| + |y| less twice the part that they share.
-        for (; at < end && rows[at] < width; at++) {
-          out[rows[at]] +=
-            x > 0 ? Math.max(0, Math.min(x, values[at])) : -Math.min(0, Math.max(x, values[at]));
-        }
-      }
-    }
-    if (measure === 'dot') return;
-    const [own, { sizes }] = [queries.sizes[i], this.held];
-    for (let j = 0; j < width; j++) {
-      const both = own + sizes[j];
-      const distance = both - 2 * out[j];
-      out[j] =
-        distance < NEAR_SHARE * both
-          ? measureSparse(measure, queries.rows, i, this.held.rows, j)
-          : distance;
-    }
   }
 }

@@ -3,7 +3,7 @@ import Papa from 'papaparse';
 import type { InputError } from '../../core/errors.js';
 import { damagedLine, type Line } from '../source/lines.js';
 import { isData } from '../values/numbers.js';
-import { splitUnit } from '../values/units.js';
+import { isKnownUnit, splitUnit } from '../values/units.js';
 import { MAX_CELL_LINES, MAX_COLUMNS, MAX_LINE_LENGTH } from '../options.js';
 import { isSound, lineError, requireColumnCount, type TextRecord } from '../records.js';
 
@@ -15,8 +15,9 @@ const TORN_QUOTE_LINES = 100;
 
 interface Cut {
   readonly cells: string[];
-  /** Whether the quotes are in order, one is still open, or one stands inside a quoted cell. */
-  readonly quotes: 'closed' | 'open' | 'stray';
+  /** Whether a quote is still open, and whether one stands inside a quoted cell. */
+  readonly isOpen?: boolean;
+  readonly hasStray?: boolean;
 }
 
 function cutCells(text: string, delimiter: string): Cut {
@@ -25,7 +26,7 @@ function cutCells(text: string, delimiter: string): Cut {
       delimiter === ' '
         ? text.trim().split(/[ \t]+/, MAX_COLUMNS + 1)
         : text.split(delimiter, MAX_COLUMNS + 1);
-    return { cells: cells.map((cell) => cell.trim()), quotes: 'closed' };
+    return { cells: cells.map((cell) => cell.trim()) };
   }
   // Outside quotes, white space becomes one delimiter, or goes where it would hide a quote.
   const padding = delimiter === ' ' ? /("[^"]*")|[ \t]+/g : /("[^"]*")|(?<=^|[,;|\t]) +(?=")/g;
@@ -38,8 +39,12 @@ function cutCells(text: string, delimiter: string): Cut {
     newline: '\r',
   });
   const cells = (data[0] ?? []).map((cell) => cell.trim());
-  if (errors.some((error) => error.code === 'MissingQuotes')) return { cells, quotes: 'open' };
-  return { cells, quotes: errors.length > 0 ? 'stray' : 'closed' };
+  const codes = errors.map(({ code }) => code);
+  return {
+    cells,
+    isOpen: codes.includes('MissingQuotes'),
+    hasStray: codes.includes('InvalidQuotes'),
+  };
 }
 
 /** Tabs at the end of a line are empty cells, not padding. */
@@ -86,18 +91,20 @@ export class CellCutter {
       return;
     }
     const text = isWithinQuote ? held.map((part) => part.text).join('\n') : line.text;
-    const { cells, quotes } = cutCells(text, this.delimiter);
+    const { cells, isOpen, hasStray } = cutCells(text, this.delimiter);
     // A comment is free to hold a lone quote.
-    if (quotes === 'open' && !isWithinQuote && !text.startsWith('# ')) return;
+    if (isOpen && !isWithinQuote && !text.startsWith('# ')) return;
     // The quote of a later row seems to close a torn one, and would swallow the rows between.
-    if (quotes !== 'closed' && isWithinQuote) return this.abandonQuote();
+    if ((isOpen || hasStray) && isWithinQuote) return this.abandonQuote();
     const [{ number }] = this.release();
     requireColumnCount(number, cells.length);
     if (cells.some(Boolean)) this.records.push({ line: number, cells });
   }
 
   private staysOpen({ text }: Line): boolean {
-    return !text.includes('"') || cutCells(`"\n${text}`, this.delimiter).quotes === 'open';
+    if (!text.replaceAll('""', '').includes('"')) return true;
+    const { isOpen, hasStray } = cutCells(`"\n${text}`, this.delimiter);
+    return isOpen === true && !hasStray;
   }
 
   private release(): Line[] {
@@ -135,7 +142,11 @@ export function usedWidth(cells: readonly string[]): number {
 
 /** The delimiter that gives the most lines of one width, with numbers among their cells. */
 export function guessDelimiter(lines: readonly Line[]): string {
+  // Under a header of one name, 5 MB is one cell.
+  const [top, next] = lines.slice(0, 2).map(({ text }) => text.trim());
+  const isOneQuantity = !/\s/.test(top) && isKnownUnit(splitUnit(next ?? '')?.unit ?? '');
   const scores = DELIMITERS.map((delimiter) => {
+    if (delimiter === ' ' && isOneQuantity) return 0;
     const records = new CellCutter(delimiter).cut(lines.slice(0, GUESSED_LINES)).filter(isSound);
     const rows = records.map(({ cells }) => cells.slice(0, Math.max(2, usedWidth(cells))));
     const width = commonest(rows.map((cells) => cells.length));

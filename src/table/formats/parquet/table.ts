@@ -8,6 +8,7 @@ import {
   lineError,
   type RecordBatch,
   type Records,
+  type Role,
   requireColumnCount,
   rowsPerBatch,
   SAMPLE_ROWS,
@@ -169,7 +170,12 @@ async function openTable(file: RandomAccess): Promise<Records> {
     hasHeader: true,
     ...(await withSample(batches(), 1)),
     place: 'Row',
-    roles: labelRoles(indexNames(metadata).map((name) => names.indexOf(name as string))),
+    roles: new Map([
+      ...columns
+        .filter(({ reader, length }) => reader.isList && length === undefined)
+        .map(({ name }): [number, Role] => [names.indexOf(name), 'text']),
+      ...labelRoles(indexNames(metadata).map((name) => names.indexOf(name as string))),
+    ]),
     rowCount,
   };
 }
