@@ -71,7 +71,9 @@ function columnsOf(table: Table, rows: TableRow[], isFeature: boolean[]): Column
   rows.forEach(({ values }, i) => {
     for (let j = 0; j < values.length; j++) numbers[j].values[i] = values[j];
   });
-  return [...labels, ...numbers];
+  // The first label gives the colours, and one that the model does not see tells more.
+  const isLast = ({ name }: Column): number => Number(categoryNames(table).includes(name));
+  return [...labels.sort((a, b) => isLast(a) - isLast(b)), ...numbers];
 }
 
 async function read(source: Source, maxRows: number): Promise<DataSet & { report: FileReport }> {
@@ -117,6 +119,7 @@ async function read(source: Source, maxRows: number): Promise<DataSet & { report
     numberColumns: table.featureNames.map((name, j) => ({ name, isFeature: isFeature[j] })),
     labelNames: splitNames(options.keep).filter((name) => table.keptNames.includes(name)),
     categoryColumns: table.keptNames
+      .toSorted()
       .map((name) => ({ name, isTaken: categoryNames(table).includes(name) }))
       .filter(({ name, isTaken }) => isTaken || table.fewValuedNames.includes(name)),
     hasBadRows: table.skips.cause === 'bad',

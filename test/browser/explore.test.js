@@ -4,6 +4,7 @@ import { preview } from 'vite';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { circles } from '../../src/experiments/streams.js';
 import { expectClose, isLong } from '../support/checks.js';
+import { sampleFile } from '../table/read.js';
 import {
   DEMO,
   downloadCsv,
@@ -131,7 +132,24 @@ describe('Explore', () => {
     }
   });
 
-  test('reads a workbook, a NumPy array and a column of vectors', async () => {
+  test('draws every row beside a column of codes, offers categories, and says what drives an axis', async () => {
+    const page = await open('?view=explore&data=file');
+    await drop(page, sampleFile('codes.csv'));
+    await shown(page, 'An exact fit of 40 rows');
+    await drop(page, ringWithOutlier());
+    await page.check('#category-choices [value=kind]');
+    await shown(page, '120 rows of 6 features');
+    await finished(page);
+    expect(await page.innerText('#drivers')).toMatch(
+      /^pc1\s+kind=(even|odd)\s+[+−](1\.00|0\.9\d).*pc2\s+[ab]\s/s,
+    );
+    await drop(page, sampleFile('survey.csv'));
+    await shown(page, 'these are taken as categories');
+    await finished(page);
+    expect(await legend(page)).toContain('blue');
+  });
+
+  test('reads a workbook, Parquet, a NumPy array and a column of vectors', async () => {
     const page = await open('?view=explore&data=file');
     const files = JSON.parse(
       readFileSync(new URL('../table/fixtures/formats.json', import.meta.url)),
@@ -145,6 +163,7 @@ describe('Explore', () => {
     for (const [name, content, summary] of [
       ['book.xlsx', Buffer.from(files['book.xlsx'], 'base64'), /\d rows of \d number columns/],
       ['array.npy', Buffer.from(files['f4-little-c.npy'], 'base64'), /3 rows of 2 number columns/],
+      ['notes.parquet', sampleFile('embeddings.parquet'), /40 rows of 3 number columns/],
       ['notes.jsonl', vectors.join('\n'), /30 rows of 96 number columns/],
     ]) {
       await drop(page, content, name);
@@ -169,8 +188,9 @@ describe('Explore', () => {
     await eventually(() => legend(page)).toEqual(['even', 'odd', 'stray']);
 
     await drop(page, 'a,b\n1,2\n3,oops\n4,5\n6,1\n');
-    await shown(page, '3 rows of 2 number columns');
+    await shown(page, /4 rows of 2 number columns.*Filled 1 gap/);
     expect(await page.textContent('#file-notices')).toMatch(/Line 3, column 2.*oops/);
+    await page.click('#reading-options summary');
     await page.selectOption('#badRows', 'error');
     await page.waitForSelector('body[data-phase=stopped]');
     expect(await page.textContent('#file-problem')).toMatch(/oops.*“Unreadable rows: skip”/);

@@ -94,7 +94,14 @@ export class FeatureChooser {
   }
 
   matchModel(wanted: readonly string[], free: number[]): Feature[] {
-    const { records, reading, byName } = this;
+    const { records, reading, names } = this;
+    // A sparse table may have a million columns, which are mostly the model's own, in its order.
+    const own =
+      records.sparse &&
+      free.filter((column) => column >= records.sparse!.first).slice(0, wanted.length);
+    if (own && this.spread.size === 0 && wanted.every((name, j) => name === names[own[j]]))
+      return this.offeredBy(own);
+    const { byName } = this;
     // A name such as column3 tells only a position, at which a kept column may now stand.
     const isFree = new Set(free);
     const hasNames = !isPositional(wanted);
