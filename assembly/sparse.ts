@@ -66,12 +66,15 @@ export function sparseKernelPart(
     const end = integer(field(columns, STARTS), place + 1);
     let p = integer(field(columns, STARTS), place);
     if (measure == DOT || measure == SQUARED) {
-      for (let j = 0; p < end && (j = integer(rows, p)) < width; p++)
+      for (; p < end && integer(rows, p) < width; p++) {
+        const j = integer(rows, p);
         put(out, j, get(out, j) + x * get(values, p));
+      }
     } else {
       // |x − y| is |x| + |y| less twice the part that they share.
       const sign = copysign<f64>(1, x);
-      for (let j = 0; p < end && (j = integer(rows, p)) < width; p++) {
+      for (; p < end && integer(rows, p) < width; p++) {
+        const j = integer(rows, p);
         const y = sign * get(values, p);
         put(out, j, get(out, j) + select(select(y, abs(x), y < abs(x)), 0, y > 0));
       }

@@ -40,6 +40,15 @@ const models = {
   ),
   'updated-window.kpca': await taught(OnlineKernelPCA.create({ window: 26 })),
   'horizon.kpca': await taught(OnlinePCA.create({ mixing: 0.1 })),
+  'sparse.kpca': await KernelPCA.fit(
+    {
+      shape: [4, 3],
+      data: [5, 1, 6, 2, 8, 4, -1],
+      indices: [0, 1, 0, 2, 0, 0, 2],
+      indptr: [0, 2, 4, 5, 7],
+    },
+    { kernel: { type: 'linear' } },
+  ),
   'whitened.kpca': await KernelPCA.fit(rows, { standardize: true, whiten: true }),
 };
 
@@ -89,10 +98,13 @@ const kpca = (input, ...args) =>
 kpca(`a,b,c\n${rows.join('\n')}`, 'stream', '-', '--standardize', '--save', 'command.model');
 const grouping = ['--by', 'host', '--columns', 'cpu', '--budget', '24', '--save', 'groups.model'];
 kpca(hostsLog().slice(0, 1520).join(''), 'incidents', '-', ...grouping);
+kpca('c,m\na,1 MB\nb,2 MB\na,4 MB\n', 'fit', '-', '--categories', 'c', '--save', 'coded.model');
+const coded = { input: 'm,c\n3 MB,b\n' };
+coded.output = kpca(coded.input, 'apply', 'coded.model', '-');
 const input = `c,a,b\nNA,1,2\n${probes.join('\n')}`;
 const command = { input, output: kpca(input, 'apply', 'command.model', '-', '--missing', 'mean') };
 
 writeFileSync(
   fixture(`${folder}/expected.json`),
-  `${JSON.stringify({ probes, results, monitor, command })}\n`,
+  `${JSON.stringify({ probes, results, monitor, command, coded })}\n`,
 );

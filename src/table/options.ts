@@ -104,5 +104,5 @@ export const MAX_JSON_LENGTH = 2 ** 28;
 export const MAX_CELL_LINES = 2 ** 18;
 /** Of Parquet or a zip archive that is piped or compressed. */
 export const MAX_UNSEEKABLE_BYTES = 2 ** 28;
-/** Of what must be unpacked whole: a page of Parquet, or an array that is not stored by rows. */
+/** Of what must be held whole as dense: an array that is not stored by rows, or a sparse table. */
 export const MAX_HELD_BYTES = 2 ** 31 - 1;

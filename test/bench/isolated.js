@@ -81,8 +81,25 @@ async function first() {
   return { seconds: (performance.now() - start) / 1000 };
 }
 
+async function sparse() {
+  const { rows, kernel: type, gamma, components } = JSON.parse(readFileSync(0, 'utf8'));
+  const start = performance.now();
+  const model = await KernelPCA.fit(rows, {
+    ...settings,
+    components,
+    kernel: { type, gamma: gamma ?? undefined },
+    onWarning() {},
+  });
+  return {
+    seconds: (performance.now() - start) / 1000,
+    result: [...model.eigenvalues],
+    peakBytes: 1024 * process.resourceUsage().maxRSS,
+  };
+}
+
 const jobs = {
   first,
+  sparse,
   exact: () => fit(10_000, 64),
   unstored: () => fit(50_000, 20),
   unstoredNoise: () => fit(50_000, 20, { kernel: { type: 'rbf' } }, () => times(20, normal)),

@@ -4,6 +4,7 @@ import sys
 import time
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from sklearn.datasets import load_sample_images
 from sklearn.decomposition import PCA, IncrementalPCA, KernelPCA
 from sklearn.feature_extraction.image import extract_patches_2d
@@ -108,6 +109,15 @@ def first(table, components, gamma):
     return {"seconds": time.perf_counter() - start}
 
 
+def sparse(rows, kernel, gamma, components):
+    """The first fit of this process, and its eigenvalues."""
+    matrix = csr_matrix((rows["data"], rows["indices"], rows["indptr"]), rows["shape"])
+    matrix.sum_duplicates()
+    start = time.perf_counter()
+    model = KernelPCA(components, kernel=kernel, gamma=gamma, eigen_solver="arpack").fit(matrix)
+    return {"seconds": time.perf_counter() - start, "result": model.eigenvalues_.tolist()}
+
+
 def linear(table, components, skipped, batch=64):
     rows = read(table)
     model, rest, loss = IncrementalPCA(components).partial_fit(rows[:skipped]), rows[skipped:], 0
@@ -141,5 +151,5 @@ def product(size):
 
 
 jobs = {job.__name__: job
-        for job in [online, fit, denoise, patches, shape, first, linear, incremental, product]}
+        for job in [online, fit, denoise, patches, shape, first, sparse, linear, incremental, product]}
 print(json.dumps(jobs[sys.argv[1]](**json.load(sys.stdin))))

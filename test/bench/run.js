@@ -8,7 +8,7 @@ import { hasPython } from './measure.js';
 import * as offline from './offline.js';
 import * as online from './online.js';
 import { product } from './product.js';
-import { firstFits, shapes } from './shapes.js';
+import { firstFits, shapes, sparseFits } from './shapes.js';
 import * as streams from './streams.js';
 import * as webgpu from './webgpu.js';
 
@@ -22,6 +22,7 @@ const BENCHMARKS = {
   idle: ['A stream that is fed 20 rows a second, CPU', streams.idle],
   distinct: ['1,500 rows with few distinct values, default settings, CPU', streams.fewDistinct],
   first: ['The first fit and transform of a process, CPU', firstFits],
+  sparse: ['The first fit of 4,000 × 200,000 sparse rows, CPU', sparseFits],
   shapes: ['Fit and transform, CPU', shapes],
   product: ['A product of two matrices of 1,536 rows, CPU', product],
   fit: ['Offline, 1,797 digits', offline.fit],

@@ -1,8 +1,8 @@
 // Whole data sets of many shapes, beside scikit-learn, with both sides on all cores.
 import { KernelPCA, PCA } from 'online-kpca';
 import { quiet } from '../support/checks.js';
-import { digits, times } from '../support/data.js';
-import { disagreement, median, ratio, report, timed } from './measure.js';
+import { digits, generator, times } from '../support/data.js';
+import { disagreement, isolated, median, python, ratio, report, timed } from './measure.js';
 import { embeddings, isolatedOn, noisyDigits, photoPatches, pythonOn, tableOf } from './tables.js';
 
 /** The job's result, and the longest that the event loop had to wait meanwhile. */
@@ -71,6 +71,33 @@ export function firstFits() {
     const runs = times(5, () => [isolatedOn(...job).seconds, pythonOn(...job)?.seconds]);
     const [ours, peer] = [0, 1].map((side) => median(runs.map((run) => run[side])));
     report(name, ours, peer ? `${ratio(peer / ours)} ARPACK (${peer.toPrecision(3)} s)` : '');
+  }
+}
+
+/** Rows of 60 values, in columns that are equally likely, or as unequally as words are. */
+export function sparseFits() {
+  const { uniform } = generator(3);
+  for (const [name, column] of [
+    ['even', () => 2e5 * uniform()],
+    ['like words', () => 2e5 ** uniform() - 1],
+  ]) {
+    const [data, indices] = [uniform, () => Math.floor(column())].map((draw) =>
+      times(240_000, draw),
+    );
+    const rows = { shape: [4000, 2e5], data, indices, indptr: times(4001, (i) => 60 * i) };
+    for (const [kernel, gamma] of [
+      ['rbf', 0.02],
+      ['cosine', null],
+    ]) {
+      const job = { rows, kernel, gamma, components: 10 };
+      const runs = times(3, () => [isolated('sparse', job), python('sparse', job) ?? {}]);
+      const [ours, peer] = [0, 1].map((side) => median(runs.map((run) => run[side].seconds)));
+      const [{ result, peakBytes }, { result: expected }] = runs[0];
+      const beside = peer
+        ? `${ratio(peer / ours)} ARPACK (${peer.toPrecision(3)} s), agrees to ${disagreement(result, expected)}`
+        : '';
+      report(`${name}, ${kernel}`, ours, `${Math.round(peakBytes / 1e6)} MB`, beside);
+    }
   }
 }
 

@@ -113,10 +113,13 @@ test('apply matches columns by name, and uses the saved scaling and means', () =
 
 test.each(readdirSync(fixture('saved')))('a model that the command saved in %s applies', (name) => {
   const folder = fileURLToPath(fixture(`saved/${name}`));
-  const { input, output } = JSON.parse(readFileSync(join(folder, 'expected.json'))).command;
-  const { stdout } = run('apply command.model - --missing mean', { cwd: folder, input });
+  const expected = JSON.parse(readFileSync(join(folder, 'expected.json')));
   const numbers = (text) => parseCsv(text).rows.flat().map(Number);
-  expectClose(numbers(stdout), numbers(output), 1e-9);
+  for (const model of ['command', 'coded'].filter((key) => key in expected)) {
+    const { input, output } = expected[model];
+    const { stdout } = run(`apply ${model}.model - --missing mean`, { cwd: folder, input });
+    expectClose(numbers(stdout), numbers(output), 1e-9);
+  }
 });
 
 test('a resumed stream goes on as if never stopped', () => {
@@ -258,7 +261,11 @@ test.each([
   ['fit -', 1, /empty/],
   ['fit data.csv --kernel sigmoid --gamma 4 --coef0 0', 1, /indefinite/],
   ['apply data.csv data.csv', 1, /not a saved/],
-  ['fit data.csv --backend webgpu', 3, /^note: .*\nerror: No WebGPU adapter[^\n]*'cpu'\.\n$/],
+  [
+    'fit data.csv --keep label --backend webgpu',
+    3,
+    /^note: .*\nerror: No WebGPU adapter[^\n]*'cpu'\.\n$/,
+  ],
   ['stream data.csv --budget 1000000', 3, /GB/],
 ])('%s exits with %i and no stack trace', (line, status, pattern) => {
   const result = run(line, { cwd, input: '', env: NO_ADAPTER });

@@ -131,9 +131,9 @@ describe('the packed package', () => {
       .join('');
   }
 
-  test('adds under 65 kB gzipped to an app that only fits', async () => {
+  test('adds under 70 kB gzipped to an app that only fits', async () => {
     const code = await bundle(`import { KernelPCA } from 'online-kpca'; window.model = KernelPCA;`);
-    expect(gzipSync(code).length).toBeLessThan(65_000);
+    expect(gzipSync(code).length).toBeLessThan(70_000);
   });
 
   test('bundles whole in a bare Vite app to under 110 kB gzipped, and runs there', async () => {

@@ -85,7 +85,7 @@ async function readSparseMatrix(arrays: Arrays): Promise<SparseMatrix> {
     );
   }
   const data = await arrays.numbers('data');
-  let [first, second]: Float64Array[] = [];
+  let first: Float64Array, second: Float64Array;
   if (arrays.names.includes('coords')) {
     const coords = await arrays.numbers('coords');
     [first, second] = [coords.subarray(0, data.length), coords.subarray(data.length)];
