@@ -1,4 +1,12 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -18,9 +26,25 @@ async function compileAssembly() {
   return Buffer.from(binary);
 }
 
+/** The library, the tests and the demo each build it, so it is kept by a digest of all that goes in. */
+async function compileOnce() {
+  const path = (name) => fileURLToPath(new URL(name, import.meta.url));
+  const sources = readdirSync(dirname(entry)).map((name) => join(dirname(entry), name));
+  const hash = createHash('sha256');
+  for (const file of [...sources, path(import.meta.url), path('../package.json')])
+    hash.update(readFileSync(file));
+  const kept = path(`../node_modules/.cache/kernels/${hash.digest('hex')}.wasm`);
+  if (!existsSync(kept)) {
+    mkdirSync(dirname(kept), { recursive: true });
+    writeFileSync(`${kept}.${process.pid}`, await compileAssembly());
+    renameSync(`${kept}.${process.pid}`, kept);
+  }
+  return readFileSync(kept);
+}
+
 /** The module, and where it says whether its memory is shared: one byte serves both kinds. */
 async function kernelsModule() {
-  const binary = await compileAssembly();
+  const binary = await compileOnce();
   const memoryImport = Buffer.from('\x03env\x06memory\x02\x01');
   const found = binary.indexOf(memoryImport);
   if (found < 0) throw new Error('The compiled kernels import no memory with a maximum size.');

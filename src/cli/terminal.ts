@@ -1,11 +1,12 @@
 // Everything for people goes to standard error, so that standard output holds only results.
-import cliProgress from 'cli-progress';
+import { createRequire } from 'node:module';
+import type * as CliProgress from 'cli-progress';
 import type { Progress } from '../index.js';
 
 const LABELS = { kernel: 'kernel', solve: 'solving', transform: 'projecting', trials: 'rows' };
 const STEPS = 1000;
 
-let bar: { format: string; display: cliProgress.SingleBar } | undefined;
+let bar: { format: string; display: CliProgress.SingleBar } | undefined;
 
 export function endProgress(): void {
   bar?.display.stop();
@@ -29,6 +30,8 @@ export function showShare(label: string, share: number | undefined, count?: numb
   const done = Math.min(1, share ?? 0) * STEPS;
   if (bar?.format !== format) {
     endProgress();
+    // Only a terminal needs it, and loading it slows every start.
+    const cliProgress = createRequire(import.meta.url)('cli-progress') as typeof CliProgress;
     // Line wrapping is left alone, since an interrupted run could not turn it back on.
     const options = { format, clearOnComplete: true, linewrap: true, barsize: 30 };
     bar = {

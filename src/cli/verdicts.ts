@@ -5,7 +5,7 @@ import type { Table } from '../table/table.js';
 import type { Cell } from '../table/write.js';
 import type { Flags } from './flags.js';
 import { AlarmPlot } from './plots/alarms.js';
-import { drawCharts } from './plots/svg.js';
+import { drawCharts } from './plots/draw.js';
 import type { Report } from './streaming/job.js';
 import { plural, rounded, say, secondsSinceStart, warn } from './terminal.js';
 
@@ -50,7 +50,7 @@ export function reportVerdicts(
         ...blameCells(featureNames, blamed, contributions),
       ];
     },
-    drawPlot: async () => drawCharts(plot!.chart()),
+    drawPlot: () => drawCharts(plot!.chart()),
     summarize() {
       const { rows, judged, alarms } = counts;
       const { warmup = 0, falseAlarmRate = 0 } = monitor.options;

@@ -1,6 +1,6 @@
 // Lists of rows, as the parts of a detector hold and save them.
-import { rowDistance } from '../core/measures.js';
 import { Matrix } from '../core/matrix.js';
+import { rowDistance } from '../core/measures.js';
 import { range } from '../core/vector.js';
 import type { SavedRecord } from '../models/saving/record.js';
 

@@ -38,7 +38,7 @@ describe('matrices larger than one binding', () => {
   beforeAll(async () => void (device = await smallDevice(LIMIT)));
 
   test('Jacobi works across bands', async () => {
-    const spectrum = SPECTRA.indefinite(150);
+    const spectrum = SPECTRA.indefinite(isLong ? 150 : 110);
     const matrix = withSpectrum(spectrum);
     const errors = eigenErrors(matrix, spectrum, await eigh(matrix, { backend: { device } }));
     expect(Math.max(...Object.values(errors))).toBeLessThan(1e-5);
@@ -157,14 +157,14 @@ test('many cycles of create and dispose leave no buffer behind', async () => {
 });
 
 test.each(['full', 'leading'])('a %s trial reads back a multiple of t, not K', async (solver) => {
-  const device = await newDevice();
   const cpu = await OnlineKernelPCA.create({ ...options, solver });
-  await collect(cpu.run(digits.slice(0, 150)));
-  const learner = await load(await cpu.save(), { backend: { device } });
-  await learner.step(digits[150]);
+  await collect(cpu.run(digits.slice(0, 100)));
+  const learner = await load(await cpu.save(), { backend: 'webgpu' });
+  await learner.step(digits[100]);
   const before = counts.bytesRead;
-  await learner.step(digits[151]);
-  expect((counts.bytesRead - before) / (4 * 152)).toBeLessThan(solver === 'full' ? 24 : 80);
+  await learner.step(digits[101]);
+  expect(counts.bytesRead).toBeGreaterThan(before);
+  expect((counts.bytesRead - before) / (4 * 102)).toBeLessThan(solver === 'full' ? 24 : 80);
 });
 
 test('a backend says what it runs on, and destroys only its own device', async () => {

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { isLong } from '../support/checks.js';
 import { NO_ADAPTER, run } from '../support/command.js';
 
 function bench(env) {
@@ -24,8 +25,10 @@ test('bench names the adapter, and compares the backends on three jobs', () => {
   }
 });
 
-test('with no adapter, bench measures the CPU and says so', () => {
-  const { stdout, header } = bench(NO_ADAPTER);
-  expect(stdout).toContain('Adapter: none, so only the CPU was measured.');
-  expect(header).toEqual(['Job', 'CPU']);
-});
+// The Learn page's test runs the same jobs with no adapter.
+if (isLong)
+  test('with no adapter, bench measures the CPU and says so', () => {
+    const { stdout, header } = bench(NO_ADAPTER);
+    expect(stdout).toContain('Adapter: none, so only the CPU was measured.');
+    expect(header).toEqual(['Job', 'CPU']);
+  });

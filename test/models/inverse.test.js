@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { KernelPCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import { BACKENDS, expectClose } from '../support/checks.js';
+import { BACKENDS, expectClose, isLong } from '../support/checks.js';
 import { cloud, fixture, inputs, mapEntries, times } from '../support/data.js';
 import { denoisingError, meanSquaredError } from '../support/denoising.js';
 
@@ -42,7 +42,8 @@ describe.each(BACKENDS)('inverseTransform on $backend', ({ backend, tolerance })
     expect(limited).toBe(3);
   });
 
-  const chosen = backend === 'cpu' ? cases : cases.slice(0, 1);
+  // Pre-images are the host's work on either backend.
+  const chosen = backend === 'cpu' ? cases : cases.slice(0, Number(isLong));
   test.each(chosen)(
     'denoises digits as well as scikit-learn at its best alpha: %j',
     async (entry) => {

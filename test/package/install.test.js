@@ -109,6 +109,7 @@ describe('the packed package', () => {
       target: 'es2022',
       strict: true,
       noEmit: true,
+      skipDefaultLibCheck: true,
       types: [],
     };
     writeFileSync(

@@ -10,7 +10,7 @@ import { Interruption } from '../interruption.js';
 import { loadModel, wrongModel } from '../model-file.js';
 import { openResults, Output } from '../output.js';
 import { EmbeddingPlot } from '../plots/embedding.js';
-import { drawCharts } from '../plots/svg.js';
+import { drawCharts } from '../plots/draw.js';
 import { type Fitted, resultNames, scoreInTurn } from '../scoring.js';
 import { describeMethod, refuseFlags } from '../settings.js';
 import { answerRows } from '../streaming/answer.js';

@@ -12,7 +12,7 @@ import { writeLoadings } from '../loadings.js';
 import { saveModel } from '../model-file.js';
 import { openResults, Output, outputPath } from '../output.js';
 import { EmbeddingPlot } from '../plots/embedding.js';
-import { drawCharts } from '../plots/svg.js';
+import { drawCharts } from '../plots/draw.js';
 import { type Fitted, modelRows, resultNames, score } from '../scoring.js';
 import { describeMethod, kernelOf, refuseFlags, sharedOptions, usesKernel } from '../settings.js';
 import {
@@ -73,7 +73,7 @@ export async function fit(path: string, flags: Flags): Promise<void> {
   const scores = await score(model, data, showProgress);
   endProgress();
   for (const row of rows) plot?.add(row);
-  const chart = await plot?.chart(model);
+  const picture = plot && (await drawCharts(await plot.chart(model)));
 
   // From here on a signal would leave half a file behind.
   const interruption = new Interruption();
@@ -82,7 +82,7 @@ export async function fit(path: string, flags: Flags): Promise<void> {
     const coordinates = readRows(scores.map((row) => row.slice(0, model.components)));
     writeLoadings(flags.loadings, model, names, rows, coordinates);
   }
-  if (flags.plot && chart) writeAtomically(flags.plot, drawCharts(chart));
+  if (flags.plot && picture) writeAtomically(flags.plot, picture);
   const output = new Output(flags, input.keptNames, resultNames(model), openResults(flags, false));
   await output.during(async () => {
     for (let at = 0; at < rows.length && !output.isClosed; at += ROWS_PER_WRITE) {

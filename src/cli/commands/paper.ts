@@ -5,7 +5,6 @@ import { DRIFT, type ExperimentOptions, runCone, runDrift } from '../../experime
 import { createBackend, OptionError } from '../../index.js';
 import { onPath, writeAtomically } from '../files.js';
 import type { Flags } from '../flags.js';
-import { drawFigures } from '../plots/figures.js';
 import { rounded, say, secondsSinceStart } from '../terminal.js';
 
 type PaperFlags = Omit<ExperimentOptions, 'backend'> &
@@ -43,6 +42,7 @@ export async function paper(flags: PaperFlags): Promise<void> {
     ].join('\n'),
   );
 
+  const { drawFigures } = await import('../plots/figures.js');
   const figures = Object.entries(drawFigures(cone, drift));
   for (const [name, svg] of figures) writeAtomically(join(output, name), svg);
   say(

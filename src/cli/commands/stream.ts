@@ -5,7 +5,7 @@ import { adviseOn } from '../advice.js';
 import { type AnyModel, wrongModel } from '../model-file.js';
 import { EmbeddingPlot } from '../plots/embedding.js';
 import { ErrorPlot } from '../plots/errors.js';
-import { drawCharts } from '../plots/svg.js';
+import { drawCharts } from '../plots/draw.js';
 import { describeMethod, kernelOf, sharedOptions, usesKernel } from '../settings.js';
 import type { Report, StreamFlags } from '../streaming/job.js';
 import { settleMedian } from '../streaming/median.js';

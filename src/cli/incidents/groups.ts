@@ -66,6 +66,7 @@ export class DetectorGroups {
   }
 
   setThreshold(threshold: number): void {
+    if (threshold === this.options.threshold) return;
     this.options = readIncidentSettings({ ...this.options, threshold });
     for (const [group, detector] of this.detectors) {
       const saved = new SavedRecord({ ...detector.toRecord(), threshold });

@@ -6,7 +6,7 @@ import type { Table } from '../../table/table.js';
 import type { Cell } from '../../table/write.js';
 import type { Flags } from '../flags.js';
 import { IncidentPlot } from '../plots/incidents.js';
-import { drawCharts } from '../plots/svg.js';
+import { drawCharts } from '../plots/draw.js';
 import type { Report } from '../streaming/job.js';
 import { plural, say, secondsSinceStart, warn } from '../terminal.js';
 import { BLAMED_COLUMNS } from '../verdicts.js';
@@ -87,7 +87,7 @@ export function reportIncidents(
         ...blameCells(incident, names, blamed, counters),
       ];
     },
-    drawPlot: async () => drawCharts(...plot!.charts()),
+    drawPlot: () => drawCharts(...plot!.charts()),
     summarize() {
       const { rows, judged, incidents, earlierTimes } = counts;
       const among = groups.by ? ` in ${plural(groups.size, 'group')}` : '';

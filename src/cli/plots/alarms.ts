@@ -3,7 +3,7 @@ import type { Verdict } from '../../index.js';
 import type { Flags } from '../flags.js';
 import { plural } from '../terminal.js';
 import type { Chart, Point, Shading } from './chart.js';
-import { labelCandidates } from './coloring.js';
+import { labelCandidates } from './draw.js';
 import { middleOf, Timeline, type TimelineState } from './timeline.js';
 
 const MAX_SPANS = 600;

@@ -1,22 +1,12 @@
 import { scaleLinear } from 'd3-scale';
-import { describe, OptionError } from '../../core/errors.js';
 import {
   CATEGORY_COLORS,
   chooseCategories,
   isHollowCategory,
   RAMP_COLORS,
 } from '../../experiments/palette.js';
-import type { Flags } from '../flags.js';
 import { rounded } from '../terminal.js';
 import type { Point, Series } from './chart.js';
-
-/** The kept columns that may colour or shade a plot: the one that --color names, or else all. */
-export function labelCandidates({ plot, color }: Flags, keptNames: string[]): number[] {
-  if (color === undefined) return [...keptNames.keys()];
-  if (plot === undefined) throw new OptionError('--color needs --plot. Add it.');
-  if (keptNames.includes(color)) return [keptNames.indexOf(color)];
-  throw new OptionError(`--color names ${describe(color)}, which is not kept. Add it to --keep.`);
-}
 
 /** Dots along a colour ramp, and empty series that put its stops in the legend. */
 export function colorByValue(points: readonly Point[], values: readonly number[]): Series[] {

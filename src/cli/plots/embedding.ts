@@ -7,7 +7,7 @@ import { type Fitted, modelRows } from '../scoring.js';
 import { describeMethod } from '../settings.js';
 import { plural } from '../terminal.js';
 import type { Chart, Point } from './chart.js';
-import { colorByLabel, labelCandidates } from './coloring.js';
+import { labelCandidates } from './draw.js';
 
 const MAX_DOTS = 5000;
 
@@ -42,6 +42,7 @@ export class EmbeddingPlot {
       `pc${i + 1} (${(100 * model.explainedVarianceRatio[i]).toFixed(1)}% of the variance)`;
     const shown = items.length < seen ? `${items.length.toLocaleString('en')} of ` : '';
     const column = this.colorColumn();
+    const { colorByLabel } = await import('./coloring.js');
     return {
       title: `Embedding of ${shown}${plural(seen, 'row')}, ${describeMethod(model)}`,
       xLabel: isFlat ? 'row' : axis(0),

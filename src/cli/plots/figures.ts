@@ -4,7 +4,7 @@ import { type ConeResult, DRIFT, type DriftResult } from '../../experiments/pape
 import { rounded } from '../terminal.js';
 import type { Chart, Point, Series } from './chart.js';
 import { colorByValue } from './coloring.js';
-import { drawCharts } from './svg.js';
+import { svgOf } from './svg.js';
 
 const [BLUE, ORANGE, GREEN, RED] = CATEGORY_COLORS;
 const AXIS_LENGTH = 0.85;
@@ -43,8 +43,8 @@ export function drawFigures(cone: ConeResult, drift: DriftResult): Record<string
   const totals = { xLabel: 'trial', yLabel: 'total expected loss' };
   const regret = accumulate(atRateOne.map((loss, i) => loss - offline[i]));
   return {
-    'figure-1.svg': drawCharts(coneChart(cone)),
-    'figure-2.svg': drawCharts({
+    'figure-1.svg': svgOf(coneChart(cone)),
+    'figure-2.svg': svgOf({
       title: 'Figure 2. Total loss of the online and offline algorithms',
       ...totals,
       series: [
@@ -61,7 +61,7 @@ export function drawFigures(cone: ConeResult, drift: DriftResult): Record<string
         curve('offline', ORANGE, '7 4', offline),
       ],
     }),
-    'figure-3.svg': drawCharts({
+    'figure-3.svg': svgOf({
       title: 'Figure 3. Average regret per trial',
       xLabel: 'trial',
       yLabel: '(online − offline loss) / trials',
@@ -83,7 +83,7 @@ export function drawFigures(cone: ConeResult, drift: DriftResult): Record<string
         },
       ],
     }),
-    'figure-4.svg': drawCharts({
+    'figure-4.svg': svgOf({
       title: 'Figure 4. Total loss when the subspace shifts',
       ...totals,
       series: [

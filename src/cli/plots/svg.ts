@@ -142,7 +142,7 @@ function panel(chart: Chart): string {
 }
 
 /** The charts, one below the other. */
-export function drawCharts(...charts: Chart[]): string {
+export function svgOf(...charts: Chart[]): string {
   const { width } = PANEL;
   const tops = [0];
   for (const chart of charts) tops.push(tops.at(-1)! + (chart.height ?? PANEL.height));

@@ -74,7 +74,7 @@ export async function gatherCategories(
   }
   for (const tally of tallies) {
     if (areCodes(tally.values.size, tally.cells)) throw refuse(tally);
-    if (tally.cells > 0) continue;
+    if (tally.cells > 0 || held.every((batch) => batch.length === 0)) continue;
     throw new InputError(
       `${describe(names[tally.column])} is empty in the first rows, so it has no categories. Take it out of ${nameSetting('categories')}.`,
     );

@@ -83,8 +83,8 @@ function unitRows(rows: readonly TextRecord[]): TextRecord[] {
   const words = rows[0].cells.filter((_, column) => looksNumeric(rows[count].cells[column] ?? ''));
   // One word all along the row, such as ERR, is a fault of that row.
   const areNames = new Set(words).size > 1 && words.every(isText);
-  const isDash = words.every((word) => word === '-' || isMissing(word));
-  return !isDash && (areNames || words.some(namesUnit)) ? rows.slice(0, count) : [];
+
+  return areNames || words.some(namesUnit) ? rows.slice(0, count) : [];
 }
 
 function noteTitles(titles: readonly TextRecord[], place: Place, { onNotice }: Reading): void {

@@ -1,5 +1,4 @@
 // gzip (RFC 1952) through fflate, which inflates every member but checks no member's trailer.
-import { Gunzip } from 'fflate';
 import { crc32 } from '../../core/crc32.js';
 import { InputError } from '../../core/errors.js';
 import { DEFLATED_PIECE_BYTES, inPieces, joinBytes, viewOf } from './bytes.js';
@@ -12,6 +11,7 @@ const damaged = (): InputError =>
 const lengthBeforeZeros = (bytes: Uint8Array): number => bytes.findLastIndex(Boolean) + 1;
 
 export async function* gunzip(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const { Gunzip } = await import('fflate');
   const inflated: Uint8Array[] = [];
   /** The last bytes pushed, in which the trailer of a member that has just ended lies. */
   let recent: Uint8Array = new Uint8Array();

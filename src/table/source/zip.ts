@@ -1,6 +1,5 @@
 // The members of a zip archive (PKWARE's APPNOTE), each inflated as it is read. fflate's own readers
 // hold a whole member or go through the archive in order, and check no checksum.
-import { Inflate } from 'fflate';
 import { crc32 } from '../../core/crc32.js';
 import { describe, InputError } from '../../core/errors.js';
 import {
@@ -92,6 +91,7 @@ function* entriesOf(directory: Uint8Array): Generator<Entry> {
 }
 
 async function* inflate(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const { Inflate } = await import('fflate');
   const inflated: Uint8Array[] = [];
   const stream = new Inflate((bytes) => inflated.push(bytes));
   const push = (piece: Uint8Array, isLast: boolean): Iterable<Uint8Array> => {

@@ -137,7 +137,8 @@ export class TimeReader {
 
   private convert(cell: string): number | string {
     // The commonest form, and days that every month has, take the runtime's quicker way.
-    if (PLAIN_ISO.test(cell) && Date.parse(cell)) return Date.parse(cell);
+    const plain = PLAIN_ISO.test(cell) && Date.parse(cell);
+    if (plain) return plain;
     const { nameSetting } = this.reading;
     const value = numberIn(cell);
     if (this.areSerial && isSerial(cell)) {

@@ -32,8 +32,11 @@ function readSeries(item: unknown, index: number): Series {
   if (!isContainer(metric) || !Array.isArray(values) || fieldAt(item, 'histograms')) throw refuse();
   const { __name__: name = 'value', ...labels } = metric;
   const texts = [['', name], ...Object.entries(labels)];
-  if (texts.some(([, text]) => typeof text !== 'string')) throw refuse();
-  const series = new Series(name as string, texts.slice(1) as [string, string][]);
+  if (texts.some(([, text]) => isContainer(text))) throw refuse();
+  const series = new Series(
+    String(name),
+    texts.slice(1).map(([label, text]) => [String(label), String(text ?? '')]),
+  );
   for (const point of values as unknown[]) {
     const [seconds, value] = Array.isArray(point) ? (point as unknown[]) : [];
     const time = new Date(typeof seconds === 'number' ? Math.round(1000 * seconds) : NaN);

@@ -1,5 +1,4 @@
 // The XML parts of a workbook, through saxen.
-import { Parser } from 'saxen';
 import { InputError } from '../../../core/errors.js';
 import { MAX_LINE_LENGTH } from '../../options.js';
 import type { Member } from '../../source/zip.js';
@@ -24,7 +23,7 @@ export async function* scanXml(
   { open, close }: Handlers,
 ): AsyncGenerator<void> {
   if (!part) throw damaged();
-  const parser = new Parser();
+  const parser = new (await import('saxen')).Parser();
   let text = '';
   /** Characters since the last tag. */
   let unbroken = 0;
