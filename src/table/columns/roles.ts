@@ -1,6 +1,12 @@
 // What a column is for, judged from its name and its first cells.
 import { commonest } from '../grid/cells.js';
-import { holdsNumbers, isMissing, looksNumeric, roughValue } from '../values/numbers.js';
+import {
+  holdsNumbers,
+  isMissing,
+  looksNumeric,
+  roughValue,
+  withPlainSign,
+} from '../values/numbers.js';
 import { type Reading, type Records, type Role, SURE_ROWS, type TextRecord } from '../records.js';
 import { isKnownUnit, splitUnit } from '../values/units.js';
 import { isVector, splitVector } from '../values/vectors.js';
@@ -108,8 +114,9 @@ export function roleOf(records: Records, column: number, reading: Reading): Role
   const cells = filledCells(sample, column);
   if (!holdsNumbers(sample, column)) {
     const sound = cells.filter((cell) => !FAULT.test(cell));
-    const isFaulty = sound.length > 0 ? sound.every(looksNumeric) : sample.length < SURE_ROWS;
-    return isFaulty ? 'feature' : 'text';
+    if (sound.length === 0) return sample.length < SURE_ROWS ? 'feature' : 'text';
+    const areNumbers = sound.some(looksNumeric) && sound.map(withPlainSign).every(looksNumeric);
+    return areNumbers ? 'feature' : 'text';
   }
   if (areCodes(cells)) return 'codes';
   const numbers = names[column] ? cells.filter(looksNumeric) : [];

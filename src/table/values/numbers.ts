@@ -29,6 +29,11 @@ export function looksNumeric(cell: string): boolean {
   return PATTERNS['.'].test(cell) || PATTERNS[','].test(cell) || INFINITE.test(cell);
 }
 
+/** Accountants write −3.50 as (3.50) or 3.50-. That is taken as a number only among others. */
+export function withPlainSign(cell: string): string {
+  return cell.replace(/^\(([\d.,].*)\)$|^([\d.,].*)-$/, '-$1$2');
+}
+
 /** Whether the cell is a number, or a vector of them. */
 export function isData(cell: string): boolean {
   return looksNumeric(cell) || isVector(cell);
@@ -84,19 +89,20 @@ export class NumberReader {
     return `${describe(cell)} is not finite. Correct it, or drop the row.`;
   }
 
-  private readStyled(cell: string): number | string {
+  private readStyled(written: string): number | string {
     const { nameSetting } = this;
+    const cell = withPlainSign(written);
     if (isMissing(cell)) return NaN;
     if (INFINITE.test(cell)) return Infinity;
     if (!looksNumeric(cell)) {
-      return `${describe(cell)} is not a number. Correct it, use ${nameSetting('badRows', 'skip')}, or pass the column through with ${nameSetting('keep')}.`;
+      return `${describe(written)} is not a number. Correct it, use ${nameSetting('badRows', 'skip')}, or pass the column through with ${nameSetting('keep')}.`;
     }
     const mark = (this.mark ??= markShownBy(cell) ?? this.usualMark(cell));
     if (!mark && /[.,]/.test(cell)) {
-      return `${describe(cell)} may have a decimal mark or a thousands separator. Settle it with ${nameSetting('decimal', '.')} or ${nameSetting('decimal', ',')}.`;
+      return `${describe(written)} may have a decimal mark or a thousands separator. Settle it with ${nameSetting('decimal', '.')} or ${nameSetting('decimal', ',')}.`;
     }
     if (PATTERNS[mark ?? '.'].test(cell)) return parse(cell, mark ?? '.');
-    return `${describe(cell)} is not a number with the decimal mark '${mark}'. Correct it, or use ${nameSetting('decimal')}.`;
+    return `${describe(written)} is not a number with the decimal mark '${mark}'. Correct it, or use ${nameSetting('decimal')}.`;
   }
 
   /** For 1.234 and 1,234: programs that write decimal commas use semicolons, or at times tabs. */
