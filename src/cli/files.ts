@@ -32,7 +32,11 @@ export function onPath<T>(verb: string, path: string, action: () => T): T {
   } catch (error) {
     const reason = REASONS[(error as NodeJS.ErrnoException).code ?? ''];
     const message = `Cannot ${verb} ${path}: ${reason ?? messageOf(error)}.`;
-    throw reason ? new OptionError(`${message} Check the path.`) : new Error(message);
+    const advice =
+      verb === 'read' && reason === REASONS.EISDIR
+        ? 'Name one file. DuckDB can join a folder of Parquet files into one.'
+        : 'Check the path.';
+    throw reason ? new OptionError(`${message} ${advice}`) : new Error(message);
   }
 }
 

@@ -4,7 +4,7 @@ import { correlations } from '../table/loadings.js';
 import type { TableRow } from '../table/rows.js';
 import { componentNames, createFormatter } from '../table/write.js';
 import { writeAtomically } from './files.js';
-import { formatOfPath } from './output.js';
+import { formatOfPath, warnOfName } from './output.js';
 import type { Fitted } from './scoring.js';
 
 /** Plain PCA has axes among the features. A kernel's lie elsewhere, so it gets correlations. */
@@ -17,6 +17,7 @@ export function writeLoadings(
 ): void {
   const loadings =
     model instanceof PCA ? transpose(model.axes) : correlations(rows, names.length, coordinates);
+  warnOfName(path, formatOfPath(path));
   const { header, line, separator, footer } = createFormatter(
     formatOfPath(path),
     ['feature'],

@@ -18,6 +18,11 @@ export function outputPath({ output }: Flags): string | undefined {
   return output === '-' ? undefined : output;
 }
 
+export function warnOfName(path: string, format: string): void {
+  if (/\.(gz|np[yz]|xlsx?|parquet)$/i.test(path))
+    warn(`${path} will hold plain ${format.toUpperCase()}, whatever its name says.`);
+}
+
 export function formatOfPath(path: string): OutputFormat {
   const ending = extname(path).slice(1).toLowerCase().replace('ndjson', 'jsonl');
   return OUTPUT_FORMATS.find((name) => name === ending) ?? 'csv';
@@ -46,9 +51,7 @@ export class Output {
     const format = outputFormat(flags);
     this.formatter = createFormatter(format, kept, results);
     this.header = this.formatter.header;
-    if (/\.(gz|np[yz]|xlsx?|parquet)$/i.test(flags.output ?? '')) {
-      warn(`${flags.output} will hold plain ${format.toUpperCase()}, whatever its name says.`);
-    }
+    warnOfName(flags.output ?? '', format);
   }
 
   /** Whether results share the terminal with a progress bar, which they would garble. */

@@ -2,7 +2,7 @@
 import { Cycle } from './cycle.js';
 import type { Direction } from './options.js';
 import { Counter } from './pace.js';
-import { Peaks, Range, Spells } from './usual.js';
+import { LEARNING_ROWS, Peaks, Range, Spells } from './usual.js';
 
 /** An incident closes after so many quiet rows. */
 export const QUIET_ROWS = 30;
@@ -88,6 +88,11 @@ export class Metric {
       counter: this.counter?.state,
       cycle: this.cycle?.state,
     };
+  }
+
+  /** The values that must still come before it can tell what is usual. It goes on below 0. */
+  get valuesWanted(): number {
+    return LEARNING_ROWS - this.jumps.count;
   }
 
   /** 1 for normal noise, whose typical peak is under three mean jumps, and up to 4 for a long tail. */

@@ -40,6 +40,11 @@ export class Peaks {
     state.rows = 0;
   }
 
+  clear(): void {
+    this.state.blocks = this.state.rows = 0;
+    this.sorted = [];
+  }
+
   /** Infinity until it is known, so that a score over it is 0. */
   quantile(share: number): number {
     if (!this.isKnown) return Infinity;
@@ -89,10 +94,8 @@ export class Range {
   private readonly lows = new Peaks(500);
   readonly state = { center: 0, width: 0, highs: this.highs.state, lows: this.lows.state };
 
-  /** Says whether the map is now too far off, such as narrower than the values by a factor of `slack`. */ add(
-    value: number,
-    slack: number,
-  ): boolean {
+  /** Says whether the map is now too far off, such as narrower than the values by a factor of `slack`. */
+  add(value: number, slack: number): boolean {
     this.highs.add(value);
     this.lows.add(-value);
     const [{ center, width }, now] = [this.fitted(), this.state];

@@ -10,6 +10,7 @@ import { Peaks, type Scale } from './usual.js';
 
 export const FEW_COLUMNS = 4;
 const GAMMA = 20;
+const JOINING_SHARE = 0.2;
 /** In widths of a column's range: what is held lies within the first, and what is judged is cut to the second. */
 const REACH = { held: 2, judged: 100 };
 
@@ -89,7 +90,7 @@ export class View {
     return {
       novelty,
       nearest,
-      isWanted,
+      isWanted: isWanted || sights.some(({ value }, j) => this.isLate(j) && !Number.isNaN(value)),
       score: novelty / this.lens.limit(this.peaks, this.metrics),
     };
   }
@@ -107,6 +108,7 @@ export class View {
   learn(sights: readonly Sight[], novelty: Novelty | undefined, formerScales?: Scale[]): void {
     const { state, lens } = this;
     if (novelty) this.peaks.add(novelty.novelty);
+    if (this.outgrowsPeaks(sights)) this.peaks.clear();
     state.wanted = ((state.wanted << 1) | Number(novelty?.isWanted ?? 0)) & ((2 << lens.delay) - 1);
 
     if (formerScales) this.rescale(formerScales);
@@ -119,7 +121,8 @@ export class View {
     const { lens, metrics, point } = this;
     let described = 0;
     for (let j = 0, at = 0; j < metrics.length; j++, at += lens.span) {
-      if (Number.isNaN(sights[j].value) || sights[j].depth < age + lens.depth) {
+      const isHole = Number.isNaN(sights[j].value) || sights[j].depth < age + lens.depth;
+      if (isHole || (age === 0 && this.isLate(j))) {
         point.fill(NaN, at, at + lens.span);
         continue;
       }
@@ -132,6 +135,21 @@ export class View {
     }
     if (described > 0 && described < metrics.length) this.complete();
     return described > 0;
+  }
+
+  /** A column that starts after the others is learned, and not judged, for as long as they were. */
+  private isLate(metric: number): boolean {
+    return this.peaks.isKnown && this.metrics[metric].valuesWanted > 0;
+  }
+
+  /** Noise is more novel in more columns, so when enough late ones join, the usual peaks no longer hold. */
+  private outgrowsPeaks(sights: readonly Sight[]): boolean {
+    let [joining, judged] = [0, 0];
+    this.metrics.forEach(({ valuesWanted }, j) => {
+      joining += Number(valuesWanted === 1 && !Number.isNaN(sights[j].value));
+      judged += Number(valuesWanted <= 0);
+    });
+    return this.peaks.isKnown && joining > JOINING_SHARE * judged;
   }
 
   /** A hole is filled from the held row that is nearest in the other columns, so it adds no novelty. */

@@ -48,6 +48,8 @@ export interface SourceRecord {
   readonly cells: ArrayLike<string | number>;
   /** In a sparse table, the columns after those of `cells`, counted from the first of them. */
   readonly entries?: SparseRow;
+  /** In a sheet, a formula of the row sums up its own column. */
+  readonly isTotal?: boolean;
   /** In JSON, the fields that the first rows lack. */
   readonly lateFields?: ReadonlyMap<string, unknown>;
 }
@@ -65,6 +67,8 @@ export interface Records {
   readonly place: Place;
   /** The roles that the format itself gives to some columns. */
   readonly roles?: ReadonlyMap<number, Role>;
+  /** The units that a row of units or a number format gives to some columns. */
+  readonly units?: ReadonlyMap<number, string>;
   /** The columns from `first` on are numbers in `entries`, of which this share is not 0. */
   readonly sparse?: { readonly first: number; readonly density: number };
   readonly rowCount?: number;

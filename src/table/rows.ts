@@ -116,20 +116,26 @@ class RowReader {
     const column = this.plan.doubtful.find((index) => looksNumeric(String(cells[index])));
     if (column === undefined) return;
     const { nameSetting } = this.reading;
-    const [first] = this.records.sample;
+    const {
+      sample: [first],
+      place,
+    } = this.records;
+    const cell = first.cells[column];
     throw this.cellError(
       first.line,
       column,
-      `${describe(first.cells[column])} is not a number, but line ${line} has one there. Correct it, or settle the column with ${nameSetting('columns')} or ${nameSetting('keep')}.`,
+      `${cell ? `${describe(cell)} is not a number` : 'it is empty in the first rows'}, but ${place.toLowerCase()} ${line} has ${cell ? 'one' : 'a number'} there. Correct it, or settle the column with ${nameSetting('columns')} or ${nameSetting('keep')}.`,
     );
   }
 
   /** A spreadsheet's row of totals would pass for the largest outlier of all. */
-  private isTotal({ cells }: SourceRecord, values: Float64Array): boolean {
+  private isTotal({ cells, isTotal }: SourceRecord, values: Float64Array): boolean {
     return (
-      this.otherColumns.some(
+      isTotal ||
+      (this.otherColumns.some(
         (column) => typeof cells[column] === 'string' && TOTAL_LABEL.test(cells[column]),
-      ) && values.some((value, i) => Math.abs(value / this.sums[i] - 1) < 1e-3)
+      ) &&
+        values.some((value, i) => Math.abs(value / this.sums[i] - 1) < 1e-3))
     );
   }
 

@@ -88,7 +88,10 @@ export async function openTable(source: ByteSource, options: TableOptions = {}):
     keptNames: plan.kept.map((column) => plan.names[column]),
     leftOutNames: plan.leftOut.map((column) => plan.names[column]),
     fewValuedNames: fewValued(records, plan.kept).map((column) => plan.names[column]),
-    coding: { categories: byName(plan.categories), units: byName(plan.units) },
+    coding: {
+      categories: byName(plan.categories),
+      units: byName(new Map([...(records.units ?? []), ...plan.units])),
+    },
     isSparse,
     place: records.place,
     rowCount: records.rowCount,

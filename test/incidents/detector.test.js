@@ -98,6 +98,15 @@ test('a short fall to 0 is no rise, and no stuck sensor', async () => {
   expect(openings(await verdictsOf(rows, { direction: 'up' }))).toEqual([]);
 });
 
+test.each([1, 2, 3])(
+  'a column that starts late is learned before it is judged, seed %i',
+  async (seed) => {
+    const late = noisy(1200, (i) => (i === 1000 ? 20 : 0), 10 + seed);
+    const rows = noisy(1200, () => 0, seed).map((row, i) => [row[0], i < 300 ? null : late[i][0]]);
+    expect(openings(await verdictsOf(rows))).toEqual([1000]);
+  },
+);
+
 test('a rare count of 1 stops paging', async () => {
   const rows = times(8000, (i) => [Number(i % 900 === 450)]);
   expect(openings(await verdictsOf(rows)).filter((index) => index > 3000)).toEqual([]);

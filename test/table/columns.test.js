@@ -74,13 +74,22 @@ describe('units', () => {
     ['seat,place,street,a\n12A,1st,4 Main,1\n14B,2nd,7 High,2\n', '1; 2'],
     ['t,a\nTS,Deg C\n,Avg\n1,5\n3,4\n', '1 5; 3 4'],
     ['a\n[m/s]\n1\n2\n', '1; 2'],
+    ['a,b\nm/s,1\n2,3\n4,5\n', '2 3; 4 5'],
+    ['a,dose\n1,5 mg\n2,none given\n3,5 mg\n4,5 mg\n', '1; 2; 3; 4'],
   ])('%j gives %s', async (source, text) => expect((await read(source)).text).toBe(text));
+
+  test("in a row of their own must be the model's", async () => {
+    const { coding: modelCoding } = await read('a\n[ms]\n1\n2\n');
+    expect((await read('a\n3 ms\n4 ms\n', { modelCoding })).text).toBe('3; 4');
+    await expectRefusal(() => read('a\ns\n1\n2\n', { modelCoding }), InputError, /'s'.*'ms'/);
+  });
 
   test.each([
     ['a,b\n5 MB,1\n6 MB,2\n2 GB,3\n', /Line 4, column 1.*'2 GB' has another unit than 'MB'/],
     ['a,b\n500ms,1\n2s,2\n1.5s,3\n', /another unit/],
     [`a\n${lines(1000, () => '5 MB')}2 GB\n`, /Line 1002.*not in 'MB'/],
     ['a\n5 MB\n6 MB\n7\n', /Line 4.*not in 'MB'/],
+    ['a,b\n1,126\n2,1.3K\n3,2K\n4,7\n5,9\n', /Line 3.*'1.3K' is not a number/],
     ['a,b\nERR,ERR\n1,2\n3,4\n', /Line 2, column 1/],
   ])('case %# is refused', (source, said) => expectRefusal(() => read(source), InputError, said));
 

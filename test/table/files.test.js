@@ -67,6 +67,11 @@ describe('Parquet', () => {
   });
 });
 
+test('a column of Parquet that starts late is a feature, and one that never does is not', async () => {
+  const table = await readSample('late.parquet', { missing: 'skip' });
+  expect(table).toMatchObject({ text: '1 0 1.5 2; 2 1 1.5 0', keptNames: ['none'] });
+});
+
 describe('.npz', () => {
   test.each(['csr', 'csc', 'coo'])("holds SciPy's %s matrix", async (layout) => {
     expect((await readSample(`${layout}.npz`)).text).toBe('0 2 0 0; 0 0 0 0; 1 0 0 -3');
@@ -96,6 +101,15 @@ test('a workbook keeps its dates and times, and names formulas that were never c
   expect(
     (await readSample('hidden-sheet.xlsx', { sheet: 'settings', header: false })).values[3],
   ).toEqual([3, 9]);
+});
+
+test("a sheet's totals are no row, its durations no dates, and its percentages fractions", async () => {
+  await expectRefusal(() => readSample('totals.xlsx'), InputError, /Row 5 is the total/);
+  const table = await readSample('totals.xlsx', { badRows: 'skip' });
+  expect(table.text).toBe('0.05 1 1; 0.25 2 3; 0.5 4 7');
+  expect(table.kept.flat()).toEqual(['18:00:00', '36:00:00', '54:00:00']);
+  const asText = () => read('share\n5%\n25%\n', { modelCoding: table.coding });
+  await expectRefusal(asText, InputError, /'share' is in '%'.*'fractions of 1'/);
 });
 
 test('a zip archive of one table is opened, and one of several is named', async () => {
@@ -144,6 +158,26 @@ describe('metrics', () => {
     expect(table.said).toMatch(/different times/);
   });
 
+  test("keep a model's names when others come and go", async () => {
+    const up = (instance, job, value) => series({ __name__: 'up', instance, job }, [60, value]);
+    const options = { modelColumns: ['up{instance=a}', 'up{instance=b}'], missing: 'mean' };
+    const more = answer(up('c', 'db', 3), up('b', 'web', 2), up('a', 'web', 1));
+    expect((await read(more, options)).text).toBe('1 2');
+    expect(await read(answer(up('b', 'web', 2)), options)).toMatchObject({
+      text: 'NaN 2',
+      said: expect.stringMatching(/lacks 'up\{instance=a\}'/),
+    });
+    const twice = answer(up('a', 'db', 3), up('a', 'web', 1), up('b', 'web', 2));
+    await expectRefusal(() => read(twice, options), InputError, /lacks 'up\{instance=a\}', which/);
+  });
+
+  test("of InfluxDB's CSV are read by the header of their own block", async () => {
+    const table = await read(
+      '_time,_value,_field,host\nT,1,a,x\n\n_time,_field,_value,node,disk\nT,a,2,y,z\n',
+    );
+    expect(table).toMatchObject({ text: '1 2', featureNames: ['a{host=x}', 'a{node=y disk=z}'] });
+  });
+
   test("of InfluxDB's CSV stay stacked for whoever names their columns", async () => {
     const table = await readSample('influx-annotated.csv', { by: ['_field'], time: true });
     expect(table.featureNames).toEqual(['_value']);
@@ -155,6 +189,7 @@ describe('metrics', () => {
     ['{"status":"error","errorType":"bad_data","error":"parse error"}', /parse error/],
     ['{"status":"success","data":{"resultType":"vector","result":[]}}', /'vector'.*query_range/],
     ['cpu a=1 1\nmem b=2 1\n', /Line 2 is of the measurement 'mem'/],
+    ['cpu a=1 1\ncpu a=2 2\ncpu b=3 1\n', /Line 3 has another field.*CSV/],
     ['_time,_value,_field\nT,1,a\nT,2,a\n', /two values at 'T'/],
   ])('case %# is refused', (source, said) => expectRefusal(() => read(source), InputError, said));
 });

@@ -10,6 +10,7 @@ import {
 import { type Reading, type Records, type Role, SURE_ROWS, type TextRecord } from '../records.js';
 import { isKnownUnit, splitUnit } from '../values/units.js';
 import { isVector, splitVector } from '../values/vectors.js';
+import { hasFewValues } from './categories.js';
 import { unitOf } from './units.js';
 
 /** Among whole numbers, this share of cells with both digits and letters is more than typos. */
@@ -94,10 +95,17 @@ function areCodes(cells: string[]): boolean {
       !looksNumeric(cell) &&
       !isKnownUnit(splitUnit(cell)?.unit ?? ''),
   );
-  const isPlain = (cell: string): boolean => looksNumeric(cell) && !/e/i.test(cell);
+  // A count that is abridged, as 1.3K is, is a fault of its row.
+  const isPlain = (cell: string): boolean =>
+    (looksNumeric(cell) && !/e/i.test(cell)) || /^\d+[.,]\d+ ?[kKMB]$/.test(cell);
   return (
     new Set(codes).size > 1 && codes.length >= CODE_SHARE * cells.length && !others.some(isPlain)
   );
+}
+
+/** Labels such as 10 mg, 20 mg and placebo. */
+function areLevels(cells: string[]): boolean {
+  return hasFewValues(cells) && cells.some((cell) => !/\d/.test(cell) && !FAULT.test(cell));
 }
 
 export function roleOf(records: Records, column: number, reading: Reading): Role {
@@ -109,9 +117,10 @@ export function roleOf(records: Records, column: number, reading: Reading): Role
   if (isIndex) return 'an index or label';
   if (sample.length >= SURE_ROWS && isEmpty(sample, column)) return 'empty';
   if (vectorLength(records, column) > 0) return 'feature';
-  const measured = unitOf(records, column);
-  if (measured) return measured.other && reading.isLenient ? 'text' : 'feature';
   const cells = filledCells(sample, column);
+  const measured = unitOf(records, column);
+  if (measured)
+    return (measured.other && reading.isLenient) || areLevels(cells) ? 'text' : 'feature';
   if (!holdsNumbers(sample, column)) {
     const sound = cells.filter((cell) => !FAULT.test(cell));
     if (sound.length === 0) return sample.length < SURE_ROWS ? 'feature' : 'text';

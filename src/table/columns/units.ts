@@ -51,7 +51,7 @@ export function unitOf(
   };
 }
 
-/** The unit of each of these columns that has one. It must be one throughout, and the model's. */
+/** The unit in the cells of each of these columns. It, or one that the format states, must be the model's. */
 export function findUnits(
   records: Records,
   names: string[],
@@ -62,11 +62,12 @@ export function findUnits(
   const learned = new Map(modelCoding?.units);
   const units = new Map<number, string>();
   for (const column of columns) {
-    const { unit, other } = unitOf(records, column) ?? {};
+    const inCells = unitOf(records, column);
+    const { unit = records.units?.get(column), other } = inCells ?? {};
     if (unit === undefined) continue;
     const name = describe(names[column]);
     if (other) {
-      const problem = `, column ${column + 1} (${name}): ${describe(other.cell)} has another unit than ${describe(unit)}, which other rows have. Convert the column to one unit, or pass it through with ${nameSetting('keep')}.`;
+      const problem = `, column ${column + 1} (${name}): ${describe(other.cell)} has another unit than ${describe(unit)}, which other rows have. Convert the column to one unit, or name it in ${nameSetting('keep')} or ${nameSetting('categories')}.`;
       throw lineError(other.line, problem, records.place);
     }
     if ((learned.get(names[column]) ?? unit) !== unit) {
@@ -74,7 +75,7 @@ export function findUnits(
         `${name} is in ${describe(unit)}, and the model learned it in ${describe(learned.get(names[column]))}. Convert the column.`,
       );
     }
-    units.set(column, unit);
+    if (inCells) units.set(column, unit);
   }
   const listed = [...units]
     .slice(0, 8)

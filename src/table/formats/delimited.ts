@@ -56,6 +56,7 @@ export function readDelimited({ head, tail }: Text, reading: Reading): Records {
     sample: body.filter(isSound),
     batches: batches(),
     place: 'Line',
+    units: grid.units,
     delimiter,
   };
 }

@@ -7,11 +7,14 @@ import type { Format } from './format.js';
 import { type Item, tabulate } from './json/rows.js';
 
 const JUDGED_LINES = 20;
+const EXPORT_CSV = "export InfluxDB's CSV, whose series are joined";
 const NUMBER = /^([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)[iu]?$/i;
 
 interface Point extends Item {
   readonly measurement: string;
   readonly tagNames: string[];
+  readonly time: number;
+  readonly fieldNames: string[];
 }
 
 /** Splits where neither a backslash nor quotes protect the separator. */
@@ -52,7 +55,7 @@ function parsePoint({ number, text }: Line): Point | InputError {
     measurement.includes('=') ||
     !/^-?\d*$/.test(time)
   ) {
-    return lineError(number, "is not in InfluxDB's line protocol. Correct it.");
+    return lineError(number, `is not in InfluxDB's line protocol. Correct it, or ${EXPORT_CSV}.`);
   }
   const labels = tags.map(([name, value]) => [unescape(name), unescape(value)] as const);
   const value = new Map<string, unknown>([
@@ -60,7 +63,8 @@ function parsePoint({ number, text }: Line): Point | InputError {
     ...labels,
     ...values,
   ]);
-  return { line: number, value, measurement, tagNames: labels.map(([name]) => name) };
+  const [tagNames, fieldNames] = [labels, values].map((pairs) => pairs.map(([name]) => name));
+  return { line: number, value, measurement, tagNames, time: parseFloat(time), fieldNames };
 }
 
 export const influxLines: Format = {
@@ -70,13 +74,20 @@ export const influxLines: Format = {
     return 2 * points.filter(isSound).length > first.length;
   },
   async read(source, reading) {
-    let measurement: string | undefined;
+    let last: Point | undefined;
     const { first, later } = parseLines(await source.text(), reading, (line) => {
       const point = parsePoint(line);
-      if (!isSound(point) || point.measurement === (measurement ??= point.measurement))
-        return point;
-      const problem = `is of the measurement ${describe(point.measurement)}, and the lines above it are of ${describe(measurement)}. Pass the lines of one, as grep picks them, or export InfluxDB's CSV, whose series are joined.`;
-      return lineError(line.number, problem);
+      if (!isSound(point)) return point;
+      const { measurement, time, fieldNames } = last ?? point;
+      if (point.measurement !== measurement) {
+        const problem = `is of the measurement ${describe(point.measurement)}, and the lines above it are of ${describe(measurement)}. Pass the lines of one, as grep picks them, or ${EXPORT_CSV}.`;
+        return lineError(line.number, problem);
+      }
+      if (point.time <= time && !point.fieldNames.some((name) => fieldNames.includes(name))) {
+        const problem = `has another field for an earlier time, as in a dump of the database. Put all fields of a time on one line, or ${EXPORT_CSV}.`;
+        return lineError(line.number, problem);
+      }
+      return (last = point);
     });
     const tagNames = new Set(first.filter(isSound).flatMap((point) => point.tagNames));
     return tabulate({ first, later, place: 'Line', indexNames: ['time', ...tagNames] }, reading);

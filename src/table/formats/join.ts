@@ -1,6 +1,7 @@
 // Series of a metrics database, joined into a row for each time and a column for each series.
 import { describe, InputError } from '../../core/errors.js';
 import { range } from '../../core/vector.js';
+import { listNames } from '../names.js';
 import {
   inBatches,
   type Reading,
@@ -34,6 +35,11 @@ export class Series {
   }
 }
 
+/** Not with commas, which part the names in a list of columns. */
+function nameWith(name: string, labels: Series['labels']): string {
+  return labels.length > 0 ? `${name}{${labels.map((label) => label.join('=')).join(' ')}}` : name;
+}
+
 /** Each series' name, with those labels that tell it from others of that name. */
 function columnNames(all: readonly Series[]): string[] {
   const uses = new Map<string, number>();
@@ -45,28 +51,56 @@ function columnNames(all: readonly Series[]): string[] {
   }
   return all.map(({ name, labels }) => {
     const own = labels.filter((label) => uses.get(keyOf(name, ...label)) !== uses.get(keyOf(name)));
-    // Not commas, which part the names in a list of columns.
-    return own.length > 0 ? `${name}{${own.map((label) => label.join('=')).join(' ')}}` : name;
+    return nameWith(name, own);
   });
 }
 
-export async function joinSeries(all: readonly Series[], { onNotice }: Reading): Promise<Records> {
-  requireColumnCount(1, all.length, 'Row');
+/** A model's name for each series that it knows, whatever other series have come or gone since. */
+function knownNames(all: readonly Series[], wanted: readonly string[]): Map<string, Series[]> {
+  const matches = new Map(wanted.map((name): [string, Series[]] => [name, []]));
+  const labelsIn = (name: string): string => name.match(/(?<=[{ ])[^ =]+(?==)/g)?.join(' ') ?? '';
+  for (const used of new Set(wanted.map(labelsIn))) {
+    for (const series of all) {
+      const own = series.labels.filter(([label]) => used.split(' ').includes(label));
+      const name = nameWith(series.name, own);
+      if (labelsIn(name) === used) matches.get(name)?.push(series);
+    }
+  }
+  return matches;
+}
+
+/** A series that a model knows, and that has ended, is there with no values. */
+function nameSeries(all: readonly Series[], reading: Reading): Map<Series, string> {
+  const named = new Map(columnNames(all).map((name, j) => [all[j], name]));
+  const known = [...knownNames(all, reading.modelColumns ?? reading.earlier?.features ?? [])];
+  if (!known.some(([, matches]) => matches.length > 0)) return named;
+  for (const [name, matches] of known)
+    if (matches.length <= 1) named.set(matches[0] ?? new Series(name, []), name);
+  return named;
+}
+
+export async function joinSeries(given: readonly Series[], reading: Reading): Promise<Records> {
+  requireColumnCount(1, given.length, 'Row');
+  const named = nameSeries(given, reading);
+  const all = [...named.keys()];
   const times = [...new Set(all.flatMap(({ values }) => [...values.keys()]))]
     .map((text) => ({ text, time: Date.parse(text) }))
     .sort((a, b) => a.time - b.time);
   const filled = all.reduce((total, { values }) => total + values.size, 0);
-  const holes = times.length * all.length - filled;
+  const holes = times.length * given.length - filled;
   const advice = 'Query them with a common step.';
   if (holes > MOST_HOLES_A_VALUE * filled) {
-    throw new InputError(`The ${all.length} series have next to no times in common. ${advice}`);
+    throw new InputError(`The ${given.length} series have next to no times in common. ${advice}`);
   }
   if (holes > 0) {
     const share = Math.ceil((100 * holes) / (holes + filled));
-    onNotice?.(
+    reading.onNotice?.(
       `The series have different times, so ${share}% of the cells are missing values.${holes >= filled ? ` ${advice}` : ''}`,
     );
   }
+  const ended = [...named.values()].slice(given.length);
+  if (ended.length > 0)
+    reading.onNotice?.(`The answer lacks ${listNames(ended)}, whose values are then missing.`);
   const rows = inBatches(range(times.length), all.length + 1, (i) => ({
     line: i + 1,
     cells: [times[i].text, ...all.map(({ values }) => values.get(times[i].text) ?? '')],
@@ -77,7 +111,7 @@ export async function joinSeries(all: readonly Series[], { onNotice }: Reading):
     return cells.length === 0 ? 'empty' : cells.some(looksNumeric) ? 'feature' : 'text';
   };
   return {
-    names: ['time', ...columnNames(all)],
+    names: ['time', ...named.values()],
     hasHeader: true,
     ...(await withSample(rows, rowsPerSample(all.length))),
     place: 'Row',

@@ -75,7 +75,9 @@ async function readSparseMatrix(arrays: Arrays): Promise<SparseMatrix> {
   const shape = Array.from((await arrays.numbers('shape')).subarray(0, 3));
   if (!['csr', 'csc', 'coo'].includes(String(layout)) || shape.length !== 2) {
     throw new InputError(
-      `The input is a sparse matrix of SciPy in the layout ${describe(layout)}, with ${shape.length} axes. Save matrix.tocsr(), with two.`,
+      shape.length === 2
+        ? `The input is a sparse matrix of SciPy in the layout ${describe(layout)}. Save matrix.tocsr().`
+        : 'The sparse array does not have two axes. Reshape it to rows and columns.',
     );
   }
   requireColumnCount(1, shape[1], 'Row', true);
@@ -130,7 +132,15 @@ function sparseRecords(matrix: SparseMatrix): Records {
 /** Adds a column for each of these arrays, which have a value for each row. */
 async function withColumns(records: Records, names: string[], arrays: Arrays): Promise<Records> {
   if (names.length === 0) return records;
-  const columns = await Promise.all(names.map((name) => arrays.values(name)));
+  const columns = await Promise.all(
+    names.map((name) =>
+      arrays.values(name).catch(() => {
+        throw new InputError(
+          `The array ${describe(name)} is damaged or holds objects. Save labels as numbers, or as astype(str) gives them.`,
+        );
+      }),
+    ),
+  );
   async function* batches(): AsyncGenerator<RecordBatch> {
     for await (const batch of records.batches) {
       yield batch.filter(isSound).map(({ line, cells }) => ({
@@ -156,7 +166,7 @@ function chooseArray(headers: Map<string, Header>, { array, nameSetting }: Readi
   const candidates = [withAxes(2), withAxes(1), names].find((list) => list.length > 0)!;
   if (candidates.length === 1) return candidates[0];
   throw new InputError(
-    `The .npz file holds several arrays: ${listNames(candidates)}. Choose one with ${nameSetting('array')}.`,
+    `The .npz file holds several arrays: ${listNames(candidates)}. Choose one with ${nameSetting('array')}, or join them with numpy.column_stack.`,
   );
 }
 

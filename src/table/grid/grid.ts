@@ -15,6 +15,8 @@ export interface Grid {
   readonly hasHeader: boolean;
   /** The lines above the header, or above the first row if there is none. */
   readonly titles: readonly TextRecord[];
+  /** By column, from a row of units. */
+  readonly units: Map<number, string>;
   /** Where the rows may start. */
   readonly firstLine: number;
   /** Drops comments and repeated headers, and puts an error in place of a row of the wrong width. */
@@ -76,14 +78,16 @@ function isTitle([record, ...below]: readonly TextRecord[], width: number): bool
 
 /** The rows under a header that say what its columns are measured in. */
 function unitRows(rows: readonly TextRecord[]): TextRecord[] {
+  // Beside units, 1 says that a column has none.
   const hasNoDigit = ({ cells }: TextRecord): boolean =>
-    !cells.some((cell) => /^[-+.]?\d(?!\/\D)/.test(cell));
+    cells.every(
+      (cell) => !/^[-+.]?\d(?!\/\D)/.test(cell) || (cell === '1' && cells.some(namesUnit)),
+    );
   const count = rows.findIndex((row) => !hasNoDigit(row));
   if (count < 1 || count > MOST_UNIT_ROWS) return [];
   const words = rows[0].cells.filter((_, column) => looksNumeric(rows[count].cells[column] ?? ''));
   // One word all along the row, such as ERR, is a fault of that row.
   const areNames = new Set(words).size > 1 && words.every(isText);
-
   return areNames || words.some(namesUnit) ? rows.slice(0, count) : [];
 }
 
@@ -172,5 +176,14 @@ export function findGrid(
     });
 
   const names = range(width).map((i) => (hasHeader ? heading[i].replace(/^#\s+/, '') : ''));
-  return { names, hasHeader, titles, firstLine: top.line + Number(hasHeader), screen };
+  const stated = (units[0]?.cells ?? []).map((unit) => unit.replace(/^[[(](.*)[\])]$/, '$1'));
+  const named = new Map([...stated.entries()].filter(([, unit]) => !/^[-1]?$/.test(unit)));
+  return {
+    names,
+    hasHeader,
+    titles,
+    units: named,
+    firstLine: top.line + Number(hasHeader),
+    screen,
+  };
 }

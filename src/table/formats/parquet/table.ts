@@ -8,7 +8,6 @@ import {
   lineError,
   type RecordBatch,
   type Records,
-  type Role,
   requireColumnCount,
   rowsPerBatch,
   SAMPLE_ROWS,
@@ -30,6 +29,9 @@ interface Leaf {
 
 /** `length` is that of a list whose entries are columns. */
 type Column = Leaf & { readonly length?: number };
+
+const namesOf = ({ name, length }: Column): string[] =>
+  length === undefined ? [name] : range(length).map((k) => `${name}.${k}`);
 
 const isMap = ({ element }: SchemaTree): boolean =>
   /^MAP/.test(element.converted_type ?? element.logical_type?.type ?? '');
@@ -86,6 +88,18 @@ function asColumn(leaf: Leaf, first: unknown[]): Column {
   const isNumber = (value: unknown): boolean =>
     value === null || typeof leaf.cellOf(value) === 'number';
   return 2 * usual.length > lists.length && usual[0].every(isNumber) ? { ...leaf, length } : leaf;
+}
+
+const isFilled = (value: unknown): boolean =>
+  Array.isArray(value) ? value.length > 0 : value !== null && value !== undefined;
+
+/** The first run of a leaf's values that holds any. It uses up the reader. */
+async function firstFilled({ reader }: Leaf, rowCount: number): Promise<unknown[]> {
+  for (let done = 0; done < rowCount; done += SAMPLE_ROWS) {
+    const filled = (await reader.take(Math.min(SAMPLE_ROWS, rowCount - done))).filter(isFilled);
+    if (filled.length > 0) return filled;
+  }
+  return [];
 }
 
 function toRecord(
@@ -147,11 +161,23 @@ async function openTable(file: RandomAccess): Promise<Records> {
   let values = await take(
     Math.min(rowCount, SAMPLE_ROWS, 8 * rowsPerBatch(valuesInAll / rowCount)),
   );
-  const columns = leaves.map((leaf, j) => asColumn(leaf, values[j]));
-  const names = columns.flatMap(({ name, length }) =>
-    length === undefined ? name : range(length).map((k) => `${name}.${k}`),
-  );
+  // A column may start after the rows on which the others are judged.
+  const late = new Map<number, unknown[]>();
+  for (const [j, leaf] of (await openLeaves(file, metadata)).entries())
+    if (!values[j].some(isFilled)) late.set(j, await firstFilled(leaf, rowCount));
+  const columns = leaves.map((leaf, j) => asColumn(leaf, late.get(j) ?? values[j]));
+  const names = columns.flatMap(namesOf);
   requireColumnCount(1, names.length, 'Row');
+  const positions = new Map(names.map((name, position) => [name, position]));
+  const roles = labelRoles(indexNames(metadata).map((name) => names.indexOf(name as string)));
+  columns.forEach((column, j) => {
+    const { reader, length, cellOf } = column;
+    const [first] = late.get(j) ?? [];
+    const isLateNumber =
+      first !== undefined && (reader.isList || typeof cellOf(first) === 'number');
+    const role = reader.isList && length === undefined ? 'text' : isLateNumber && 'feature';
+    if (role) for (const name of namesOf(column)) roles.set(positions.get(name)!, role);
+  });
 
   async function* batches(): AsyncGenerator<RecordBatch> {
     try {
@@ -170,12 +196,7 @@ async function openTable(file: RandomAccess): Promise<Records> {
     hasHeader: true,
     ...(await withSample(batches(), 1)),
     place: 'Row',
-    roles: new Map([
-      ...columns
-        .filter(({ reader, length }) => reader.isList && length === undefined)
-        .map(({ name }): [number, Role] => [names.indexOf(name), 'text']),
-      ...labelRoles(indexNames(metadata).map((name) => names.indexOf(name as string))),
-    ]),
+    roles,
     rowCount,
   };
 }

@@ -5,6 +5,8 @@ import type { Sheet, Style, Workbook } from './workbook.js';
 import { type Attributes, damaged, RichText, scanXml } from './xml.js';
 
 const MAX_SHEET_COLUMNS = 16_384;
+/** A sum that starts further down is a moving one, or a forecast, and no total. */
+const LAST_FIRST_LINE = 10;
 const DAYS_FROM_1900_TO_1904 = 1462;
 
 export interface SheetCell {
@@ -12,12 +14,15 @@ export interface SheetCell {
   readonly value: string | number;
   /** A formula whose value is absent, or is the 0 that some programs write in its place. */
   readonly mayBeUnsaved: boolean;
+  /** It is shown as a hundred times its value. */
+  readonly isPercent: boolean;
 }
 
 export interface SheetRow {
   readonly line: number;
   /** From left to right. */
   readonly cells: SheetCell[];
+  isTotal?: boolean;
 }
 
 /** From 0 for A. */
@@ -37,14 +42,17 @@ export function columnLetters(column: number): string {
 const tidy = (iso: string): string => iso.replace(/(T00:00:00)?(\.0+)?Z?$/, '');
 
 function timeOf(days: number, style: Style, { countsFrom1904 }: Workbook): string {
-  const isClock = style === 'clock' && days >= 0 && days < 1;
+  const wholeDays = Math.floor(days);
+  const isClock = style === 'duration' ? days >= 0 : style === 'clock' && wholeDays === 0;
   const since1970 = isClock
-    ? days
+    ? days - wholeDays
     : days - SERIAL.of1970 + (countsFrom1904 ? DAYS_FROM_1900_TO_1904 : 0);
   // Serial dates are fractions of a day, and so are off by up to a millisecond.
   const date = new Date(10 * Math.round((since1970 * DAY_MS) / 10));
   if (Number.isNaN(date.getTime())) return '#VALUE!';
-  return tidy(date.toISOString().slice(isClock ? 11 : 0));
+  if (!isClock) return tidy(date.toISOString());
+  const hours = 24 * wholeDays + Math.floor(date.getTime() / (DAY_MS / 24));
+  return String(hours).padStart(2, '0') + tidy(date.toISOString().slice(13));
 }
 
 function valueOf(
@@ -61,7 +69,21 @@ function valueOf(
   }
   if (Number.isNaN(Number(text))) return text;
   const style = book.styles[Number(styleIndex)] ?? 'number';
-  return style === 'number' ? Number(text) : timeOf(Number(text), style, book);
+  return style === 'number' || style === 'percent'
+    ? Number(text)
+    : timeOf(Number(text), style, book);
+}
+
+/** The Total Row of an Excel table, or a sum or mean of the cells just above. */
+function sumsUp(formula: string, column: number, line: number): boolean {
+  if (!/^(SUM|AVERAGE|SUBTOTAL)\(/.test(formula)) return false;
+  const own = `\\$?${columnLetters(column)}\\$?`;
+  const [, first] =
+    new RegExp(`^\\w+\\((?:\\d+,)?${own}(\\d+):${own}${line - 1}\\)$`).exec(formula) ?? [];
+  return (
+    Number(first) <= Math.min(LAST_FIRST_LINE, line / 2) ||
+    /^SUBTOTAL\(1\d\d,\w*\[[^[@#]*\]\)$/.test(formula)
+  );
 }
 
 export async function* rowsOf({ part }: Sheet, book: Workbook): AsyncGenerator<SheetRow[]> {
@@ -85,13 +107,17 @@ export async function* rowsOf({ part }: Sheet, book: Workbook): AsyncGenerator<S
     },
     close(element, text) {
       if (element === 'v') cell.text = text.trim();
+      else if (element === 'f') row.isTotal ||= sumsUp(text, cell.column, row.line);
       else if (element === 'is') cell.text = runs.take();
       else if (element === 'c') {
         const { attributes, column, hasFormula } = cell;
         const value = valueOf(attributes, cell.text, book);
         const isBlank = value === '' && attributes.t !== 'str';
         const mayBeUnsaved = hasFormula && (isBlank || (book.isUncomputed && cell.text === '0'));
-        if (value !== '' || mayBeUnsaved) row.cells.push({ column, value, mayBeUnsaved });
+        const isPercent =
+          typeof value === 'number' && book.styles[Number(attributes.s ?? 0)] === 'percent';
+        if (value !== '' || mayBeUnsaved)
+          row.cells.push({ column, value, mayBeUnsaved, isPercent });
       } else if (element === 'row') {
         if (row.cells.length > 0) rows.push(row);
       } else runs.close(element, text);

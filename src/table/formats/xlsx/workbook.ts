@@ -5,11 +5,15 @@ import { readXml, RichText } from './xml.js';
 
 /** Of each of these parts, which are held whole. A sheet is not, and may have any size. */
 const MAX_PART_BYTES = 2 ** 28;
-/** The built-in formats of dates, those of East Asia among them, and of times alone. */
-const DATE_FORMATS = /^(1[4-7]|22|2[7-9]|3[016]|5[0-8])$/;
-const CLOCK_FORMATS = /^(1[89]|2[01]|3[2-5]|4[5-7])$/;
+/** By their numbers. The dates and times of East Asia are among them. */
+const BUILT_IN_FORMATS: [ids: RegExp, style: Style][] = [
+  [/^(9|10)$/, 'percent'],
+  [/^(1[4-7]|22|2[7-9]|3[016]|5[0-8])$/, 'date'],
+  [/^(1[89]|2[01]|3[2-5]|4[57])$/, 'clock'],
+  [/^46$/, 'duration'],
+];
 
-export type Style = 'number' | 'date' | 'clock';
+export type Style = 'number' | 'percent' | 'date' | 'clock' | 'duration';
 
 export interface Sheet {
   readonly name: string;
@@ -28,11 +32,11 @@ export interface Workbook {
 }
 
 function styleOf(id: string, code?: string): Style {
-  if (code === undefined)
-    return DATE_FORMATS.test(id) ? 'date' : CLOCK_FORMATS.test(id) ? 'clock' : 'number';
+  if (code === undefined) return BUILT_IN_FORMATS.find(([ids]) => ids.test(id))?.[1] ?? 'number';
   // Quoted text, escapes, colours and locales hold letters that are no fields.
   const fields = code.slice(0, 255).replace(/"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general/gi, '');
-  if (/[#?]|(?<![s.,0])0/i.test(fields)) return 'number';
+  if (/[#?]|(?<![s.,0])0/i.test(fields)) return fields.includes('%') ? 'percent' : 'number';
+  if (/\[[hms]+\]/i.test(fields)) return 'duration';
   if (/[yd]/i.test(fields)) return 'date';
   if (/[hs]/i.test(fields)) return 'clock';
   return /m/i.test(fields) ? 'date' : 'number';

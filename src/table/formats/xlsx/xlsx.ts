@@ -27,6 +27,7 @@ const WIDEST_GAP = 256;
 interface TypedRecord extends TextRecord {
   /** A cell that the sheet holds as a number is one, whatever the decimal mark of its text cells. */
   readonly typed: (string | number)[];
+  readonly isTotal?: boolean;
 }
 
 async function hasRow(
@@ -130,7 +131,7 @@ async function readSheet(book: Workbook, sheet: Sheet, reading: Reading): Promis
   const width = tableWidth(held.slice(0, SAMPLE_ROWS));
   const first = held.splice(0, rowsPerSample(width));
 
-  const layOut = ({ line, cells }: SheetRow): TypedRecord[] => {
+  const layOut = ({ line, cells, isTotal }: SheetRow): TypedRecord[] => {
     const typed = new Array<string | number>(width).fill('');
     for (const { column, value } of cells) {
       if (column >= width + WIDEST_GAP)
@@ -138,7 +139,7 @@ async function readSheet(book: Workbook, sheet: Sheet, reading: Reading): Promis
       else typed[column] = value;
     }
     const texts = Array.from(typed, (value) => String(value ?? ''));
-    return texts.some(Boolean) ? [{ line, cells: texts, typed }] : [];
+    return texts.some(Boolean) ? [{ line, cells: texts, typed, isTotal }] : [];
   };
   const records = first.flatMap(layOut);
   if (records.length === 0) {
@@ -149,7 +150,7 @@ async function readSheet(book: Workbook, sheet: Sheet, reading: Reading): Promis
   const isInBody = ({ line }: { line: number }): boolean => line >= grid.firstLine;
   const body = grid.screen(records.filter(isInBody));
   const withTypes = (record: TypedRecord | InputError): RecordBatch[number] =>
-    isSound(record) ? { line: record.line, cells: record.typed } : record;
+    isSound(record) ? { line: record.line, cells: record.typed, isTotal: record.isTotal } : record;
   async function* batches(): AsyncGenerator<RecordBatch> {
     yield* inBatches(body, width, withTypes);
     for await (const rows of chain([held], source)) {
@@ -159,12 +160,17 @@ async function readSheet(book: Workbook, sheet: Sheet, reading: Reading): Promis
     }
   }
   const unsaved = unsavedColumns(first.filter(isInBody), grid.names, reading);
+  // The sheet holds 0.05 where its CSV says 5%.
+  for (const { cells } of first.filter(isInBody))
+    for (const { column, isPercent } of cells)
+      if (isPercent && column < grid.names.length) grid.units.set(column, 'fractions of 1');
   return {
     names: grid.names,
     hasHeader: grid.hasHeader,
     sample: body.filter(isSound),
     batches: batches(),
     place: 'Row',
+    units: grid.units,
     roles: new Map(
       unsaved.map((column): [number, Role] => [column, 'formulas with no saved values']),
     ),
