@@ -35,7 +35,7 @@ const taken: Span[] = [];
 /** So many spans at the start have no gap before them, and a search for room can pass them over. */
 let packedSpans = 0;
 
-/** Called when the memory is given up, so that threads can let go of it too. */
+/** Called from the last back before the memory is given up, so that threads can let go of it too. */
 export const onMemoryDropped = new Set<() => void>();
 
 export function wasm(): WasmInstance {
@@ -96,6 +96,7 @@ function gainsFromCompaction(): boolean {
 /** Moves what is live into a new memory, so that a large job's is not pinned by a small model. */
 function compact(): void {
   if (!gainsFromCompaction()) return;
+  for (const listener of [...onMemoryDropped].reverse()) listener();
   const old = { instance, doubles };
   instance = undefined;
   doubles = new Float64Array();
@@ -111,7 +112,7 @@ function compact(): void {
     span.start = start;
     start += span.bytes;
   }
-  for (const listener of onMemoryDropped) listener();
+
   if (old.instance?.isShared) promptCollector();
 }
 

@@ -7,8 +7,12 @@ export const PARTS = 1;
 export const THREADS = 2;
 export const UNFINISHED = 16;
 export const HAS_FAILED = 17;
+/** For a sequence: whether a thread is on it or none is on offer, its parts so far, and all of them. */
+export const AHEAD_LOCK = 32;
+export const AHEAD_DONE = 33;
+export const AHEAD_END = 34;
 /** One word for each part, which holds the job's number until a thread claims the part. */
-export const CLAIMS = 32;
+export const CLAIMS = 48;
 export const MOST_PARTS = 1024;
 
 /** Places in the shared Float64Array that describes the job. The routine's parameters follow. */
@@ -17,6 +21,8 @@ export const WORKSPACES = 1;
 export const FIRST_PART = 2;
 export const PARAMETER_COUNT = 3;
 export const PARAMETERS = 4;
+/** A sequence is described in the same way, from here on. */
+export const AHEAD_JOB = 32;
 
 /** Jobs often come in quick succession, and waking a thread takes longer than many a part. */
 const SPINS_BEFORE_SLEEP = 20_000;
@@ -31,9 +37,19 @@ export interface ThreadSetup {
   readonly thread: number;
 }
 
-/** A function of a `ThreadSetup`, which does for ever what `takeShare` in threads.ts does once. */
+/** A function of a `ThreadSetup`, which does for ever what `takeShare` in threads.ts does once. Thread 1 also works ahead on a `Sequence`. */
 export const THREAD_SOURCE = `({ module, memory, control, job, thread }) => {
   const routines = Object.values(new WebAssembly.Instance(module, { env: { memory } }).exports);
+  const run = (at, part) => {
+    try {
+      const workspace = job[at + ${WORKSPACES}] + ${8 * WORKSPACE_LENGTH} * (thread - 1);
+      const parameters = job.subarray(at + ${PARAMETERS}, at + ${PARAMETERS} + job[at + ${PARAMETER_COUNT}]);
+      routines[job[at + ${ROUTINE}]](job[at + ${FIRST_PART}] + part, workspace, ...parameters);
+    } catch {
+      Atomics.store(control, ${HAS_FAILED}, 1);
+    }
+  };
+  const isAheadOpen = () => Atomics.load(control, ${AHEAD_DONE}) < Atomics.load(control, ${AHEAD_END});
   for (let number = 0; ; ) {
     for (let spins = 0; Atomics.load(control, ${JOB_NUMBER}) === number; spins++) {
       if (spins > ${SPINS_BEFORE_SLEEP}) Atomics.wait(control, ${JOB_NUMBER}, number);
@@ -45,15 +61,14 @@ export const THREAD_SOURCE = `({ module, memory, control, job, thread }) => {
     for (let turn = 0; turn < parts && thread < threads; turn++) {
       const part = start + turn < end ? start + turn : (end - 1 - turn + parts) % parts;
       if (Atomics.compareExchange(control, ${CLAIMS} + part, number, 0) !== number) continue;
-      try {
-        const workspace = job[${WORKSPACES}] + ${8 * WORKSPACE_LENGTH} * (thread - 1);
-        const parameters = job.subarray(${PARAMETERS}, ${PARAMETERS} + job[${PARAMETER_COUNT}]);
-        routines[job[${ROUTINE}]](job[${FIRST_PART}] + part, workspace, ...parameters);
-      } catch {
-        Atomics.store(control, ${HAS_FAILED}, 1);
-      }
+      run(0, part);
       done++;
     }
     if (done > 0) Atomics.sub(control, ${UNFINISHED}, done);
+    while (thread === 1 && isAheadOpen()) {
+      if (Atomics.compareExchange(control, ${AHEAD_LOCK}, 0, 1) !== 0) continue;
+      for (; isAheadOpen(); Atomics.add(control, ${AHEAD_DONE}, 1)) run(${AHEAD_JOB}, control[${AHEAD_DONE}]);
+      Atomics.store(control, ${AHEAD_LOCK}, 0);
+    }
   }
 }`;

@@ -3,6 +3,7 @@
 import { BackendError } from '../core/errors.js';
 import { Block, kernels, onMemoryDropped, OWN_WORKSPACE, wasm, WORKSPACE_LENGTH } from './heap.js';
 import {
+  AHEAD_JOB,
   CLAIMS,
   FIRST_PART,
   HAS_FAILED,
@@ -53,7 +54,7 @@ const SPINS_PER_LOOK = 2 ** 16;
 /** A longer step of the clock means that the whole process was stopped, which is no fault of a thread. */
 const LONGEST_STEP_MS = 50;
 
-interface Pool {
+export interface Pool {
   readonly control: Int32Array;
   readonly job: Float64Array;
   readonly threads: Thread[];
@@ -92,6 +93,7 @@ export function threadsAtHand(): number {
 
 function stopThreads(): void {
   for (const thread of pool?.threads ?? []) thread.terminate();
+
   pool = undefined;
   workWithoutThreads = 0;
 }
@@ -102,7 +104,7 @@ function startThreads(count: number): Pool {
   onMemoryDropped.add(stopThreads);
   pool ??= {
     control: new Int32Array(new SharedArrayBuffer(4 * (CLAIMS + MOST_PARTS))),
-    job: new Float64Array(new SharedArrayBuffer(256)),
+    job: new Float64Array(new SharedArrayBuffer(2 * 8 * AHEAD_JOB)),
     threads: [],
     routines: Object.keys(kernels()),
   };
@@ -118,10 +120,36 @@ function startThreads(count: number): Pool {
   return pool;
 }
 
-function threadsFor(parts: number, work: number): number {
-  if (parts < 2 || work < SHARED_WORK || threadLimit() === 1) return 1;
-  if (!pool && (workWithoutThreads += work) < STARTING_WORK) return 1;
-  return Math.min(threadLimit(), parts);
+/** The threads, started if need be, unless the job is too small to share. */
+export function poolFor(parts: number, work: number): Pool | undefined {
+  if (parts < 2 || work < SHARED_WORK || threadLimit() === 1) return undefined;
+  if (!pool && (workWithoutThreads += work) < STARTING_WORK) return undefined;
+  return startThreads(Math.min(threadLimit(), parts));
+}
+
+export function describeJob(
+  { job, routines }: Pool,
+  at: number,
+  routine: PartRoutine,
+  workspaces: Block,
+  parameters: readonly number[],
+): void {
+  job[at + ROUTINE] = routines.indexOf(routine);
+  job[at + WORKSPACES] = workspaces.address();
+  job[at + PARAMETER_COUNT] = parameters.length;
+  job.set(parameters, at + PARAMETERS);
+}
+
+/** Wakes the threads to a job of so many parts, and gives its number. */
+export function announce({ control }: Pool, parts = 0, threads = 1): number {
+  const number = (control[JOB_NUMBER] % 2 ** 30) + 1;
+  control[PARTS] = parts;
+  control[THREADS] = threads;
+  control[UNFINISHED] = parts;
+  for (let part = 0; part < parts; part++) control[CLAIMS + part] = number;
+  Atomics.store(control, JOB_NUMBER, number);
+  Atomics.notify(control, JOB_NUMBER);
+  return number;
 }
 
 /** Calls `routine` for each of `parts` parts, which take about `work` multiply-adds in all. */
@@ -131,24 +159,22 @@ export function runParts(
   work: number,
   parameters: readonly number[],
 ): void {
-  const threads = threadsFor(parts, work);
+  const shared = poolFor(parts, work);
   const run = kernels()[routine];
-  if (threads === 1) {
+  if (!shared) {
     for (let part = 0; part < parts; part++) run(part, OWN_WORKSPACE, ...parameters);
     return;
   }
+  const threads = Math.min(threadLimit(), parts);
   const workspaces = new Block((threads - 1) * WORKSPACE_LENGTH);
   try {
-    const { control, job, routines } = startThreads(threads);
-    job[ROUTINE] = routines.indexOf(routine);
-    job[WORKSPACES] = workspaces.address();
-    job[PARAMETER_COUNT] = parameters.length;
-    job.set(parameters, PARAMETERS);
+    const { control, job } = shared;
+    describeJob(shared, 0, routine, workspaces, parameters);
     for (let first = 0; first < parts; first += MOST_PARTS) {
       job[FIRST_PART] = first;
       const count = Math.min(MOST_PARTS, parts - first);
-      takeShare(control, count, threads, (part) => run(first + part, OWN_WORKSPACE, ...parameters));
-      awaitOthers(control, PATIENCE_MS.least + (PATIENCE_MS.perWork * work) / parts);
+      takeShare(shared, count, threads, (part) => run(first + part, OWN_WORKSPACE, ...parameters));
+      spinUntil(shared, () => Atomics.load(control, UNFINISHED) === 0, work / parts);
     }
   } finally {
     workspaces.dispose();
@@ -160,18 +186,12 @@ export function runParts(
  * starts on a run of its own, whose data its cache may still hold, and then helps from the others' ends.
  */
 function takeShare(
-  control: Int32Array,
+  shared: Pool,
   parts: number,
   threads: number,
   run: (part: number) => void,
 ): void {
-  const number = (control[JOB_NUMBER] % 2 ** 30) + 1;
-  control[PARTS] = parts;
-  control[THREADS] = threads;
-  control[UNFINISHED] = parts;
-  for (let part = 0; part < parts; part++) control[CLAIMS + part] = number;
-  Atomics.store(control, JOB_NUMBER, number);
-  Atomics.notify(control, JOB_NUMBER);
+  const [{ control }, number] = [shared, announce(shared, parts, threads)];
   const end = Math.floor(parts / threads);
   let done = 0;
   for (let turn = 0; turn < parts; turn++) {
@@ -188,8 +208,9 @@ function takeShare(
 }
 
 /** A page's main thread may not sleep, and what is left is one short part at most. */
-function awaitOthers(control: Int32Array, patienceMs: number): void {
-  for (let spins = 1, waited = 0, last = 0; Atomics.load(control, UNFINISHED) > 0; spins++) {
+export function spinUntil({ control }: Pool, isOver: () => boolean, partWork = 0): void {
+  const patienceMs = PATIENCE_MS.least + PATIENCE_MS.perWork * partWork;
+  for (let spins = 1, waited = 0, last = 0; !isOver(); spins++) {
     if (spins % SPINS_PER_LOOK > 0) continue;
     const now = performance.now();
     if (spins > SPINS_PER_LOOK) waited += Math.min(LONGEST_STEP_MS, now - last);
@@ -202,5 +223,6 @@ function awaitOthers(control: Int32Array, patienceMs: number): void {
     );
   }
   if (Atomics.exchange(control, HAS_FAILED, 0) === 0) return;
+  stopThreads();
   throw new BackendError('A CPU thread failed. Use a backend with threads: 1, and report this.');
 }

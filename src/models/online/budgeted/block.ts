@@ -1,14 +1,14 @@
 import { featureDimension } from '../../../core/kernel.js';
 import { type Matrix, sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
-import { type Resident, using } from '../../../core/resident.js';
+import type { Resident } from '../../../core/resident.js';
 import { dot, rowsAreEqual } from '../../../core/vector.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import type { LearnerSettings } from '../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
 import type { Instance, TrialInput } from '../trial.js';
 import type { Dictionary } from './dictionary.js';
-import { type CarriedRows, type CentredRow, LeadingPairs } from './leading.js';
+import { LeadingPairs } from './leading.js';
 import { BlockProducts, type BlockRow } from './products.js';
 import { blockRows, type BudgetedState } from './state.js';
 
@@ -22,7 +22,7 @@ const MOST_FOLDED = 120;
 
 export interface BlockInstance {
   readonly row: BlockRow;
-  readonly centred: CentredRow;
+  readonly centred: Instance;
 }
 
 /** The rounding of a scatter's eigenvalues, over the updates of a block. */
@@ -37,8 +37,8 @@ function noveltyOf({ coordinates, squaredNorm }: Instance): number {
 /** The rows that have come since the dictionary and the sketch last changed. */
 export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
-  /** Evaluated already, in case they come next. */
-  private ahead?: CarriedRows;
+  /** Evaluated already, in case they come next. The first of them stands last. */
+  private expected: BlockRow[] = [];
   /** An array from each buffer that the rows' numbers lie in. */
   private readonly buffers: Float64Array[] = [];
   private readonly novelties: number[] = [];
@@ -73,6 +73,7 @@ export class RowBlock implements Resident {
     this.leading = new LeadingPairs(sketch, this.followed, {
       blockRows: this.capacity,
       margin,
+      shareOf: (row) => this.shareOf(row),
     });
     this.products = new BlockProducts(dictionary, this.capacity);
   }
@@ -104,7 +105,7 @@ export class RowBlock implements Resident {
     const squaredNorm = Math.max(0, next.squaredNorm);
     return {
       trials: this.state.trials + this.rows.length + 1,
-      trace: this.trace + (1 - this.share) * squaredNorm,
+      trace: this.trace + (1 - this.shareOf(this.rows.length)) * squaredNorm,
       largestNorm: Math.max(this.largestNorm, squaredNorm),
     };
   }
@@ -117,20 +118,20 @@ export class RowBlock implements Resident {
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
   async projectNext(input: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockInstance> {
     const { products, rows } = this;
-    const expected = this.ahead?.rows[this.ahead.first];
+    const expected = this.expected.at(-1);
     if (!expected || !rowsAreEqual(expected.row, input.row)) {
       // Rows that were prepared but did not come would pile up, so the collector gets them.
       if (expected) this.buffers.length = 0;
-      this.ahead?.dispose();
-      this.ahead = undefined;
+      this.expected = [];
       const tile = await this.dictionary.lookahead.take(input, this.leading.room);
       const related = tile
         ? await products.relate(tile, rows, true)
         : [await products.relateOutlier(input.row.slice(), rows)];
-      this.ahead = this.leading.carry(related);
+      this.leading.expect(related);
+      this.expected = related.toReversed();
       if (tile) this.buffers.push(tile.rows.data, tile.values.data, related[0].withRows);
     }
-    return this.project(this.ahead!, this.ahead!.first);
+    return this.checked(this.expected.at(-1)!, this.leading.projectNext());
   }
 
   /** Projects rows that are each taken to be the next. */
@@ -142,20 +143,25 @@ export class RowBlock implements Resident {
       if (tile) evaluated.push(...(await this.products.relate(tile, this.rows, false)));
       else evaluated.push(await this.products.relateOutlier(rest.row(0), this.rows));
     }
-    const carried = this.leading.carry(evaluated);
-    return using(carried, async () => evaluated.map((_, i) => this.project(carried, i)));
+    return this.leading
+      .projectEach(evaluated)
+      .map((centred, i) => this.checked(evaluated[i], centred));
   }
 
   /** Adds the row that `projectNext` last gave. */
   add({ row, centred }: BlockInstance): void {
     const { trace, largestNorm } = this.totalsWith(centred);
+    // If a thread has died on it, the row is evaluated anew.
+    const { expected } = this;
+    this.expected = [];
+    this.leading.addNext();
+    expected.pop();
+    this.expected = expected;
     this.novelties.push(noveltyOf(centred));
-    this.leading.add(centred, this.share, row.ridge + roundingOf(this.leading.values));
+    recycle(centred.coordinates);
     this.trace = trace;
     this.largestNorm = largestNorm;
     this.rows.push(row);
-    this.ahead!.first++;
-    this.leading.advance(this.ahead!);
   }
 
   /** Adds rows that were in the block before. */
@@ -168,18 +174,16 @@ export class RowBlock implements Resident {
 
   dispose(): void {
     recycle(...this.buffers.splice(0));
-    this.ahead?.dispose();
     this.products.dispose();
     this.leading.dispose();
   }
 
-  /** The next row's weight in the mean. */
-  private get share(): number {
-    return this.dictionary.frame.center ? 1 / (this.state.trials + this.rows.length + 1) : 0;
+  /** The weight in the mean of the block's row number `row`. */
+  private shareOf(row: number): number {
+    return this.dictionary.frame.center ? 1 / (this.state.trials + row + 1) : 0;
   }
 
-  private project(carried: CarriedRows, index: number): BlockInstance {
-    const [row, centred] = [carried.rows[index], this.leading.project(carried, index)];
+  private checked(row: BlockRow, centred: Instance): BlockInstance {
     const allowed = 2 * Math.abs(centred.squaredNorm) + Math.abs(row.self) + 100 * row.ridge;
     if (-noveltyOf(centred) <= allowed) return { row, centred };
     const { kernel } = this.dictionary.frame;

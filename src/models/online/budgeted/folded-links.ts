@@ -1,6 +1,8 @@
 import type { Resident } from '../../../core/resident.js';
 import { Block, withScratch } from '../../../linalg/heap.js';
-import { type HeapRows, multiplyInto, rowsIn } from '../../../linalg/products.js';
+import { type HeapRows, multiplyInto } from '../../../linalg/products.js';
+import { runParts } from '../../../linalg/threads.js';
+import { bandsOf, type Chain, CHAIN_LINKS } from './chain.js';
 
 /**
  * The earlier links of a block as one matrix. It gives a row's coordinates after them from its
@@ -33,34 +35,31 @@ export class FoldedLinks implements Resident {
     return { address: block.address(), rows, columns, stride };
   }
 
-  /** Multiplies more links together, from the last back, and then into this matrix. */
-  fold(links: readonly HeapRows[]): void {
+  /** Multiplies the links of a full chain together, and then into this matrix. */
+  fold({ address, width, rank: rows }: Chain): void {
     const { columns, stride } = this;
-    const { rows, columns: width } = links[links.length - 1];
     withScratch((scratch) => {
-      const result = scratch.zeros(rows * stride);
-      const halves = [scratch.zeros(rows * width), scratch.zeros(rows * width)];
-      const productFrom = (index: number, depth: number): HeapRows => ({
-        address: halves[index % 2].address(),
-        rows,
-        columns: depth,
-        stride: width,
+      const [result, halves] = [scratch.zeros(rows * stride), scratch.zeros(2 * rows * width)];
+      const { parts, height } = bandsOf(rows);
+      const targets = [
+        halves.address(),
+        result.address(columns),
+        result.address(this.lengths.length),
+      ];
+      runParts('foldPart', parts, CHAIN_LINKS * rows * width * width, [
+        height,
+        address,
+        width,
+        ...targets,
+        stride,
+      ]);
+      const weights = { address: halves.address(), rows, columns: this.rows, stride: 2 * width };
+      multiplyInto({ address: result.address(), rows, columns, stride }, weights, this.matrix, {
+        adds: true,
       });
-      const entries = result.view();
-      for (let i = 0; i < rows; i++) halves[links.length % 2].view()[i * (width + 1)] = 1;
-      for (let index = links.length - 1; index >= 0; index--) {
-        const [link, product] = [links[index], halves[index % 2]];
-        multiplyInto(rowsIn(product, rows, width), productFrom(index + 1, link.rows), link);
-        for (let i = 0; i < rows; i++) {
-          entries[i * stride + columns + index] = product.at((i + 1) * width - 2);
-          entries[i * stride + this.lengths.length] += product.at((i + 1) * width - 1);
-        }
-      }
-      const target = { address: result.address(), rows, columns, stride };
-      multiplyInto(target, productFrom(0, this.rows), this.matrix, { adds: true });
       this.block.write(result.view());
     });
-    [this.rows, this.columns] = [rows, columns + links.length];
+    [this.rows, this.columns] = [rows, columns + CHAIN_LINKS];
   }
 
   dispose(): void {
