@@ -1,8 +1,8 @@
 // For the lower Cholesky factor L of a kernel matrix. Everything here is substitution or reflection,
 // so each result is exact for a matrix within a few roundings of the given one.
-import { at, get, put } from './access';
+import { at, get, laneSum, multiplyAdd, put } from './access';
 import { DOT, multiplyBlock } from './products';
-import { addScaled, dot, scale } from './vectors';
+import { copy, dot, scale } from './vectors';
 
 /** Columns that are solved together, between two products. */
 const PANEL = 4;
@@ -40,6 +40,16 @@ export function substitutePart(
 ): void {
   rows = at(rows, part * height * rowStride);
   count = min(height, count - part * height);
+  // Zeros at the start of every row stay zeros.
+  let skipped = isTransposed ? 0 : size;
+  for (let i = 0; i < count; i++) {
+    let zeros = 0;
+    while (zeros < skipped && get(rows, i * rowStride + zeros) == 0) zeros++;
+    skipped = zeros;
+  }
+  rows = at(rows, skipped);
+  factor = at(factor, skipped * (stride + 1));
+  size -= skipped;
   // Products only add, so they add to the negated right-hand side.
   for (let i = 0; i < count; i++) scale(at(rows, i * rowStride), -1, size);
   const across = isTransposed ? 1 : stride;
@@ -72,26 +82,69 @@ export function substituteOne(factor: usize, stride: i32, size: i32, row: usize)
   }
 }
 
-/** Applies I − u·uᵀ to `length` entries of each of `count` rows. */
+/** Applies I − u·uᵀ to `length` entries of each of `count` rows. They are short, so two go together. */
 function reflectRows(rows: usize, stride: i32, count: i32, u: usize, length: i32): void {
-  for (let i = 0; i < count; i++, rows = at(rows, stride)) {
-    inline.always(addScaled(rows, u, -inline.always(dot(rows, u, length)), length));
+  const even = at(0, length & ~1);
+  const last = length & 1 ? load<f64>(u + even) : 0;
+  for (let i = 0; i < count; i += 2, rows = at(rows, 2 * stride)) {
+    // An odd row out is its own partner, and is written twice with the same numbers.
+    const other = i + 1 < count ? at(rows, stride) : rows;
+    let first = f64x2.splat(0);
+    let second = first;
+    for (let k: usize = 0; k < even; k += 16) {
+      const pair = v128.load(u + k);
+      first = multiplyAdd(first, pair, v128.load(rows + k));
+      second = multiplyAdd(second, pair, v128.load(other + k));
+    }
+    const a = length & 1 ? load<f64>(rows + even) : 0;
+    const b = length & 1 ? load<f64>(other + even) : 0;
+    const alongA = laneSum(first) + last * a;
+    const alongB = laneSum(second) + last * b;
+    first = f64x2.splat(-alongA);
+    second = f64x2.splat(-alongB);
+    for (let k: usize = 0; k < even; k += 16) {
+      const pair = v128.load(u + k);
+      const turned = multiplyAdd(v128.load(other + k), pair, second);
+      v128.store(rows + k, multiplyAdd(v128.load(rows + k), pair, first));
+      v128.store(other + k, turned);
+    }
+    if (length & 1) {
+      store<f64>(rows + even, a - last * alongA);
+      store<f64>(other + even, b - last * alongB);
+    }
+  }
+}
+
+/** Copies `size` rows of a triangle, and clears `band` entries past the diagonal in all of `capacity`. */
+export function copyTriangle(
+  target: usize,
+  stride: i32,
+  capacity: i32,
+  band: i32,
+  source: usize,
+  sourceStride: i32,
+  size: i32,
+): void {
+  for (let i = 0; i < capacity; i++, target = at(target, stride)) {
+    if (i < size) copy(target, at(source, i * sourceStride), i + 1);
+    for (let j = i + 1; j < min(stride, i + band); j++) put(target, j, 0);
   }
 }
 
 /**
- * Makes L triangular again after rows were taken out, so that row i reaches `overhangs[i]` past its
- * diagonal. Writes the Householder vector of each row to `reflections`, `width` apart.
+ * Makes rows `first` up to `end` of L triangular again, after rows were taken out so that row i reaches
+ * `overhangs[i]` past its diagonal. Writes the Householder vector of each row to `reflections`, `width` apart.
  */
 export function retriangulate(
   factor: usize,
   stride: i32,
-  size: i32,
+  first: i32,
+  end: i32,
   overhangs: usize,
   reflections: usize,
   width: i32,
 ): void {
-  for (let i = 0; i < size; i++) {
+  for (let i = first; i < end; i++) {
     const length = 1 + <i32>get(overhangs, i);
     if (length == 1) continue;
     const entries = at(factor, i * stride + i);
@@ -104,11 +157,11 @@ export function retriangulate(
       put(entries, j, 0);
     }
     put(entries, 0, -norm);
-    reflectRows(at(entries, stride), stride, size - i - 1, u, length);
+    reflectRows(at(entries, stride), stride, end - i - 1, u, length);
   }
 }
 
-/** Applies the reflections of `retriangulate` to one run of `height` rows. */
+/** Applies those reflections to one run of `height` rows. */
 export function reflectPart(
   part: i32,
   _workspace: usize,
@@ -116,14 +169,15 @@ export function reflectPart(
   rows: usize,
   stride: i32,
   count: i32,
-  size: i32,
+  first: i32,
+  end: i32,
   overhangs: usize,
   reflections: usize,
   width: i32,
 ): void {
   rows = at(rows, part * height * stride);
   count = min(height, count - part * height);
-  for (let i = 0; i < size; i++) {
+  for (let i = first; i < end; i++) {
     const length = 1 + <i32>get(overhangs, i);
     if (length > 1) reflectRows(at(rows, i), stride, count, at(reflections, i * width), length);
   }

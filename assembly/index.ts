@@ -6,7 +6,14 @@
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
 export { combinePart, combineRowsPart, dotsPart, orthonormalize } from './basis';
 export { beginLink, endLink, foldPart, linkPart, passLinksPart } from './chain';
-export { finishFactor, reflectPart, retriangulate, substituteOne, substitutePart } from './factor';
+export {
+  copyTriangle,
+  finishFactor,
+  reflectPart,
+  retriangulate,
+  substituteOne,
+  substitutePart,
+} from './factor';
 export { decay } from './decay';
 export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
 export { productPart, transposeShifted } from './products';
@@ -14,4 +21,13 @@ export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './
 export { sparseKernelPart } from './sparse';
 export { sumStrips, symmetricPart } from './symmetric';
 export { diagonalize, formBasis, reflect, reflectionPanel, tridiagonalize } from './tridiagonal';
-export { addScaled, dot, outerProductPart, scale, squaredDistances, subtractMean } from './vectors';
+export {
+  addScaled,
+  addSquares,
+  copy,
+  dot,
+  outerProductPart,
+  scale,
+  squaredDistances,
+  subtractMean,
+} from './vectors';

@@ -27,6 +27,14 @@ export function addScaled(target: usize, source: usize, factor: f64, length: i32
   for (let i = 0; i < (length & 7); i++) put(target, i, get(target, i) + factor * get(source, i));
 }
 
+/** Adds `weight` times the squares of each of `count` rows to `target`. */
+export function addSquares(target: usize, rows: usize, count: i32, length: i32, weight: f64): void {
+  for (let i = 0; i < count; i++, rows = at(rows, length)) {
+    for (let j = 0; j < length; j++)
+      put(target, j, get(target, j) + weight * get(rows, j) * get(rows, j));
+  }
+}
+
 export function squaredDistance(a: usize, b: usize, length: i32): f64 {
   let s0 = f64x2.splat(0);
   let s1 = s0;

@@ -89,7 +89,15 @@ export function range(length: number): number[] {
 
 /** Indices from the largest value down; ties keep their order. */
 export function descendingOrder(values: Float64Array): number[] {
-  return range(values.length).sort((a, b) => values[b] - values[a]);
+  const order: number[] = [];
+  // Values that ascend are common, and a sort with a callback is slow.
+  for (let end = values.length, start = end - 1; end > 0; end = start--) {
+    while (start > 0 && values[start - 1] === values[start]) start--;
+    if (start > 0 && !(values[start - 1] < values[start]))
+      return range(values.length).sort((a, b) => values[b] - values[a]);
+    for (let i = start; i < end; i++) order.push(i);
+  }
+  return order;
 }
 
 export function pick(values: Float64Array, indices: readonly number[]): Float64Array {

@@ -59,7 +59,7 @@ export function countPossible(chances: Float64Array): number {
 const LONGEST_TIE = 64;
 
 /**
- * The eigenvectors outside the corner of Algorithm 4's mixture on which `uniform` falls. One with no
+ * The eigenvectors outside the corner of Algorithm 4's mixture on which `uniform` falls, ascending. One with no
  * chance is in every corner, so the decomposition leaves it out.
  */
 export function drawKept(chances: Float64Array, components: number, uniform: number): number[] {
@@ -75,6 +75,10 @@ export function drawKept(chances: Float64Array, components: number, uniform: num
     reached += probability;
     return uniform >= reached;
   });
+  // The weights are used up, so their array can put the indices in order.
+  weights.fill(0);
+  for (const index of kept) weights[index] = 1;
+  for (let index = 0, at = 0; index < possible; index++) if (weights[index] > 0) kept[at++] = index;
   recycle(weights);
   return kept;
 }
@@ -91,7 +95,7 @@ export function drawCorner(
   const firstTied = chances.indexOf(chances[possible - 1]);
   const tied = possible - firstTied;
   if (possible === 0 || tied <= components + LONGEST_TIE) {
-    return drawKept(chances, components, uniform).sort((a, b) => a - b);
+    return drawKept(chances, components, uniform);
   }
   // A run of the tie, from a random place on, takes all of its chance. Each keeps its own on average.
   const merged = chances.slice(0, firstTied + components + 1);

@@ -3,7 +3,7 @@ import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { packedLength } from './eigensolver.js';
 import { Block, kernels, withScratch } from './heap.js';
-import { type HeapRows, multiplyInto, sliceOf } from './products.js';
+import { type HeapRows, multiplyInto, PART_COLUMNS, sliceOf } from './products.js';
 import { runParts } from './threads.js';
 import { strideFor } from './tridiagonal.js';
 
@@ -24,15 +24,17 @@ function partsFor(rows: number): { parts: number; height: number } {
  * Stability of Numerical Algorithms, chapters 8, 10 and 19).
  */
 export class Cholesky implements Resident {
-  size = 0;
+  size: number;
   private readonly block: Block;
   private readonly stride: number;
 
-  /** The factor of no vectors, with room for so many. */
-  constructor(capacity: number) {
+  /** A copy of `source`, or the factor of no vectors, with room for so many in all. */
+  constructor(capacity: number, source?: Cholesky) {
     this.stride = strideFor(capacity);
     this.block = Block.lasting(capacity * this.stride);
-    this.block.view().fill(0);
+    this.size = source?.size ?? 0;
+    const copied = [source?.block.address() ?? 0, source?.stride ?? 0, this.size];
+    kernels().copyTriangle(this.block.address(), this.stride, capacity, PART_COLUMNS, ...copied);
   }
 
   /** Factors K + ridge·I, or returns undefined if that is not safely positive definite. */
@@ -67,9 +69,7 @@ export class Cholesky implements Resident {
 
   /** A copy with room for so many more rows. */
   copy(room: number): Cholesky {
-    const copy = new Cholesky(this.size + room);
-    for (let i = 0; i < this.size; i++) copy.append(this.row(i));
-    return copy;
+    return new Cholesky(this.size + room, this);
   }
 
   /** Adds a vector, given its coordinates and then its distance from the span. */
@@ -109,16 +109,33 @@ export class Cholesky implements Resident {
   keep(kept: readonly number[], coordinates: HeapRows): void {
     const { block, stride } = this;
     const [size, width] = [kept.length, this.size - kept.length + 1];
-    kept.forEach((from, i) => from > i && block.write(this.row(from), i * stride));
+    const { copy, retriangulate } = kernels();
+    kept.forEach(
+      (from, i) =>
+        from > i && copy(block.address(i * stride), block.address(from * stride), from + 1),
+    );
     this.size = size;
     withScratch((scratch) => {
-      const overhangs = scratch.copy(Float64Array.from(kept, (from, i) => from - i)).address();
-      const reflections = [size, overhangs, scratch.take(size * width).address(), width];
-      kernels().retriangulate(block.address(), stride, ...reflections);
-      const { address, rows, columns, stride: apart = columns } = coordinates;
-      const { parts, height } = partsFor(rows);
-      const parameters = [height, address, apart, rows, ...reflections];
-      runParts('reflectPart', parts, 8 * rows * size * width, parameters);
+      const overhangs = scratch.take(size);
+      const entries = overhangs.view();
+      for (let i = 0; i < size; i++) entries[i] = kept[i] - i;
+      const reflections = [overhangs.address(), scratch.take(size * width).address(), width];
+      const reflect = (
+        { address, rows, columns, stride: apart = columns }: HeapRows,
+        first: number,
+        end: number,
+      ): void => {
+        if (rows === 0) return;
+        const { parts, height } = partsFor(rows);
+        const parameters = [height, address, apart, rows, first, end, ...reflections];
+        runParts('reflectPart', parts, 8 * rows * (end - first) * width, parameters);
+      };
+      for (let first = 0; first < size; first += PANEL_ROWS) {
+        const end = Math.min(size, first + PANEL_ROWS);
+        retriangulate(block.address(), stride, first, end, ...reflections);
+        reflect(sliceOf(this.entries, end), first, end);
+      }
+      reflect(coordinates, 0, size);
     });
   }
 

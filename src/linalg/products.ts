@@ -57,7 +57,8 @@ export interface ProductOptions {
 }
 
 const PART_ROWS = 192;
-const PART_COLUMNS = 32;
+/** A product with a triangle reads fewer than so many zeros past its diagonal. */
+export const PART_COLUMNS = 32;
 
 /** out = left · right. Unless `lower` is 'right', an entry's rounding depends on the depth alone. */
 export function multiplyInto(

@@ -24,6 +24,9 @@ export type PartRoutine = `${
   | 'weightedKernel'}Part`;
 type WholeRoutine =
   | 'addScaled'
+  | 'addSquares'
+  | 'copy'
+  | 'copyTriangle'
   | 'decay'
   | 'diagonalize'
   | 'dot'

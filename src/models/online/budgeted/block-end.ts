@@ -1,5 +1,5 @@
 // The end of a block: its rows renew the dictionary, and are merged into the sketch.
-import { fromRows } from '../../../core/matrix.js';
+import { Matrix } from '../../../core/matrix.js';
 import { using } from '../../../core/resident.js';
 import type { Task } from '../../../core/task.js';
 import { descendingOrder, range, scale } from '../../../core/vector.js';
@@ -90,13 +90,18 @@ function renewalOf(
 ): Renewal {
   const skipped = Number(frame.center);
   const slots = [...range(skipped), ...kept.map((position) => skipped + position)];
-  const sources = [...held.rows, ...entering.map(({ row }) => row)];
-  const anchors = [...held.anchorValues, ...entering.map(({ rawAnchor }) => rawAnchor)];
+  const count = held.rows.rows;
+  const [rows, anchorValues] = [new Matrix(count, held.rows.columns), new Float64Array(count)];
+  slots.forEach((slot, i) => {
+    const newcomer = slot < count ? undefined : entering[slot - count];
+    rows.data.set(newcomer?.row ?? held.rows.row(slot), i * rows.columns);
+    anchorValues[i] = newcomer?.rawAnchor ?? held.anchorValues[slot];
+  });
   return {
-    rows: fromRows(slots.map((slot) => sources[slot])),
-    anchorValues: Float64Array.from(slots, (slot) => anchors[slot]),
+    rows,
+    anchorValues,
     factor,
-    kept: slots.filter((slot) => slot < held.rows.rows),
+    kept: slots.filter((slot) => slot < count),
   };
 }
 
@@ -142,7 +147,7 @@ export function endBlock(
     factor.combine(sliceOf(all, fresh.rows), coefficients);
     await task.checkpoint();
 
-    const worths = estimateWorths(state, factor);
+    const worths = estimateWorths(state, coefficients, factor);
     const cheapest = descendingOrder(worths).reverse();
     const prices = cheapest
       .slice(0, most)

@@ -41,12 +41,14 @@ export function condense(
   scratch: Scratch,
 ): Condensed {
   const [count, size] = [rows.length, followed.columns];
-  const values = rowsIn(scratch.take(count * size), count, size);
+  const block = scratch.take(count * size);
+  const values = rowsIn(block, count, size);
   const withCandidates = rowsIn(scratch.take(candidates.length * count), candidates.length, count);
-  rows.forEach((row, i) => rowOf(values, i).set(row.values));
+  rows.forEach((row, i) => block.write(row.values, i * size));
   candidates.forEach((i, c) => {
     const products = rowOf(withCandidates, c);
-    for (let j = 0; j < count; j++) products[j] = productOfRows(rows, i, j);
+    products.set(rows[i].withRows.subarray(0, i));
+    for (let j = i; j < count; j++) products[j] = productOfRows(rows, i, j);
   });
   const known = 1 + followed.rows;
   const wanted = known + candidates.length;

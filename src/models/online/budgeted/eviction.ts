@@ -4,15 +4,16 @@
 // total loss, old rows would soon outweigh any newcomer, and the dictionary would stop renewing itself.
 // Rounding here can only lead to a poorer choice: none of these numbers enters the factor or the sketch.
 import { uniformAt } from '../../../core/random.js';
-import { indexOfLargest, range } from '../../../core/vector.js';
+import { range } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
 import { productOf } from '../../../linalg/dense.js';
-import { withScratch } from '../../../linalg/heap.js';
+import { kernels, withScratch } from '../../../linalg/heap.js';
 import {
   addOuterProduct,
   type HeapRows,
   rowOf,
   rowsIn,
+  sliceOf,
   squaredLength,
 } from '../../../linalg/products.js';
 import type { BudgetedState } from './state.js';
@@ -30,30 +31,36 @@ export function ageOf({ admitted, trials }: BudgetedState, position: number): nu
 }
 
 /** A rough worth of each row, by Hutchinson's estimate of its distance from the others' span. */
-export function estimateWorths(state: BudgetedState, factor: Cholesky): Float64Array {
-  const { vectors, values } = state.sketch;
-  const size = vectors.columns;
-  const [loads, inverse] = [new Float64Array(size), new Float64Array(size)];
-  const addSquares = (target: Float64Array, vector: Float64Array, weight: number): void => {
-    for (let j = 0; j < size; j++) target[j] += weight * vector[j] * vector[j];
-  };
-  for (let i = 0; i < vectors.rows; i++)
-    addSquares(loads, vectors.row(i), i < values.length ? 1 : state.trials);
-  withScratch((scratch) => {
-    const signs = scratch.take(PROBES * size);
+export function estimateWorths(
+  state: BudgetedState,
+  vectors: HeapRows,
+  factor: Cholesky,
+): Float64Array {
+  const [size, directions] = [vectors.columns, vectors.rows - 1];
+  return withScratch((scratch) => {
+    const [loads, inverse, signs] = [
+      scratch.zeros(size),
+      scratch.zeros(size),
+      scratch.take(PROBES * size),
+    ];
+    const { addSquares } = kernels();
+    addSquares(loads.address(), vectors.address, directions, size, 1);
+    addSquares(loads.address(), sliceOf(vectors, directions).address, 1, size, state.trials);
     const entries = signs.view();
     for (let at = 0; at < entries.length; at++)
       entries[at] = uniformAt(state.trials, at) < 0.5 ? -1 : 1;
-    const probes = rowsIn(signs, PROBES, size);
-    factor.toCoefficients(probes);
-    for (let i = 0; i < PROBES; i++) addSquares(inverse, rowOf(probes, i), 1 / PROBES);
+    factor.toCoefficients(rowsIn(signs, PROBES, size));
+    addSquares(inverse.address(), signs.address(), PROBES, size, 1 / PROBES);
+    const worths = new Float64Array(size);
+    for (let j = 0; j < size; j++)
+      worths[j] = loads.at(j) / (inverse.at(j) || Number.MIN_VALUE) / ageOf(state, j);
+    return worths;
   });
-  return loads.map((load, j) => load / (inverse[j] || Number.MIN_VALUE) / ageOf(state, j));
 }
 
 /**
  * The `count` of the rows at `positions` that the scatter would miss least, each chosen with the
- * earlier ones gone. The last of `vectors` is the mean, and the others make the scatter.
+ * earlier ones gone. The newcomers stand first. The last of `vectors` is the mean, and the others make the scatter.
  */
 export function chooseEvictions(
   state: BudgetedState,
@@ -66,7 +73,9 @@ export function chooseEvictions(
     // What each row alone adds to the span, how these overlap, and the vectors' parts along them.
     const duals = rowsIn(scratch.zeros(listed * size), listed, size);
     positions.forEach((position, i) => (rowOf(duals, i)[position] = 1));
-    factor.toCoordinates(duals);
+    // The newcomers' are nearly all zeros, which a solve of their own passes over.
+    factor.toCoordinates(sliceOf(duals, 0, count));
+    factor.toCoordinates(sliceOf(duals, count));
     const overlaps = productOf(scratch, duals, duals, { transposed: true });
     const loads = productOf(scratch, duals, vectors, { transposed: true });
     const shares = scratch.take(listed);
@@ -75,17 +84,21 @@ export function chooseEvictions(
     const before = inverse.map((row, i) => row[i]);
     for (let i = 0; i < listed; i++) rowOf(loads, i)[vectors.rows - 1] *= Math.sqrt(state.trials);
 
+    const ages = positions.map((position) => ageOf(state, position));
+    const staying = range(listed);
     const evicted: number[] = [];
     while (evicted.length < count) {
-      const savings = Float64Array.from(positions, (position, i) => {
-        if (evicted.includes(position)) return -Infinity;
-        if (!(inverse[i][i] * LARGEST_CANCELLATION > before[i])) return -Number.MAX_VALUE;
-        return -squaredLength(loads, i) / inverse[i][i] / ageOf(state, position);
-      });
-      const least = indexOfLargest(savings);
+      let [least, lowest] = [staying[0], Infinity];
+      for (const i of staying) {
+        if (!(inverse[i][i] * LARGEST_CANCELLATION > before[i])) continue;
+        const worth = squaredLength(loads, i) / inverse[i][i] / ages[i];
+        if (worth < lowest) [least, lowest] = [i, worth];
+      }
+      staying.splice(staying.indexOf(least), 1);
       evicted.push(positions[least]);
-      if (savings[least] === -Number.MAX_VALUE) continue;
-      shares.write(inverse[least].map((overlap) => overlap / inverse[least][least]));
+      if (lowest === Infinity) continue;
+      const entries = shares.view();
+      for (let i = 0; i < listed; i++) entries[i] = inverse[least][i] / inverse[least][least];
       for (const matrix of [overlaps, loads]) {
         pivot.write(rowOf(matrix, least));
         addOuterProduct(matrix, -1, [shares.address(), pivot.address()]);
