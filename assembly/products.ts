@@ -27,7 +27,10 @@ function emit(out: usize, low: v128, high: v128, adds: bool): void {
   v128.store(out, adds ? f64x2.add(v128.load(out, 16), high) : high, 16);
 }
 
-/** A 3 × 4 tile of three rows and a panel. A fourth row would not fit the registers of x64. */
+/**
+ * A 3 × 4 tile of three rows and a panel. A fourth row would not fit the registers of x64. Four steps
+ * are written out, so that their offsets are constants; the exits keep V8 from loading them all at once.
+ */
 function fillTile<Measure>(
   out: usize,
   outStride: i32,
@@ -36,7 +39,7 @@ function fillTile<Measure>(
   r1: usize,
   r2: usize,
   panel: usize,
-  end: usize,
+  depth: i32,
 ): void {
   let s0 = f64x2.splat(0),
     s1 = s0,
@@ -44,23 +47,61 @@ function fillTile<Measure>(
     s3 = s0,
     s4 = s0,
     s5 = s0;
+  let low: v128, high: v128, entry: v128;
   do {
-    const low = v128.load(panel);
-    const high = v128.load(panel, 16);
-    let entry = v128.load64_splat(r0);
+    low = v128.load(panel, 0);
+    high = v128.load(panel, 16);
+    entry = v128.load64_splat(r0, 0);
     s0 = accumulate<Measure>(s0, entry, low);
     s1 = accumulate<Measure>(s1, entry, high);
-    entry = v128.load64_splat(r1);
+    entry = v128.load64_splat(r1, 0);
     s2 = accumulate<Measure>(s2, entry, low);
     s3 = accumulate<Measure>(s3, entry, high);
-    entry = v128.load64_splat(r2);
+    entry = v128.load64_splat(r2, 0);
     s4 = accumulate<Measure>(s4, entry, low);
     s5 = accumulate<Measure>(s5, entry, high);
-    r0 += 8;
-    r1 += 8;
-    r2 += 8;
-    panel += 32;
-  } while (panel < end);
+    if (depth == 1) break;
+    low = v128.load(panel, 32);
+    high = v128.load(panel, 48);
+    entry = v128.load64_splat(r0, 8);
+    s0 = accumulate<Measure>(s0, entry, low);
+    s1 = accumulate<Measure>(s1, entry, high);
+    entry = v128.load64_splat(r1, 8);
+    s2 = accumulate<Measure>(s2, entry, low);
+    s3 = accumulate<Measure>(s3, entry, high);
+    entry = v128.load64_splat(r2, 8);
+    s4 = accumulate<Measure>(s4, entry, low);
+    s5 = accumulate<Measure>(s5, entry, high);
+    if (depth == 2) break;
+    low = v128.load(panel, 64);
+    high = v128.load(panel, 80);
+    entry = v128.load64_splat(r0, 16);
+    s0 = accumulate<Measure>(s0, entry, low);
+    s1 = accumulate<Measure>(s1, entry, high);
+    entry = v128.load64_splat(r1, 16);
+    s2 = accumulate<Measure>(s2, entry, low);
+    s3 = accumulate<Measure>(s3, entry, high);
+    entry = v128.load64_splat(r2, 16);
+    s4 = accumulate<Measure>(s4, entry, low);
+    s5 = accumulate<Measure>(s5, entry, high);
+    if (depth == 3) break;
+    low = v128.load(panel, 96);
+    high = v128.load(panel, 112);
+    entry = v128.load64_splat(r0, 24);
+    s0 = accumulate<Measure>(s0, entry, low);
+    s1 = accumulate<Measure>(s1, entry, high);
+    entry = v128.load64_splat(r1, 24);
+    s2 = accumulate<Measure>(s2, entry, low);
+    s3 = accumulate<Measure>(s3, entry, high);
+    entry = v128.load64_splat(r2, 24);
+    s4 = accumulate<Measure>(s4, entry, low);
+    s5 = accumulate<Measure>(s5, entry, high);
+    r0 += 32;
+    r1 += 32;
+    r2 += 32;
+    panel += 128;
+    depth -= 4;
+  } while (depth > 0);
   emit(out, s0, s1, adds);
   emit(at(out, outStride), s2, s3, adds);
   emit(at(out, 2 * outStride), s4, s5, adds);
@@ -129,7 +170,6 @@ function multiplyBy<Measure>(
   const tile = at(panel, 4 * DEPTH_BLOCK);
   for (let k = 0; k < depth; k += DEPTH_BLOCK, adds = true) {
     const span = min(DEPTH_BLOCK, depth - k);
-    const end = at(panel, 4 * span);
     for (let j = 0; j < columns; j += 4) {
       const width = min(4, columns - j);
       const vectors = at(right, j * stride + k * step);
@@ -145,11 +185,10 @@ function multiplyBy<Measure>(
         const r2 = at(r0, (height - 1) * leftStride);
         const target = at(out, i * outStride + j);
         if (height == 3 && width == 4) {
-          // V8 unrolls only a deeply nested loop, which makes this one a fifth quicker.
-          inline.always(fillTile<Measure>(target, outStride, adds, r0, r1, r2, panel, end));
+          inline.always(fillTile<Measure>(target, outStride, adds, r0, r1, r2, panel, span));
           continue;
         }
-        fillTile<Measure>(tile, 4, false, r0, r1, r2, panel, end);
+        fillTile<Measure>(tile, 4, false, r0, r1, r2, panel, span);
         for (let y = 0; y < height; y++) {
           for (let x = 0, row = at(target, y * outStride); x < width; x++) {
             put(row, x, get(tile, 4 * y + x) + (adds ? get(row, x) : 0));

@@ -79,7 +79,7 @@ export function findRoot(
   let isFixedWeight = true;
 
   for (let iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
-    // Inlined so that V8 unrolls their loops, as in products.ts.
+    // Inlined, as V8 unrolls only a deeply nested loop.
     inline.always(sumTerms(sums, poles, weights, above, origin, offset));
     inline.always(
       sumTerms(sums + 16, at(poles, above), at(weights, above), count - above, origin, offset),
