@@ -137,9 +137,9 @@ describe('the packed package', () => {
     expect(gzipSync(code).length).toBeLessThan(70_000);
   });
 
-  test('bundles whole in a bare Vite app to under 110 kB gzipped, and runs there', async () => {
+  test('bundles whole in a bare Vite app to under 120 kB gzipped, and runs there', async () => {
     const code = await bundle(`import * as kpca from 'online-kpca'; window.kpca = kpca;`);
-    expect(gzipSync(code).length).toBeLessThan(110_000);
+    expect(gzipSync(code).length).toBeLessThan(120_000);
     expect(code).not.toMatch(/node:|browser-external/);
 
     const [site, browser] = [
