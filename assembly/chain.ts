@@ -120,7 +120,10 @@ export function passLinksPart(
   }
 }
 
-/** Adds row `part` of `count`, the first of which makes link `first`, and takes the later ones along. */
+/**
+ * Adds row `part` of `count`, the first of which makes link `first`, and takes the later ones along.
+ * A part after the last row folds the chain.
+ */
 export function linkPart(
   part: i32,
   workspace: usize,
@@ -129,7 +132,10 @@ export function linkPart(
   first: i32,
   rows: usize,
   count: i32,
+  kept: i32,
+  product: usize,
 ): void {
+  if (part == count) return foldPart(0, workspace, kept, chain, width, kept, product);
   const link = first + part;
   const row = at(rows, part * rowLength(width));
   const size = beginLink(chain, width, link, row);
@@ -149,9 +155,9 @@ export function linkPart(
 }
 
 /**
- * One band of the rows of the product of all links, found from the last back. Two halves of `width`
- * numbers a row take turns at `halves`, and the first ends with the weights of the first coordinates.
- * The weights of the links' products go to `out`, and that of 1 is added to `ones`, both `stride` apart.
+ * One band of the first `kept` rows of the product of all links, found from the last back. In each
+ * row at `product`, two halves of `width` numbers take turns, and the first ends with the weights of
+ * the first coordinates. Those of the links' products follow, and that of 1.
  */
 export function foldPart(
   part: i32,
@@ -159,27 +165,28 @@ export function foldPart(
   height: i32,
   chain: usize,
   width: i32,
-  halves: usize,
-  out: usize,
-  ones: usize,
-  stride: i32,
+  kept: i32,
+  product: usize,
 ): void {
   const top = part * height;
-  const count = min(height, rankOf(stepOf(chain, width, LINKS)) - top);
-  halves = at(halves, 2 * top * width);
-  for (let i = 0; i < count; i++) put(halves, 2 * i * width + top + i, 1);
+  const stride = 2 * width + LINKS + 1;
+  const count = min(height, min(kept, rankOf(stepOf(chain, width, LINKS))) - top);
+  if (count <= 0) return;
+  product = at(product, top * stride);
+  for (let j = 0; j < count * stride; j++) put(product, j, 0);
+  for (let i = 0; i < count; i++) put(product, i * stride + top + i, 1);
   for (let link = LINKS - 1; link >= 0; link--) {
-    const source = at(halves, (~link & 1) * width);
-    const target = at(halves, (link & 1) * width);
+    const source = at(product, (~link & 1) * width);
+    const target = at(product, (link & 1) * width);
     const depth = rankOf(stepOf(chain, width, link + 1));
     const vectors = at(stepOf(chain, width, link), VALUES + width);
     if (depth == 0) return;
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, 2 * width, false, source, 2 * width, count, depth, vectors, 1, width, width);
+    multiplyBlock(workspace, DOT, target, stride, false, source, stride, count, depth, vectors, 1, width, width);
     for (let i = 0; i < count; i++) {
-      const place = (top + i) * stride;
-      put(out, place + link, get(target, 2 * i * width + width - 2));
-      put(ones, place, get(ones, place) + get(target, 2 * i * width + width - 1));
+      const weights = at(product, i * stride + 2 * width);
+      put(weights, link, get(target, i * stride + width - 2));
+      put(weights, LINKS, get(weights, LINKS) + get(target, i * stride + width - 1));
     }
   }
 }

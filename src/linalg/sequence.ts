@@ -18,6 +18,10 @@ export class Sequence {
 
   constructor(private readonly runPart: (part: number) => void) {}
 
+  get isOffered(): boolean {
+    return this.lease !== undefined;
+  }
+
   /** Lets a thread run `routine` for each part, if their `work` in multiply-adds is worth it. */
   offer(routine: PartRoutine, parts: number, work: number, parameters: readonly number[]): void {
     offered?.withdraw();

@@ -13,7 +13,7 @@ import type { Runtime } from '../runtime.js';
 import type { Bytes } from '../saving/container.js';
 import { type ModelKind, type SavedRecord, saveRecord } from '../saving/record.js';
 import { restoreScaling, standardize, warnOfConstantColumns } from '../scaling.js';
-import type { Trial, TrialInput } from './trial.js';
+import { type Trial, type TrialInput, upcomingAfter } from './trial.js';
 
 interface Totals {
   readonly trials: number;
@@ -102,10 +102,8 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
       this.requireInRange(matrix);
       const [views, silent] = [[...matrix], task.silent()];
       const trials: Trial[] = [];
-      const upcoming = (count: number): Float64Array[] =>
-        views.slice(trials.length + 1, trials.length + 1 + count);
       for (const row of views) {
-        trials.push(await this.tryRow(row, upcoming, silent));
+        trials.push(await this.tryRow(row, upcomingAfter(views, trials.length), silent));
         task.report({ stage: 'trials', done: trials.length, total: views.length });
       }
       return trials;
@@ -142,9 +140,12 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     const list = Array.isArray(source) ? (source as Row[]) : undefined;
     const silent = task.silent();
     let done = 0;
-    let peeked: Float64Array[] = [];
-    const upcoming = (count: number): Float64Array[] =>
-      (peeked = this.readWhileValid(list?.slice(done + 1, done + 1 + count) ?? []));
+    const peeked: Float64Array[] = [];
+    const upcoming = (count: number, skipped?: number): Float64Array[] => {
+      const valid = this.readWhileValid(upcomingAfter(list ?? [], done)(count, skipped));
+      peeked.push(...valid);
+      return valid;
+    };
     for await (const row of source) {
       const copy = this.readOne(row);
       const trial = await this.enqueue('step', () => this.tryRow(copy, upcoming, silent));

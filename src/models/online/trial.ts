@@ -20,14 +20,24 @@ export interface Instance {
   readonly squaredNorm: number;
 }
 
-/** One row to try. */
-export interface TrialInput {
-  readonly index: number;
+export interface NextRows {
   /** It and the upcoming rows are only lent: whatever is kept must be copied. */
   readonly row: Float64Array;
-  /** Up to `count` rows that are likely to come next, for which work may be done ahead. */
-  readonly upcoming: (count: number) => Float64Array[];
+  /** Up to `count` rows that are likely to come next but for `skipped`, for which work may be done ahead. */
+  readonly upcoming: (count: number, skipped?: number) => Float64Array[];
+}
+
+/** One row to try. */
+export interface TrialInput extends NextRows {
+  readonly index: number;
   readonly task: Task;
+}
+
+export function upcomingAfter<T>(
+  rows: readonly T[],
+  index: number,
+): (count: number, skipped?: number) => T[] {
+  return (count, skipped = 0) => rows.slice(index + 1 + skipped, index + 1 + skipped + count);
 }
 
 /** The approximation error's mean over the draws, when each eigenvector is kept with its chance. */

@@ -1,3 +1,4 @@
+import { NumericalError } from '../../../core/errors.js';
 import { featureDimension } from '../../../core/kernel.js';
 import { type Matrix, sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
@@ -6,7 +7,8 @@ import { dot, rowsAreEqual } from '../../../core/vector.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import type { LearnerSettings } from '../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
-import type { Instance, TrialInput } from '../trial.js';
+import { type Instance, type NextRows, upcomingAfter } from '../trial.js';
+import { CHAIN_LINKS } from './chain.js';
 import type { Dictionary } from './dictionary.js';
 import { LeadingPairs } from './leading.js';
 import { BlockProducts, type BlockRow } from './products.js';
@@ -39,6 +41,8 @@ export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
   /** Evaluated already, in case they come next. The first of them stands last. */
   private expected: BlockRow[] = [];
+  /** The rows after those, in order, if they have been evaluated too. */
+  private following: BlockRow[] = [];
   /** An array from each buffer that the rows' numbers lie in. */
   private readonly buffers: Float64Array[] = [];
   private readonly novelties: number[] = [];
@@ -116,21 +120,9 @@ export class RowBlock implements Resident {
   }
 
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
-  async projectNext(input: Pick<TrialInput, 'row' | 'upcoming'>): Promise<BlockInstance> {
-    const { products, rows } = this;
+  async projectNext(input: NextRows): Promise<BlockInstance> {
     const expected = this.expected.at(-1);
-    if (!expected || !rowsAreEqual(expected.row, input.row)) {
-      // Rows that were prepared but did not come would pile up, so the collector gets them.
-      if (expected) this.buffers.length = 0;
-      this.expected = [];
-      const tile = await this.dictionary.lookahead.take(input, this.leading.room);
-      const related = tile
-        ? await products.relate(tile, rows, true)
-        : [await products.relateOutlier(input.row.slice(), rows)];
-      this.leading.expect(related);
-      this.expected = related.toReversed();
-      if (tile) this.buffers.push(tile.rows.data, tile.values.data, related[0].withRows);
-    }
+    if (!expected || !rowsAreEqual(expected.row, input.row)) await this.expect(input);
     return this.checked(this.expected.at(-1)!, this.leading.projectNext());
   }
 
@@ -152,11 +144,12 @@ export class RowBlock implements Resident {
   add({ row, centred }: BlockInstance): void {
     const { trace, largestNorm } = this.totalsWith(centred);
     // If a thread has died on it, the row is evaluated anew.
-    const { expected } = this;
-    this.expected = [];
+    const { expected, following } = this;
+    this.expected = this.following = [];
     this.leading.addNext();
     expected.pop();
     this.expected = expected;
+    this.following = following;
     this.novelties.push(noveltyOf(centred));
     recycle(centred.coordinates);
     this.trace = trace;
@@ -167,8 +160,7 @@ export class RowBlock implements Resident {
   /** Adds rows that were in the block before. */
   async replay(rows: readonly Float64Array[]): Promise<void> {
     for (const [i, row] of rows.entries()) {
-      const upcoming = (count: number): Float64Array[] => rows.slice(i + 1, i + 1 + count);
-      this.add(await this.projectNext({ row, upcoming }));
+      this.add(await this.projectNext({ row, upcoming: upcomingAfter(rows, i) }));
     }
   }
 
@@ -176,6 +168,53 @@ export class RowBlock implements Resident {
     recycle(...this.buffers.splice(0));
     this.products.dispose();
     this.leading.dispose();
+  }
+
+  /** Evaluates the next row, and those that are likely to follow it up to the chain's fold. */
+  private async expect(input: NextRows): Promise<void> {
+    const { rows, leading, following } = this;
+    const comes = following.length > 0 && rowsAreEqual(following[0].row, input.row);
+    const isReady = comes && this.expected.length === 0;
+    // Rows that were prepared but did not come would pile up, so the collector gets them.
+    if (!isReady && this.expected.length + following.length > 0) this.buffers.length = 0;
+    [this.expected, this.following] = [[], []];
+    const related = isReady
+      ? following
+      : ((await this.relate(input, rows, leading.room)) ?? [
+          await this.products.relateOutlier(input.row.slice(), rows),
+        ]);
+    const folds = related.length === leading.room && rows.length + leading.room < this.capacity;
+    leading.expect(related, folds);
+    if (folds && leading.isLinkingAhead && this.dictionary.engine.isHost)
+      this.following = await this.relateFollowing(input, related);
+    this.expected = related.toReversed();
+  }
+
+  /** The rows of the next chain, which this thread evaluates while another makes this one. */
+  private async relateFollowing({ upcoming }: NextRows, related: BlockRow[]): Promise<BlockRow[]> {
+    const [row, ...later] = upcoming(CHAIN_LINKS, related.length - 1);
+    if (!row) return [];
+    const [input, earlier] = [{ row, upcoming: () => later }, [...this.rows, ...related]];
+    try {
+      return (await this.relate(input, earlier, CHAIN_LINKS)) ?? [];
+    } catch (error) {
+      // A row that is out of range is refused in its own turn.
+      if (error instanceof NumericalError) return [];
+      throw error;
+    }
+  }
+
+  /** At most so many rows that come after `earlier`, unless the first lies outside the frame. */
+  private async relate(
+    input: NextRows,
+    earlier: readonly BlockRow[],
+    most: number,
+  ): Promise<BlockRow[] | undefined> {
+    const tile = await this.dictionary.lookahead.take(input, most);
+    if (!tile) return undefined;
+    const related = await this.products.relate(tile, earlier, true);
+    this.buffers.push(tile.rows.data, tile.values.data, related[0].withRows);
+    return related;
   }
 
   /** The weight in the mean of the block's row number `row`. */

@@ -25,7 +25,7 @@ export interface RowFacts {
 }
 
 /** Bands of whole tiles, and at least two, so that threads can share them. */
-export function bandsOf(rows: number): { parts: number; height: number } {
+function bandsOf(rows: number): { parts: number; height: number } {
   const height = 3 * Math.ceil(rows / Math.max(2, Math.ceil(rows / 36)) / 3);
   return { parts: Math.ceil(rows / height), height };
 }
@@ -83,13 +83,17 @@ export class Chain implements Resident {
   links = 0;
   /** A carried row has its coordinates, its product with the next link's row, and 1. */
   readonly width: number;
+  /** The directions that outlast a fold. The others' room is cleared, or a later burst would be dropped row by row. */
+  private readonly kept: number;
   private readonly block: Block;
   private readonly stride: number;
 
   constructor(values: Float64Array, capacity: number) {
+    this.kept = values.length;
     this.width = capacity + 2;
     this.stride = STEP.values + (1 + capacity) * this.width;
-    this.block = Block.lasting(CHAIN_LINKS * this.stride + STEP.values + this.width);
+    const productLength = this.kept * (2 * this.width + CHAIN_LINKS + 1);
+    this.block = Block.lasting((CHAIN_LINKS + 1) * this.stride + productLength);
     this.block.write(Float64Array.of(values.length, 0, 0, 0, ...values));
   }
 
@@ -99,6 +103,13 @@ export class Chain implements Resident {
 
   get rank(): number {
     return this.block.at(this.links * this.stride + STEP.rank);
+  }
+
+  /** Of all links, laid out as by `foldPart`. */
+  get product(): Required<HeapRows> {
+    const stride = 2 * this.width + CHAIN_LINKS + 1;
+    const address = this.block.address((CHAIN_LINKS + 1) * this.stride);
+    return { address, rows: Math.min(this.kept, this.rank), columns: stride, stride };
   }
 
   /** A copy of the eigenvalues, from the largest down. */
@@ -135,36 +146,26 @@ export class Chain implements Resident {
     runParts('passLinksPart', parts, count * (end - first) * width * width, parameters);
   }
 
-  /** The making of the next links, one from each of the rows. */
-  extend(rows: CarriedRows): Sequence {
-    const { width, links: first } = this;
+  /** The making of the next links, one from each of the rows, and then of `product` if it `folds`. */
+  extend(rows: CarriedRows, folds: boolean): Sequence {
+    const [{ width, kept, links: first }, { count }] = [this, rows];
+    if (width > WIDEST_UNSHARED)
+      return new Sequence((row) => (row < count ? this.link(rows, row, first + row) : this.fold()));
     const parameters = (): number[] => [
-      this.address,
-      width,
-      first,
-      rows.block.address(),
-      rows.count,
+      ...[this.address, width, first, rows.block.address(), count],
+      ...[kept, this.product.address],
     ];
-    if (width > WIDEST_UNSHARED) return new Sequence((row) => this.link(rows, row, first + row));
     const sequence = new Sequence((row) => kernels().linkPart(row, OWN_WORKSPACE, ...parameters()));
-    const { count } = rows;
-    if (count > 1)
-      sequence.offer('linkPart', count, count * (count / 2 + 40) * width * width, parameters());
+    const work = count * (count / 2 + 40) * width * width;
+    if (count > 1) sequence.offer('linkPart', count + Number(folds), work, parameters());
     return sequence;
   }
 
-  /** Of a full chain, keeps only so many directions. */
-  limitRank(most: number): void {
-    this.block.write(
-      Float64Array.of(Math.min(most, this.rank)),
-      this.links * this.stride + STEP.rank,
-    );
-  }
-
-  /** Starts again from the last link's eigenvalues. */
+  /** Starts again from the last link's eigenvalues, of which only the `kept` stay. */
   restart(): void {
-    const start = this.links * this.stride;
+    const [start, { rows }] = [this.links * this.stride, this.product];
     this.block.view().copyWithin(0, start, start + STEP.values + this.width);
+    this.block.write(Float64Array.of(rows), STEP.rank);
     this.links = 0;
   }
 
@@ -191,5 +192,12 @@ export class Chain implements Resident {
     );
     kernels().endLink(...parameters);
     this.pass(rows, row + 1, link, link + 1);
+  }
+
+  private fold(): void {
+    const { address, width, kept, product } = this;
+    const { parts, height } = bandsOf(kept);
+    const parameters = [height, address, width, kept, product.address];
+    runParts('foldPart', parts, CHAIN_LINKS * kept * width * width, parameters);
   }
 }

@@ -1,8 +1,7 @@
 import type { Resident } from '../../../core/resident.js';
 import { Block, withScratch } from '../../../linalg/heap.js';
-import { type HeapRows, multiplyInto } from '../../../linalg/products.js';
-import { runParts } from '../../../linalg/threads.js';
-import { bandsOf, type Chain, CHAIN_LINKS } from './chain.js';
+import { type HeapRows, multiplyInto, rowOf } from '../../../linalg/products.js';
+import { type Chain, CHAIN_LINKS } from './chain.js';
 
 /**
  * The earlier links of a block as one matrix. It gives a row's coordinates after them from its
@@ -35,28 +34,18 @@ export class FoldedLinks implements Resident {
     return { address: block.address(), rows, columns, stride };
   }
 
-  /** Multiplies the links of a full chain together, and then into this matrix. */
-  fold({ address, width, rank: rows }: Chain): void {
-    const { columns, stride } = this;
+  /** Multiplies the product of a full chain into this matrix. */
+  fold({ product, width }: Chain): void {
+    const [{ rows }, { columns, stride }] = [product, this];
     withScratch((scratch) => {
-      const [result, halves] = [scratch.zeros(rows * stride), scratch.zeros(2 * rows * width)];
-      const { parts, height } = bandsOf(rows);
-      const targets = [
-        halves.address(),
-        result.address(columns),
-        result.address(this.lengths.length),
-      ];
-      runParts('foldPart', parts, CHAIN_LINKS * rows * width * width, [
-        height,
-        address,
-        width,
-        ...targets,
-        stride,
-      ]);
-      const weights = { address: halves.address(), rows, columns: this.rows, stride: 2 * width };
-      multiplyInto({ address: result.address(), rows, columns, stride }, weights, this.matrix, {
-        adds: true,
-      });
+      const result = scratch.zeros(rows * stride);
+      for (let i = 0; i < rows; i++) {
+        const weights = rowOf(product, i).subarray(2 * width);
+        result.write(weights.subarray(0, CHAIN_LINKS), i * stride + columns);
+        result.write(weights.subarray(CHAIN_LINKS), i * stride + this.lengths.length);
+      }
+      const target = { address: result.address(), rows, columns, stride };
+      multiplyInto(target, { ...product, columns: this.rows }, this.matrix, { adds: true });
       this.block.write(result.view());
     });
     [this.rows, this.columns] = [rows, columns + CHAIN_LINKS];

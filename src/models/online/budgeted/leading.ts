@@ -65,6 +65,11 @@ export class LeadingPairs implements Resident {
     return CHAIN_LINKS - this.chain.links;
   }
 
+  /** Whether another thread may be making the expected rows' links. */
+  get isLinkingAhead(): boolean {
+    return this.ahead?.linking.isOffered ?? false;
+  }
+
   /** Each of the rows, as if it came next. */
   projectEach(rows: readonly BlockRow[]): Instance[] {
     const carried = this.carry(rows);
@@ -73,11 +78,11 @@ export class LeadingPairs implements Resident {
     return instances;
   }
 
-  /** Takes these to be the next rows, in turn, so that another thread can make their links ahead. */
-  expect(rows: readonly BlockRow[]): void {
+  /** Takes these to be the next rows, in turn, so that another thread can make their links, and the fold, ahead. */
+  expect(rows: readonly BlockRow[], folds: boolean): void {
     this.dropAhead();
     const carried = this.carry(rows);
-    this.ahead = { rows: carried, added: 0, linking: this.chain.extend(carried) };
+    this.ahead = { rows: carried, added: 0, linking: this.chain.extend(carried, folds) };
   }
 
   projectNext(): Instance {
@@ -88,9 +93,11 @@ export class LeadingPairs implements Resident {
   addNext(): void {
     const { chain } = this;
     const ahead = this.ahead!;
-    ahead.linking.reach(++ahead.added);
+    const folds = this.room === 1;
+    ahead.linking.reach(++ahead.added + Number(folds));
     if (ahead.added === ahead.rows.count) this.dropAhead();
-    if (++chain.links === CHAIN_LINKS) this.fold();
+    chain.links++;
+    if (folds) this.fold();
     recycle(this.values);
     this.values = chain.readValues();
   }
@@ -109,8 +116,6 @@ export class LeadingPairs implements Resident {
 
   private fold(): void {
     const { chain } = this;
-    // The new directions get their room back, or a later burst would be dropped row by row.
-    chain.limitRank(this.directions);
     this.folded.fold(chain);
     for (let link = 0; link < CHAIN_LINKS; link++) {
       const { share, mean } = chain.rowOf(link);

@@ -9,7 +9,7 @@ import { largestMagnitude, range, rowsAreEqual } from '../../../core/vector.js';
 import type { Frame } from '../../kernel/frame.js';
 import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
 import { evaluateKernel } from '../../kernel/projection.js';
-import type { TrialInput } from '../trial.js';
+import type { NextRows } from '../trial.js';
 
 /** Rows that share one readback. */
 const BATCH_ROWS = 256;
@@ -67,10 +67,7 @@ export class Lookahead implements Resident {
   }
 
   /** The same for the next row and at most `most` − 1 that are likely to follow it. */
-  async take(
-    { row, upcoming }: Pick<TrialInput, 'row' | 'upcoming'>,
-    most: number,
-  ): Promise<Tile | undefined> {
+  async take({ row, upcoming }: NextRows, most: number): Promise<Tile | undefined> {
     // A function gains nothing from a batch, and might fail on a row before its turn.
     if (typeof this.frame.kernel === 'function') return this.evaluate(fromRows([row]));
     if (this.engine.isHost) return this.evaluate(fromRows([row, ...upcoming(most - 1)]));
@@ -84,7 +81,7 @@ export class Lookahead implements Resident {
     const values = await batch.values;
     if (this.batches.length === 1) {
       const covered = batch.rows.rows - batch.taken - 1;
-      const later = upcoming(covered + BATCH_ROWS).slice(covered);
+      const later = upcoming(BATCH_ROWS, covered);
       const next = later.length > 0 && this.launch(fromRows(later));
       if (next) this.batches.push(next);
     }
