@@ -144,6 +144,15 @@ test('on all the digits, a budget of 256 is within 4% of exact', async () => {
   }
 });
 
+test('a small budget keeps up with a stream whose kinds come in turn', async () => {
+  const ink = (row) => row[20] + row[28] + row[36] - row[43];
+  const rows = digits.toSorted((a, b) => ink(a) - ink(b));
+  const options = { kernel: digitKernel, components: 10, backend: 'cpu' };
+  const lossWith = async (budget) =>
+    total(await expectedErrorsOf(OnlineKernelPCA, rows, { ...options, budget }));
+  expect((await lossWith(64)) / (await lossWith(256))).toBeLessThan(1.06);
+});
+
 test('a long stream neither grows the state nor drifts', async () => {
   const { among } = clusters(2);
   const learner = await OnlineKernelPCA.create({

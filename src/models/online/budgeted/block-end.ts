@@ -24,12 +24,8 @@ import type { BlockRow } from './products.js';
 import { centringWeights, sketchOf } from './sketch.js';
 import type { BudgetedState } from './state.js';
 
-/** The most novel rows of a block, which may enter the dictionary and bring new directions. */
-const CANDIDATES = 32;
-/** The share of a block's rows that may enter the dictionary. */
-const ENTERING_SHARE = 1 / 8;
-/** An exchange takes time, so a newcomer must be worth several times the row that it replaces. */
-const PRICE_FACTOR = 4;
+/** The fewest of a block's most novel rows, which may enter the dictionary and bring new directions. */
+const FEWEST_CANDIDATES = 32;
 /** Rows beyond the newcomers' number whose worth is computed in full. */
 const SPARE_SHORTLIST = 8;
 
@@ -38,6 +34,16 @@ export interface BlockEnd {
   readonly state: BudgetedState;
   /** Unless no row was exchanged. Its factor is the caller's to dispose of. */
   readonly renewed?: Renewal;
+}
+
+/** How many of a block's rows may enter. With fewer, the dictionary lags behind a stream that changes. */
+function mostEntering(rows: number): number {
+  return Math.ceil(Math.min(rows / 4, FEWEST_CANDIDATES + rows / 16));
+}
+
+/** An exchange takes time, so where rows far outnumber directions, a newcomer must be worth several. */
+function priceFactor(size: number, directions: number): number {
+  return Math.min(4, size / Math.max(1, directions));
 }
 
 /** Under a kernel that is slightly indefinite, projections can be longer than the rows. */
@@ -116,11 +122,11 @@ export function endBlock(
   const { size, frame } = dictionary;
   const rows = [...block.rows, last.row];
   const directions = state.sketch.values.length;
-  const most = Math.min(CANDIDATES, Math.ceil(ENTERING_SHARE * rows.length));
+  const most = mostEntering(rows.length);
   const factor = dictionary.held.factor.copy(most);
   return using(new Scratch(), async (scratch) => {
     const coefficients = copyIn(scratch, state.sketch.vectors);
-    const positions = peaksOf(block.noveltiesWith(last.centred), CANDIDATES);
+    const positions = peaksOf(block.noveltiesWith(last.centred), Math.max(FEWEST_CANDIDATES, most));
     const { values, withCandidates, sums } = condense(
       rows,
       sliceOf(coefficients, 0, block.followed),
@@ -151,7 +157,7 @@ export function endBlock(
     const cheapest = descendingOrder(worths).reverse();
     const prices = cheapest
       .slice(0, most)
-      .map((at) => PRICE_FACTOR * worths[at] * ageOf(state, size));
+      .map((at) => priceFactor(size, directions) * worths[at] * ageOf(state, size));
     const entering = admitRows(
       { rows, positions, withVectors: withCandidates },
       fresh,
