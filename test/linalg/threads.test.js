@@ -53,6 +53,42 @@ test('results are the same, bit for bit, on any number of threads, and where non
   expect(digestWith(2, 'delete globalThis.SharedArrayBuffer;')).toEqual({ started: 0, digest });
 });
 
+/** Streams whose links a second thread makes ahead, with every way of breaking that off. */
+function streamsWith(threads) {
+  return printedBy(`
+    import { createHash } from 'node:crypto';
+    import { digitKernel as kernel, digits } from ${url('../support/data.js')};
+    import { createBackend, KernelPCA, load, OnlineKernelPCA } from ${url('../../dist/node.js')};
+    const options = { backend: await createBackend('cpu', { threads: ${threads} }), onWarning() {} };
+    const create = (more) => OnlineKernelPCA.create({ kernel, components: 10, ...options, ...more });
+    const hash = createHash('sha1');
+    const take = async (learner, rows, count = rows.length) => {
+      for await (const trial of learner.run(rows)) {
+        hash.update(JSON.stringify(trial));
+        if (--count === 0) break;
+      }
+    };
+    await KernelPCA.fit(digits, { kernel, ...options });
+    const [first, second] = [await create({ budget: 256 }), await create({ budget: 128 })];
+    await take(first, digits.slice(0, 900));
+    for (const count of [1, 62, 64, 65, 100]) await take(first, digits.slice(9 * count), count);
+    const far = digits[0].map((pixel) => 400 * pixel);
+    await take(second, digits.slice(0, 400).with(270, far));
+    const runs = [first.run(digits.slice(0, 200)), second.run(digits.slice(0, 200))];
+    for (let i = 0; i < 200; i++) {
+      for (const run of runs) hash.update(JSON.stringify(await run.next()));
+      if (i % 70 === 0) await KernelPCA.fit(digits.slice(0, 500 + i), { kernel, ...options });
+    }
+    for (const run of runs) await run.return();
+    const resumed = await load(await first.save(), options);
+    await take(resumed, digits.slice(1000, 1300));
+    console.log(JSON.stringify(hash.update(await resumed.save()).digest('hex')));`);
+}
+
+test('work done ahead of a stream changes no bit, however it is broken off', () => {
+  expect(streamsWith(2)).toBe(streamsWith(1));
+});
+
 test('a transform by a large model starts threads, if nothing has before', () => {
   const started = printedBy(`
     import { cloud } from ${url('../support/data.js')};

@@ -1,15 +1,14 @@
-import { NumericalError } from '../../../core/errors.js';
 import { featureDimension } from '../../../core/kernel.js';
 import { type Matrix, sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
-import { dot, rowsAreEqual } from '../../../core/vector.js';
+import { dot } from '../../../core/vector.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import type { LearnerSettings } from '../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
 import { type Instance, type NextRows, upcomingAfter } from '../trial.js';
-import { CHAIN_LINKS } from './chain.js';
 import type { Dictionary } from './dictionary.js';
+import { ExpectedRows } from './expected.js';
 import { LeadingPairs } from './leading.js';
 import { BlockProducts, type BlockRow } from './products.js';
 import { blockRows, type BudgetedState } from './state.js';
@@ -39,12 +38,6 @@ function noveltyOf({ coordinates, squaredNorm }: Instance): number {
 /** The rows that have come since the dictionary and the sketch last changed. */
 export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
-  /** Evaluated already, in case they come next. The first of them stands last. */
-  private expected: BlockRow[] = [];
-  /** The rows after those, in order, if they have been evaluated too. */
-  private following: BlockRow[] = [];
-  /** An array from each buffer that the rows' numbers lie in. */
-  private readonly buffers: Float64Array[] = [];
   private readonly novelties: number[] = [];
   /** The sketch's directions that trials update. */
   readonly followed: number;
@@ -52,6 +45,7 @@ export class RowBlock implements Resident {
   private readonly participants: number;
   private readonly products: BlockProducts;
   private readonly leading: LeadingPairs;
+  private readonly expected: ExpectedRows;
   private trace: number;
   private largestNorm: number;
 
@@ -80,6 +74,7 @@ export class RowBlock implements Resident {
       shareOf: (row) => this.shareOf(row),
     });
     this.products = new BlockProducts(dictionary, this.capacity);
+    this.expected = new ExpectedRows(dictionary, this.products, this.leading, this.capacity);
   }
 
   get spectrum(): KernelSpectrum {
@@ -121,9 +116,8 @@ export class RowBlock implements Resident {
 
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
   async projectNext(input: NextRows): Promise<BlockInstance> {
-    const expected = this.expected.at(-1);
-    if (!expected || !rowsAreEqual(expected.row, input.row)) await this.expect(input);
-    return this.checked(this.expected.at(-1)!, this.leading.projectNext());
+    const row = this.expected.find(input.row) ?? (await this.expected.expect(input, this.rows));
+    return this.checked(row, this.leading.projectNext());
   }
 
   /** Projects rows that are each taken to be the next. */
@@ -143,13 +137,7 @@ export class RowBlock implements Resident {
   /** Adds the row that `projectNext` last gave. */
   add({ row, centred }: BlockInstance): void {
     const { trace, largestNorm } = this.totalsWith(centred);
-    // If a thread has died on it, the row is evaluated anew.
-    const { expected, following } = this;
-    this.expected = this.following = [];
-    this.leading.addNext();
-    expected.pop();
-    this.expected = expected;
-    this.following = following;
+    this.expected.addNext();
     this.novelties.push(noveltyOf(centred));
     recycle(centred.coordinates);
     this.trace = trace;
@@ -165,56 +153,9 @@ export class RowBlock implements Resident {
   }
 
   dispose(): void {
-    recycle(...this.buffers.splice(0));
+    this.expected.dispose();
     this.products.dispose();
     this.leading.dispose();
-  }
-
-  /** Evaluates the next row, and those that are likely to follow it up to the chain's fold. */
-  private async expect(input: NextRows): Promise<void> {
-    const { rows, leading, following } = this;
-    const comes = following.length > 0 && rowsAreEqual(following[0].row, input.row);
-    const isReady = comes && this.expected.length === 0;
-    // Rows that were prepared but did not come would pile up, so the collector gets them.
-    if (!isReady && this.expected.length + following.length > 0) this.buffers.length = 0;
-    [this.expected, this.following] = [[], []];
-    const related = isReady
-      ? following
-      : ((await this.relate(input, rows, leading.room)) ?? [
-          await this.products.relateOutlier(input.row.slice(), rows),
-        ]);
-    const folds = related.length === leading.room && rows.length + leading.room < this.capacity;
-    leading.expect(related, folds);
-    if (folds && leading.isLinkingAhead && this.dictionary.engine.isHost)
-      this.following = await this.relateFollowing(input, related);
-    this.expected = related.toReversed();
-  }
-
-  /** The rows of the next chain, which this thread evaluates while another makes this one. */
-  private async relateFollowing({ upcoming }: NextRows, related: BlockRow[]): Promise<BlockRow[]> {
-    const [row, ...later] = upcoming(CHAIN_LINKS, related.length - 1);
-    if (!row) return [];
-    const [input, earlier] = [{ row, upcoming: () => later }, [...this.rows, ...related]];
-    try {
-      return (await this.relate(input, earlier, CHAIN_LINKS)) ?? [];
-    } catch (error) {
-      // A row that is out of range is refused in its own turn.
-      if (error instanceof NumericalError) return [];
-      throw error;
-    }
-  }
-
-  /** At most so many rows that come after `earlier`, unless the first lies outside the frame. */
-  private async relate(
-    input: NextRows,
-    earlier: readonly BlockRow[],
-    most: number,
-  ): Promise<BlockRow[] | undefined> {
-    const tile = await this.dictionary.lookahead.take(input, most);
-    if (!tile) return undefined;
-    const related = await this.products.relate(tile, earlier, true);
-    this.buffers.push(tile.rows.data, tile.values.data, related[0].withRows);
-    return related;
   }
 
   /** The weight in the mean of the block's row number `row`. */
