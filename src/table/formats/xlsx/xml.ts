@@ -45,13 +45,19 @@ export async function* scanXml(
   parser.on('closeTag', (element) => close?.(localName(element), text));
 
   let decoder: TextDecoder | undefined;
+  let waiting = '';
   for await (const chunk of part.chunks()) {
     decoder ??= new TextDecoder(chunk[0] === 0xff ? 'utf-16le' : 'utf-8');
+    waiting += decoder.decode(chunk, { stream: true });
+    // The parser reads an unfinished tag again with each piece, so the pieces grow with the tag.
+    if (2 * waiting.length < unbroken) continue;
     // A cell holds 32,767 characters at most.
-    if ((unbroken += chunk.length) > MAX_LINE_LENGTH / 4) throw damaged();
-    parser.write(decoder.decode(chunk, { stream: true }));
+    if ((unbroken += waiting.length) > MAX_LINE_LENGTH / 4) throw damaged();
+    parser.write(waiting);
+    waiting = '';
     yield;
   }
+  parser.write(waiting);
   parser.end();
   yield;
 }
