@@ -17,9 +17,10 @@ export function writeLoadings(
 ): void {
   const loadings =
     model instanceof PCA ? transpose(model.axes) : correlations(rows, names.length, coordinates);
-  warnOfName(path, formatOfPath(path));
+  const format = formatOfPath(path);
+  warnOfName(path, format);
   const { header, line, separator, footer } = createFormatter(
-    formatOfPath(path),
+    format,
     ['feature'],
     componentNames(model.components),
   );

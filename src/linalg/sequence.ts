@@ -24,7 +24,7 @@ export class Sequence {
 
   /** Lets a thread run `routine` for each part, if their `work` in multiply-adds is worth it. */
   offer(routine: PartRoutine, parts: number, work: number, parameters: readonly number[]): void {
-    offered?.withdraw();
+    withdrawOffer();
     const pool = poolFor(2, work);
     if (!pool) return;
     onMemoryDropped.add(withdrawOffer);

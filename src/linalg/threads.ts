@@ -93,7 +93,6 @@ export function threadsAtHand(): number {
 
 function stopThreads(): void {
   for (const thread of pool?.threads ?? []) thread.terminate();
-
   pool = undefined;
   workWithoutThreads = 0;
 }
@@ -191,7 +190,8 @@ function takeShare(
   threads: number,
   run: (part: number) => void,
 ): void {
-  const [{ control }, number] = [shared, announce(shared, parts, threads)];
+  const { control } = shared;
+  const number = announce(shared, parts, threads);
   const end = Math.floor(parts / threads);
   let done = 0;
   for (let turn = 0; turn < parts; turn++) {

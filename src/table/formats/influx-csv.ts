@@ -15,12 +15,13 @@ import { readDelimited } from './delimited.js';
 import type { Format } from './format.js';
 import { joinSeries, Series } from './join.js';
 
+const STACKED = ['_time', '_value', '_field'];
 const OWN_COLUMNS = ['', 'result', 'table', '_start', '_stop', '_time', '_value', '_field'];
 const HEADER =
   /^"?"?,?"?result"?,"?table"?,.*\b_time\b|^(?=.*\b_time\b)(?=.*\b_value\b).*\b_field\b/;
 
 const isStacked = (names: readonly string[]): boolean =>
-  ['_time', '_value', '_field'].every((name) => names.includes(name));
+  STACKED.every((name) => names.includes(name));
 
 async function* recordsOf(
   { head, tail }: Text,
@@ -30,34 +31,38 @@ async function* recordsOf(
   yield cutter.finish();
 }
 
+/** Adds a row under this header to its series. */
+function adderFor(names: string[], all: Map<string, Series>): (cells: string[]) => void {
+  const [time, value, field] = STACKED.map((name) => names.indexOf(name));
+  const tags = names.filter((name) => !OWN_COLUMNS.includes(name)).map((tag) => names.indexOf(tag));
+  return (cells) => {
+    const labels = tags.map((column) => [names[column], cells[column]] as const);
+    const key = JSON.stringify([cells[field], labels]);
+    if (!all.has(key)) all.set(key, new Series(cells[field], labels));
+    all.get(key)!.add(cells[time], cells[value]);
+  };
+}
+
 /** Tables with other tags come as blocks, each under a header of its own. */
 async function unstack(text: Text, delimiter: string, reading: Reading): Promise<Records> {
+  const { skips, nameSetting } = reading;
   const all = new Map<string, Series>();
-  let names: string[] = [];
-  for await (const batch of recordsOf(
-    text,
-    new CellCutter(delimiter, reading.badRows === 'skip'),
-  )) {
+  let block: { width: number; add: (cells: string[]) => void } | undefined;
+  const take = ({ line, cells }: TextRecord): void => {
+    if (isStacked(cells)) {
+      block = { width: cells.length, add: adderFor(cells, all) };
+      return;
+    }
+    if (!block || cells[0].startsWith('#')) return;
+    if (cells.length === block.width) return block.add(cells);
+    const problem = `has ${cells.length} cells where ${block.width} are expected. Correct it, or use ${nameSetting('badRows', 'skip')}.`;
+    skips.badRow(lineError(line, problem));
+  };
+  const cutter = new CellCutter(delimiter, reading.badRows === 'skip');
+  for await (const batch of recordsOf(text, cutter)) {
     for (const record of batch) {
-      if (!isSound(record)) reading.skips.badRow(record);
-      else if (isStacked(record.cells)) names = record.cells;
-      else if (names.length === 0 || record.cells[0].startsWith('#')) continue;
-      else if (record.cells.length !== names.length) {
-        reading.skips.badRow(
-          lineError(
-            record.line,
-            `has ${record.cells.length} cells where ${names.length} are expected. Correct it, or use ${reading.nameSetting('badRows', 'skip')}.`,
-          ),
-        );
-      } else {
-        const cell = (name: string): string => record.cells[names.indexOf(name)];
-        const labels = names
-          .filter((name) => !OWN_COLUMNS.includes(name))
-          .map((tag) => [tag, cell(tag)] as const);
-        const key = JSON.stringify([cell('_field'), labels]);
-        if (!all.has(key)) all.set(key, new Series(cell('_field'), labels));
-        all.get(key)!.add(cell('_time'), cell('_value'));
-      }
+      if (isSound(record)) take(record);
+      else skips.badRow(record);
     }
   }
   return joinSeries([...all.values()], reading);

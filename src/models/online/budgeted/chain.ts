@@ -87,13 +87,14 @@ export class Chain implements Resident {
   private readonly kept: number;
   private readonly block: Block;
   private readonly stride: number;
+  private readonly productStride: number;
 
   constructor(values: Float64Array, capacity: number) {
     this.kept = values.length;
     this.width = capacity + 2;
     this.stride = STEP.values + (1 + capacity) * this.width;
-    const productLength = this.kept * (2 * this.width + CHAIN_LINKS + 1);
-    this.block = Block.lasting((CHAIN_LINKS + 1) * this.stride + productLength);
+    this.productStride = 2 * this.width + CHAIN_LINKS + 1;
+    this.block = Block.lasting((CHAIN_LINKS + 1) * this.stride + this.kept * this.productStride);
     this.block.write(Float64Array.of(values.length, 0, 0, 0, ...values));
   }
 
@@ -107,7 +108,7 @@ export class Chain implements Resident {
 
   /** Of all links, laid out as by `foldPart`. */
   get product(): Required<HeapRows> {
-    const stride = 2 * this.width + CHAIN_LINKS + 1;
+    const stride = this.productStride;
     const address = this.block.address((CHAIN_LINKS + 1) * this.stride);
     return { address, rows: Math.min(this.kept, this.rank), columns: stride, stride };
   }

@@ -31,11 +31,10 @@ function readSeries(item: unknown, index: number): Series {
     );
   if (!isContainer(metric) || !Array.isArray(values) || fieldAt(item, 'histograms')) throw refuse();
   const { __name__: name = 'value', ...labels } = metric;
-  const texts = [['', name], ...Object.entries(labels)];
-  if (texts.some(([, text]) => isContainer(text))) throw refuse();
+  if (Object.values(metric).some(isContainer)) throw refuse();
   const series = new Series(
     String(name),
-    texts.slice(1).map(([label, text]) => [String(label), String(text ?? '')]),
+    Object.entries(labels).map(([label, text]) => [label, String(text ?? '')]),
   );
   for (const point of values as unknown[]) {
     const [seconds, value] = Array.isArray(point) ? (point as unknown[]) : [];

@@ -163,8 +163,9 @@ async function openTable(file: RandomAccess): Promise<Records> {
   );
   // A column may start after the rows on which the others are judged.
   const late = new Map<number, unknown[]>();
-  for (const [j, leaf] of (await openLeaves(file, metadata)).entries())
-    if (!values[j].some(isFilled)) late.set(j, await firstFilled(leaf, rowCount));
+  const empty = range(leaves.length).filter((j) => !values[j].some(isFilled));
+  const scouts = empty.length > 0 ? await openLeaves(file, metadata) : [];
+  for (const j of empty) late.set(j, await firstFilled(scouts[j], rowCount));
   const columns = leaves.map((leaf, j) => asColumn(leaf, late.get(j) ?? values[j]));
   const names = columns.flatMap(namesOf);
   requireColumnCount(1, names.length, 'Row');

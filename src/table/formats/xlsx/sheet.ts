@@ -56,7 +56,8 @@ function timeOf(days: number, style: Style, { countsFrom1904 }: Workbook): strin
 }
 
 function valueOf(
-  { t: type = 'n', s: styleIndex = '0' }: Attributes,
+  { t: type = 'n' }: Attributes,
+  style: Style,
   text: string,
   book: Workbook,
 ): string | number {
@@ -68,7 +69,6 @@ function valueOf(
     return book.strings[Number(text)];
   }
   if (Number.isNaN(Number(text))) return text;
-  const style = book.styles[Number(styleIndex)] ?? 'number';
   return style === 'number' || style === 'percent'
     ? Number(text)
     : timeOf(Number(text), style, book);
@@ -111,11 +111,11 @@ export async function* rowsOf({ part }: Sheet, book: Workbook): AsyncGenerator<S
       else if (element === 'is') cell.text = runs.take();
       else if (element === 'c') {
         const { attributes, column, hasFormula } = cell;
-        const value = valueOf(attributes, cell.text, book);
+        const style = book.styles[Number(attributes.s ?? 0)] ?? 'number';
+        const value = valueOf(attributes, style, cell.text, book);
         const isBlank = value === '' && attributes.t !== 'str';
         const mayBeUnsaved = hasFormula && (isBlank || (book.isUncomputed && cell.text === '0'));
-        const isPercent =
-          typeof value === 'number' && book.styles[Number(attributes.s ?? 0)] === 'percent';
+        const isPercent = typeof value === 'number' && style === 'percent';
         if (value !== '' || mayBeUnsaved)
           row.cells.push({ column, value, mayBeUnsaved, isPercent });
       } else if (element === 'row') {

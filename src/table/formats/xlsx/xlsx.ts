@@ -159,9 +159,10 @@ async function readSheet(book: Workbook, sheet: Sheet, reading: Reading): Promis
       }
     }
   }
-  const unsaved = unsavedColumns(first.filter(isInBody), grid.names, reading);
+  const firstRows = first.filter(isInBody);
+  const unsaved = unsavedColumns(firstRows, grid.names, reading);
   // The sheet holds 0.05 where its CSV says 5%.
-  for (const { cells } of first.filter(isInBody))
+  for (const { cells } of firstRows)
     for (const { column, isPercent } of cells)
       if (isPercent && column < grid.names.length) grid.units.set(column, 'fractions of 1');
   return {
