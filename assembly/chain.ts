@@ -39,6 +39,21 @@ function numbersOf(row: usize, width: i32, passed: i32): usize {
 }
 
 /**
+ * Takes a row's products with `count` earlier rows about two means: its own side about the block's first,
+ * and the other about that of the earlier row's time. `facts` has each one's share and product with the
+ * first mean. Returns the row's product with the mean's shift.
+ */
+export function centreProducts(products: usize, facts: usize, count: i32, offset: f64): f64 {
+  let withShift: f64 = 0;
+  for (let j = 0; j < count; j++) {
+    const product = get(products, j) + offset - get(facts, 2 * j + 1) - withShift;
+    withShift += get(facts, 2 * j) * product;
+    put(products, j, product);
+  }
+  return withShift;
+}
+
+/**
  * Sets up the update by a row that has passed the links before `link`, and returns its size. The
  * row's part outside the eigenvectors' span counts if its square is above a margin, and is then
  * lengthened by that, as by a ridge.

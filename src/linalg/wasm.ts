@@ -44,6 +44,7 @@ type WholeRoutine =
   | 'beginUpdate'
   | 'sortUpdate'
   | 'beginLink'
+  | 'centreProducts'
   | 'endLink'
   | 'reflectionPanel'
   | 'scale'

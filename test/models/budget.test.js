@@ -153,6 +153,35 @@ test('a small budget keeps up with a stream whose kinds come in turn', async () 
   expect((await lossWith(64)) / (await lossWith(256))).toBeLessThan(1.06);
 });
 
+describe('a budget that spans 48 features, too many to follow whole,', () => {
+  const plain = cloud(420, 48);
+  const scaled = (factorOf) => plain.map((row, t) => row.map((value, j) => value * factorOf(t, j)));
+  test.each([
+    ['steady rows', plain, 'auto'],
+    ['rows with spikes', scaled((t) => (t % 90 === 80 ? 300 : 1)), Infinity],
+    ['columns that grow', scaled((t, j) => Math.exp((t * (j % 7)) / 900)), 'auto'],
+    ['rows that repeat', plain.map((_, t) => plain[t < 100 ? t : t - (t % 8)]), Infinity],
+  ])('stays near the exact learner on %s', async (_, rows, learningRate) => {
+    const options = { kernel: { type: 'linear' }, components: 6, learningRate, backend: 'cpu' };
+    const errorsWith = (budget) => expectedErrorsOf(OnlineKernelPCA, rows, { ...options, budget });
+    const [exact, found] = [await errorsWith(Infinity), await errorsWith(64)];
+    const excess = found.map((error, t) => error / exact[t] - 1).slice(65);
+    expect(Math.abs(mean(excess))).toBeLessThan(0.002);
+    expect(Math.max(...excess.map(Math.abs))).toBeLessThan(0.03);
+  });
+});
+
+test('a row counts from the next trial on, however long the stream has been', async () => {
+  const options = { kernel: digitKernel, components: 10, budget: 64, backend: 'cpu' };
+  const learner = await OnlineKernelPCA.create(options);
+  await learner.stepMany(digits.slice(0, 1700));
+  for (const row of digits.slice(1700, 1720)) {
+    const { expectedError } = await learner.step(row);
+    // The mean's move alone would give 0.1%.
+    expect((await learner.score([row]))[0]).toBeLessThan(0.997 * expectedError);
+  }
+});
+
 test('a long stream neither grows the state nor drifts', async () => {
   const { among } = clusters(2);
   const learner = await OnlineKernelPCA.create({

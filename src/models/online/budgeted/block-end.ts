@@ -24,8 +24,10 @@ import type { BlockRow } from './products.js';
 import { centringWeights, sketchOf } from './sketch.js';
 import type { BudgetedState } from './state.js';
 
-/** The fewest of a block's most novel rows, which may enter the dictionary and bring new directions. */
+/** The fewest of a block's most novel rows that may enter the dictionary. */
 const FEWEST_CANDIDATES = 32;
+/** Those around which a condensed block keeps its scatter. More gained no accuracy. */
+const CONDENSED_PEAKS = 16;
 /** Rows beyond the newcomers' number whose worth is computed in full. */
 const SPARE_SHORTLIST = 8;
 
@@ -37,8 +39,8 @@ export interface BlockEnd {
 }
 
 /** How many of a block's rows may enter. With fewer, the dictionary lags behind a stream that changes. */
-function mostEntering(rows: number): number {
-  return Math.ceil(Math.min(rows / 4, FEWEST_CANDIDATES + rows / 16));
+function mostEntering(rows: number, followed: number): number {
+  return Math.ceil(Math.min(rows / 4, 4 * Math.max(16, followed)));
 }
 
 /** An exchange takes time, so where rows far outnumber directions, a newcomer must be worth several. */
@@ -119,18 +121,21 @@ export function endBlock(
   task: Task,
 ): Promise<BlockEnd> {
   const { state } = block;
+  const { followed, isWhole } = block.following;
   const { size, frame } = dictionary;
   const rows = [...block.rows, last.row];
   const directions = state.sketch.values.length;
-  const most = mostEntering(rows.length);
+  const most = mostEntering(rows.length, followed);
   const factor = dictionary.held.factor.copy(most);
   return using(new Scratch(), async (scratch) => {
     const coefficients = copyIn(scratch, state.sketch.vectors);
-    const positions = peaksOf(block.noveltiesWith(last.centred), Math.max(FEWEST_CANDIDATES, most));
+    const novelties = block.noveltiesWith(last.centred);
+    const positions = peaksOf(novelties, Math.max(FEWEST_CANDIDATES, most));
+    const peaks = isWhole ? positions : peaksOf(novelties, CONDENSED_PEAKS);
     const { values, withCandidates, sums } = condense(
       rows,
-      sliceOf(coefficients, 0, block.followed),
-      positions,
+      sliceOf(coefficients, 0, followed),
+      { candidates: positions, peaks },
       scratch,
     );
 
@@ -183,7 +188,7 @@ export function endBlock(
     const [vectors, mean] = [sliceOf(scatter, 0, scatter.rows - 1), sliceOf(all, count - 1)];
     if (frame.center) centre(ofBlock, sums, mean, [state.trials, rows.length]);
     const sketch = sketchOf({ vectors, directions, mean }, factor);
-    const next = { ...state, ...block.totalsWith(last.centred), sketch };
+    const next = { ...state, ...block.totalsWith(last.centred), sketch, inheritedRows: 0 };
     if (kept[size - 1] === size - 1) {
       factor.dispose();
       return { state: next };

@@ -5,21 +5,14 @@ import type { Resident } from '../../../core/resident.js';
 import { dot } from '../../../core/vector.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import type { LearnerSettings } from '../../options.js';
-import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
+import type { KernelSpectrum } from '../softmin.js';
 import { type Instance, type NextRows, upcomingAfter } from '../trial.js';
 import type { Dictionary } from './dictionary.js';
 import { ExpectedRows } from './expected.js';
+import { Following } from './following.js';
 import { LeadingPairs } from './leading.js';
 import { BlockProducts, type BlockRow } from './products.js';
 import { blockRows, type BudgetedState } from './state.js';
-
-/** Directions beyond the active ones that each trial updates, and the fewest that it does. */
-const SPARE_DIRECTIONS = 8;
-const FEWEST_DIRECTIONS = 24;
-/** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
-const WHOLE_RANK = 40;
-/** With more directions, a merge costs less than folding a chain of links, so blocks are short. */
-const MOST_FOLDED = 120;
 
 export interface BlockInstance {
   readonly row: BlockRow;
@@ -39,8 +32,7 @@ function noveltyOf({ coordinates, squaredNorm }: Instance): number {
 export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
   private readonly novelties: number[] = [];
-  /** The sketch's directions that trials update. */
-  readonly followed: number;
+  readonly following: Following;
   private readonly capacity: number;
   private readonly participants: number;
   private readonly products: BlockProducts;
@@ -53,7 +45,7 @@ export class RowBlock implements Resident {
   constructor(
     private readonly dictionary: Dictionary,
     readonly state: BudgetedState,
-    private readonly settings: LearnerSettings,
+    settings: LearnerSettings,
   ) {
     const { frame, size, ridge } = dictionary;
     const { rows, sketch } = state;
@@ -61,16 +53,10 @@ export class RowBlock implements Resident {
     this.largestNorm = state.largestNorm;
     this.capacity = blockRows(rows.rows);
     this.participants = Math.min(size, featureDimension(frame.kernel, rows.columns));
-    const spectrum = this.spectrumOf(sketch.values);
-    const rank = sketch.values.filter((value) => value > spectrum.noise).length;
-    const active = countActive(cappedSoftmin(spectrum, settings));
-    const wanted =
-      rank <= WHOLE_RANK ? rank : Math.max(FEWEST_DIRECTIONS, active + SPARE_DIRECTIONS);
-    const margin = ridge + roundingOf(sketch.values);
-    this.followed = Math.min(rank, wanted);
-    this.leading = new LeadingPairs(sketch, this.followed, {
+    this.following = new Following(state, this.spectrumOf(sketch.values), settings);
+    this.leading = new LeadingPairs(sketch, this.following, {
       blockRows: this.capacity,
-      margin,
+      margin: ridge + roundingOf(sketch.values),
       shareOf: (row) => this.shareOf(row),
     });
     this.products = new BlockProducts(dictionary, this.capacity);
@@ -83,20 +69,8 @@ export class RowBlock implements Resident {
 
   /** Whether the next row is the last. */
   get isEnding(): boolean {
-    const { followed, leading } = this;
     if (this.rows.length + 1 === this.capacity) return true;
-    if (leading.room > 1) return false;
-    // Folding keeps only so many directions, which must leave some to spare beyond the active ones.
-    const { spectrum } = this;
-    const rank = leading.values.filter((value) => value > spectrum.noise).length;
-    const needed =
-      followed < FEWEST_DIRECTIONS
-        ? rank
-        : Math.min(
-            rank,
-            countActive(cappedSoftmin(spectrum, this.settings)) + SPARE_DIRECTIONS / 2,
-          );
-    return followed > MOST_FOLDED || needed > followed;
+    return this.leading.room === 1 && !this.following.mayFold(this.spectrum);
   }
 
   /** The running totals, with a row that has not been added yet. */

@@ -83,8 +83,8 @@ export class Chain implements Resident {
   links = 0;
   /** A carried row has its coordinates, its product with the next link's row, and 1. */
   readonly width: number;
-  /** The directions that outlast a fold. The others' room is cleared, or a later burst would be dropped row by row. */
-  private readonly kept: number;
+  /** The directions that outlast the next fold. The others' room is cleared, or a later burst would be dropped row by row. */
+  kept: number;
   private readonly block: Block;
   private readonly stride: number;
   private readonly productStride: number;
@@ -94,7 +94,7 @@ export class Chain implements Resident {
     this.width = capacity + 2;
     this.stride = STEP.values + (1 + capacity) * this.width;
     this.productStride = 2 * this.width + CHAIN_LINKS + 1;
-    this.block = Block.lasting((CHAIN_LINKS + 1) * this.stride + this.kept * this.productStride);
+    this.block = Block.lasting((CHAIN_LINKS + 1) * this.stride + capacity * this.productStride);
     this.block.write(Float64Array.of(values.length, 0, 0, 0, ...values));
   }
 

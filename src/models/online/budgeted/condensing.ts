@@ -4,7 +4,14 @@
 import { indexOfLargest, range, sum } from '../../../core/vector.js';
 import { orthonormalize, productOf } from '../../../linalg/dense.js';
 import type { Scratch } from '../../../linalg/heap.js';
-import { type HeapRows, multiplyInto, rowOf, rowsIn, sliceOf } from '../../../linalg/products.js';
+import {
+  type HeapRows,
+  multiplyInto,
+  rowOf,
+  rowsIn,
+  sliceOf,
+  spanOf,
+} from '../../../linalg/products.js';
 import type { BlockRow } from './products.js';
 
 /** More combinations than this share of the rows would save too little. */
@@ -33,11 +40,28 @@ export function productOfRows(rows: readonly BlockRow[], i: number, j: number): 
   return i === j ? rows[i].self : i > j ? rows[i].withRows[j] : rows[j].withRows[i];
 }
 
-/** `followed` are coefficients of the dictionary's rows, and `candidates` are positions in the block. */
+/** Writes the products of each row at the ascending `positions` with all of the block's. */
+function writeProducts(
+  target: HeapRows,
+  rows: readonly BlockRow[],
+  positions: readonly number[],
+): void {
+  const [entries, count] = [spanOf(target), rows.length];
+  positions.forEach((i, c) => {
+    entries.set(rows[i].withRows.subarray(0, i), c * count);
+    entries[c * count + i] = rows[i].self;
+  });
+  rows.forEach(({ withRows }, j) => {
+    for (let c = 0; c < positions.length && positions[c] < j; c++)
+      entries[c * count + j] = withRows[positions[c]];
+  });
+}
+
+/** `followed` are coefficients of the dictionary's rows, and `candidates` and `peaks` are positions in the block. */
 export function condense(
   rows: readonly BlockRow[],
   followed: HeapRows,
-  candidates: readonly number[],
+  { candidates, peaks }: { candidates: readonly number[]; peaks: readonly number[] },
   scratch: Scratch,
 ): Condensed {
   const [count, size] = [rows.length, followed.columns];
@@ -45,20 +69,16 @@ export function condense(
   const values = rowsIn(block, count, size);
   const withCandidates = rowsIn(scratch.take(candidates.length * count), candidates.length, count);
   rows.forEach((row, i) => block.write(row.values, i * size));
-  candidates.forEach((i, c) => {
-    const products = rowOf(withCandidates, c);
-    products.set(rows[i].withRows.subarray(0, i));
-    for (let j = i; j < count; j++) products[j] = productOfRows(rows, i, j);
-  });
+  writeProducts(withCandidates, rows, candidates);
   const known = 1 + followed.rows;
-  const wanted = known + candidates.length;
+  const wanted = known + peaks.length;
   if (wanted > LARGEST_SHARE * count)
     return { values, withCandidates, sums: new Float64Array(count).fill(1) };
 
   const spanning = rowsIn(scratch.take(wanted * count), wanted, count);
   rowOf(spanning, 0).fill(1);
   multiplyInto(sliceOf(spanning, 1, known), followed, values, { transposed: true });
-  candidates.forEach((_, c) => rowOf(spanning, known + c).set(rowOf(withCandidates, c)));
+  writeProducts(sliceOf(spanning, known), rows, peaks);
   const weights = orthonormalize(spanning);
   return {
     values: productOf(scratch, weights, values),

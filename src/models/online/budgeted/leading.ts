@@ -8,12 +8,13 @@
 // coordinates before the trial to those after it. A full chain of links is folded into one matrix.
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
-import { Block, withScratch } from '../../../linalg/heap.js';
+import { Block, kernels, withScratch } from '../../../linalg/heap.js';
 import { multiplyInto, rowsIn } from '../../../linalg/products.js';
 import type { Sequence } from '../../../linalg/sequence.js';
 import type { Instance } from '../trial.js';
 import { CarriedRows, Chain, CHAIN_LINKS } from './chain.js';
 import { FoldedLinks } from './folded-links.js';
+import type { Following } from './following.js';
 import type { BlockRow } from './products.js';
 import type { Sketch } from './state.js';
 
@@ -28,27 +29,27 @@ export class LeadingPairs implements Resident {
   private readonly vectors: Block;
   private readonly folded: FoldedLinks;
   /** For each row of the folded links: its weight in the mean, and its product with the first mean. */
-  private readonly shares: number[] = [];
-  private readonly rowMeans: number[] = [];
+  private readonly foldedFacts: Block;
+  private foldedRows = 0;
   private readonly meanNorm: number;
   private readonly shareOf: (trial: number) => number;
   /** The rows that are expected next, how many of them have come, and the making of their links. */
   private ahead?: { readonly rows: CarriedRows; added: number; readonly linking: Sequence };
 
   /**
-   * Starts from the first `directions` of the sketch. `margin` covers their rounding, and `shareOf`
+   * Starts from the sketch's first directions. `margin` covers their rounding, and `shareOf`
    * gives the weight in the mean of each of the block's rows.
    */
   constructor(
     private readonly sketch: Sketch,
-    private readonly directions: number,
+    private readonly following: Following,
     {
       blockRows,
       margin,
       shareOf,
     }: { blockRows: number; margin: number; shareOf: (trial: number) => number },
   ) {
-    const { vectors, values, meanProducts } = sketch;
+    const [{ vectors, values, meanProducts }, directions] = [sketch, following.followed];
     this.values = values.slice(0, directions).map((value) => value + margin);
     this.meanNorm = meanProducts[values.length];
     this.shareOf = shareOf;
@@ -57,6 +58,7 @@ export class LeadingPairs implements Resident {
     this.vectors = Block.lasting((directions + 1) * vectors.columns);
     this.vectors.write(vectors.data.subarray(0, directions * vectors.columns));
     this.vectors.write(vectors.row(values.length), directions * vectors.columns);
+    this.foldedFacts = Block.lasting(2 * blockRows);
     this.folded = new FoldedLinks(this.values.map(Math.sqrt), meanProducts, most);
   }
 
@@ -81,6 +83,7 @@ export class LeadingPairs implements Resident {
   /** Takes these to be the next rows, in turn, so that another thread can make their links, and the fold, ahead. */
   expect(rows: readonly BlockRow[], folds: boolean): void {
     this.dropAhead();
+    this.chain.kept = this.following.keptAfter(this.foldedRows + CHAIN_LINKS);
     const carried = this.carry(rows);
     this.ahead = { rows: carried, added: 0, linking: this.chain.extend(carried, folds) };
   }
@@ -104,7 +107,7 @@ export class LeadingPairs implements Resident {
 
   dispose(): void {
     this.dropAhead();
-    for (const part of [this.chain, this.vectors, this.folded]) part.dispose();
+    for (const part of [this.chain, this.vectors, this.folded, this.foldedFacts]) part.dispose();
   }
 
   private dropAhead(): void {
@@ -117,17 +120,20 @@ export class LeadingPairs implements Resident {
   private fold(): void {
     const { chain } = this;
     this.folded.fold(chain);
+    const facts = this.foldedFacts.view(2 * this.foldedRows);
     for (let link = 0; link < CHAIN_LINKS; link++) {
       const { share, mean } = chain.rowOf(link);
-      this.shares.push(share);
-      this.rowMeans.push(mean);
+      facts[2 * link] = share;
+      facts[2 * link + 1] = mean;
     }
+    this.foldedRows += CHAIN_LINKS;
     chain.restart();
   }
 
   /** Brings rows to the current eigenbasis. The caller disposes of the result. */
   private carry(rows: readonly BlockRow[]): CarriedRows {
-    const { chain, directions, shares, rowMeans, meanNorm } = this;
+    const { chain, foldedFacts, foldedRows, meanNorm } = this;
+    const directions = this.following.followed;
     const [count, size, { matrix }] = [rows.length, this.sketch.vectors.columns, this.folded];
     const carried = new CarriedRows(count, chain.width);
     withScratch((scratch) => {
@@ -148,17 +154,13 @@ export class LeadingPairs implements Resident {
         const at = i * depth + directions;
         const withMean = entries[at];
         const offset = meanNorm - withMean;
-        let withShift = 0;
         entries[at] = 1;
-        // Its products, about the first mean, with each earlier row about the mean of that row's time.
-        for (let j = 0; j < shares.length; j++) {
-          const product = withRows[j] + offset - rowMeans[j] - withShift;
-          withShift += shares[j] * product;
-          entries[at + 1 + j] = product;
-        }
-        const share = this.shareOf(shares.length + chain.links + i);
+        entries.set(withRows.subarray(0, foldedRows), at + 1);
+        const earlier = [given.address(at + 1), foldedFacts.address(), foldedRows];
+        const withShift = kernels().centreProducts(...earlier, offset);
+        const share = this.shareOf(foldedRows + chain.links + i);
         const facts = { self: self - withMean + offset, withMean, withShift, share, margin: ridge };
-        carried.set(i, facts, withRows, shares.length, offset);
+        carried.set(i, facts, withRows, foldedRows, offset);
       }
       multiplyInto(carried.coordinates(matrix.rows), rowsIn(given, count, depth), matrix, {
         transposed: true,

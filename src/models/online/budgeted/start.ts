@@ -49,5 +49,6 @@ export async function sketchRows(
     largestNorm: largestNorm || model.totalVariance / rows.rows,
     ridge: 0,
     factoredAt: 0,
+    inheritedRows: 0,
   };
 }

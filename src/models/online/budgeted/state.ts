@@ -40,6 +40,8 @@ export interface BudgetedState {
   readonly ridge: number;
   /** The trial at which the dictionary was last factored afresh. */
   readonly factoredAt: number;
+  /** The block's rows from an earlier release. They are added as it added them, so that its answer stands. */
+  readonly inheritedRows: number;
 }
 
 /** All of this follows from the rows, up to rounding. It is saved so that no bit changes. */
@@ -63,7 +65,8 @@ export function sketchSize(components: number, dictionarySize: number): number {
 
 /** Rows between two updates of the dictionary and the sketch. */
 export function blockRows(budget: number): number {
-  return budget >= 1024 ? 512 : 64 * Math.max(1, Math.min(4, Math.floor(budget / 64)));
+  if (budget >= 256) return budget >= 1024 ? 1024 : 512;
+  return 64 * Math.max(1, Math.floor(budget / 64));
 }
 
 function readSketch(saved: SavedRecord, size: number): Sketch {
@@ -83,6 +86,10 @@ export function readBudgetedState(
 ): SavedBudgetedState {
   const rows = saved.matrix('rows', budget);
   const size = budget - Number(center);
+  const pending = saved.has('pending')
+    ? saved.matrix('pending', undefined, rows.columns)
+    : undefined;
+  const held = pending?.rows ?? 0;
   const state = {
     rows,
     sketch: readSketch(saved.record('sketch'), size),
@@ -92,11 +99,9 @@ export function readBudgetedState(
     largestNorm: saved.number('largestNorm'),
     ridge: saved.number('ridge'),
     factoredAt: saved.count('factoredAt'),
+    inheritedRows: saved.has('inheritedRows') ? saved.count('inheritedRows', 0, held) : held,
   };
-  const pending = saved.has('pending')
-    ? saved.matrix('pending', undefined, rows.columns)
-    : undefined;
-  if (pending && pending.rows >= blockRows(budget)) throw damaged('its block has too many rows');
+  if (held >= blockRows(budget)) throw damaged('its block has too many rows');
   if (saved.version < 3 || !saved.has('cache')) return { state, pending };
   const cache = saved.record('cache');
   const frame = { origin: cache.vector('origin', rows.columns), reach: cache.number('reach') };

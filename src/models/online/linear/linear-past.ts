@@ -1,7 +1,7 @@
 import { NumericalError } from '../../../core/errors.js';
 import { diagonalOf } from '../../../core/matrix.js';
 import { createRandom, uniformAt } from '../../../core/random.js';
-import { allocateCopy, recycle } from '../../../core/recycling.js';
+import { allocate, allocateCopy, recycle } from '../../../core/recycling.js';
 import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
 import { automaticRate } from '../../../entropic/bounds.js';
 import { chanceOfExcess } from '../../../entropic/threshold.js';
@@ -78,10 +78,14 @@ export class LinearPast {
   /** Each eigenvector's chance of being kept: 1 less its eigenvalue of W over the cap. */
   keepChances(): Float64Array {
     const { components } = this.settings;
-    if (this.hedges) return this.density.excess.map(chanceOfExcess);
-    return this.density.excess.map((value, i) =>
-      Number(components >= this.columns || (i < components && value > 0)),
-    );
+    const { excess, countAboveFloor } = this.density;
+    if (!this.hedges)
+      return excess.map((value, i) =>
+        Number(components >= this.columns || (i < components && value > 0)),
+      );
+    const chances = allocate(excess.length).fill(chanceOfExcess(excess[countAboveFloor]));
+    for (let i = 0; i < countAboveFloor; i++) chances[i] = chanceOfExcess(excess[i]);
+    return chances;
   }
 
   project(row: Float64Array): LinearInstance {

@@ -1,0 +1,55 @@
+// How many of the sketch's directions the trials of a block update. Each costs time on every trial.
+import type { LearnerSettings } from '../../options.js';
+import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
+import { blockRows, type BudgetedState } from './state.js';
+
+/** The fewest directions, and how many beyond the active ones. Inherited rows had the wide ones. */
+const NARROW = { fewest: 20, spare: 4 };
+const WIDE = { fewest: 24, spare: 8 };
+/** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
+const WHOLE_RANK = 40;
+/** New directions that outlast a fold however weak they are, so that a slow one can grow. */
+const NURSED_DIRECTIONS = 4;
+/** With more directions, a merge costs less than folding a chain of links, so blocks are short. */
+const MOST_FOLDED = 120;
+
+function rankOf({ values, noise }: KernelSpectrum): number {
+  return values.filter((value) => value > noise).length;
+}
+
+export class Following {
+  readonly followed: number;
+  /** Whether those are all that the sketch has. */
+  readonly isWhole: boolean;
+  private readonly spare: number;
+
+  /** `spectrum` is that of the state's sketch. */
+  constructor(
+    private readonly state: BudgetedState,
+    spectrum: KernelSpectrum,
+    private readonly settings: LearnerSettings,
+  ) {
+    // With more components, longer blocks or a small budget, the narrow ones lose 1% when clusters change.
+    const isNarrow = settings.components <= 12 && blockRows(state.rows.rows) === 512;
+    const { fewest, spare } = isNarrow && state.inheritedRows === 0 ? NARROW : WIDE;
+    const rank = rankOf(spectrum);
+    this.spare = spare;
+    this.isWhole = rank <= WHOLE_RANK;
+    const wanted = Math.max(fewest, countActive(cappedSoftmin(spectrum, settings)) + spare);
+    this.followed = this.isWhole ? rank : Math.min(rank, wanted);
+  }
+
+  /** The directions that a fold keeps, after so many of the block's rows. */
+  keptAfter(rows: number): number {
+    return this.followed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
+  }
+
+  /** Whether a chain with this spectrum can be folded, and still have directions to spare. */
+  mayFold(spectrum: KernelSpectrum): boolean {
+    const { followed, spare } = this;
+    const active = countActive(cappedSoftmin(spectrum, this.settings));
+    const isSmall = this.isWhole && followed < WIDE.fewest;
+    const needed = Math.min(rankOf(spectrum), isSmall ? Infinity : active + spare / 2);
+    return followed <= MOST_FOLDED && needed <= followed + NURSED_DIRECTIONS;
+  }
+}
