@@ -21,7 +21,7 @@ import {
   writeBudgetedState,
 } from './state.js';
 
-/** Budgets' worth of trials between two fresh factorisations, which also renew the frame. */
+/** Blocks' or budgets' worth of trials between two fresh factorisations, which also renew the frame. */
 const REFACTOR_PERIOD = 16;
 
 type Learning = Pick<ProjectedRow, 'learn' | 'discard'>;
