@@ -182,6 +182,17 @@ test('a row counts from the next trial on, however long the stream has been', as
   }
 });
 
+test('long blocks keep up with a steady drift', async () => {
+  const { normal } = generator(4);
+  const rows = times(1800, (t) => times(5, (j) => normal() / 2 + (t / 150) * (j % 2)));
+  const options = { kernel: { type: 'rbf', gamma: 0.2 }, components: 10, backend: 'cpu' };
+  const lossWith = async (budget) =>
+    total(await expectedErrorsOf(OnlineKernelPCA, rows, { ...options, budget }));
+  const exact = 531.47;
+  if (isLong) expectClose(await lossWith(Infinity), exact, 1e-4);
+  expect((await lossWith(256)) / exact).toBeLessThan(1.02);
+});
+
 test('a long stream neither grows the state nor drifts', async () => {
   const { among } = clusters(2);
   const learner = await OnlineKernelPCA.create({

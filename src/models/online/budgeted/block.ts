@@ -70,7 +70,7 @@ export class RowBlock implements Resident {
   /** Whether the next row is the last. */
   get isEnding(): boolean {
     if (this.rows.length + 1 === this.capacity) return true;
-    return this.leading.room === 1 && !this.following.mayFold(this.spectrum);
+    return this.leading.room === 1 && !this.following.mayFold(this.spectrum, this.novelties);
   }
 
   /** The running totals, with a row that has not been added yet. */
@@ -111,7 +111,9 @@ export class RowBlock implements Resident {
   /** Adds the row that `projectNext` last gave. */
   add({ row, centred }: BlockInstance): void {
     const { trace, largestNorm } = this.totalsWith(centred);
+    const dropped = this.leading.room === 1 ? this.following.droppedFrom(this.leading.values) : 0;
     this.expected.addNext();
+    this.following.dropped += dropped;
     this.novelties.push(noveltyOf(centred));
     recycle(centred.coordinates);
     this.trace = trace;

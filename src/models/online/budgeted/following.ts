@@ -12,6 +12,10 @@ const WHOLE_RANK = 40;
 const NURSED_DIRECTIONS = 4;
 /** With more directions, a merge costs less than folding a chain of links, so blocks are short. */
 const MOST_FOLDED = 120;
+/** After each so many rows, a block ends if its folds have dropped a trend rather than noise. */
+const REVIEW_ROWS = 256;
+/** That is above these shares of the rows' novelty and of the last component. Steady streams drop under 0.11. */
+const TREND = { ofNovelty: 0.14, ofComponent: 0.02 };
 
 function rankOf({ values, noise }: KernelSpectrum): number {
   return values.filter((value) => value > noise).length;
@@ -21,6 +25,8 @@ export class Following {
   readonly followed: number;
   /** Whether those are all that the sketch has. */
   readonly isWhole: boolean;
+  /** The sum of `droppedFrom` over the folds so far. */
+  dropped = 0;
   private readonly spare: number;
 
   /** `spectrum` is that of the state's sketch. */
@@ -44,9 +50,22 @@ export class Following {
     return this.followed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
   }
 
-  /** Whether a chain with this spectrum can be folded, and still have directions to spare. */
-  mayFold(spectrum: KernelSpectrum): boolean {
+  /** The largest of a chain's eigenvalues that its fold drops. */
+  droppedFrom(values: Float64Array): number {
+    return values[this.followed + NURSED_DIRECTIONS] ?? 0;
+  }
+
+  /** Whether a chain that lacks one row can be folded with little loss. `novelties` are of the block's rows. */
+  mayFold(spectrum: KernelSpectrum, novelties: readonly number[]): boolean {
     const { followed, spare } = this;
+    if ((novelties.length + 1) % REVIEW_ROWS === 0) {
+      const { values } = spectrum;
+      const noise = Math.max(
+        TREND.ofNovelty * novelties.reduce((total, novelty) => total + novelty),
+        TREND.ofComponent * (values[this.settings.components - 1] ?? 0),
+      );
+      if (this.dropped + this.droppedFrom(values) > noise) return false;
+    }
     const active = countActive(cappedSoftmin(spectrum, this.settings));
     const isSmall = this.isWhole && followed < WIDE.fewest;
     const needed = Math.min(rankOf(spectrum), isSmall ? Infinity : active + spare / 2);
