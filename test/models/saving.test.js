@@ -189,7 +189,7 @@ describe.each(savedVersions)('format version %i', (version) => {
 });
 
 test('a learner that version 2 saved within a block gives the trial that it would have given', async () => {
-  const opened = await load(readFileSync(fixture('saved/v2/mid-block.model')));
+  const opened = await load(readFileSync(fixture('mid-block-v2.model')));
   const rows = cloud(300, 6).slice(228);
   const first = await opened.step(rows[0]);
   expectClose([first.error, first.expectedError], [0.16655471966876972, 0.23003110952176192], 1e-9);
