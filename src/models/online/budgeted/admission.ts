@@ -11,7 +11,6 @@ import {
   spanOf,
   squaredLength,
 } from '../../../linalg/products.js';
-import { productOfRows } from './condensing.js';
 import type { BlockRow } from './products.js';
 
 /** In ridges: a row that is nearer to the span than this would add only rounding. */
@@ -22,6 +21,10 @@ export interface Candidates {
   readonly positions: readonly number[];
   /** A row for each: its products with the vectors of the block's scatter. */
   readonly withVectors: HeapRows;
+}
+
+function productOfRows(rows: readonly BlockRow[], i: number, j: number): number {
+  return i === j ? rows[i].self : i > j ? rows[i].withRows[j] : rows[j].withRows[i];
 }
 
 /**

@@ -111,9 +111,7 @@ export class RowBlock implements Resident {
   /** Adds the row that `projectNext` last gave. */
   add({ row, centred }: BlockInstance): void {
     const { trace, largestNorm } = this.totalsWith(centred);
-    const dropped = this.leading.room === 1 ? this.following.droppedFrom(this.leading.values) : 0;
     this.expected.addNext();
-    this.following.dropped += dropped;
     this.novelties.push(noveltyOf(centred));
     recycle(centred.coordinates);
     this.trace = trace;

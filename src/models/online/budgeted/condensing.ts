@@ -36,10 +36,6 @@ export function peaksOf(values: Float64Array, count: number): number[] {
   );
 }
 
-export function productOfRows(rows: readonly BlockRow[], i: number, j: number): number {
-  return i === j ? rows[i].self : i > j ? rows[i].withRows[j] : rows[j].withRows[i];
-}
-
 /** Writes the products of each row at the ascending `positions` with all of the block's. */
 function writeProducts(
   target: HeapRows,

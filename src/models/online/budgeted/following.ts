@@ -26,7 +26,7 @@ export class Following {
   /** Whether those are all that the sketch has. */
   readonly isWhole: boolean;
   /** The sum of `droppedFrom` over the folds so far. */
-  dropped = 0;
+  private dropped = 0;
   private readonly spare: number;
 
   /** `spectrum` is that of the state's sketch. */
@@ -50,9 +50,9 @@ export class Following {
     return this.followed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
   }
 
-  /** The largest of a chain's eigenvalues that its fold drops. */
-  droppedFrom(values: Float64Array): number {
-    return values[this.followed + NURSED_DIRECTIONS] ?? 0;
+  /** `values` are the chain's before its last row, as `mayFold` saw them. */
+  countFold(values: Float64Array): void {
+    this.dropped += this.droppedFrom(values);
   }
 
   /** Whether a chain that lacks one row can be folded with little loss. `novelties` are of the block's rows. */
@@ -70,5 +70,10 @@ export class Following {
     const isSmall = this.isWhole && followed < WIDE.fewest;
     const needed = Math.min(rankOf(spectrum), isSmall ? Infinity : active + spare / 2);
     return followed <= MOST_FOLDED && needed <= followed + NURSED_DIRECTIONS;
+  }
+
+  /** The largest of a chain's eigenvalues that its fold drops. */
+  private droppedFrom(values: Float64Array): number {
+    return values[this.followed + NURSED_DIRECTIONS] ?? 0;
   }
 }

@@ -119,6 +119,7 @@ export class LeadingPairs implements Resident {
 
   private fold(): void {
     const { chain } = this;
+    this.following.countFold(this.values);
     this.folded.fold(chain);
     const facts = this.foldedFacts.view(2 * this.foldedRows);
     for (let link = 0; link < CHAIN_LINKS; link++) {
