@@ -214,7 +214,7 @@ async function checkLearner(Learner, given) {
         await checkTrial(saved, learner, rows[t], trials[t], options);
       } else {
         const end = Math.min(
-          t + Math.max(64, (options.budget ?? 0) & ~63),
+          t + Math.max(64, Math.min(256, options.budget ?? 0) & ~63),
           ...probes.filter((probe) => probe > t),
         );
         trials.push(...(await learner.stepMany(rows.slice(t, end))));
