@@ -1,8 +1,8 @@
 // The chain of links that a block's trials leave. src/models/online/budgeted/leading.ts has the
 // method, and chain.ts beside it lays out a step and a carried row as they are here.
 import { at, get, put } from './access';
-import { DOT, multiplyBlock, PRODUCT_WORKSPACE } from './products';
-import { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
+import { DOT, multiplyBlock } from './products';
+import { solveUpdate } from './secular';
 import { addScaled, copy, dot } from './vectors';
 
 /** A step holds what was known before its trial, then that trial's row, and after `width` values its link. */
@@ -150,19 +150,15 @@ export function linkPart(
   kept: i32,
   product: usize,
 ): void {
-  if (part == count) return foldPart(0, workspace, kept, chain, width, kept, product);
+  if (part == count) return multiplyLinks(workspace, chain, width, kept, product);
   const link = first + part;
   const row = at(rows, part * rowLength(width));
   const size = beginLink(chain, width, link, row);
   const next = stepOf(chain, width, link + 1);
   const z = numbersOf(row, width, link + 1);
-  const work = at(workspace, PRODUCT_WORKSPACE);
-  const roots = beginUpdate(work, size, at(next, VALUES), z, 1 - get(row, SHARE));
-  rootsPart(0, workspace, roots, work, size, roots);
-  weightsPart(0, workspace, roots, work, size, roots);
-  sortUpdate(work, size, at(next, VALUES), z);
   const vectors = at(stepOf(chain, width, link), VALUES + width);
-  vectorsPart(0, workspace, size, work, size, rankOf(next), z, vectors, width);
+  const weight = 1 - get(row, SHARE);
+  solveUpdate(workspace, size, at(next, VALUES), z, weight, rankOf(next), vectors, width);
   endLink(chain, width, link, row);
   const later = count - part - 1;
   const laterRows = at(row, rowLength(width));
@@ -170,26 +166,22 @@ export function linkPart(
 }
 
 /**
- * One band of the first `kept` rows of the product of all links, found from the last back. In each
+ * The first `kept` rows of the product of all links, found from the last back. In each
  * row at `product`, two halves of `width` numbers take turns, and the first ends with the weights of
  * the first coordinates. Those of the links' products follow, and that of 1.
  */
-export function foldPart(
-  part: i32,
+function multiplyLinks(
   workspace: usize,
-  height: i32,
   chain: usize,
   width: i32,
   kept: i32,
   product: usize,
 ): void {
-  const top = part * height;
   const stride = 2 * width + LINKS + 1;
-  const count = min(height, min(kept, rankOf(stepOf(chain, width, LINKS))) - top);
-  if (count <= 0) return;
-  product = at(product, top * stride);
+  const count = min(kept, rankOf(stepOf(chain, width, LINKS)));
+  if (count == 0) return;
   for (let j = 0; j < count * stride; j++) put(product, j, 0);
-  for (let i = 0; i < count; i++) put(product, i * stride + top + i, 1);
+  for (let i = 0; i < count; i++) put(product, i * stride + i, 1);
   for (let link = LINKS - 1; link >= 0; link--) {
     const source = at(product, (~link & 1) * width);
     const target = at(product, (link & 1) * width);

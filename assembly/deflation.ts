@@ -58,13 +58,25 @@ export function deflate(order: usize, d: usize, z: usize, size: i32, log: usize)
   return log;
 }
 
-export function undoRotations(vector: usize, log: usize, logEnd: usize): void {
+/** On `count` vectors that are `stride` apart. */
+export function undoRotations(
+  vectors: usize,
+  stride: i32,
+  count: i32,
+  log: usize,
+  logEnd: usize,
+): void {
+  const step = at(0, stride);
   for (let entry = logEnd - 24; entry >= log; entry -= 24) {
-    const first = at(vector, load<i32>(entry));
-    const second = at(vector, load<i32>(entry, 4));
-    const a = get(first, 0);
-    const b = get(second, 0);
-    put(first, 0, get(entry, 1) * a + get(entry, 2) * b);
-    put(second, 0, get(entry, 1) * b - get(entry, 2) * a);
+    const cosine = get(entry, 1);
+    const sine = get(entry, 2);
+    let first = at(vectors, load<i32>(entry));
+    let second = at(vectors, load<i32>(entry, 4));
+    for (let i = 0; i < count; i++, first += step, second += step) {
+      const a = get(first, 0);
+      const b = get(second, 0);
+      put(first, 0, cosine * a + sine * b);
+      put(second, 0, cosine * b - sine * a);
+    }
   }
 }

@@ -5,7 +5,7 @@
 // A routine whose name ends in Part does one of the independent parts of a job. It takes the part's
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
 export { combinePart, combineRowsPart, dotsPart, orthonormalize } from './basis';
-export { beginLink, centreProducts, endLink, foldPart, linkPart, passLinksPart } from './chain';
+export { beginLink, centreProducts, endLink, linkPart, passLinksPart } from './chain';
 export {
   copyTriangle,
   finishFactor,
@@ -17,6 +17,7 @@ export {
 export { decay } from './decay';
 export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
 export { productPart, transposeShifted } from './products';
+export { replacementPart, splitReplacement } from './replacement';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
 export { sparseKernelPart } from './sparse';
 export { sumStrips, symmetricPart } from './symmetric';

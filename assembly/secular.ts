@@ -2,50 +2,61 @@
 // (1978), with the orthogonal eigenvectors of Gu and Eisenstat (1994).
 import { at, get, laneSum, multiplyAdd, put } from './access';
 import { deflate, indexAt, setIndex, sortIndices, undoRotations } from './deflation';
-import { findRoot } from './roots';
+import { findRoots, PADDING, SEARCH_WORKSPACE } from './roots';
 import { dot, scale } from './vectors';
 
 /** Beyond every pole and root, which are scaled to 2 at most. */
 const FAR_AWAY: f64 = 8;
+/** A power of two that is lost in the distance between any two poles. It stands for a pole's own. */
+const OWN_DISTANCE: f64 = 2 ** -110;
+/** So many distances can be multiplied without underflow, and then share a division. */
+const FACTORS = 16;
+/** Each rotation of a vector waits for the last, so several vectors take them in turn. */
+const ROTATED_TOGETHER = 8;
 
-/** Multiplies each of `count` products by (root − pole)/(other − pole). */
-function multiplyRatios(
-  products: usize,
-  poles: usize,
-  count: i32,
-  origin: f64,
-  offset: f64,
-  other: f64,
-): void {
-  const origins = f64x2.splat(origin);
-  const offsets = f64x2.splat(offset);
-  const others = f64x2.splat(other);
-  for (const end = at(poles, count & ~1); poles < end; poles += 16, products += 16) {
-    const pair = v128.load(poles);
-    const ratio = f64x2.div(f64x2.add(f64x2.sub(origins, pair), offsets), f64x2.sub(others, pair));
-    v128.store(products, f64x2.mul(v128.load(products), ratio));
+/** Löwner's formula: the product of the roots' distances from a pole, over that of the other poles'. */
+function weightOf(pole: f64, poles: usize, origins: usize, offsets: usize, count: i32): f64 {
+  const own = f64x2.splat(pole);
+  const least = f64x2.splat(OWN_DISTANCE);
+  let weight = f64x2.splat(1);
+  for (let first = 0; first < count; first += FACTORS) {
+    let above = f64x2.splat(1);
+    let below = above;
+    for (let i = at(0, first), end = at(0, min(count, first + FACTORS)); i < end; i += 32) {
+      const a = f64x2.add(f64x2.sub(v128.load(origins + i), own), v128.load(offsets + i));
+      const b = f64x2.add(f64x2.sub(v128.load(origins + i, 16), own), v128.load(offsets + i, 16));
+      const c = f64x2.add(f64x2.sub(v128.load(poles + i), own), least);
+      const d = f64x2.add(f64x2.sub(v128.load(poles + i, 16), own), least);
+      above = f64x2.mul(above, f64x2.mul(a, b));
+      below = f64x2.mul(below, f64x2.mul(c, d));
+    }
+    weight = f64x2.mul(weight, f64x2.div(above, below));
   }
-  if (count & 1) {
-    const pole = get(poles, 0);
-    put(products, 0, (get(products, 0) * (origin - pole + offset)) / (other - pole));
-  }
+  return f64x2.extract_lane(weight, 0) * f64x2.extract_lane(weight, 1) * OWN_DISTANCE;
 }
 
 /** The unit vector along z/(d − root). */
 function formVector(out: usize, d: usize, z: usize, size: i32, origin: f64, offset: f64): void {
   const origins = f64x2.splat(origin);
   const offsets = f64x2.splat(offset);
+  const ones = f64x2.splat(1);
   let squares = f64x2.splat(0);
   let target = out;
-  for (const end = at(d, size & ~1); d < end; d += 16, z += 16, target += 16) {
-    const pair = f64x2.div(v128.load(z), f64x2.sub(f64x2.sub(v128.load(d), origins), offsets));
-    squares = multiplyAdd(squares, pair, pair);
-    v128.store(target, pair);
+  for (const end = at(d, size & ~3); d < end; d += 32, z += 32, target += 32) {
+    const a = f64x2.sub(f64x2.sub(v128.load(d), origins), offsets);
+    const b = f64x2.sub(f64x2.sub(v128.load(d, 16), origins), offsets);
+    const shared = f64x2.div(ones, f64x2.mul(a, b));
+    const first = f64x2.mul(f64x2.mul(v128.load(z), b), shared);
+    const second = f64x2.mul(f64x2.mul(v128.load(z, 16), a), shared);
+    squares = f64x2.add(squares, multiplyAdd(f64x2.mul(first, first), second, second));
+    v128.store(target, first);
+    v128.store(target, second, 16);
   }
   let total = laneSum(squares);
-  if (size & 1) {
-    put(target, 0, get(z, 0) / (get(d, 0) - origin - offset));
-    total += get(target, 0) * get(target, 0);
+  for (let j = 0; j < (size & 3); j++) {
+    const entry = get(z, j) / (get(d, j) - origin - offset);
+    put(target, j, entry);
+    total += entry * entry;
   }
   scale(out, 1 / sqrt(total), size);
 }
@@ -63,12 +74,12 @@ const LOG = 8;
 
 /** Before them stand the matrix's unit, the sum of the weights and the end of the log. */
 function arrayOf(work: usize, size: i32, name: i32): usize {
-  return at(work, 4 + name * size);
+  return at(work, 4 + name * (size + 2 * PADDING));
 }
 
 /**
  * Scales and deflates diag(values) + weight·z·zᵀ, and returns how many roots there are to find. `z` is
- * overwritten, and `work` has room for 11·size + 4 doubles. src/linalg/rank-one.ts has the next steps.
+ * overwritten, and `work` has room for 11·size + 52 doubles. src/linalg/rank-one.ts has the next steps.
  */
 export function beginUpdate(work: usize, size: i32, values: usize, z: usize, weight: f64): i32 {
   const d = arrayOf(work, size, DIAGONAL);
@@ -97,6 +108,13 @@ export function beginUpdate(work: usize, size: i32, values: usize, z: usize, wei
     put(arrayOf(work, size, WEIGHTS), count++, square);
     total += square;
   }
+  for (let j = 0; j < 2 * PADDING; j++) {
+    const place = j < PADDING ? j - PADDING : count + j - PADDING;
+    put(arrayOf(work, size, POLES), place, FAR_AWAY);
+    put(arrayOf(work, size, WEIGHTS), place, 0);
+    put(arrayOf(work, size, ORIGINS), place, FAR_AWAY);
+    put(arrayOf(work, size, OFFSETS), place, 0);
+  }
   put(work, 0, unit);
   put(work, 1, total);
   return count;
@@ -120,41 +138,26 @@ export function rootsPart(
     put(offsets, 0, get(work, 1));
     return;
   }
-  for (let i = part * run; i < min(count, (part + 1) * run); i++) {
-    findRoot(i, poles, weights, count, get(work, 1), origins, offsets, workspace);
-  }
+  const end = min(count, (part + 1) * run);
+  findRoots(part * run, end, poles, weights, count, get(work, 1), origins, offsets, workspace);
 }
 
-/** One run of the weights of which the computed roots are the exact ones, by Löwner's formula. */
+/** One run of the weights of which the computed roots are the exact ones. */
 export function weightsPart(
   part: i32,
-  workspace: usize,
+  _workspace: usize,
   run: i32,
   work: usize,
   size: i32,
   count: i32,
 ): void {
-  const first = part * run;
-  const length = min(run, count - first);
   const poles = arrayOf(work, size, POLES);
   const origins = arrayOf(work, size, ORIGINS);
   const offsets = arrayOf(work, size, OFFSETS);
-  const own = at(poles, first);
-  // They grow in the workspace, as threads that share a cache line would slow each other.
-  for (let j = 0; j < length; j++) {
-    put(workspace, j, get(origins, first + j) - get(own, j) + get(offsets, first + j));
+  for (let j = part * run; j < min(count, (part + 1) * run); j++) {
+    const weight = inline.always(weightOf(get(poles, j), poles, origins, offsets, count));
+    put(arrayOf(work, size, WEIGHTS), j, weight);
   }
-  for (let i = 0; i < count; i++) {
-    const origin = get(origins, i);
-    const offset = get(offsets, i);
-    const pole = get(poles, i);
-    const skipped = i >= first ? min(length, i - first) : length;
-    multiplyRatios(workspace, own, skipped, origin, offset, pole);
-    if (skipped == length) continue;
-    const next = skipped + 1;
-    multiplyRatios(at(workspace, next), at(own, next), length - next, origin, offset, pole);
-  }
-  memory.copy(at(arrayOf(work, size, WEIGHTS), first), workspace, at(0, length));
 }
 
 function indexOfRank(work: usize, size: i32, rank: i32): i32 {
@@ -196,7 +199,8 @@ export function vectorsPart(
   vectors: usize,
   stride: i32,
 ): void {
-  for (let i = part * run; i < min(wanted, (part + 1) * run); i++) {
+  const end = min(wanted, (part + 1) * run);
+  for (let i = part * run; i < end; i++) {
     const j = indexOfRank(work, size, i);
     const vector = at(vectors, i * stride);
     const root = indexAt(arrayOf(work, size, ROOT_NUMBERS), j);
@@ -208,6 +212,29 @@ export function vectorsPart(
       const offset = get(arrayOf(work, size, OFFSETS), root);
       formVector(vector, arrayOf(work, size, DIAGONAL), z, size, origin, offset);
     }
-    undoRotations(vector, arrayOf(work, size, LOG), load<usize>(work, 16));
   }
+  const log = arrayOf(work, size, LOG);
+  for (let i = part * run; i < end; i += ROTATED_TOGETHER) {
+    const count = min(ROTATED_TOGETHER, end - i);
+    undoRotations(at(vectors, i * stride), stride, count, log, load<usize>(work, 16));
+  }
+}
+
+/** All of those steps on one thread, which has room for `work` in its workspace. */
+export function solveUpdate(
+  workspace: usize,
+  size: i32,
+  values: usize,
+  z: usize,
+  weight: f64,
+  wanted: i32,
+  vectors: usize,
+  stride: i32,
+): void {
+  const work = at(workspace, SEARCH_WORKSPACE);
+  const roots = beginUpdate(work, size, values, z, weight);
+  rootsPart(0, workspace, roots, work, size, roots);
+  weightsPart(0, workspace, roots, work, size, roots);
+  sortUpdate(work, size, values, z);
+  vectorsPart(0, workspace, size, work, size, wanted, z, vectors, stride);
 }

@@ -58,6 +58,8 @@ export interface SymmetricMatrix extends Resident {
   /** Sets one row and column. */
   writeCross(slot: number, values: Float64Array): void;
   read(): Promise<Matrix>;
+  /** On the host: the lower triangle, row after row. */
+  readTriangle?(shifts?: Float64Array): Float64Array;
   /** The product with each row of `block`. */
   multiply(block: Matrix): Promise<Matrix>;
   /** Adds up to `count` block Lanczos vectors, from `seeds` on. Fewer if the space runs out. */

@@ -7,6 +7,7 @@ import { largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
 import { type Block, kernels, Scratch, withScratch } from './heap.js';
 import { multiplyInto, rowsIn } from './products.js';
 import {
+  finish,
   gatherRows,
   LEAF_SIZE,
   SLICE_WORK,
@@ -66,7 +67,7 @@ function* asStage<T>(stage: number, steps: Steps<T>): Steps<T> {
 }
 
 /** Leaves the reflections in place of the packed matrix. */
-function* reduce(packed: Block, size: number, scratch: Scratch): Steps<Tridiagonal> {
+export function* reduce(packed: Block, size: number, scratch: Scratch): Steps<Tridiagonal> {
   const [diagonal, offDiagonal] = [scratch.take(size), scratch.zeros(size)];
   const addresses = [diagonal, offDiagonal, scratch.take(size)].map((block) => block.address());
   for (let end = size, start; end > 0; end = start) {
@@ -187,8 +188,5 @@ export function solveOnHost(matrix: Matrix, count: number, task: Task): Promise<
 
 /** The same without a pause, for a small matrix. */
 export function solveSmall(matrix: Matrix, count = matrix.rows): Eigenpairs {
-  return withScratch((scratch) => {
-    const steps = solve(denseProblem(matrix, count), scratch);
-    for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
-  });
+  return withScratch((scratch) => finish(solve(denseProblem(matrix, count), scratch)));
 }

@@ -1,12 +1,17 @@
 // The eigenpairs of a symmetric tridiagonal matrix in the WebAssembly memory.
 import { NumericalError } from '../core/errors.js';
 import { descendingOrder, pick } from '../core/vector.js';
-import { Block, kernels, Scratch } from './heap.js';
-import { multiplyInto, rowsIn } from './products.js';
+import { Block, kernels, Scratch, withScratch } from './heap.js';
+import { type HeapRows, multiplyInto, rowsIn } from './products.js';
 import { updateDiagonal } from './rank-one.js';
 
 /** Work that pauses between slices, yielding the share of it that is done. */
 export type Steps<T> = Generator<number, T>;
+
+/** Does all of it without a pause. */
+export function finish<T>(steps: Steps<T>): T {
+  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
+}
 
 /** Multiply-adds between two pauses. */
 export const SLICE_WORK = 5e7;
@@ -91,9 +96,37 @@ function* solveLeaf(
 }
 
 /**
- * Cuppen's divide and conquer, on `size` rows from `first` on: the matrix is two halves plus one of
- * rank one. Writes the first `count` eigenvectors to `out`, as rows, and leaves every eigenvalue on
- * the diagonal, from the largest down. A leaf writes all of its eigenvectors.
+ * Cuppen's step, on the rows from `first` on: the matrix is two halves plus one of rank one. Writes
+ * each half's eigenvectors, and in their coordinates the whole's leading ones to `rotation`.
+ */
+export function* joinHalves(
+  matrix: Tridiagonal,
+  first: number,
+  [upper, lower]: readonly [Block, Block],
+  rotation: HeapRows,
+): Steps<void> {
+  const size = rotation.columns;
+  const upperSize = size >> 1;
+  const lowerSize = size - upperSize;
+  const middle = first + upperSize;
+  const [coupling] = matrix.offDiagonal.view(middle - 1, middle);
+  const corners = matrix.diagonal.view(middle - 1, middle + 1);
+  corners[0] -= coupling;
+  corners[1] -= coupling;
+  yield* solveByHalves(matrix, first, upperSize, upper);
+  yield* solveByHalves(matrix, middle, lowerSize, lower);
+  withScratch((scratch) => {
+    const z = scratch.take(size);
+    const [entries, above, below] = [z.view(), upper.view(), lower.view()];
+    for (let i = 0; i < upperSize; i++) entries[i] = above[(i + 1) * upperSize - 1];
+    for (let i = 0; i < lowerSize; i++) entries[upperSize + i] = below[i * lowerSize];
+    updateDiagonal(matrix.diagonal.address(first), z.address(), coupling, rotation);
+  });
+}
+
+/**
+ * Divide and conquer, on `size` rows from `first` on. Writes the first `count` eigenvectors to `out`, as
+ * rows, and leaves every eigenvalue on the diagonal, from the largest down. A leaf writes all of them.
  */
 export function* solveByHalves(
   matrix: Tridiagonal,
@@ -107,21 +140,9 @@ export function* solveByHalves(
     if (size <= LEAF_SIZE) return yield* solveLeaf(matrix, first, out, size, scratch);
     const upperSize = size >> 1;
     const lowerSize = size - upperSize;
-    const middle = first + upperSize;
-    const [coupling] = matrix.offDiagonal.view(middle - 1, middle);
-    const corners = matrix.diagonal.view(middle - 1, middle + 1);
-    corners[0] -= coupling;
-    corners[1] -= coupling;
     const upper = scratch.take(upperSize * upperSize);
-    yield* solveByHalves(matrix, first, upperSize, upper);
     const lower = scratch.take(lowerSize * lowerSize);
-    yield* solveByHalves(matrix, middle, lowerSize, lower);
-
-    const z = scratch.take(size);
-    const [entries, above, below] = [z.view(), upper.view(), lower.view()];
-    for (let i = 0; i < upperSize; i++) entries[i] = above[(i + 1) * upperSize - 1];
-    for (let i = 0; i < lowerSize; i++) entries[upperSize + i] = below[i * lowerSize];
-    updateDiagonal(matrix.diagonal.address(first), z.address(), coupling, rowsIn(out, count, size));
+    yield* joinHalves(matrix, first, [upper, lower], rowsIn(out, count, size));
 
     const slice = Math.min(count, 24 * Math.ceil(SLICE_WORK / (6 * size * size)));
     const copy = scratch.take(slice * size);

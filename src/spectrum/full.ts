@@ -1,8 +1,8 @@
 // Every eigenpair, through the backend's own solver.
 import type { ProjectedSpectrum } from '../backend/engine.js';
-import { type Matrix, pickRows } from '../core/matrix.js';
+import type { Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
-import { indexOfLargest, pick, range } from '../core/vector.js';
+import { indexOfLargest } from '../core/vector.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
 import { type Operator, requireMemory } from './operator.js';
 
@@ -15,7 +15,7 @@ export interface Lowest {
  * Centres the matrix, and moves the constant direction from 0 down to −largestDiagonal.
  * There rounding cannot mix it with the small eigenvalues.
  */
-function shiftsFor({ engine, matrix, centering }: Operator): Float64Array | undefined {
+export function shiftsFor({ engine, matrix, centering }: Operator): Float64Array | undefined {
   requireMemory(
     engine,
     engine.bytesFor(matrix.size, 'full'),
@@ -28,22 +28,14 @@ function shiftsFor({ engine, matrix, centering }: Operator): Float64Array | unde
 }
 
 /** Where among all the eigenvalues that of the constant direction is, if it was moved. */
-function constantAmong(values: Float64Array, { centering }: Operator): number | undefined {
-  return centering && indexOfLargest(values.map((v) => -Math.abs(v + centering.largestDiagonal)));
+export function constantAmong(values: Float64Array, largestDiagonal?: number): number | undefined {
+  if (largestDiagonal === undefined) return undefined;
+  return indexOfLargest(values.map((value) => -Math.abs(value + largestDiagonal)));
 }
 
-function lowestOf(values: Float64Array, operator: Operator): number {
+function lowestOf(values: Float64Array, { centering }: Operator): number {
   const last = values.length - 1;
-  return values[constantAmong(values, operator) === last ? last - 1 : last] ?? 0;
-}
-
-/** Every eigenpair but the constant direction that centring takes away. */
-export async function allEigenpairs(operator: Operator, task: Task): Promise<Eigenpairs> {
-  const { matrix } = operator;
-  const { values, vectors } = await matrix.decompose(matrix.size, task, shiftsFor(operator));
-  const constant = constantAmong(values, operator);
-  const others = range(matrix.size).filter((i) => i !== constant);
-  return { values: pick(values, others), vectors: pickRows(vectors, others) };
+  return values[constantAmong(values, centering?.largestDiagonal) === last ? last - 1 : last] ?? 0;
 }
 
 export async function fullEigenpairs(

@@ -1,127 +1,238 @@
 // Every eigenpair of a matrix of fixed size in which one row and column is replaced at a time.
 // A replacement is two updates of rank one, each O(n²) by the secular equation. Their rotations are
-// never multiplied out, which would be O(n³): a vector is passed through one after the other, and
+// never multiplied out, which would be O(n³): a vector is passed through one link after the other, and
 // the matrix is decomposed afresh when that chain has grown too long.
+//
+// Replacements that are known ahead pass each link together, while it is in the cache, on another thread.
 import { asRow, Matrix, stackRows } from '../core/matrix.js';
-import type { Task } from '../core/task.js';
-import { norm } from '../core/vector.js';
-import { Block, withScratch } from '../linalg/heap.js';
+import { recycle } from '../core/recycling.js';
+import { pick, range, rowsAreEqual } from '../core/vector.js';
+import { FactoredEigenpairs } from '../linalg/factored.js';
+import { Block, kernels, OWN_WORKSPACE, withScratch } from '../linalg/heap.js';
 import { dotsInto, rowsIn } from '../linalg/products.js';
 import { updateDiagonal } from '../linalg/rank-one.js';
-import { allEigenpairs } from './full.js';
+import { Sequence } from '../linalg/sequence.js';
+import { constantAmong, shiftsFor } from './full.js';
 import type { Operator } from './operator.js';
+
+/** As in assembly/replacement.ts: these, and four vectors. */
+const STEP = { scale: 0, corner: 1, values: 2 };
 
 /** All that is needed to repeat the updates, bit for bit. */
 export interface UpdateLog {
-  /** The eigenpairs of the last decomposition. */
-  readonly basis: Matrix;
-  readonly values: Float64Array;
+  /** The matrix that was last decomposed. If it is centred, the constant direction lies at −largestDiagonal. */
+  readonly triangle: Float64Array;
+  readonly largestDiagonal?: number;
   /** A row for each replacement since: its two vectors, in the eigenbasis of its time. */
   readonly changes: Matrix;
 }
 
+export interface Replacement {
+  /** The new column over `scale`, and the unit vector of its slot. */
+  readonly probes: Matrix;
+  readonly scale: number;
+  /** The mean of the two rows' own products, less that of one with the other. */
+  readonly corner: number;
+}
+
+/** Replacements that are expected, and those vectors of theirs on the way along the links. */
+interface Ahead {
+  readonly replacements: readonly Replacement[];
+  readonly pairs: Block;
+  readonly linking: Sequence;
+  readonly parameters: () => number[];
+  made: number;
+}
+
 /** Balances the cost of a decomposition against that of the chain. */
 export function updatesBetweenSolves(size: number): number {
-  return Math.ceil(1.3 * Math.sqrt(size));
+  return Math.ceil(0.625 * Math.sqrt(size));
 }
 
 export class UpdatedSpectrum {
-  /** From the largest down. */
-  values: Float64Array;
-  private readonly changes: Float64Array[] = [];
-  private readonly firstValues: Float64Array;
-  /** The basis, then the rotations of the chain. */
-  private readonly links: Block[];
+  private made = 0;
   private readonly size: number;
-  /** `reference` in the current eigenbasis. */
-  private carried: Float64Array;
+  private readonly rank: number;
+  private readonly first: Omit<UpdateLog, 'changes'>;
+  private readonly basis: FactoredEigenpairs;
+  /** Its eigenpairs but the constant direction. */
+  private readonly varying: number[];
+  private readonly steps: Block;
+  private heldLinks?: Block;
+  private ahead?: Ahead;
 
   /** `reference` is a fixed vector whose product with each eigenvector is kept up to date. */
-  constructor({ basis, values, changes }: UpdateLog, reference: Float64Array) {
-    this.size = basis.columns;
-    this.values = this.firstValues = values;
-    this.links = [Block.lasting(basis.data.length)];
-    this.links[0].write(basis.data);
-    this.carried = this.project(asRow(reference)).data;
-    for (const change of changes) this.apply(change);
+  constructor({ changes, ...first }: UpdateLog, reference: Float64Array) {
+    this.first = first;
+    this.size = reference.length;
+    this.basis = new FactoredEigenpairs(first.triangle, this.size);
+    const constant = constantAmong(this.basis.values, first.largestDiagonal);
+    this.varying = range(this.size).filter((i) => i !== constant);
+    this.rank = this.varying.length;
+    this.steps = Block.lasting(this.indexOf(updatesBetweenSolves(this.size)) + STEP.values);
+    this.steps.write(pick(this.basis.values, this.varying), this.indexOf(0, 0));
+    this.steps.write(this.project(asRow(reference)).data, this.indexOf(0, 1));
+    for (const change of changes) {
+      this.steps.write(change, this.indexOf(this.made, 2));
+      this.link();
+    }
   }
 
-  static async of(
-    operator: Operator,
-    reference: Float64Array,
-    task: Task,
-  ): Promise<UpdatedSpectrum> {
-    const { values, vectors } = await allEigenpairs(operator, task);
-    const changes = new Matrix(0, 2 * values.length);
-    return new UpdatedSpectrum({ basis: vectors, values, changes }, reference);
+  /** Of a matrix on the host. */
+  static of(operator: Operator, reference: Float64Array): UpdatedSpectrum {
+    const triangle = operator.matrix.readTriangle!(shiftsFor(operator));
+    const largestDiagonal = operator.centering?.largestDiagonal;
+    return new UpdatedSpectrum({ triangle, largestDiagonal, changes: new Matrix(0, 0) }, reference);
   }
 
-  /** Whether the next replacement had better be a fresh decomposition. */
-  get isDue(): boolean {
-    return this.changes.length + 1 >= updatesBetweenSolves(this.size);
+  /** The replacements up to the one that had better be a fresh decomposition, with that one. */
+  get room(): number {
+    return updatesBetweenSolves(this.size) - this.made;
+  }
+
+  /** From the largest down. */
+  get values(): Float64Array {
+    return this.read(this.made, 0);
   }
 
   get referenceProjections(): Float64Array {
-    return this.carried;
+    return this.read(this.made, 1);
   }
 
-  /** Row i holds the product of vector i with each eigenvector. */
+  /** Row i holds the product of vector i with each eigenvector. Two that go together get the same bits in any company. */
   project(vectors: Matrix): Matrix {
-    const [count, rank] = [vectors.rows, this.values.length];
+    const { rank, ahead } = this;
+    const count = vectors.rows;
+    if (this.expectedWith(vectors)) return ahead!.pairs.toMatrix(2, rank, 2 * ahead!.made);
     return withScratch((scratch) => {
-      let [source, target] = [scratch.copy(vectors.data), scratch.take(vectors.data.length)];
-      this.links.forEach((link, i) => {
-        const length = i === 0 ? this.size : rank;
-        dotsInto(target.address(), rowsIn(source, count, length), rowsIn(link, rank, length));
+      let [source, target] = [scratch.take(count * rank), scratch.take(count * rank)];
+      const all = this.basis.project(vectors);
+      for (let i = 0; i < count; i++) source.write(pick(all.row(i), this.varying), i * rank);
+      for (let link = 0; link < 2 * this.made; link++) {
+        dotsInto(
+          target.address(),
+          rowsIn(source, count, rank),
+          rowsIn(this.links, rank, rank, link * rank),
+        );
         [source, target] = [target, source];
-      });
+      }
       return source.toMatrix(count, rank);
     });
   }
 
-  /** Adds u·vᵀ + v·uᵀ to the matrix. Both are given in the current eigenbasis. */
-  addSymmetric(u: Float64Array, v: Float64Array): void {
-    // As (a + b)(a + b)ᵀ/2 − (a − b)(a − b)ᵀ/2, which cancels least when a and b are equally long.
-    const balance = Math.sqrt(norm(v) / norm(u));
-    const change = new Float64Array(2 * u.length);
-    for (let i = 0; i < u.length && balance > 0; i++) {
-      change[i] = balance * u[i] + v[i] / balance;
-      change[u.length + i] = balance * u[i] - v[i] / balance;
+  /** Takes these to be the next, for which there is `room`. */
+  expect(replacements: readonly Replacement[]): void {
+    this.dropAhead();
+    const { rank, made } = this;
+    const count = replacements.length;
+    const pairs = Block.lasting((4 * count + 2) * rank);
+    pairs.write(this.project(stackRows(...replacements.map(({ probes }) => probes))).data);
+    replacements.forEach((replacement, i) => this.describe(made + i, replacement));
+    const parameters = (): number[] => [
+      ...[rank, this.steps.address(this.indexOf(made)), this.links.address(2 * made * rank * rank)],
+      ...[pairs.address(), count],
+    ];
+    const linking = new Sequence((part) =>
+      kernels().replacementPart(part, OWN_WORKSPACE, ...parameters()),
+    );
+    this.ahead = { replacements, pairs, linking, parameters, made: 0 };
+  }
+
+  /** Lets another thread make the links of what was just expected, and returns whether one may. */
+  offer(): boolean {
+    if (!this.ahead) return false;
+    const { replacements, linking, parameters } = this.ahead;
+    const parts = Math.min(replacements.length, this.room - 1);
+    linking.offer(
+      'replacementPart',
+      parts,
+      parts * (2 * parts + 80) * this.rank ** 2,
+      parameters(),
+    );
+    return linking.isOffered;
+  }
+
+  /** `projections` are those of its probes. There must be `room` for another after it. */
+  replace(replacement: Replacement, projections: Matrix): void {
+    const { ahead, rank, made } = this;
+    const expected = this.expectedWith(replacement.probes);
+    if (expected?.scale === replacement.scale && expected.corner === replacement.corner) {
+      ahead!.linking.reach(++ahead!.made);
+      this.made++;
+      return;
     }
-    this.apply(change);
+    this.dropAhead();
+    this.describe(made, replacement);
+    withScratch((scratch) => {
+      const pair = scratch.copy(projections.data).address();
+      kernels().splitReplacement(this.steps.address(this.indexOf(made)), rank, pair);
+    });
+    this.link();
   }
 
   toLog(): UpdateLog {
-    const rank = this.values.length;
-    return {
-      basis: this.links[0].toMatrix(rank, this.size),
-      values: this.firstValues,
-      changes: stackRows(new Matrix(0, 2 * rank), ...this.changes.map(asRow)),
-    };
+    const { rank, made } = this;
+    const changes = new Matrix(made, 2 * rank);
+    for (let i = 0; i < made; i++) changes.row(i).set(this.read(i, 2, 2));
+    return { ...this.first, changes };
   }
 
   dispose(): void {
-    for (const link of this.links) link.dispose();
+    this.dropAhead();
+    for (const block of [this.basis, this.steps, this.heldLinks]) block?.dispose();
+    recycle(this.first.triangle);
   }
 
-  private apply(change: Float64Array): void {
-    const rank = this.values.length;
-    const [first, second] = [Block.lasting(rank * rank), Block.lasting(rank * rank)];
-    this.links.push(first, second);
+  /** Taken late, so that a spectrum which waits for its turn holds little. */
+  private get links(): Block {
+    const count = 2 * (updatesBetweenSolves(this.size) - 1);
+    return (this.heldLinks ??= Block.lasting(count * this.rank ** 2));
+  }
+
+  /** Of a step, or of one of its vectors. */
+  private indexOf(step: number, vector?: number): number {
+    const start = step * (STEP.values + 4 * this.rank);
+    return vector === undefined ? start : start + STEP.values + vector * this.rank;
+  }
+
+  private read(step: number, vector: number, count = 1): Float64Array {
+    return this.steps.read(this.indexOf(step, vector), this.indexOf(step, vector + count));
+  }
+
+  private describe(step: number, { scale, corner }: Replacement): void {
+    this.steps.write(Float64Array.of(scale, corner), this.indexOf(step) + STEP.scale);
+  }
+
+  private expectedWith(probes: Matrix): Replacement | undefined {
+    const next = this.ahead?.replacements[this.ahead.made];
+    return next && rowsAreEqual(next.probes.data, probes.data) ? next : undefined;
+  }
+
+  private dropAhead(): void {
+    const { ahead } = this;
+    this.ahead = undefined;
+    ahead?.linking.withdraw();
+    ahead?.pairs.dispose();
+  }
+
+  /** As `replacementPart` once the replacement is split, with each of its stages shared. */
+  private link(): void {
+    const { rank, made, steps, links } = this;
+    const [gain, loss] = [0, 1].map((i) => rowsIn(links, rank, rank, (2 * made + i) * rank));
     withScratch((scratch) => {
       const values = scratch.copy(this.values);
-      // The vector to add, the one to take away, and the reference.
-      const before = scratch.copy(change, 3 * rank);
-      before.write(this.carried, 2 * rank);
+      // The reference and b, and then a.
+      const before = scratch.copy(this.referenceProjections, 3 * rank);
+      before.write(this.read(made, 3), rank);
+      before.write(this.read(made, 2), 2 * rank);
       const after = scratch.take(2 * rank);
-      const [gain, loss] = [rowsIn(first, rank, rank), rowsIn(second, rank, rank)];
-      updateDiagonal(values.address(), before.address(), 0.5, gain);
-      dotsInto(after.address(), rowsIn(before, 2, rank, 1), gain);
-      updateDiagonal(values.address(), after.address(), -0.5, loss);
-      dotsInto(before.address(), rowsIn(after, 1, rank, 1), loss);
-      this.values = values.read();
-      this.carried = before.read(0, rank);
+      updateDiagonal(values.address(), before.address(2 * rank), 0.5, gain);
+      dotsInto(after.address(), rowsIn(before, 2, rank), gain);
+      updateDiagonal(values.address(), after.address(rank), -0.5, loss);
+      dotsInto(before.address(), rowsIn(after, 2, rank), loss);
+      steps.write(values.view(), this.indexOf(made + 1, 0));
+      steps.write(before.view(0, rank), this.indexOf(made + 1, 1));
     });
-    this.changes.push(change);
+    this.made++;
   }
 }

@@ -1,4 +1,5 @@
 import { Matrix } from '../../core/matrix.js';
+import { allocate } from '../../core/recycling.js';
 import type { Task } from '../../core/task.js';
 import { copyIn } from '../../linalg/dense.js';
 import {
@@ -55,6 +56,12 @@ export class CpuSymmetricMatrix implements SymmetricMatrix {
       for (let j = 0; j <= i; j++) data[i * size + j] = data[j * size + i] = packed[at++];
     }
     return new Matrix(size, size, data);
+  }
+
+  readTriangle(shifts?: Float64Array): Float64Array {
+    const triangle = allocate(packedLength(this.size));
+    this.packer(shifts)(triangle, 0, this.size);
+    return triangle;
   }
 
   async multiply(block: Matrix): Promise<Matrix> {

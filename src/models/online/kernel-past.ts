@@ -164,7 +164,7 @@ export class KernelPast {
   ): Promise<ProjectedRow> {
     const { index, row, task } = input;
     const { kernel, isFinal } = this.kernelFor(held, row);
-    const projected = await held.project(engine, kernel, row, task);
+    const projected = await held.project(engine, kernel, input);
     let successor: ExactPast | BudgetedPast = held;
     let learning = projected;
     if (held.rows.rows === this.retention.budget) {

@@ -1,7 +1,8 @@
 // The links of up to 64 trials, and the rows that travel along them, laid out as in assembly/chain.ts.
+import { Matrix } from '../../../core/matrix.js';
 import type { Resident } from '../../../core/resident.js';
 import { Block, kernels, OWN_WORKSPACE } from '../../../linalg/heap.js';
-import type { HeapRows } from '../../../linalg/products.js';
+import { type HeapRows, rowOf } from '../../../linalg/products.js';
 import { updateDiagonal } from '../../../linalg/rank-one.js';
 import { Sequence } from '../../../linalg/sequence.js';
 import { runParts } from '../../../linalg/threads.js';
@@ -9,8 +10,10 @@ import { runParts } from '../../../linalg/threads.js';
 export const CHAIN_LINKS = 64;
 const STEP = { rank: 0, shiftNorm: 1, share: 2, mean: 3, values: 4 };
 const ROW = { self: 0, withMean: 1, withShift: 2, share: 3, margin: 4, halves: 5 };
-/** A wider link is worth sharing between threads. A narrower one is left to one, which works ahead. */
+/** A wider link is worth sharing between threads, unless one of them makes it ahead. */
 const WIDEST_UNSHARED = 96;
+/** A wider one is always shared: making it takes far longer than all else in a trial. */
+const WIDEST_AHEAD = 200;
 
 /** What the trial of a carried row needs beside its coordinates. */
 export interface RowFacts {
@@ -22,6 +25,21 @@ export interface RowFacts {
   readonly share: number;
   /** Covers the rounding of its products. */
   readonly margin: number;
+}
+
+/** A row as it sets out along a chain. */
+export interface ChainRow extends RowFacts {
+  readonly coordinates: Float64Array;
+  /** With the rows of the earlier links. */
+  readonly products: Float64Array;
+}
+
+/** What all links of a chain amount to. */
+export interface Fold {
+  /** The eigenvalues that outlast it. */
+  readonly values: Float64Array;
+  /** A row for each: the weights of a later row's first coordinates, of its products with the links' rows, and of 1. */
+  readonly weights: Matrix;
 }
 
 /** Bands of whole tiles, and at least two, so that threads can share them. */
@@ -68,6 +86,21 @@ export class CarriedRows implements Resident {
     for (let j = first; j < products.length; j++) entries[end + j - first] = products[j] + offset;
   }
 
+  /** A copy of what a row has before the first link, and of its products with the first `links` rows. */
+  read(row: number, rank: number, links: number): ChainRow {
+    const { block } = this;
+    const [facts, start] = [this.indexOf(row), this.indexOf(row, 0)];
+    return {
+      coordinates: block.read(start, start + rank),
+      products: block.read(start + 2 * this.width, start + 2 * this.width + links),
+      self: block.at(facts + ROW.self),
+      withMean: block.at(facts + ROW.withMean),
+      withShift: block.at(facts + ROW.withShift),
+      share: block.at(facts + ROW.share),
+      margin: block.at(facts + ROW.margin),
+    };
+  }
+
   /** The index of a row's start, or of its numbers after so many links. */
   indexOf(row: number, passed?: number): number {
     return row * this.stride + (passed === undefined ? 0 : ROW.halves + (passed % 2) * this.width);
@@ -89,13 +122,13 @@ export class Chain implements Resident {
   private readonly stride: number;
   private readonly productStride: number;
 
-  constructor(values: Float64Array, capacity: number) {
+  constructor(values: Float64Array, capacity: number, shiftNorm = 0) {
     this.kept = values.length;
     this.width = capacity + 2;
     this.stride = STEP.values + (1 + capacity) * this.width;
     this.productStride = 2 * this.width + CHAIN_LINKS + 1;
     this.block = Block.lasting((CHAIN_LINKS + 1) * this.stride + capacity * this.productStride);
-    this.block.write(Float64Array.of(values.length, 0, 0, 0, ...values));
+    this.block.write(Float64Array.of(values.length, shiftNorm, 0, 0, ...values));
   }
 
   get address(): number {
@@ -106,11 +139,31 @@ export class Chain implements Resident {
     return this.block.at(this.links * this.stride + STEP.rank);
   }
 
-  /** Of all links, laid out as by `foldPart`. */
-  get product(): Required<HeapRows> {
+  /** Of all links, laid out as by `multiplyLinks`. */
+  private get product(): Required<HeapRows> {
     const stride = this.productStride;
     const address = this.block.address((CHAIN_LINKS + 1) * this.stride);
     return { address, rows: Math.min(this.kept, this.rank), columns: stride, stride };
+  }
+
+  /** Before the first link: the eigenvalues, and the square of the mean's shift within the block. */
+  get start(): { values: Float64Array; shiftNorm: number } {
+    const { block } = this;
+    const values = block.read(STEP.values, STEP.values + block.at(STEP.rank));
+    return { values, shiftNorm: block.at(STEP.shiftNorm) };
+  }
+
+  /** The product of all links, once the sequence that `folds` has ended. */
+  readFold(): Fold {
+    const { product, width } = this;
+    const rank = this.block.at(STEP.rank);
+    const weights = new Matrix(product.rows, rank + CHAIN_LINKS + 1);
+    for (let i = 0; i < product.rows; i++) {
+      const [source, target] = [rowOf(product, i), weights.row(i)];
+      target.set(source.subarray(0, rank));
+      target.set(source.subarray(2 * width), rank);
+    }
+    return { values: this.readValues().subarray(0, product.rows), weights };
   }
 
   /** A copy of the eigenvalues, from the largest down. */
@@ -150,24 +203,25 @@ export class Chain implements Resident {
   /** The making of the next links, one from each of the rows, and then of `product` if it `folds`. */
   extend(rows: CarriedRows, folds: boolean): Sequence {
     const [{ width, kept, links: first }, { count }] = [this, rows];
-    if (width > WIDEST_UNSHARED)
-      return new Sequence((row) => (row < count ? this.link(rows, row, first + row) : this.fold()));
     const parameters = (): number[] => [
       ...[this.address, width, first, rows.block.address(), count],
       ...[kept, this.product.address],
     ];
-    const sequence = new Sequence((row) => kernels().linkPart(row, OWN_WORKSPACE, ...parameters()));
+    const sequence = new Sequence((row) => {
+      if (width > WIDEST_UNSHARED && row < count) this.link(rows, row, first + row);
+      else kernels().linkPart(row, OWN_WORKSPACE, ...parameters());
+    });
     const work = count * (count / 2 + 40) * width * width;
-    if (count > 1) sequence.offer('linkPart', count + Number(folds), work, parameters());
+    if (count > 1 && width <= WIDEST_AHEAD)
+      sequence.offer('linkPart', count + Number(folds), work, parameters());
     return sequence;
   }
 
-  /** Starts again from the last link's eigenvalues, of which only the `kept` stay. */
-  restart(): void {
-    const [start, { rows }] = [this.links * this.stride, this.product];
-    this.block.view().copyWithin(0, start, start + STEP.values + this.width);
-    this.block.write(Float64Array.of(rows), STEP.rank);
-    this.links = 0;
+  /** The chain that starts from the eigenvalues of this one's fold, and takes its place. */
+  next(values: Float64Array, capacity: number): Chain {
+    const shiftNorm = this.block.at(this.links * this.stride + STEP.shiftNorm);
+    this.dispose();
+    return new Chain(values, capacity, shiftNorm);
   }
 
   dispose(): void {
@@ -193,12 +247,5 @@ export class Chain implements Resident {
     );
     kernels().endLink(...parameters);
     this.pass(rows, row + 1, link, link + 1);
-  }
-
-  private fold(): void {
-    const { address, width, kept, product } = this;
-    const { parts, height } = bandsOf(kept);
-    const parameters = [height, address, width, kept, product.address];
-    runParts('foldPart', parts, CHAIN_LINKS * kept * width * width, parameters);
   }
 }

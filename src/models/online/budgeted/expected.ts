@@ -3,6 +3,7 @@ import { NumericalError } from '../../../core/errors.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { rowsAreEqual } from '../../../core/vector.js';
+import type { KernelSpectrum } from '../softmin.js';
 import type { NextRows } from '../trial.js';
 import { CHAIN_LINKS } from './chain.js';
 import type { Dictionary } from './dictionary.js';
@@ -52,10 +53,10 @@ export class ExpectedRows implements Resident {
   }
 
   /** Adds the next row to the leading pairs. If a thread has died on it, it is evaluated anew. */
-  addNext(): void {
+  addNext(spectrum: KernelSpectrum): void {
     const { expected, following } = this;
     this.expected = this.following = [];
-    this.leading.addNext();
+    this.leading.addNext(spectrum);
     expected.pop();
     this.expected = expected;
     this.following = following;

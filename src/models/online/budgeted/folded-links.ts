@@ -1,7 +1,9 @@
+import type { Matrix } from '../../../core/matrix.js';
 import type { Resident } from '../../../core/resident.js';
+import { copyIn } from '../../../linalg/dense.js';
 import { Block, withScratch } from '../../../linalg/heap.js';
-import { type HeapRows, multiplyInto, rowOf } from '../../../linalg/products.js';
-import { type Chain, CHAIN_LINKS } from './chain.js';
+import { type HeapRows, multiplyInto } from '../../../linalg/products.js';
+import { CHAIN_LINKS } from './chain.js';
 
 /**
  * The earlier links of a block as one matrix. It gives a row's coordinates after them from its
@@ -34,18 +36,19 @@ export class FoldedLinks implements Resident {
     return { address: block.address(), rows, columns, stride };
   }
 
-  /** Multiplies the product of a full chain into this matrix. */
-  fold({ product, width }: Chain): void {
-    const [{ rows }, { columns, stride }] = [product, this];
+  /** Multiplies the weights of a chain's fold into this matrix. */
+  fold(weights: Matrix): void {
+    const [{ rows }, { columns, stride }] = [weights, this];
     withScratch((scratch) => {
       const result = scratch.zeros(rows * stride);
       for (let i = 0; i < rows; i++) {
-        const weights = rowOf(product, i).subarray(2 * width);
-        result.write(weights.subarray(0, CHAIN_LINKS), i * stride + columns);
-        result.write(weights.subarray(CHAIN_LINKS), i * stride + this.lengths.length);
+        const ofLinks = weights.row(i).subarray(this.rows);
+        result.write(ofLinks.subarray(0, CHAIN_LINKS), i * stride + columns);
+        result.write(ofLinks.subarray(CHAIN_LINKS), i * stride + this.lengths.length);
       }
       const target = { address: result.address(), rows, columns, stride };
-      multiplyInto(target, { ...product, columns: this.rows }, this.matrix, { adds: true });
+      const first = { ...copyIn(scratch, weights), columns: this.rows, stride: weights.columns };
+      multiplyInto(target, first, this.matrix, { adds: true });
       this.block.write(result.view());
     });
     [this.rows, this.columns] = [rows, columns + CHAIN_LINKS];

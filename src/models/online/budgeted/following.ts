@@ -10,8 +10,8 @@ const WIDE = { fewest: 24, spare: 8 };
 const WHOLE_RANK = 40;
 /** New directions that outlast a fold however weak they are, so that a slow one can grow. */
 const NURSED_DIRECTIONS = 4;
-/** With more directions, a merge costs less than folding a chain of links, so blocks are short. */
-const MOST_FOLDED = 120;
+/** With more directions, merging a chain's rows costs less than multiplying its links out. */
+const MOST_MULTIPLIED = 48;
 /** After each so many rows, a block ends if its folds have dropped a trend rather than noise. */
 const REVIEW_ROWS = 256;
 /** That is above these shares of the rows' novelty and of the last component. Steady streams drop under 0.11. */
@@ -22,9 +22,12 @@ function rankOf({ values, noise }: KernelSpectrum): number {
 }
 
 export class Following {
+  /** At the block's start. */
   readonly followed: number;
   /** Whether those are all that the sketch has. */
   readonly isWhole: boolean;
+  /** Of those, the ones still followed. Early in a stream, ever fewer are active. */
+  needed: number;
   /** The sum of `droppedFrom` over the folds so far. */
   private dropped = 0;
   private readonly spare: number;
@@ -43,16 +46,25 @@ export class Following {
     this.isWhole = rank <= WHOLE_RANK;
     const wanted = Math.max(fewest, countActive(cappedSoftmin(spectrum, settings)) + spare);
     this.followed = this.isWhole ? rank : Math.min(rank, wanted);
+    this.needed = this.followed;
   }
 
   /** The directions that a fold keeps, after so many of the block's rows. */
   keptAfter(rows: number): number {
-    return this.followed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
+    return this.needed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
   }
 
-  /** `values` are the chain's before its last row, as `mayFold` saw them. */
-  countFold(values: Float64Array): void {
-    this.dropped += this.droppedFrom(values);
+  /** Whether the fold after so many rows is a merge. */
+  mergesAfter(rows: number): boolean {
+    return this.followed > MOST_MULTIPLIED && rows > this.state.inheritedRows;
+  }
+
+  /** `spectrum` is the chain's before its last row, as `mayFold` saw it. That makes so many `rows`. */
+  countFold(spectrum: KernelSpectrum, rows: number): void {
+    this.dropped += this.droppedFrom(spectrum.values);
+    if (!this.mergesAfter(rows)) return;
+    const wanted = countActive(cappedSoftmin(spectrum, this.settings)) + this.spare;
+    this.needed = Math.min(this.needed, Math.max(WIDE.fewest, wanted));
   }
 
   /** Whether a chain that lacks one row can be folded with little loss. `novelties` are of the block's rows. */
@@ -68,12 +80,12 @@ export class Following {
     }
     const active = countActive(cappedSoftmin(spectrum, this.settings));
     const isSmall = this.isWhole && followed < WIDE.fewest;
-    const needed = Math.min(rankOf(spectrum), isSmall ? Infinity : active + spare / 2);
-    return followed <= MOST_FOLDED && needed <= followed + NURSED_DIRECTIONS;
+    const wanted = Math.min(rankOf(spectrum), isSmall ? Infinity : active + spare / 2);
+    return wanted <= this.needed + NURSED_DIRECTIONS;
   }
 
   /** The largest of a chain's eigenvalues that its fold drops. */
   private droppedFrom(values: Float64Array): number {
-    return values[this.followed + NURSED_DIRECTIONS] ?? 0;
+    return values[this.needed + NURSED_DIRECTIONS] ?? 0;
   }
 }

@@ -6,15 +6,18 @@
 //
 // The eigenvectors are never formed. Each trial leaves a link: a small matrix that takes a later row's
 // coordinates before the trial to those after it. A full chain of links is folded into one matrix.
+import { sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { Block, kernels, withScratch } from '../../../linalg/heap.js';
 import { multiplyInto, rowsIn } from '../../../linalg/products.js';
 import type { Sequence } from '../../../linalg/sequence.js';
+import type { KernelSpectrum } from '../softmin.js';
 import type { Instance } from '../trial.js';
-import { CarriedRows, Chain, CHAIN_LINKS } from './chain.js';
+import { CarriedRows, Chain, CHAIN_LINKS, type ChainRow, type Fold } from './chain.js';
 import { FoldedLinks } from './folded-links.js';
 import type { Following } from './following.js';
+import { mergeRows } from './merging.js';
 import type { BlockRow } from './products.js';
 import type { Sketch } from './state.js';
 
@@ -24,13 +27,15 @@ const NEW_DIRECTIONS = 8;
 export class LeadingPairs implements Resident {
   /** From the largest down. */
   values: Float64Array;
-  private readonly chain: Chain;
+  private chain: Chain;
   /** The first directions and the mean, as coefficients of the dictionary's rows. */
   private readonly vectors: Block;
   private readonly folded: FoldedLinks;
   /** For each row of the folded links: its weight in the mean, and its product with the first mean. */
   private readonly foldedFacts: Block;
   private foldedRows = 0;
+  /** The chain's rows and their merge, if that takes the place of its product. */
+  private readonly merging: { rows: ChainRow[]; fold?: Fold } = { rows: [] };
   private readonly meanNorm: number;
   private readonly shareOf: (trial: number) => number;
   /** The rows that are expected next, how many of them have come, and the making of their links. */
@@ -75,6 +80,7 @@ export class LeadingPairs implements Resident {
   /** Each of the rows, as if it came next. */
   projectEach(rows: readonly BlockRow[]): Instance[] {
     const carried = this.carry(rows);
+    this.chain.pass(carried);
     const instances = rows.map((_, i) => this.chain.project(carried, i));
     carried.dispose();
     return instances;
@@ -82,32 +88,44 @@ export class LeadingPairs implements Resident {
 
   /** Takes these to be the next rows, in turn, so that another thread can make their links, and the fold, ahead. */
   expect(rows: readonly BlockRow[], folds: boolean): void {
+    const { chain, merging, isMerged } = this;
     this.dropAhead();
-    this.chain.kept = this.following.keptAfter(this.foldedRows + CHAIN_LINKS);
+    chain.kept = this.following.keptAfter(this.foldedRows + CHAIN_LINKS);
     const carried = this.carry(rows);
-    this.ahead = { rows: carried, added: 0, linking: this.chain.extend(carried, folds) };
+    for (let i = 0, link = chain.links; isMerged && i < rows.length; i++, link++)
+      merging.rows[link] = carried.read(i, this.folded.matrix.rows, link);
+    chain.pass(carried);
+    this.ahead = { rows: carried, added: 0, linking: chain.extend(carried, folds && !isMerged) };
+    merging.fold = folds && isMerged && this.isLinkingAhead ? this.merge() : undefined;
   }
 
   projectNext(): Instance {
     return this.chain.project(this.ahead!.rows, this.ahead!.added);
   }
 
-  /** Adds the next of the expected rows to the scatter. */
-  addNext(): void {
-    const { chain } = this;
+  /** Adds the next of the expected rows to the scatter, whose spectrum is given. */
+  addNext(spectrum: KernelSpectrum): void {
     const ahead = this.ahead!;
     const folds = this.room === 1;
-    ahead.linking.reach(++ahead.added + Number(folds));
+    ahead.linking.reach(++ahead.added + Number(folds && !this.isMerged));
     if (ahead.added === ahead.rows.count) this.dropAhead();
-    chain.links++;
-    if (folds) this.fold();
+    this.chain.links++;
+    if (folds) this.fold(spectrum);
     recycle(this.values);
-    this.values = chain.readValues();
+    this.values = this.chain.readValues();
   }
 
   dispose(): void {
     this.dropAhead();
     for (const part of [this.chain, this.vectors, this.folded, this.foldedFacts]) part.dispose();
+  }
+
+  private get isMerged(): boolean {
+    return this.following.mergesAfter(this.foldedRows + CHAIN_LINKS);
+  }
+
+  private merge(): Fold {
+    return mergeRows(this.chain.start, this.merging.rows, this.chain.kept);
   }
 
   private dropAhead(): void {
@@ -117,21 +135,25 @@ export class LeadingPairs implements Resident {
     ahead?.rows.dispose();
   }
 
-  private fold(): void {
-    const { chain } = this;
-    this.following.countFold(this.values);
-    this.folded.fold(chain);
+  private fold(spectrum: KernelSpectrum): void {
+    const { chain, following } = this;
+    const rows = this.foldedRows + CHAIN_LINKS;
+    const fold = this.isMerged ? (this.merging.fold ?? this.merge()) : chain.readFold();
+    following.countFold(spectrum, rows);
+    const values = fold.values.subarray(0, following.keptAfter(rows));
+    this.folded.fold(sliceRows(fold.weights, 0, values.length));
+    recycle(fold.weights.data);
     const facts = this.foldedFacts.view(2 * this.foldedRows);
     for (let link = 0; link < CHAIN_LINKS; link++) {
       const { share, mean } = chain.rowOf(link);
       facts[2 * link] = share;
       facts[2 * link + 1] = mean;
     }
-    this.foldedRows += CHAIN_LINKS;
-    chain.restart();
+    this.foldedRows = rows;
+    this.chain = chain.next(values, following.needed + NEW_DIRECTIONS);
   }
 
-  /** Brings rows to the current eigenbasis. The caller disposes of the result. */
+  /** Brings rows to the eigenbasis of the chain's start. The caller disposes of the result. */
   private carry(rows: readonly BlockRow[]): CarriedRows {
     const { chain, foldedFacts, foldedRows, meanNorm } = this;
     const directions = this.following.followed;
@@ -167,7 +189,6 @@ export class LeadingPairs implements Resident {
         transposed: true,
       });
     });
-    chain.pass(carried);
     return carried;
   }
 }

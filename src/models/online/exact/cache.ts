@@ -1,4 +1,5 @@
 import type { Matrix } from '../../../core/matrix.js';
+import { packedLength } from '../../../linalg/eigensolver.js';
 import type { Subspace } from '../../../spectrum/tracking.js';
 import { type UpdateLog, updatesBetweenSolves } from '../../../spectrum/updating.js';
 import { damaged } from '../../saving/container.js';
@@ -14,7 +15,7 @@ export interface ExactCache {
   /** Saved under this name. */
   readonly wear: Staleness;
   readonly subspace?: Subspace;
-  readonly updates?: UpdateLog;
+  readonly replacements?: UpdateLog;
 }
 
 function readSubspace(saved: SavedRecord, size: number): Subspace {
@@ -38,10 +39,13 @@ function readStaleness(saved: SavedRecord): Staleness {
 }
 
 function readUpdateLog(saved: SavedRecord, size: number): UpdateLog {
-  const basis = saved.matrix('basis', undefined, size);
-  const changes = saved.matrix('changes', undefined, 2 * basis.rows);
+  const largestDiagonal = saved.has('largestDiagonal')
+    ? saved.number('largestDiagonal')
+    : undefined;
+  const rank = largestDiagonal === undefined ? size : size - 1;
+  const changes = saved.matrix('changes', undefined, 2 * rank);
   if (changes.rows >= updatesBetweenSolves(size)) throw damaged('it logs too many updates');
-  return { basis, changes, values: saved.vector('values', basis.rows) };
+  return { triangle: saved.vector('triangle', packedLength(size)), largestDiagonal, changes };
 }
 
 export function readExactCache(saved: SavedRecord, rows: Matrix, limit: number): ExactCache {
@@ -52,6 +56,8 @@ export function readExactCache(saved: SavedRecord, rows: Matrix, limit: number):
     rowSums: saved.has('rowSums') ? saved.vector('rowSums', rows.rows) : undefined,
     wear: readStaleness(saved.record('wear')),
     subspace: saved.has('subspace') ? readSubspace(saved.record('subspace'), rows.rows) : undefined,
-    updates: saved.has('updates') ? readUpdateLog(saved.record('updates'), rows.rows) : undefined,
+    replacements: saved.has('replacements')
+      ? readUpdateLog(saved.record('replacements'), rows.rows)
+      : undefined,
   };
 }

@@ -12,7 +12,9 @@ import { frameSuits, GramMatrix, type KernelRow } from '../../kernel/gram-matrix
 import type { LearnerSettings } from '../../options.js';
 import type { SavedRecord } from '../../saving/record.js';
 import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
+import type { TrialInput } from '../trial.js';
 import { type ExactCache, readExactCache } from './cache.js';
+import { Scout } from './scout.js';
 import {
   centredSelf,
   type ExactProblem,
@@ -20,11 +22,14 @@ import {
   signReference,
   solveExactly,
   type SolverState,
+  suitsUpdating,
 } from './solver.js';
 import { firstSquaredNorm, requireSound } from './soundness.js';
 import { FRESH, isStale, stalenessAfter } from './staleness.js';
 
 const FIRST_CAPACITY = 32;
+/** The least window, and the fewest rows at hand, for which a scout saves time. */
+const SCOUTED = { window: 64, rows: 8 };
 
 /** Every row of the past, with its kernel matrix. At `limit` rows, each new one replaces the oldest. */
 export class ExactPast {
@@ -35,6 +40,7 @@ export class ExactPast {
   private solver: SolverState = { active: 0 };
   private staleness = FRESH;
   private cache?: ExactCache;
+  private scout?: Scout;
 
   constructor(
     private readonly settings: LearnerSettings,
@@ -64,33 +70,38 @@ export class ExactPast {
     return this.store.columns;
   }
 
-  async project(
-    engine: Engine,
-    kernel: RowKernel,
-    row: Float64Array,
-    task: Task,
-  ): Promise<ProjectedRow> {
+  async project(engine: Engine, kernel: RowKernel, input: TrialInput): Promise<ProjectedRow> {
+    const { row, task } = input;
     if (this.count === 0) return this.projectFirst(kernel, row);
     try {
       const gram = await this.gramFor(engine, kernel, row, task);
       const problem = this.problemOf(gram);
       const { summary, leavingSlot } = problem;
-      const kernelRow = await gram.evaluate(row, this.rows, leavingSlot);
+      const scout = await this.scoutFor(gram, problem, input);
+      const updated = await scout?.lead(this.solver.updated, input);
+      const previous = updated ? { ...this.solver, updated } : this.solver;
+      const kernelRow = scout?.next ?? (await gram.evaluate(row, this.rows, leavingSlot));
       requireSound(kernel, summary, this.rows, row, centredSelf(summary, kernelRow));
-      const solution = await solveExactly(problem, [kernelRow], this.solver, this.settings, task);
+      const solution = await solveExactly(problem, [kernelRow], previous, this.settings, task);
       const learn = (): void => {
         const slot = leavingSlot ?? this.count;
         if (this.solver.updated !== solution.next.updated) this.solver.updated?.dispose();
         recycleSubspace(this.solver.subspace);
         this.solver = solution.next;
         if (kernelRow.leaving) this.staleness = stalenessAfter(this.staleness, summary);
+        if (scout?.next) scout.advance();
+        else this.dropScout();
         this.hold(slot, row);
         this.update(gram, slot, kernelRow, solution);
       };
-      const discard = (): void => this.discard(solution);
+      const discard = (): void => {
+        this.discard(solution);
+        this.dropScout();
+      };
       return { ...solution.instances[0], spectrum: solution.spectrum, learn, discard };
     } catch (error) {
       if (error instanceof BackendError) this.release();
+      this.dropScout();
       throw error;
     }
   }
@@ -142,7 +153,7 @@ export class ExactPast {
           rowSums: gram.rowSums,
           wear: this.staleness,
           subspace: solver.subspace,
-          updates: solver.updated?.toLog(),
+          replacements: solver.updated?.toLog(),
         }
       : this.cache;
     return { rows, oldest, mattering: solver.active, cache };
@@ -150,6 +161,7 @@ export class ExactPast {
 
   /** Drops all that can be rebuilt from the rows. */
   release(): void {
+    this.dropScout();
     this.gram?.dispose();
     this.solver.updated?.dispose();
     this.gram = this.cache = undefined;
@@ -167,6 +179,29 @@ export class ExactPast {
     const { kernel, unit } = gram.frame;
     const leavingSlot = this.count === this.limit ? this.oldest : undefined;
     return { kernel, columns: this.columns, summary: gram.summarize(), unit, leavingSlot };
+  }
+
+  /** The scout, while the rows that it has passed keep coming, or a new one if enough are at hand. */
+  private async scoutFor(
+    gram: GramMatrix,
+    problem: ExactProblem,
+    { row, upcoming, task }: TrialInput,
+  ): Promise<Scout | undefined> {
+    const { rows, oldest, staleness } = this;
+    const suits =
+      suitsUpdating(problem, this.settings) &&
+      rows.rows >= SCOUTED.window &&
+      typeof problem.kernel !== 'function';
+    if (!suits || !this.scout?.agreesWith(row)) this.dropScout();
+    if (!suits || this.scout?.next) return this.scout;
+    if (upcoming(1, SCOUTED.rows - 2).length === 0) this.dropScout();
+    else this.scout ??= await Scout.of(gram, { rows, oldest, staleness }, task.silent());
+    return this.scout;
+  }
+
+  private dropScout(): void {
+    this.scout?.dispose();
+    this.scout = undefined;
   }
 
   private discard({ next }: ExactSolution): void {
@@ -200,10 +235,10 @@ export class ExactPast {
       const { leaving } = kernelRow;
       const row = gram.store(slot, kernelRow);
       const { subspace, updated, active } = this.solver;
-      if (updated?.isDue) {
+      if (updated?.room === 1) {
         updated.dispose();
         this.solver = { active };
-      } else if (updated) solution.replace(leaving![slot]);
+      } else if (updated) solution.replace(kernelRow);
       else this.solver = { active, subspace: subspace && replaceRow(subspace, slot, row, leaving) };
       recycleSubspace(subspace);
     } catch {
@@ -230,7 +265,8 @@ export class ExactPast {
     if (cache && engine.isReproducible) {
       const frame = new Frame(kernel, center, cache.origin, cache.reach);
       this.gram = await GramMatrix.build(engine, frame, rows, task, cache);
-      const updated = cache.updates && new UpdatedSpectrum(cache.updates, signReference(rows.rows));
+      const updated =
+        cache.replacements && new UpdatedSpectrum(cache.replacements, signReference(rows.rows));
       this.solver = { ...this.solver, subspace: cache.subspace, updated };
       this.staleness = cache.wear;
       this.cache = undefined;

@@ -9,7 +9,7 @@ import { dotRows } from '../../../linalg/dense.js';
 import { fullProjections, type Lowest } from '../../../spectrum/full.js';
 import { dimensionOf, leadingLimit, nullLevel } from '../../../spectrum/operator.js';
 import { type Subspace, track, type TrackingGoal } from '../../../spectrum/tracking.js';
-import { UpdatedSpectrum } from '../../../spectrum/updating.js';
+import { type Replacement, UpdatedSpectrum } from '../../../spectrum/updating.js';
 import { requireDefinite } from '../../kernel/diagnostics.js';
 import type { KernelRow } from '../../kernel/gram-matrix.js';
 import type { GramSummary } from '../../kernel/summary.js';
@@ -42,8 +42,8 @@ export interface ExactProblem {
 export interface ExactSolution extends ProjectedRows {
   /** The caller disposes of `next.updated`, if that is a new one. */
   readonly next: SolverState;
-  /** Tells `next.updated` that the first row has replaced the leaving one, whose k(x, x) was given. */
-  readonly replace: (leavingSelf: number) => void;
+  /** Tells `next.updated` that the first row, which is given, has replaced the leaving one. */
+  readonly replace: (row: KernelRow) => void;
 }
 
 type KernelValues = Pick<KernelRow, 'self' | 'values'>;
@@ -83,6 +83,17 @@ function probesFor(
   return { probes, sizes };
 }
 
+function cornerOf({ self, values, leaving }: KernelRow, slot: number): number {
+  return (self + leaving![slot]) / 2 - values[slot];
+}
+
+/** What a trial of this row will hand to an `UpdatedSpectrum`. */
+export function replacementOf(summary: GramSummary, row: KernelRow, slot: number): Replacement {
+  const { probes, sizes } = probesFor(summary, [row]);
+  probes.row(1)[slot] = 1;
+  return { probes, scale: sizes[0], corner: cornerOf(row, slot) };
+}
+
 /** Row i of `projections` holds probe i's product with each eigenvector. */
 interface Solved extends Lowest, Omit<SolverState, 'active'> {
   readonly values: Float64Array;
@@ -90,14 +101,12 @@ interface Solved extends Lowest, Omit<SolverState, 'active'> {
   readonly signs: Float64Array;
 }
 
-async function solveByUpdating(
+function solveByUpdating(
   { summary, leavingSlot = 0 }: ExactProblem,
   probes: Matrix,
   previous: SolverState,
-  task: Task,
-): Promise<Solved> {
-  const updated =
-    previous.updated ?? (await UpdatedSpectrum.of(summary, signReference(probes.columns), task));
+): Solved {
+  const updated = previous.updated ?? UpdatedSpectrum.of(summary, signReference(probes.columns));
   probes.row(probes.rows - 1)[leavingSlot] = 1;
   const { values, referenceProjections: signs } = updated;
   const lowest = values[values.length - 1];
@@ -123,7 +132,7 @@ async function solveByTracking(
   return { ...full, projections, signs: projections.row(last) };
 }
 
-function suitsUpdating(
+export function suitsUpdating(
   { summary, leavingSlot }: ExactProblem,
   { solver }: LearnerSettings,
 ): boolean {
@@ -159,7 +168,7 @@ export async function solveExactly(
       countPossible(cappedSoftminOfTop(spectrumOf(values), values.length, settings).chances),
   };
   const { values, projections, signs, lowest, subspace, updated } = suitsUpdating(problem, settings)
-    ? await solveByUpdating(problem, probes, previous, task)
+    ? solveByUpdating(problem, probes, previous)
     : await solveByTracking(problem, probes, previous, goal, task);
   requireDefinite(kernel, summary, values[0], lowest);
 
@@ -172,14 +181,7 @@ export async function solveExactly(
     }
     return { coordinates, squaredNorm: centredSelf(summary, row) * unit };
   });
-  // With e the leaving slot's unit vector, K gains e·dᵀ + d·eᵀ, where d = y − K·e + corner·e.
-  const replace = (leavingSelf: number): void => {
-    const [y, e] = [projections.row(0), projections.row(1)];
-    const corner = (rows[0].self + leavingSelf) / 2 - rows[0].values[leavingSlot];
-    updated?.addSymmetric(
-      e,
-      y.map((value, j) => value * sizes[0] + (corner - values[j]) * e[j]),
-    );
-  };
+  const replace = (row: KernelRow): void =>
+    updated?.replace({ probes, scale: sizes[0], corner: cornerOf(row, leavingSlot) }, projections);
   return { spectrum, instances, next: { subspace, updated, active }, replace };
 }
