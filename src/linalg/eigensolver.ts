@@ -172,10 +172,11 @@ export function solveSymmetric(problem: Problem, task: Task): Promise<Eigenpairs
   });
 }
 
-function denseProblem({ rows: size, data }: Matrix, count: number): Problem {
+/** Of a host matrix's lower triangle, less shifts[i] + shifts[j]. */
+export function denseProblem({ rows: size, data }: Matrix, count: number, shifts?: Float64Array): Problem {
   const pack: Problem['pack'] = (target, start, end) => {
     for (let i = start, at = 0; i < end; i++) {
-      for (let j = 0; j <= i; j++) target[at++] = data[i * size + j];
+      for (let j = 0; j <= i; j++) target[at++] = data[i * size + j] - (shifts ? shifts[i] + shifts[j] : 0);
     }
   };
   return { size, count, pack };

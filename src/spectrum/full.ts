@@ -3,8 +3,11 @@ import type { ProjectedSpectrum } from '../backend/engine.js';
 import type { Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { indexOfLargest } from '../core/vector.js';
-import type { Eigenpairs } from '../linalg/eigensolver.js';
-import { type Operator, requireMemory } from './operator.js';
+import { denseProblem, type Eigenpairs, solveSymmetric } from '../linalg/eigensolver.js';
+import { type Operator, requireMemory, type Solver } from './operator.js';
+
+/** Up to here, the host solves a device's matrix sooner than the readbacks of its sweeps would come. */
+const LARGEST_READ_WHOLE = 256;
 
 /** The least eigenvalue that a solver came across, for telling an indefinite matrix. */
 export interface Lowest {
@@ -50,8 +53,16 @@ export async function fullEigenpairs(
 export async function fullProjections(
   operator: Operator,
   probes: Matrix,
+  solver: Solver,
   task: Task,
 ): Promise<ProjectedSpectrum & Lowest> {
-  const spectrum = await operator.matrix.project(probes, task, shiftsFor(operator));
-  return { ...spectrum, lowest: lowestOf(spectrum.values, operator) };
+  const { engine, matrix } = operator;
+  const shifts = shiftsFor(operator);
+  if (engine.isHost || solver === 'full' || matrix.size > LARGEST_READ_WHOLE) {
+    const spectrum = await matrix.project(probes, task, shifts);
+    return { ...spectrum, lowest: lowestOf(spectrum.values, operator) };
+  }
+  const problem = { ...denseProblem(await matrix.read(), matrix.size, shifts), probes };
+  const { values, vectors } = await solveSymmetric(problem, task);
+  return { values, projections: vectors, lowest: lowestOf(values, operator) };
 }

@@ -118,6 +118,7 @@ async function solveByTracking(
   probes: Matrix,
   previous: SolverState,
   goal: TrackingGoal,
+  { solver }: LearnerSettings,
   task: Task,
 ): Promise<Solved> {
   const last = probes.rows - 1;
@@ -127,7 +128,7 @@ async function solveByTracking(
     const projections = dotRows(probes, tracked.subspace.vectors);
     return { ...tracked, projections, signs: projections.row(last) };
   }
-  const full = await fullProjections(summary, probes, task);
+  const full = await fullProjections(summary, probes, solver, task);
   const projections = transpose(full.projections);
   return { ...full, projections, signs: projections.row(last) };
 }
@@ -169,7 +170,7 @@ export async function solveExactly(
   };
   const { values, projections, signs, lowest, subspace, updated } = suitsUpdating(problem, settings)
     ? solveByUpdating(problem, probes, previous)
-    : await solveByTracking(problem, probes, previous, goal, task);
+    : await solveByTracking(problem, probes, previous, goal, settings, task);
   requireDefinite(kernel, summary, values[0], lowest);
 
   const spectrum = spectrumOf(values);
