@@ -10,14 +10,19 @@ const NEGLIGIBLE = 1e-70;
 /** Subtracts u·wᵀ + w·uᵀ from a packed matrix. */
 function subtractRankTwo(matrix: usize, size: i32, u: usize, w: usize): void {
   for (let i = 0; i < size; i++) {
-    const row = packedRow(matrix, i);
+    let row = packedRow(matrix, i);
     const ui = f64x2.splat(-get(u, i));
     const wi = f64x2.splat(-get(w, i));
-    for (let offset: usize = 0, end = at(0, (i + 1) & ~1); offset < end; offset += 16) {
-      const half = multiplyAdd(v128.load(row + offset), ui, v128.load(w + offset));
-      v128.store(row + offset, multiplyAdd(half, wi, v128.load(u + offset)));
+    let us = u;
+    let ws = w;
+    for (const end = at(row, (i + 1) & ~3); row < end; row += 32, us += 32, ws += 32) {
+      const first = multiplyAdd(v128.load(row), ui, v128.load(ws));
+      const second = multiplyAdd(v128.load(row, 16), ui, v128.load(ws, 16));
+      v128.store(row, multiplyAdd(first, wi, v128.load(us)));
+      v128.store(row, multiplyAdd(second, wi, v128.load(us, 16)), 16);
     }
-    if ((i & 1) == 0) put(row, i, get(row, i) - 2 * get(u, i) * get(w, i));
+    for (let j = 0; j < ((i + 1) & 3); j++)
+      put(row, j, get(row, j) - get(u, i) * get(ws, j) - get(w, i) * get(us, j));
   }
 }
 

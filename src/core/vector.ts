@@ -101,5 +101,7 @@ export function descendingOrder(values: Float64Array): number[] {
 }
 
 export function pick(values: Float64Array, indices: readonly number[]): Float64Array {
-  return new Float64Array(indices.length).map((_, i) => values[indices[i]]);
+  const picked = new Float64Array(indices.length);
+  for (let i = 0; i < picked.length; i++) picked[i] = values[indices[i]];
+  return picked;
 }

@@ -97,7 +97,7 @@ export class CpuSymmetricMatrix implements SymmetricMatrix {
       target.set(this.block.view(packedLength(start), packedLength(end)));
       if (!shifts) return;
       for (let i = start, at = 0; i < end; i++) {
-        for (let j = 0; j <= i; j++) target[at++] -= shifts[i] + shifts[j];
+        for (let j = 0, own = shifts[i]; j <= i; j++) target[at++] -= own + shifts[j];
       }
     };
   }

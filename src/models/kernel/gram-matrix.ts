@@ -60,6 +60,7 @@ export interface KernelRow {
 export class GramMatrix {
   /** Beside a device, the rows again on the host, where one row's kernel needs no readback. */
   private hostRows?: KernelRows;
+  private summary?: GramSummary;
 
   private constructor(
     readonly engine: Engine,
@@ -99,7 +100,7 @@ export class GramMatrix {
   }
 
   summarize(): GramSummary {
-    return summarize(this.engine, this.matrix, this.diagonal, this.rowSums);
+    return (this.summary ??= summarize(this.engine, this.matrix, this.diagonal, this.rowSums));
   }
 
   /** The kernel rows of many queries, in one call on the engine. `held` are the matrix's rows. */
@@ -148,6 +149,7 @@ export class GramMatrix {
     const row = padded(values, size);
     row[slot] = self;
     this.matrix.size = size;
+    this.summary = undefined;
     this.rows.write(slot, prepared);
     this.hostRows?.write(slot, prepared);
     this.rows.fillCross(this.matrix, slot, row);

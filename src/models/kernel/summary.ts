@@ -22,7 +22,8 @@ export function summarize<M extends Sized>(
   rowSums?: Float64Array,
 ): GramSummary<M> {
   const { size } = matrix;
-  const rowMeans = rowSums?.map((total) => total / size);
+  const rowMeans = rowSums?.slice();
+  for (let i = 0; rowMeans && i < size; i++) rowMeans[i] /= size;
   const grandMean = rowMeans ? sum(rowMeans) / size : 0;
   let [trace, absoluteTrace, largestDiagonal] = [0, 0, 0];
   for (let i = 0; i < size; i++) {
