@@ -60,11 +60,12 @@ export function tridiagonalize(
   }
 }
 
-/** Takes a vector into the coordinates of the tridiagonal matrix. */
-export function reflect(matrix: usize, size: i32, vector: usize): void {
+/** Takes `count` vectors into the coordinates of the tridiagonal matrix. */
+export function reflect(matrix: usize, size: i32, vectors: usize, count: i32): void {
   for (let i = size - 1; i > 1; i--) {
     const u = packedRow(matrix, i);
-    addScaled(vector, u, -dot(u, vector, i), i);
+    for (let k = 0, vector = vectors; k < count; k++, vector = at(vector, size))
+      inline.always(addScaled(vector, u, -inline.always(dot(u, vector, i)), i));
   }
 }
 

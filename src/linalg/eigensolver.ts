@@ -47,7 +47,7 @@ function reflectProbes(reflections: Block, probes: Matrix, rows: Block, work: Bl
   const stride = strideFor(probes.rows);
   for (let p = 0; p < probes.rows; p++) {
     work.view().set(probes.row(p));
-    kernels().reflect(reflections.address(), probes.columns, work.address());
+    kernels().reflect(reflections.address(), probes.columns, work.address(), 1);
     const target = rows.view();
     work.view().forEach((value, i) => (target[i * stride + p] = value));
   }
@@ -173,10 +173,15 @@ export function solveSymmetric(problem: Problem, task: Task): Promise<Eigenpairs
 }
 
 /** Of a host matrix's lower triangle, less shifts[i] + shifts[j]. */
-export function denseProblem({ rows: size, data }: Matrix, count: number, shifts?: Float64Array): Problem {
+export function denseProblem(
+  { rows: size, data }: Matrix,
+  count: number,
+  shifts?: Float64Array,
+): Problem {
   const pack: Problem['pack'] = (target, start, end) => {
     for (let i = start, at = 0; i < end; i++) {
-      for (let j = 0; j <= i; j++) target[at++] = data[i * size + j] - (shifts ? shifts[i] + shifts[j] : 0);
+      for (let j = 0; j <= i; j++)
+        target[at++] = data[i * size + j] - (shifts ? shifts[i] + shifts[j] : 0);
     }
   };
   return { size, count, pack };

@@ -40,8 +40,7 @@ export class FactoredEigenpairs implements Resident {
     const { rows } = vectors;
     return withScratch((scratch) => {
       const [given, turned] = [scratch.copy(vectors.data), scratch.take(rows * size)];
-      for (let i = 0; i < rows; i++)
-        kernels().reflect(this.reflections.address(), size, given.address(i * size));
+      kernels().reflect(this.reflections.address(), size, given.address(), rows);
       halves.forEach((half, i) => {
         const [start, columns] = i === 0 ? [0, size >> 1] : [size >> 1, size - (size >> 1)];
         const [source, target] = [given, turned].map((block) => {

@@ -6,7 +6,7 @@
 // Replacements that are known ahead pass each link together, while it is in the cache, on another thread.
 import { asRow, Matrix, stackRows } from '../core/matrix.js';
 import { recycle } from '../core/recycling.js';
-import { pick, range, rowsAreEqual } from '../core/vector.js';
+import { rowsAreEqual } from '../core/vector.js';
 import { FactoredEigenpairs } from '../linalg/factored.js';
 import { Block, kernels, OWN_WORKSPACE, withScratch } from '../linalg/heap.js';
 import { dotsInto, rowsIn } from '../linalg/products.js';
@@ -55,8 +55,8 @@ export class UpdatedSpectrum {
   private readonly rank: number;
   private readonly first: Omit<UpdateLog, 'changes'>;
   private readonly basis: FactoredEigenpairs;
-  /** Its eigenpairs but the constant direction. */
-  private readonly varying: number[];
+  /** Which of its eigenpairs is the constant direction, or `size` if none is. */
+  private readonly constant: number;
   private readonly steps: Block;
   private heldLinks?: Block;
   private ahead?: Ahead;
@@ -66,11 +66,10 @@ export class UpdatedSpectrum {
     this.first = first;
     this.size = reference.length;
     this.basis = new FactoredEigenpairs(first.triangle, this.size);
-    const constant = constantAmong(this.basis.values, first.largestDiagonal);
-    this.varying = range(this.size).filter((i) => i !== constant);
-    this.rank = this.varying.length;
+    this.constant = constantAmong(this.basis.values, first.largestDiagonal) ?? this.size;
+    this.rank = this.size - Number(this.constant < this.size);
     this.steps = Block.lasting(this.indexOf(updatesBetweenSolves(this.size)) + STEP.values);
-    this.steps.write(pick(this.basis.values, this.varying), this.indexOf(0, 0));
+    this.writeVarying(this.steps, this.basis.values, this.indexOf(0, 0));
     this.steps.write(this.project(asRow(reference)).data, this.indexOf(0, 1));
     for (const change of changes) {
       this.steps.write(change, this.indexOf(this.made, 2));
@@ -107,7 +106,7 @@ export class UpdatedSpectrum {
     return withScratch((scratch) => {
       let [source, target] = [scratch.take(count * rank), scratch.take(count * rank)];
       const all = this.basis.project(vectors);
-      for (let i = 0; i < count; i++) source.write(pick(all.row(i), this.varying), i * rank);
+      for (let i = 0; i < count; i++) this.writeVarying(source, all.row(i), i * rank);
       for (let link = 0; link < 2 * this.made; link++) {
         dotsInto(
           target.address(),
@@ -197,6 +196,11 @@ export class UpdatedSpectrum {
 
   private read(step: number, vector: number, count = 1): Float64Array {
     return this.steps.read(this.indexOf(step, vector), this.indexOf(step, vector + count));
+  }
+
+  private writeVarying(target: Block, all: Float64Array, start: number): void {
+    target.write(all.subarray(0, this.constant), start);
+    target.write(all.subarray(this.constant + 1), start + this.constant);
   }
 
   private describe(step: number, { scale, corner }: Replacement): void {

@@ -29,7 +29,7 @@ import { FRESH, isStale, stalenessAfter } from './staleness.js';
 
 const FIRST_CAPACITY = 32;
 /** The least window, and the fewest rows at hand, for which a scout saves time. */
-const SCOUTED = { window: 64, rows: 8 };
+const SCOUTED = { window: 96, rows: 16 };
 
 /** Every row of the past, with its kernel matrix. At `limit` rows, each new one replaces the oldest. */
 export class ExactPast {
