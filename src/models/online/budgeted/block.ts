@@ -111,7 +111,7 @@ export class RowBlock implements Resident {
   /** Adds the row that `projectNext` last gave. */
   add({ row, centred }: BlockInstance): void {
     const { trace, largestNorm } = this.totalsWith(centred);
-    this.expected.addNext(this.spectrum);
+    this.expected.addNext();
     this.novelties.push(noveltyOf(centred));
     recycle(centred.coordinates);
     this.trace = trace;

@@ -218,10 +218,10 @@ export class Chain implements Resident {
   }
 
   /** The chain that starts from the eigenvalues of this one's fold, and takes its place. */
-  next(values: Float64Array, capacity: number): Chain {
+  next(values: Float64Array): Chain {
     const shiftNorm = this.block.at(this.links * this.stride + STEP.shiftNorm);
     this.dispose();
-    return new Chain(values, capacity, shiftNorm);
+    return new Chain(values, this.width - 2, shiftNorm);
   }
 
   dispose(): void {

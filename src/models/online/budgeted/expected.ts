@@ -3,7 +3,6 @@ import { NumericalError } from '../../../core/errors.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { rowsAreEqual } from '../../../core/vector.js';
-import type { KernelSpectrum } from '../softmin.js';
 import type { NextRows } from '../trial.js';
 import { CHAIN_LINKS } from './chain.js';
 import type { Dictionary } from './dictionary.js';
@@ -53,10 +52,10 @@ export class ExpectedRows implements Resident {
   }
 
   /** Adds the next row to the leading pairs. If a thread has died on it, it is evaluated anew. */
-  addNext(spectrum: KernelSpectrum): void {
+  addNext(): void {
     const { expected, following } = this;
     this.expected = this.following = [];
-    this.leading.addNext(spectrum);
+    this.leading.addNext();
     expected.pop();
     this.expected = expected;
     this.following = following;

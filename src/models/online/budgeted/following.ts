@@ -6,6 +6,8 @@ import { blockRows, type BudgetedState } from './state.js';
 /** The fewest directions, and how many beyond the active ones. Inherited rows had the wide ones. */
 const NARROW = { fewest: 20, spare: 4 };
 const WIDE = { fewest: 24, spare: 8 };
+/** Past so many components the eigenvalues lie close, and a drift loses 1% without more spare ones. */
+const MANY = { components: 25, perSpare: 5 };
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
 /** New directions that outlast a fold however weak they are, so that a slow one can grow. */
@@ -22,12 +24,9 @@ function rankOf({ values, noise }: KernelSpectrum): number {
 }
 
 export class Following {
-  /** At the block's start. */
   readonly followed: number;
   /** Whether those are all that the sketch has. */
   readonly isWhole: boolean;
-  /** Of those, the ones still followed. Early in a stream, ever fewer are active. */
-  needed: number;
   /** The sum of `droppedFrom` over the folds so far. */
   private dropped = 0;
   private readonly spare: number;
@@ -42,16 +41,16 @@ export class Following {
     const isNarrow = settings.components <= 12 && blockRows(state.rows.rows) === 512;
     const { fewest, spare } = isNarrow && state.inheritedRows === 0 ? NARROW : WIDE;
     const rank = rankOf(spectrum);
-    this.spare = spare;
+    const many = state.inheritedRows === 0 ? Math.max(0, settings.components - MANY.components) : 0;
+    this.spare = spare + Math.floor(many / MANY.perSpare);
     this.isWhole = rank <= WHOLE_RANK;
-    const wanted = Math.max(fewest, countActive(cappedSoftmin(spectrum, settings)) + spare);
+    const wanted = Math.max(fewest, countActive(cappedSoftmin(spectrum, settings)) + this.spare);
     this.followed = this.isWhole ? rank : Math.min(rank, wanted);
-    this.needed = this.followed;
   }
 
   /** The directions that a fold keeps, after so many of the block's rows. */
   keptAfter(rows: number): number {
-    return this.needed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
+    return this.followed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
   }
 
   /** Whether the fold after so many rows is a merge. */
@@ -59,12 +58,9 @@ export class Following {
     return this.followed > MOST_MULTIPLIED && rows > this.state.inheritedRows;
   }
 
-  /** `spectrum` is the chain's before its last row, as `mayFold` saw it. That makes so many `rows`. */
-  countFold(spectrum: KernelSpectrum, rows: number): void {
-    this.dropped += this.droppedFrom(spectrum.values);
-    if (!this.mergesAfter(rows)) return;
-    const wanted = countActive(cappedSoftmin(spectrum, this.settings)) + this.spare;
-    this.needed = Math.min(this.needed, Math.max(WIDE.fewest, wanted));
+  /** `values` are the chain's before its last row, as `mayFold` saw them. */
+  countFold(values: Float64Array): void {
+    this.dropped += this.droppedFrom(values);
   }
 
   /** Whether a chain that lacks one row can be folded with little loss. `novelties` are of the block's rows. */
@@ -80,12 +76,12 @@ export class Following {
     }
     const active = countActive(cappedSoftmin(spectrum, this.settings));
     const isSmall = this.isWhole && followed < WIDE.fewest;
-    const wanted = Math.min(rankOf(spectrum), isSmall ? Infinity : active + spare / 2);
-    return wanted <= this.needed + NURSED_DIRECTIONS;
+    const needed = Math.min(rankOf(spectrum), isSmall ? Infinity : active + spare / 2);
+    return needed <= followed + NURSED_DIRECTIONS;
   }
 
   /** The largest of a chain's eigenvalues that its fold drops. */
   private droppedFrom(values: Float64Array): number {
-    return values[this.needed + NURSED_DIRECTIONS] ?? 0;
+    return values[this.followed + NURSED_DIRECTIONS] ?? 0;
   }
 }

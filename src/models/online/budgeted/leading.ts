@@ -6,13 +6,11 @@
 //
 // The eigenvectors are never formed. Each trial leaves a link: a small matrix that takes a later row's
 // coordinates before the trial to those after it. A full chain of links is folded into one matrix.
-import { sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { Block, kernels, withScratch } from '../../../linalg/heap.js';
 import { multiplyInto, rowsIn } from '../../../linalg/products.js';
 import type { Sequence } from '../../../linalg/sequence.js';
-import type { KernelSpectrum } from '../softmin.js';
 import type { Instance } from '../trial.js';
 import { CarriedRows, Chain, CHAIN_LINKS, type ChainRow, type Fold } from './chain.js';
 import { FoldedLinks } from './folded-links.js';
@@ -103,14 +101,14 @@ export class LeadingPairs implements Resident {
     return this.chain.project(this.ahead!.rows, this.ahead!.added);
   }
 
-  /** Adds the next of the expected rows to the scatter, whose spectrum is given. */
-  addNext(spectrum: KernelSpectrum): void {
+  /** Adds the next of the expected rows to the scatter. */
+  addNext(): void {
     const ahead = this.ahead!;
     const folds = this.room === 1;
     ahead.linking.reach(++ahead.added + Number(folds && !this.isMerged));
     if (ahead.added === ahead.rows.count) this.dropAhead();
     this.chain.links++;
-    if (folds) this.fold(spectrum);
+    if (folds) this.fold();
     recycle(this.values);
     this.values = this.chain.readValues();
   }
@@ -135,13 +133,11 @@ export class LeadingPairs implements Resident {
     ahead?.rows.dispose();
   }
 
-  private fold(spectrum: KernelSpectrum): void {
+  private fold(): void {
     const { chain, following } = this;
-    const rows = this.foldedRows + CHAIN_LINKS;
     const fold = this.isMerged ? (this.merging.fold ?? this.merge()) : chain.readFold();
-    following.countFold(spectrum, rows);
-    const values = fold.values.subarray(0, following.keptAfter(rows));
-    this.folded.fold(sliceRows(fold.weights, 0, values.length));
+    following.countFold(this.values);
+    this.folded.fold(fold.weights);
     recycle(fold.weights.data);
     const facts = this.foldedFacts.view(2 * this.foldedRows);
     for (let link = 0; link < CHAIN_LINKS; link++) {
@@ -149,8 +145,8 @@ export class LeadingPairs implements Resident {
       facts[2 * link] = share;
       facts[2 * link + 1] = mean;
     }
-    this.foldedRows = rows;
-    this.chain = chain.next(values, following.needed + NEW_DIRECTIONS);
+    this.foldedRows += CHAIN_LINKS;
+    this.chain = chain.next(fold.values);
   }
 
   /** Brings rows to the eigenbasis of the chain's start. The caller disposes of the result. */
