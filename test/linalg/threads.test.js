@@ -80,6 +80,12 @@ function streamsWith(threads) {
       if (i % 70 === 0) await KernelPCA.fit(digits.slice(0, 500 + i), { kernel, ...options });
     }
     for (const run of runs) await run.return();
+    for (const more of [{ window: 200 }, { budget: 200, components: 45 }]) {
+      const learner = await create(more);
+      await take(learner, digits.slice(0, 360).with(290, far));
+      for (const count of [1, 9, 70]) await take(learner, digits.slice(9 * count), count);
+      hash.update(JSON.stringify(await learner.score(digits.slice(0, 3))));
+    }
     const resumed = await load(await first.save(), options);
     await take(resumed, digits.slice(1000, 1300));
     console.log(JSON.stringify(hash.update(await resumed.save()).digest('hex')));`);

@@ -171,6 +171,47 @@ describe('a budget that spans 48 features, too many to follow whole,', () => {
   });
 });
 
+describe('with so many components that chains are merged,', () => {
+  const rows = digits.slice(0, 420);
+  const options = { kernel: digitKernel, components: 45, budget: 192, backend: 'cpu' };
+
+  test.each([true, false])('nothing of 56 features is lost (center: %s)', async (center) => {
+    const drifting = cloud(400, 56).map((row, t) => row.map((value) => value + t / 200));
+    const settings = {
+      ...options,
+      kernel: { type: 'linear' },
+      components: 50,
+      learningRate: 0.1,
+      center,
+      solver: 'full',
+    };
+    const errorsWith = (budget) =>
+      expectedErrorsOf(OnlineKernelPCA, drifting, { ...settings, budget });
+    expectClose((await errorsWith(192)).slice(193), (await errorsWith(Infinity)).slice(193), 1e-7);
+  });
+
+  test('WebGPU goes on as the CPU does', async () => {
+    const learner = await OnlineKernelPCA.create(options);
+    await learner.stepMany(rows.slice(0, 193));
+    const onDevice = await load(await learner.save(), { backend: 'webgpu' });
+    const errorsOf = async (each) =>
+      (await each.stepMany(rows.slice(193))).map((trial) => trial.expectedError);
+    expectClose(await errorsOf(onDevice), await errorsOf(learner), 1e-4);
+    expect(onDevice.backend.name).toBe('webgpu');
+  });
+
+  test('steps and saves give the bits of a batch', async () => {
+    const expected = await (await OnlineKernelPCA.create(options)).stepMany(rows);
+    let learner = await OnlineKernelPCA.create(options);
+    await learner.stepMany(rows.slice(0, 190));
+    for (let t = learner.trials; t < rows.length; t++) {
+      if ([256, 257, 300, 330].includes(t))
+        learner = await load(await learner.save(), { backend: 'cpu' });
+      expect(await learner.step(rows[t])).toEqual(expected[t]);
+    }
+  });
+});
+
 test('a row counts from the next trial on, however long the stream has been', async () => {
   const options = { kernel: digitKernel, components: 10, budget: 64, backend: 'cpu' };
   const learner = await OnlineKernelPCA.create(options);
@@ -232,6 +273,18 @@ test('past the budget, a device is read once in 256 rows, a batch ahead of the t
   expect([200, 450, 690, 767].map((t) => gpu.readbacks[t])).toEqual([2, 3, 3, 4]);
   expectClose(gpu.errors.slice(0, 60), cpu.errors.slice(0, 60), 1e-3);
   expectClose(total(gpu.errors), total(cpu.errors), 5e-3);
+});
+
+test('an exact trial reads a device once, unless the matrix has just grown', async () => {
+  const options = { kernel: digitKernel, components: 4, backend: 'webgpu' };
+  const [learner, readbacks] = [await OnlineKernelPCA.create(options), []];
+  for (const row of digits.slice(0, 100)) {
+    const before = counts.readbacks;
+    await learner.step(row);
+    readbacks.push(counts.readbacks - before);
+  }
+  expect(readbacks.filter((count) => count === 1).length).toBeGreaterThan(92);
+  expect(mean(readbacks)).toBeLessThan(1.2);
 });
 
 test('a budgeted fit on WebGPU says so when single precision cuts its sample short', async () => {
