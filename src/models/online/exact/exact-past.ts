@@ -14,7 +14,7 @@ import type { SavedRecord } from '../../saving/record.js';
 import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
 import type { TrialInput } from '../trial.js';
 import { type ExactCache, readExactCache } from './cache.js';
-import { Scout } from './scout.js';
+import { hasRowsToScout, Scout, suitsScouting } from './scout.js';
 import {
   centredSelf,
   type ExactProblem,
@@ -22,14 +22,11 @@ import {
   signReference,
   solveExactly,
   type SolverState,
-  suitsUpdating,
 } from './solver.js';
 import { firstSquaredNorm, requireSound } from './soundness.js';
 import { FRESH, isStale, stalenessAfter } from './staleness.js';
 
 const FIRST_CAPACITY = 32;
-/** The least window, and the fewest rows at hand, for which a scout saves time. */
-const SCOUTED = { window: 96, rows: 16 };
 
 /** Every row of the past, with its kernel matrix. At `limit` rows, each new one replaces the oldest. */
 export class ExactPast {
@@ -73,12 +70,13 @@ export class ExactPast {
   async project(engine: Engine, kernel: RowKernel, input: TrialInput): Promise<ProjectedRow> {
     const { row, task } = input;
     if (this.count === 0) return this.projectFirst(kernel, row);
+    let updated: UpdatedSpectrum | undefined;
     try {
       const gram = await this.gramFor(engine, kernel, row, task);
       const problem = this.problemOf(gram);
       const { summary, leavingSlot } = problem;
       const scout = await this.scoutFor(gram, problem, input);
-      const updated = await scout?.lead(this.solver.updated, input);
+      updated = await scout?.lead(this.solver.updated, input);
       const previous = updated ? { ...this.solver, updated } : this.solver;
       const kernelRow = scout?.next ?? (await gram.evaluate(row, this.rows, leavingSlot));
       requireSound(kernel, summary, this.rows, row, centredSelf(summary, kernelRow));
@@ -100,6 +98,7 @@ export class ExactPast {
       };
       return { ...solution.instances[0], spectrum: solution.spectrum, learn, discard };
     } catch (error) {
+      if (updated !== this.solver.updated) updated?.dispose();
       if (error instanceof BackendError) this.release();
       this.dropScout();
       throw error;
@@ -188,13 +187,10 @@ export class ExactPast {
     { row, upcoming, task }: TrialInput,
   ): Promise<Scout | undefined> {
     const { rows, oldest, staleness } = this;
-    const suits =
-      suitsUpdating(problem, this.settings) &&
-      rows.rows >= SCOUTED.window &&
-      typeof problem.kernel !== 'function';
+    const suits = suitsScouting(problem, this.settings);
     if (!suits || !this.scout?.agreesWith(row)) this.dropScout();
     if (!suits || this.scout?.next) return this.scout;
-    if (upcoming(1, SCOUTED.rows - 2).length === 0) this.dropScout();
+    if (!hasRowsToScout(upcoming)) this.dropScout();
     else this.scout ??= await Scout.of(gram, { rows, oldest, staleness }, task.silent());
     return this.scout;
   }

@@ -7,9 +7,23 @@ import type { Task } from '../../../core/task.js';
 import { rowsAreEqual } from '../../../core/vector.js';
 import { type Replacement, UpdatedSpectrum } from '../../../spectrum/updating.js';
 import { frameSuits, GramMatrix, type KernelRow } from '../../kernel/gram-matrix.js';
+import type { LearnerSettings } from '../../options.js';
 import type { NextRows } from '../trial.js';
-import { replacementOf, signReference } from './solver.js';
+import { type ExactProblem, replacementOf, signReference, suitsUpdating } from './solver.js';
 import { isStale, type Staleness, stalenessAfter } from './staleness.js';
+
+/** The least window, and the fewest rows at hand, for which a scout saves time. */
+const LEAST = { window: 96, rows: 16 };
+
+/** A kernel function is the caller's own code, and sees no row before its turn. */
+export function suitsScouting(problem: ExactProblem, settings: LearnerSettings): boolean {
+  const isLarge = problem.summary.matrix.size >= LEAST.window;
+  return isLarge && suitsUpdating(problem, settings) && typeof problem.kernel !== 'function';
+}
+
+export function hasRowsToScout(upcoming: NextRows['upcoming']): boolean {
+  return upcoming(1, LEAST.rows - 2).length > 0;
+}
 
 export class Scout implements Resident {
   /** The rows that it has passed and the window has not, in order. */
