@@ -22,7 +22,7 @@ export class Sequence {
     return this.lease !== undefined;
   }
 
-  /** Lets a thread run `routine` for each part, if their `work` in multiply-adds is worth it. */
+  /** Lets a thread run `routine` for each part that is not done, if their `work` in multiply-adds is worth it. */
   offer(routine: PartRoutine, parts: number, work: number, parameters: readonly number[]): void {
     withdrawOffer();
     const pool = poolFor(2, work);
@@ -31,7 +31,7 @@ export class Sequence {
     const workspace = Block.lasting(WORKSPACE_LENGTH);
     [offered, this.lease] = [this, { pool, workspace }];
     describeJob(pool, AHEAD_JOB, routine, workspace, parameters);
-    Atomics.store(pool.control, AHEAD_DONE, 0);
+    Atomics.store(pool.control, AHEAD_DONE, this.done);
     Atomics.store(pool.control, AHEAD_END, parts);
     Atomics.store(pool.control, AHEAD_LOCK, 0);
     announce(pool);

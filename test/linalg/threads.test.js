@@ -95,6 +95,24 @@ test('work done ahead of a stream changes no bit, however it is broken off', () 
   expect(streamsWith(2)).toBe(streamsWith(1));
 });
 
+test('a window that meets a shift of level, wherever it stands, is the same on two threads', () => {
+  const [one, two] = printedBy(`
+    import { cloud, digitKernel as kernel, digits } from ${url('../support/data.js')};
+    import { createBackend, KernelPCA, OnlineKernelPCA } from ${url('../../dist/node.js')};
+    const found = [[], []];
+    for (const threads of [1, 2]) {
+      const options = { backend: await createBackend('cpu', { threads }), onWarning() {} };
+      await KernelPCA.fit(digits, { kernel, ...options });
+      for (let shifted = 110; shifted < 130; shifted++) {
+        const learner = await OnlineKernelPCA.create({ window: 100, ...options });
+        await learner.stepMany(cloud(150, 2).map(([x, y], t) => [t < shifted ? x : x + 1e4, y]));
+        found[threads - 1].push(learner.totalExpectedError);
+      }
+    }
+    console.log(JSON.stringify(found));`);
+  expect(two).toEqual(one);
+});
+
 test('a transform by a large model starts threads, if nothing has before', () => {
   const started = printedBy(`
     import { cloud } from ${url('../support/data.js')};
