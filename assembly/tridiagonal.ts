@@ -184,6 +184,12 @@ function chaseBulge(d: usize, e: usize, top: i32, bottom: i32, log: usize): usiz
   return at(log, 2 + 2 * count);
 }
 
+/** The diagonal can outgrow the matrix's entries, and no shift resolves a coupling below its rounding. */
+function isCoupled(d: usize, e: usize, i: i32, tolerance: f64): bool {
+  const rounding = (f64.EPSILON / 2) * (abs(get(d, i)) + abs(get(d, i + 1)));
+  return abs(get(e, i)) > max(tolerance, rounding);
+}
+
 /**
  * Finds eigenvalues `start` up to `end` of the tridiagonal matrix (d, e) in place, and rotates
  * `rows` (whose stride is a multiple of 8) along. Returns false if one does not converge.
@@ -204,7 +210,7 @@ export function diagonalize(
   for (let top = start; top < end; top++) {
     for (let iteration = 0; ; iteration++) {
       let bottom = top;
-      while (bottom < size - 1 && abs(get(e, bottom)) > tolerance) bottom++;
+      while (bottom < size - 1 && isCoupled(d, e, bottom, tolerance)) bottom++;
       if (bottom == top) break;
       if (iteration == MAX_ITERATIONS) return false;
       if (at(logEnd, 2 * size) > at(log, logLength)) {

@@ -55,6 +55,22 @@ describe.each([
     );
   });
 
+  test('solves a repeated eigenvalue that is larger than every entry', async () => {
+    // Five blocks with the eigenvalues 2 and 0, which rounding has left coupled.
+    const { uniform } = generator(1);
+    const spectrum = times(10, (i) => (i < 5 ? 2 : 0));
+    for (let draw = 0; draw < (backend === 'cpu' ? 400 : 4); draw++) {
+      const tilts = times(5, () => uniform() - 0.5);
+      const diagonal = tilts.flatMap((tilt) => [1 + tilt, 1 - tilt]);
+      const beside = tilts.flatMap((tilt) => [Math.sqrt(1 - tilt * tilt), 1e-15 * uniform()]);
+      const entry = (i, j) => [diagonal[i], beside[Math.min(i, j)]][Math.abs(i - j)] ?? 0;
+      await expectSolved(
+        times(10, (i) => times(10, (j) => entry(i, j))),
+        spectrum,
+      );
+    }
+  });
+
   test('sorts a diagonal matrix, and turns each largest entry positive', async () => {
     const { uniform } = generator(3);
     const diagonal = times(40, () => uniform() - 0.5);
