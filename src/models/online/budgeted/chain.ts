@@ -116,19 +116,16 @@ export class Chain implements Resident {
   links = 0;
   /** A carried row has its coordinates, its product with the next link's row, and 1. */
   readonly width: number;
-  /** The directions that outlast the next fold. The others' room is cleared, or a later burst would be dropped row by row. */
-  kept: number;
   private readonly block: Block;
   private readonly stride: number;
   private readonly productStride: number;
 
-  constructor(values: Float64Array, capacity: number, shiftNorm = 0) {
-    this.kept = values.length;
+  constructor(values: Float64Array, capacity: number) {
     this.width = capacity + 2;
     this.stride = STEP.values + (1 + capacity) * this.width;
     this.productStride = 2 * this.width + CHAIN_LINKS + 1;
     this.block = Block.lasting((CHAIN_LINKS + 1) * this.stride + capacity * this.productStride);
-    this.block.write(Float64Array.of(values.length, shiftNorm, 0, 0, ...values));
+    this.startFrom(values, 0);
   }
 
   get address(): number {
@@ -140,10 +137,10 @@ export class Chain implements Resident {
   }
 
   /** Of all links, laid out as by `multiplyLinks`. */
-  private get product(): Required<HeapRows> {
+  private product(kept: number): Required<HeapRows> {
     const stride = this.productStride;
     const address = this.block.address((CHAIN_LINKS + 1) * this.stride);
-    return { address, rows: Math.min(this.kept, this.rank), columns: stride, stride };
+    return { address, rows: Math.min(kept, this.rank), columns: stride, stride };
   }
 
   /** Before the first link: the eigenvalues, and the square of the mean's shift within the block. */
@@ -154,8 +151,8 @@ export class Chain implements Resident {
   }
 
   /** The product of all links, once the sequence that `folds` has ended. */
-  readFold(): Fold {
-    const { product, width } = this;
+  readFold(kept: number): Fold {
+    const [product, { width }] = [this.product(kept), this];
     const rank = this.block.at(STEP.rank);
     const weights = new Matrix(product.rows, rank + CHAIN_LINKS + 1);
     for (let i = 0; i < product.rows; i++) {
@@ -201,11 +198,11 @@ export class Chain implements Resident {
   }
 
   /** The making of the next links, one from each of the rows, and then of `product` if it `folds`. */
-  extend(rows: CarriedRows, folds: boolean): Sequence {
-    const [{ width, kept, links: first }, { count }] = [this, rows];
+  extend(rows: CarriedRows, folds: boolean, kept: number): Sequence {
+    const [{ width, links: first }, { count }] = [this, rows];
     const parameters = (): number[] => [
       ...[this.address, width, first, rows.block.address(), count],
-      ...[kept, this.product.address],
+      ...[kept, this.product(kept).address],
     ];
     const sequence = new Sequence((row) => {
       if (width > WIDEST_UNSHARED && row < count) this.link(rows, row, first + row);
@@ -217,15 +214,18 @@ export class Chain implements Resident {
     return sequence;
   }
 
-  /** The chain that starts from the eigenvalues of this one's fold, and takes its place. */
-  next(values: Float64Array): Chain {
-    const shiftNorm = this.block.at(this.links * this.stride + STEP.shiftNorm);
-    this.dispose();
-    return new Chain(values, this.width - 2, shiftNorm);
+  /** Starts again from the eigenvalues of its fold. */
+  restart(values: Float64Array): void {
+    this.startFrom(values, this.block.at(this.links * this.stride + STEP.shiftNorm));
   }
 
   dispose(): void {
     this.block.dispose();
+  }
+
+  private startFrom(values: Float64Array, shiftNorm: number): void {
+    this.block.write(Float64Array.of(values.length, shiftNorm, 0, 0, ...values));
+    this.links = 0;
   }
 
   /** As `linkPart`, with each of its stages shared. */

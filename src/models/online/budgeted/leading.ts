@@ -25,7 +25,7 @@ const NEW_DIRECTIONS = 8;
 export class LeadingPairs implements Resident {
   /** From the largest down. */
   values: Float64Array;
-  private chain: Chain;
+  private readonly chain: Chain;
   /** The first directions and the mean, as coefficients of the dictionary's rows. */
   private readonly vectors: Block;
   private readonly folded: FoldedLinks;
@@ -88,12 +88,12 @@ export class LeadingPairs implements Resident {
   expect(rows: readonly BlockRow[], folds: boolean): void {
     const { chain, merging, isMerged } = this;
     this.dropAhead();
-    chain.kept = this.following.keptAfter(this.foldedRows + CHAIN_LINKS);
     const carried = this.carry(rows);
     for (let i = 0, link = chain.links; isMerged && i < rows.length; i++, link++)
       merging.rows[link] = carried.read(i, this.folded.matrix.rows, link);
     chain.pass(carried);
-    this.ahead = { rows: carried, added: 0, linking: chain.extend(carried, folds && !isMerged) };
+    const linking = chain.extend(carried, folds && !isMerged, this.kept);
+    this.ahead = { rows: carried, added: 0, linking };
     merging.fold = folds && isMerged && this.isLinkingAhead ? this.merge() : undefined;
   }
 
@@ -118,12 +118,17 @@ export class LeadingPairs implements Resident {
     for (const part of [this.chain, this.vectors, this.folded, this.foldedFacts]) part.dispose();
   }
 
+  /** The directions that outlast the next fold. The others' room is cleared, or a later burst would be dropped row by row. */
+  private get kept(): number {
+    return this.following.keptAfter(this.foldedRows + CHAIN_LINKS);
+  }
+
   private get isMerged(): boolean {
     return this.following.mergesAfter(this.foldedRows + CHAIN_LINKS);
   }
 
   private merge(): Fold {
-    return mergeRows(this.chain.start, this.merging.rows, this.chain.kept);
+    return mergeRows(this.chain.start, this.merging.rows, this.kept);
   }
 
   private dropAhead(): void {
@@ -135,7 +140,7 @@ export class LeadingPairs implements Resident {
 
   private fold(): void {
     const { chain, following } = this;
-    const fold = this.isMerged ? (this.merging.fold ?? this.merge()) : chain.readFold();
+    const fold = this.isMerged ? (this.merging.fold ?? this.merge()) : chain.readFold(this.kept);
     following.countFold(this.values);
     this.folded.fold(fold.weights);
     recycle(fold.weights.data);
@@ -146,7 +151,7 @@ export class LeadingPairs implements Resident {
       facts[2 * link + 1] = mean;
     }
     this.foldedRows += CHAIN_LINKS;
-    this.chain = chain.next(fold.values);
+    chain.restart(fold.values);
   }
 
   /** Brings rows to the eigenbasis of the chain's start. The caller disposes of the result. */
