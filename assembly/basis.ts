@@ -1,67 +1,6 @@
-// A few vectors against many long rows. Each row is read once for two vectors, and nothing is packed.
-import { at, get, laneSum, multiplyAdd, put } from './access';
+// Combinations of many long rows, for so few vectors that packing the rows would not pay.
+import { at, get, multiplyAdd, put } from './access';
 import { addScaled, dot, scale } from './vectors';
-
-/** The products of three rows with two vectors, to outX and outY. */
-function dotTile(outX: usize, outY: usize, r0: usize, length: i32, x: usize, y: usize): void {
-  let r1 = at(r0, length);
-  let r2 = at(r1, length);
-  let s0 = f64x2.splat(0),
-    s1 = s0,
-    s2 = s0,
-    t0 = s0,
-    t1 = s0,
-    t2 = s0;
-  for (const end = at(x, length & ~1); x < end; x += 16, y += 16, r0 += 16, r1 += 16, r2 += 16) {
-    const xs = v128.load(x);
-    const ys = v128.load(y);
-    let entries = v128.load(r0);
-    s0 = multiplyAdd(s0, entries, xs);
-    t0 = multiplyAdd(t0, entries, ys);
-    entries = v128.load(r1);
-    s1 = multiplyAdd(s1, entries, xs);
-    t1 = multiplyAdd(t1, entries, ys);
-    entries = v128.load(r2);
-    s2 = multiplyAdd(s2, entries, xs);
-    t2 = multiplyAdd(t2, entries, ys);
-  }
-  const isOdd = length & 1;
-  put(outX, 0, laneSum(s0) + (isOdd ? get(r0, 0) * get(x, 0) : 0));
-  put(outX, 1, laneSum(s1) + (isOdd ? get(r1, 0) * get(x, 0) : 0));
-  put(outX, 2, laneSum(s2) + (isOdd ? get(r2, 0) * get(x, 0) : 0));
-  put(outY, 0, laneSum(t0) + (isOdd ? get(r0, 0) * get(y, 0) : 0));
-  put(outY, 1, laneSum(t1) + (isOdd ? get(r1, 0) * get(y, 0) : 0));
-  put(outY, 2, laneSum(t2) + (isOdd ? get(r2, 0) * get(y, 0) : 0));
-}
-
-/** out[v][i] = vector v · row i, for one run of `height` rows. */
-export function dotsPart(
-  part: i32,
-  _workspace: usize,
-  height: i32,
-  out: usize,
-  basis: usize,
-  rows: i32,
-  length: i32,
-  vectors: usize,
-  count: i32,
-): void {
-  const end = min(rows, (part + 1) * height);
-  for (let i = part * height; i < end; i += 3) {
-    const row = at(basis, i * length);
-    for (let v = 0; v < count;) {
-      const x = at(vectors, v * length);
-      const target = at(out, v * rows + i);
-      if (v + 1 < count && i + 3 <= end) {
-        dotTile(target, at(target, rows), row, length, x, at(x, length));
-        v += 2;
-        continue;
-      }
-      for (let k = 0; k < min(3, end - i); k++) put(target, k, dot(at(row, k * length), x, length));
-      v++;
-    }
-  }
-}
 
 /** target += factor · (four weights times four rows), which are `stride` apart. */
 function addFourRows(

@@ -1,19 +1,25 @@
-// Matrix products in the manner of Goto and van de Geijn: a packed panel of the right operand stays
-// in the first cache while a block of the left one streams from the second.
+// Matrix products in the manner of Goto and van de Geijn: four vectors of the right operand stay in the
+// first cache while a block of the left one streams from the second. The two lanes run along the
+// depth, so vectors that are rows are read where they lie, and only columns are packed.
 import { at, get, multiplyAdd, put } from './access';
 
 // The measures, as types: the compiler then makes a loop for each, with no branch in it.
 type Dot = u8;
 type Squared = u16;
 type Absolute = u32;
+// The same for the height of a tile.
+type OneRow = u8;
+type TwoRows = u16;
 
 /** The measures by number, as in MEASURES of src/core/formula.ts. */
 export const DOT = 0;
 export const SQUARED = 1;
 
-export const DEPTH_BLOCK = 256;
-/** Doubles at the start of a workspace that `multiplyBlock` uses: a panel, then one tile. */
-export const PRODUCT_WORKSPACE = 4 * DEPTH_BLOCK + 16;
+const DEPTH_BLOCK = 256;
+const PANEL_STRIDE = DEPTH_BLOCK + 2;
+const EDGE_ROWS = 32;
+/** Doubles at the start of a workspace that `multiplyBlock` uses: a panel, then results at the edge. */
+export const PRODUCT_WORKSPACE = 4 * (PANEL_STRIDE + EDGE_ROWS);
 
 function accumulate<Measure>(total: v128, a: v128, b: v128): v128 {
   if (sizeof<Measure>() == sizeof<Dot>()) return multiplyAdd(total, a, b);
@@ -22,135 +28,192 @@ function accumulate<Measure>(total: v128, a: v128, b: v128): v128 {
   return multiplyAdd(total, difference, difference);
 }
 
+function isPair<Rows>(): bool {
+  return sizeof<Rows>() == sizeof<TwoRows>();
+}
+
+function firstLanes(a: v128, b: v128): v128 {
+  return f64x2.shuffle(a, b, 0, 2);
+}
+
+function secondLanes(a: v128, b: v128): v128 {
+  return f64x2.shuffle(a, b, 1, 3);
+}
+
+/** The sum of each one's two lanes. */
+function laneSums(a: v128, b: v128): v128 {
+  return f64x2.add(firstLanes(a, b), secondLanes(a, b));
+}
+
 function emit(out: usize, low: v128, high: v128, adds: bool): void {
-  v128.store(out, adds ? f64x2.add(v128.load(out), low) : low);
-  v128.store(out, adds ? f64x2.add(v128.load(out, 16), high) : high, 16);
+  if (adds) {
+    low = f64x2.add(low, v128.load(out));
+    high = f64x2.add(high, v128.load(out, 16));
+  }
+  v128.store(out, low);
+  v128.store(out, high, 16);
 }
 
 /**
- * A 3 × 4 tile of three rows and a panel. A fourth row would not fit the registers of x64. Four steps
+ * The measures of one or two rows with four vectors. More would not fit the registers of x64. Four steps
  * are written out, so that their offsets are constants; the exits keep V8 from loading them all at once.
  */
-function fillTile<Measure>(
-  out: usize,
-  outStride: i32,
+function fillTile<Measure, Rows>(
+  out0: usize,
+  out1: usize,
   adds: bool,
   r0: usize,
   r1: usize,
-  r2: usize,
-  panel: usize,
+  b0: usize,
+  b1: usize,
+  b2: usize,
+  b3: usize,
   depth: i32,
 ): void {
   let s0 = f64x2.splat(0),
     s1 = s0,
     s2 = s0,
     s3 = s0,
-    s4 = s0,
-    s5 = s0;
-  let low: v128, high: v128, entry: v128;
-  do {
-    low = v128.load(panel, 0);
-    high = v128.load(panel, 16);
-    entry = v128.load64_splat(r0, 0);
-    s0 = accumulate<Measure>(s0, entry, low);
-    s1 = accumulate<Measure>(s1, entry, high);
-    entry = v128.load64_splat(r1, 0);
-    s2 = accumulate<Measure>(s2, entry, low);
-    s3 = accumulate<Measure>(s3, entry, high);
-    entry = v128.load64_splat(r2, 0);
-    s4 = accumulate<Measure>(s4, entry, low);
-    s5 = accumulate<Measure>(s5, entry, high);
-    if (depth == 1) break;
-    low = v128.load(panel, 32);
-    high = v128.load(panel, 48);
-    entry = v128.load64_splat(r0, 8);
-    s0 = accumulate<Measure>(s0, entry, low);
-    s1 = accumulate<Measure>(s1, entry, high);
-    entry = v128.load64_splat(r1, 8);
-    s2 = accumulate<Measure>(s2, entry, low);
-    s3 = accumulate<Measure>(s3, entry, high);
-    entry = v128.load64_splat(r2, 8);
-    s4 = accumulate<Measure>(s4, entry, low);
-    s5 = accumulate<Measure>(s5, entry, high);
-    if (depth == 2) break;
-    low = v128.load(panel, 64);
-    high = v128.load(panel, 80);
-    entry = v128.load64_splat(r0, 16);
-    s0 = accumulate<Measure>(s0, entry, low);
-    s1 = accumulate<Measure>(s1, entry, high);
-    entry = v128.load64_splat(r1, 16);
-    s2 = accumulate<Measure>(s2, entry, low);
-    s3 = accumulate<Measure>(s3, entry, high);
-    entry = v128.load64_splat(r2, 16);
-    s4 = accumulate<Measure>(s4, entry, low);
-    s5 = accumulate<Measure>(s5, entry, high);
-    if (depth == 3) break;
-    low = v128.load(panel, 96);
-    high = v128.load(panel, 112);
-    entry = v128.load64_splat(r0, 24);
-    s0 = accumulate<Measure>(s0, entry, low);
-    s1 = accumulate<Measure>(s1, entry, high);
-    entry = v128.load64_splat(r1, 24);
-    s2 = accumulate<Measure>(s2, entry, low);
-    s3 = accumulate<Measure>(s3, entry, high);
-    entry = v128.load64_splat(r2, 24);
-    s4 = accumulate<Measure>(s4, entry, low);
-    s5 = accumulate<Measure>(s5, entry, high);
-    r0 += 32;
-    r1 += 32;
-    r2 += 32;
-    panel += 128;
-    depth -= 4;
-  } while (depth > 0);
-  emit(out, s0, s1, adds);
-  emit(at(out, outStride), s2, s3, adds);
-  emit(at(out, 2 * outStride), s4, s5, adds);
+    t0 = s0,
+    t1 = s0,
+    t2 = s0,
+    t3 = s0;
+  let a0: v128,
+    a1 = s0,
+    entries: v128;
+  if (depth & 1) {
+    a0 = v128.load64_zero(r0, 0);
+    if (isPair<Rows>()) a1 = v128.load64_zero(r1, 0);
+    entries = v128.load64_zero(b0, 0);
+    s0 = accumulate<Measure>(s0, a0, entries);
+    if (isPair<Rows>()) t0 = accumulate<Measure>(t0, a1, entries);
+    entries = v128.load64_zero(b1, 0);
+    s1 = accumulate<Measure>(s1, a0, entries);
+    if (isPair<Rows>()) t1 = accumulate<Measure>(t1, a1, entries);
+    entries = v128.load64_zero(b2, 0);
+    s2 = accumulate<Measure>(s2, a0, entries);
+    if (isPair<Rows>()) t2 = accumulate<Measure>(t2, a1, entries);
+    entries = v128.load64_zero(b3, 0);
+    s3 = accumulate<Measure>(s3, a0, entries);
+    if (isPair<Rows>()) t3 = accumulate<Measure>(t3, a1, entries);
+
+    r0 += 8;
+    r1 += 8;
+    b0 += 8;
+    b1 += 8;
+    b2 += 8;
+    b3 += 8;
+  }
+  for (let pairs = depth >> 1; pairs > 0; pairs -= 4) {
+    a0 = v128.load(r0, 0);
+    if (isPair<Rows>()) a1 = v128.load(r1, 0);
+    entries = v128.load(b0, 0);
+    s0 = accumulate<Measure>(s0, a0, entries);
+    if (isPair<Rows>()) t0 = accumulate<Measure>(t0, a1, entries);
+    entries = v128.load(b1, 0);
+    s1 = accumulate<Measure>(s1, a0, entries);
+    if (isPair<Rows>()) t1 = accumulate<Measure>(t1, a1, entries);
+    entries = v128.load(b2, 0);
+    s2 = accumulate<Measure>(s2, a0, entries);
+    if (isPair<Rows>()) t2 = accumulate<Measure>(t2, a1, entries);
+    entries = v128.load(b3, 0);
+    s3 = accumulate<Measure>(s3, a0, entries);
+    if (isPair<Rows>()) t3 = accumulate<Measure>(t3, a1, entries);
+    if (pairs == 1) break;
+    a0 = v128.load(r0, 16);
+    if (isPair<Rows>()) a1 = v128.load(r1, 16);
+    entries = v128.load(b0, 16);
+    s0 = accumulate<Measure>(s0, a0, entries);
+    if (isPair<Rows>()) t0 = accumulate<Measure>(t0, a1, entries);
+    entries = v128.load(b1, 16);
+    s1 = accumulate<Measure>(s1, a0, entries);
+    if (isPair<Rows>()) t1 = accumulate<Measure>(t1, a1, entries);
+    entries = v128.load(b2, 16);
+    s2 = accumulate<Measure>(s2, a0, entries);
+    if (isPair<Rows>()) t2 = accumulate<Measure>(t2, a1, entries);
+    entries = v128.load(b3, 16);
+    s3 = accumulate<Measure>(s3, a0, entries);
+    if (isPair<Rows>()) t3 = accumulate<Measure>(t3, a1, entries);
+    if (pairs == 2) break;
+    a0 = v128.load(r0, 32);
+    if (isPair<Rows>()) a1 = v128.load(r1, 32);
+    entries = v128.load(b0, 32);
+    s0 = accumulate<Measure>(s0, a0, entries);
+    if (isPair<Rows>()) t0 = accumulate<Measure>(t0, a1, entries);
+    entries = v128.load(b1, 32);
+    s1 = accumulate<Measure>(s1, a0, entries);
+    if (isPair<Rows>()) t1 = accumulate<Measure>(t1, a1, entries);
+    entries = v128.load(b2, 32);
+    s2 = accumulate<Measure>(s2, a0, entries);
+    if (isPair<Rows>()) t2 = accumulate<Measure>(t2, a1, entries);
+    entries = v128.load(b3, 32);
+    s3 = accumulate<Measure>(s3, a0, entries);
+    if (isPair<Rows>()) t3 = accumulate<Measure>(t3, a1, entries);
+    if (pairs == 3) break;
+    a0 = v128.load(r0, 48);
+    if (isPair<Rows>()) a1 = v128.load(r1, 48);
+    entries = v128.load(b0, 48);
+    s0 = accumulate<Measure>(s0, a0, entries);
+    if (isPair<Rows>()) t0 = accumulate<Measure>(t0, a1, entries);
+    entries = v128.load(b1, 48);
+    s1 = accumulate<Measure>(s1, a0, entries);
+    if (isPair<Rows>()) t1 = accumulate<Measure>(t1, a1, entries);
+    entries = v128.load(b2, 48);
+    s2 = accumulate<Measure>(s2, a0, entries);
+    if (isPair<Rows>()) t2 = accumulate<Measure>(t2, a1, entries);
+    entries = v128.load(b3, 48);
+    s3 = accumulate<Measure>(s3, a0, entries);
+    if (isPair<Rows>()) t3 = accumulate<Measure>(t3, a1, entries);
+
+    r0 += 64;
+    r1 += 64;
+    b0 += 64;
+    b1 += 64;
+    b2 += 64;
+    b3 += 64;
+  }
+  inline.always(emit(out0, laneSums(s0, s1), laneSums(s2, s3), adds));
+  if (isPair<Rows>()) inline.always(emit(out1, laneSums(t0, t1), laneSums(t2, t3), adds));
 }
 
-/** Interleaves four vectors, so that two loads fetch one entry of each. Missing ones repeat. */
-function packPanel(panel: usize, b0: usize, stride: i32, step: i32, count: i32, depth: i32): void {
-  const end = at(panel, 4 * depth);
-  const advance = at(0, step);
-  if (stride == 1 && count == 4) {
-    for (; panel < end; panel += 32, b0 += advance)
-      emit(panel, v128.load(b0), v128.load(b0, 16), false);
-    return;
+/** Copies `count` columns, whose entries are `step` apart, to the rows of a panel. */
+function packPanel(panel: usize, source: usize, step: i32, count: i32, depth: i32): void {
+  for (; count == 4 && depth > 1; depth -= 2, panel += 16, source = at(source, 2 * step)) {
+    const a = v128.load(source);
+    const b = v128.load(at(source, step));
+    const c = v128.load(source, 16);
+    const d = v128.load(at(source, step), 16);
+    v128.store(panel, firstLanes(a, b));
+    v128.store(panel, secondLanes(a, b), 8 * PANEL_STRIDE);
+    v128.store(panel, firstLanes(c, d), 16 * PANEL_STRIDE);
+    v128.store(panel, secondLanes(c, d), 24 * PANEL_STRIDE);
   }
-  let b1 = at(b0, min(1, count - 1) * stride);
-  let b2 = at(b0, min(2, count - 1) * stride);
-  let b3 = at(b0, min(3, count - 1) * stride);
-  for (; panel < end; panel += 32, b0 += advance, b1 += advance, b2 += advance, b3 += advance) {
-    v128.store(panel, v128.load64_lane(b1, v128.load64_zero(b0), 1));
-    v128.store(panel, v128.load64_lane(b3, v128.load64_zero(b2), 1), 16);
+  for (; depth > 0; depth--, panel += 8, source = at(source, step)) {
+    for (let j = 0; j < count; j++) put(panel, j * PANEL_STRIDE, get(source, j));
   }
 }
 
-/** One left row and four right vectors. With nothing to reuse, packing would not pay. */
-function fillRow<Measure>(
+/** Four columns of results. If there are fewer vectors, the last stands for the missing ones. */
+function fillStrip<Measure>(
   out: usize,
+  outStride: i32,
   adds: bool,
-  row: usize,
+  left: usize,
+  leftStride: i32,
+  rows: i32,
+  depth: i32,
   b0: usize,
   stride: i32,
-  step: i32,
-  depth: i32,
+  count: i32,
 ): void {
-  let low = f64x2.splat(0);
-  let high = low;
-  let b1 = at(b0, stride);
-  let b2 = at(b1, stride);
-  let b3 = at(b2, stride);
-  const advance = at(0, step);
-  for (const end = at(row, depth); row < end; row += 8) {
-    const entry = v128.load64_splat(row);
-    low = accumulate<Measure>(low, entry, v128.load64_lane(b1, v128.load64_zero(b0), 1));
-    high = accumulate<Measure>(high, entry, v128.load64_lane(b3, v128.load64_zero(b2), 1));
-    b0 += advance;
-    b1 += advance;
-    b2 += advance;
-    b3 += advance;
+  const b1 = at(b0, min(1, count - 1) * stride);
+  const b2 = at(b0, min(2, count - 1) * stride);
+  const b3 = at(b0, (count - 1) * stride);
+  for (; rows > 1; rows -= 2, out = at(out, 2 * outStride), left = at(left, 2 * leftStride)) {
+    // prettier-ignore
+    inline.always(fillTile<Measure, TwoRows>(out, at(out, outStride), adds, left, at(left, leftStride), b0, b1, b2, b3, depth));
   }
-  emit(out, low, high, adds);
+  if (rows == 1) fillTile<Measure, OneRow>(out, 0, adds, left, 0, b0, b1, b2, b3, depth);
 }
 
 function multiplyBy<Measure>(
@@ -167,31 +230,29 @@ function multiplyBy<Measure>(
   step: i32,
   columns: i32,
 ): void {
-  const tile = at(panel, 4 * DEPTH_BLOCK);
+  const edge = at(panel, 4 * PANEL_STRIDE);
+  const apart = step == 1 ? stride : PANEL_STRIDE;
   for (let k = 0; k < depth; k += DEPTH_BLOCK, adds = true) {
     const span = min(DEPTH_BLOCK, depth - k);
     for (let j = 0; j < columns; j += 4) {
       const width = min(4, columns - j);
-      const vectors = at(right, j * stride + k * step);
-      if (rows == 1 && width == 4) {
-        fillRow<Measure>(at(out, j), adds, at(left, k), vectors, stride, step, span);
+      let vectors = at(right, j * stride + k * step);
+      if (step != 1) {
+        packPanel(panel, vectors, step, width, span);
+        vectors = panel;
+      }
+      if (width == 4) {
+        // prettier-ignore
+        fillStrip<Measure>(at(out, j), outStride, adds, at(left, k), leftStride, rows, span, vectors, apart, 4);
         continue;
       }
-      packPanel(panel, vectors, stride, step, width, span);
-      for (let i = 0; i < rows; i += 3) {
-        const height = min(3, rows - i);
-        const r0 = at(left, i * leftStride + k);
-        const r1 = at(r0, min(1, height - 1) * leftStride);
-        const r2 = at(r0, (height - 1) * leftStride);
-        const target = at(out, i * outStride + j);
-        if (height == 3 && width == 4) {
-          inline.always(fillTile<Measure>(target, outStride, adds, r0, r1, r2, panel, span));
-          continue;
-        }
-        fillTile<Measure>(tile, 4, false, r0, r1, r2, panel, span);
+      for (let i = 0; i < rows; i += EDGE_ROWS) {
+        const height = min(EDGE_ROWS, rows - i);
+        // prettier-ignore
+        fillStrip<Measure>(edge, 4, false, at(left, i * leftStride + k), leftStride, height, span, vectors, apart, width);
         for (let y = 0; y < height; y++) {
-          for (let x = 0, row = at(target, y * outStride); x < width; x++) {
-            put(row, x, get(tile, 4 * y + x) + (adds ? get(row, x) : 0));
+          for (let x = 0, row = at(out, (i + y) * outStride + j); x < width; x++) {
+            put(row, x, get(edge, 4 * y + x) + (adds ? get(row, x) : 0));
           }
         }
       }

@@ -1,7 +1,7 @@
 // The replacement of a row and column, as two updates of rank one. src/spectrum/updating.ts has the
 // method, and lays out the steps and the carried vectors as they are here.
 import { at, get, put } from './access';
-import { dotsPart } from './basis';
+import { DOT, multiplyBlock } from './products';
 import { solveUpdate } from './secular';
 import { copy, dot } from './vectors';
 
@@ -58,8 +58,10 @@ export function replacementPart(
   copy(at(reference, rank), at(step, VALUES + 3 * rank), rank);
   copy(spare, at(step, VALUES + 2 * rank), rank);
   solveUpdate(workspace, rank, values, spare, 0.5, rank, gain, rank);
-  dotsPart(0, workspace, rank, spare, gain, rank, rank, later, carried);
+  // prettier-ignore
+  multiplyBlock(workspace, DOT, spare, rank, false, later, rank, carried, rank, gain, rank, 1, rank);
   solveUpdate(workspace, rank, values, at(spare, (carried - 1) * rank), -0.5, rank, loss, rank);
-  dotsPart(0, workspace, rank, later, loss, rank, rank, spare, carried);
+  // prettier-ignore
+  multiplyBlock(workspace, DOT, later, rank, false, spare, rank, carried, rank, loss, rank, 1, rank);
   copy(at(values, rank), reference, rank);
 }

@@ -13,7 +13,7 @@ const PANEL_ROWS = 96;
 const PART_ROWS = 48;
 
 function partsFor(rows: number): { parts: number; height: number } {
-  const height = 3 * Math.ceil(rows / Math.max(2, 2 * Math.ceil(rows / PART_ROWS / 2)) / 3);
+  const height = 2 * Math.ceil(rows / Math.max(2, 2 * Math.ceil(rows / PART_ROWS / 2)) / 2);
   return { parts: Math.ceil(rows / height), height };
 }
 

@@ -5,7 +5,7 @@ import type { Task } from '../core/task.js';
 import { addScaled, range, scale } from '../core/vector.js';
 import { copyIn } from './dense.js';
 import { Block, kernels, withScratch } from './heap.js';
-import { addCombinations, dotsInto, multiplyInto, rowsIn } from './products.js';
+import { addCombinations, multiplyInto, rowsIn } from './products.js';
 import { SLICE_WORK } from './tridiagonal.js';
 
 /** From this many vectors on, a packed product is quicker than reading the basis for each pair. */
@@ -108,8 +108,7 @@ export class KrylovBasis implements Resident {
     withScratch((scratch) => {
       const parts = scratch.take(count * span);
       const weights = rowsIn(parts, count, span);
-      if (count < WIDE_BLOCK) dotsInto(weights.address, vectors, basis);
-      else multiplyInto(weights, vectors, basis, { transposed: true });
+      multiplyInto(weights, vectors, basis, { transposed: true });
       for (let i = 0; i < count; i++) {
         addScaled(totals.subarray(i * stride + start), parts.view(i * span, (i + 1) * span), 1);
       }

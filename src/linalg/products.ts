@@ -102,12 +102,10 @@ export function multiplyInto(
 /** Entries of the basis in one part: about what a core's own cache holds, halved. */
 const PART_ENTRIES = 2 ** 15;
 
-/** Writes vectors · basisᵀ to `out`. For a few vectors this is quicker than `multiplyInto`. */
+/** Writes vectors · basisᵀ to `out`, row after row. */
 export function dotsInto(out: number, vectors: HeapRows, basis: HeapRows): void {
-  const { rows, columns } = basis;
-  const height = 3 * Math.ceil(PART_ENTRIES / columns / 3);
-  const parameters = [height, out, basis.address, rows, columns, vectors.address, vectors.rows];
-  runParts('dotsPart', Math.ceil(rows / height), 2 * rows * columns * vectors.rows, parameters);
+  const target = { address: out, rows: vectors.rows, columns: basis.rows };
+  multiplyInto(target, vectors, basis, { transposed: true });
 }
 
 /** vectors += factor · weights · basis, for a few vectors. */

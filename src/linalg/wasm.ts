@@ -6,7 +6,6 @@ export type PartRoutine = `${
   | 'combine'
   | 'combineRows'
   | 'outerProduct'
-  | 'dots'
   | 'implicit'
   | 'link'
   | 'passLinks'

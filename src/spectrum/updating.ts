@@ -98,7 +98,7 @@ export class UpdatedSpectrum {
     return this.read(this.made, 1);
   }
 
-  /** Row i holds the product of vector i with each eigenvector. Two that go together get the same bits in any company. */
+  /** Row i holds the product of vector i with each eigenvector. Each gets the same bits in any company. */
   project(vectors: Matrix): Matrix {
     const { rank, ahead } = this;
     const count = vectors.rows;

@@ -36,7 +36,7 @@ const START_NOISE = 1e-4;
 
 /** A wider block needs fewer passes. Up to about this width, a pass is mostly kernel values anyway. */
 function blockWidth(components: number): number {
-  return 3 * Math.ceil(Math.max(36, 1.25 * components + 12) / 3);
+  return 2 * Math.ceil(Math.max(36, 1.25 * components + 12) / 2);
 }
 
 function blockBytes(rows: number, components: number): number {

@@ -44,7 +44,7 @@ export interface Fold {
 
 /** Bands of whole tiles, and at least two, so that threads can share them. */
 function bandsOf(rows: number): { parts: number; height: number } {
-  const height = 3 * Math.ceil(rows / Math.max(2, Math.ceil(rows / 36)) / 3);
+  const height = 2 * Math.ceil(rows / Math.max(2, Math.ceil(rows / 36)) / 2);
   return { parts: Math.ceil(rows / height), height };
 }
 
