@@ -38,17 +38,40 @@ function numbersOf(row: usize, width: i32, passed: i32): usize {
   return at(row, HALVES + (passed & 1) * width);
 }
 
+/** Replaces each of `count` kernel values v by v·unit − its entry of `anchors` − shift. */
+export function takeAboutAnchor(
+  values: usize,
+  anchors: usize,
+  count: i32,
+  unit: f64,
+  shift: f64,
+): void {
+  const units = f64x2.splat(unit);
+  const shifts = f64x2.splat(shift);
+  for (const end = at(values, count & ~1); values < end; values += 16, anchors += 16) {
+    const plain = f64x2.mul(v128.load(values), units);
+    v128.store(values, f64x2.sub(f64x2.sub(plain, v128.load(anchors)), shifts));
+  }
+  if (count & 1) put(values, 0, get(values, 0) * unit - get(anchors, 0) - shift);
+}
+
 /**
  * Takes a row's products with `count` earlier rows about two means: its own side about the block's first,
  * and the other about that of the earlier row's time. `facts` has each one's share and product with the
  * first mean. Returns the row's product with the mean's shift.
  */
-export function centreProducts(products: usize, facts: usize, count: i32, offset: f64): f64 {
+export function centreProducts(
+  out: usize,
+  products: usize,
+  facts: usize,
+  count: i32,
+  offset: f64,
+): f64 {
   let withShift: f64 = 0;
   for (let j = 0; j < count; j++) {
     const product = get(products, j) + offset - get(facts, 2 * j + 1) - withShift;
     withShift += get(facts, 2 * j) * product;
-    put(products, j, product);
+    put(out, j, product);
   }
   return withShift;
 }

@@ -5,7 +5,14 @@
 // A routine whose name ends in Part does one of the independent parts of a job. It takes the part's
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
 export { combinePart, combineRowsPart, orthonormalize } from './basis';
-export { beginLink, centreProducts, endLink, linkPart, passLinksPart } from './chain';
+export {
+  beginLink,
+  centreProducts,
+  endLink,
+  linkPart,
+  passLinksPart,
+  takeAboutAnchor,
+} from './chain';
 export {
   copyTriangle,
   finishFactor,

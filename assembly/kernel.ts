@@ -121,6 +121,7 @@ export function kernelPart(
   queryNorms: usize,
   rows: i32,
   out: usize,
+  outStride: i32,
   tileWidth: i32,
 ): void {
   const across = (count + tileWidth - 1) / tileWidth;
@@ -131,7 +132,7 @@ export function kernelPart(
   // prettier-ignore
   const tile = computeTile(workspace, formula, queries, queryNorms, i, height, points, norms, j, width);
   for (let y = 0; y < height; y++) {
-    copy(at(out, (i + y) * count + j), at(tile, y * TILE_STRIDE), width);
+    copy(at(out, (i + y) * outStride + j), at(tile, y * TILE_STRIDE), width);
   }
 }
 

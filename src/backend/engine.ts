@@ -3,6 +3,7 @@ import type { Matrix } from '../core/matrix.js';
 import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
+import type { HeapRows } from '../linalg/products.js';
 import type { RitzBasis } from '../linalg/ritz-basis.js';
 
 /** Every eigenvalue from the largest down. Row i holds eigenvector i's product with each probe. */
@@ -23,6 +24,8 @@ export interface Points extends Resident {
   write(firstSlot: number, rows: Matrix): void;
   /** The kernel of each query with the first `count` points, times `weights`ᵀ if given. */
   evaluate(queries: Matrix, count: number, weights?: Matrix): Promise<Matrix>;
+  /** On the host: the same without weights, for as many points as `out` has columns. */
+  evaluateInto?(out: HeapRows, queries: Matrix): void;
   /**
    * As `evaluate`, for any number of queries. The engine takes the weights once, chooses the size
    * of the tiles, and reports the rows done to `task`.

@@ -55,6 +55,10 @@ export function copyIn(scratch: Scratch, { rows, columns, data }: Matrix): HeapR
   return rowsIn(scratch.copy(data), rows, columns);
 }
 
+export function copyInto(target: HeapRows, source: Matrix): void {
+  for (let i = 0; i < source.rows; i++) rowOf(target, i).set(source.row(i));
+}
+
 /** left · right */
 export function multiply(left: Matrix, right: Matrix): Matrix {
   return product(left, right, false);

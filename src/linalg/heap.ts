@@ -183,6 +183,10 @@ export class Block {
     return doubles[this.span.start / 8 + index];
   }
 
+  put(index: number, value: number): void {
+    doubles[this.span.start / 8 + index] = value;
+  }
+
   write(values: Float64Array, start = 0): void {
     doubles.set(values, this.span.start / 8 + start);
   }

@@ -38,6 +38,7 @@ type WholeRoutine =
   | 'substituteOne'
   | 'rowNorms'
   | 'sumStrips'
+  | 'takeAboutAnchor'
   | 'transposeShifted'
   | 'tridiagonalize'
   | 'beginUpdate'

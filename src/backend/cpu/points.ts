@@ -4,7 +4,7 @@ import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
 import { copyIn } from '../../linalg/dense.js';
 import { Block, kernels, Scratch, withScratch } from '../../linalg/heap.js';
-import type { HeapRows } from '../../linalg/products.js';
+import { type HeapRows, rowsIn } from '../../linalg/products.js';
 import { runParts, threadsAtHand } from '../../linalg/threads.js';
 import { SLICE_WORK } from '../../linalg/tridiagonal.js';
 import type { Points, TiledRows } from '../engine.js';
@@ -54,7 +54,7 @@ export class CpuPoints implements Points {
   /** Writes the kernel of the point in `slot` with the first `count` points to `out`. */
   evaluateOwn(out: Block, slot: number, count: number): void {
     const [, rows, norms] = this.addresses;
-    this.fillValues(out, count, [rows + 8 * slot * this.columns, norms + 8 * slot], 1);
+    this.fillValues(rowsIn(out, 1, count), [rows + 8 * slot * this.columns, norms + 8 * slot]);
   }
 
   /** Writes rows `start` up to `end` of the points' kernel matrix, as a packed triangle. */
@@ -68,6 +68,10 @@ export class CpuPoints implements Points {
     return withScratch((scratch) =>
       this.evaluateTile(queries, count, weights && copyIn(scratch, weights)),
     );
+  }
+
+  evaluateInto(out: HeapRows, queries: Matrix): void {
+    withScratch((scratch) => this.fillValues(out, this.copyQueries(scratch, queries)));
   }
 
   evaluateMany(
@@ -97,25 +101,38 @@ export class CpuPoints implements Points {
     const { rows } = queries;
     const width = weights?.rows ?? count;
     return withScratch((scratch) => {
-      const source = [scratch.copy(queries.data).address(), scratch.take(rows).address()];
-      kernels().rowNorms(source[1], source[0], rows, this.columns);
       const out = scratch.take(rows * width);
-      if (!weights) this.fillValues(out, count, source, rows);
+      if (!weights) this.evaluateInto(rowsIn(out, rows, count), queries);
       else {
         const work = rows * count * (this.valueWork + width);
         const rest = [rows, out.address(), weights.address, width];
-        const parameters = [...this.addresses, count, ...source, ...rest];
+        const parameters = [
+          ...this.addresses,
+          count,
+          ...this.copyQueries(scratch, queries),
+          ...rest,
+        ];
         runParts('weightedKernelPart', Math.ceil(rows / TILE_ROWS), work, parameters);
       }
       return out.toMatrix(rows, width);
     });
   }
 
-  private fillValues(out: Block, count: number, source: number[], rows: number): void {
+  /** The addresses of the copy and of its norms. */
+  private copyQueries(scratch: Scratch, { data, rows }: Matrix): number[] {
+    const [copy, norms] = [scratch.copy(data).address(), scratch.take(rows).address()];
+    kernels().rowNorms(norms, copy, rows, this.columns);
+    return [copy, norms];
+  }
+
+  private fillValues(
+    { address, rows, columns, stride = columns }: HeapRows,
+    source: number[],
+  ): void {
     // A single band of queries is cut narrow, so that threads can share it.
     const width = rows > TILE_ROWS ? TILE_COLUMNS : TILE_COLUMNS / 4;
-    const parts = Math.ceil(rows / TILE_ROWS) * Math.ceil(count / width);
-    const parameters = [...this.addresses, count, ...source, rows, out.address(), width];
-    runParts('kernelPart', parts, rows * count * this.valueWork, parameters);
+    const parts = Math.ceil(rows / TILE_ROWS) * Math.ceil(columns / width);
+    const parameters = [...this.addresses, columns, ...source, rows, address, stride, width];
+    runParts('kernelPart', parts, rows * columns * this.valueWork, parameters);
   }
 }

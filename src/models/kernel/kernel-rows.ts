@@ -5,7 +5,8 @@ import { callKernel, describeKernel, type KernelFunction } from '../../core/kern
 import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
 import type { Task } from '../../core/task.js';
-import { dotRows } from '../../linalg/dense.js';
+import { copyInto, dotRows } from '../../linalg/dense.js';
+import type { HeapRows } from '../../linalg/products.js';
 import { type Frame, preparedRows } from './frame.js';
 
 /** Prepared rows in numbered slots, and their kernel values in the frame's units. */
@@ -13,7 +14,9 @@ export interface KernelRows {
   write(firstSlot: number, prepared: Matrix): void;
   /** The kernel of each query with the first `count` rows, times `weights`ᵀ if given. */
   evaluate(prepared: Matrix, count: number, weights?: Matrix): Promise<Matrix>;
-  /** The same for any number of queries, in tiles. */
+  /** The same without weights, for as many rows as `out` has columns. Not for a formula on a device. */
+  evaluateInto(out: HeapRows, prepared: Matrix): void;
+  /** As `evaluate` for any number of queries, in tiles. */
   evaluateMany: Points['evaluateMany'];
   /** Makes `matrix` the kernel matrix of the first `size` rows. */
   fill(matrix: SymmetricMatrix, size: number, task: Task): Promise<void>;
@@ -35,6 +38,10 @@ class FormulaRows implements KernelRows {
 
   evaluate(prepared: Matrix, count: number, weights?: Matrix): Promise<Matrix> {
     return this.points.evaluate(prepared, count, weights);
+  }
+
+  evaluateInto(out: HeapRows, prepared: Matrix): void {
+    this.points.evaluateInto!(out, prepared);
   }
 
   evaluateMany(
@@ -86,6 +93,10 @@ class FunctionRows implements KernelRows {
   async evaluate(prepared: Matrix, count: number, weights?: Matrix): Promise<Matrix> {
     const tile = this.tile(prepared, count);
     return weights ? dotRows(tile, weights) : tile;
+  }
+
+  evaluateInto(out: HeapRows, prepared: Matrix): void {
+    copyInto(out, this.tile(prepared, out.columns));
   }
 
   evaluateMany(

@@ -11,7 +11,7 @@ import {
   spanOf,
   squaredLength,
 } from '../../../linalg/products.js';
-import type { BlockRow } from './products.js';
+import { type BlockRow, productOfRows } from './products.js';
 
 /** In ridges: a row that is nearer to the span than this would add only rounding. */
 const LEAST_PIVOT = 10;
@@ -21,10 +21,6 @@ export interface Candidates {
   readonly positions: readonly number[];
   /** A row for each: its products with the vectors of the block's scatter. */
   readonly withVectors: HeapRows;
-}
-
-function productOfRows(rows: readonly BlockRow[], i: number, j: number): number {
-  return i === j ? rows[i].self : i > j ? rows[i].withRows[j] : rows[j].withRows[i];
 }
 
 /**

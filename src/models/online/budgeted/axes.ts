@@ -5,11 +5,14 @@ import type { RowKernel } from '../../../core/kernel.js';
 import { fromRows, Matrix, mirrorLower, resize } from '../../../core/matrix.js';
 import type { Task } from '../../../core/task.js';
 import { addScaled, dot, scale, sum } from '../../../core/vector.js';
-import { dotRows, multiply } from '../../../linalg/dense.js';
+import { copyIn, copyOut, multiply, productOf } from '../../../linalg/dense.js';
+import { withScratch } from '../../../linalg/heap.js';
+import { rowOf } from '../../../linalg/products.js';
 import { solveDense } from '../../../spectrum/dense.js';
 import type { KernelAxes } from '../../kernel/projection.js';
 import type { LearnerSettings } from '../../options.js';
 import type { RowBlock } from './block.js';
+import { gatherValues } from './products.js';
 import { centringWeights } from './sketch.js';
 
 /** The products of the sketch's directions, the block's rows and the sketch's mean, all with all. */
@@ -22,12 +25,14 @@ function gramOf({ state, rows }: RowBlock): Matrix {
   const ofMean = gram.row(meanAt);
   ofMean.set(meanProducts.subarray(0, directions));
   ofMean[meanAt] = meanProducts[directions];
-  const products =
-    rows.length > 0 ? dotRows(fromRows(rows.map((row) => row.values)), vectors) : gram;
-  rows.forEach(({ withRows, self, ridge }, index) => {
+  const products = withScratch((scratch) => {
+    const values = gatherValues(rows, vectors.columns, scratch);
+    return copyOut(productOf(scratch, values, copyIn(scratch, vectors), { transposed: true }));
+  });
+  rows.forEach(({ table, slot, self, ridge }, index) => {
     const [target, own] = [gram.row(directions + index), products.row(index)];
     target.set(own.subarray(0, directions));
-    target.set(withRows.subarray(0, index), directions);
+    target.set(rowOf(table.withBlock(slot, 1, index), 0), directions);
     target[directions + index] = self + ridge;
     ofMean[directions + index] = own[directions];
   });

@@ -152,8 +152,12 @@ export function endBlock(
     };
     const fresh = { ...all, rows: positions.length + values.rows };
     const [ofBlock, scatter] = [sliceOf(fresh, positions.length), sliceOf(all, positions.length)];
-    positions.forEach((position, i) => rowOf(all, i).set(rows[position].values));
-    for (let i = 0; i < values.rows; i++) rowOf(ofBlock, i).set(rowOf(values, i));
+    positions.forEach((position, i) => {
+      const { table, slot } = rows[position];
+      kernels().copy(sliceOf(all, i).address, table.withDictionary(slot).address, size);
+    });
+    for (let i = 0; i < values.rows; i++)
+      kernels().copy(sliceOf(ofBlock, i).address, sliceOf(values, i).address, size);
     factor.toCoordinates(fresh);
     factor.combine(sliceOf(all, fresh.rows), coefficients);
     await task.checkpoint();

@@ -1,7 +1,7 @@
 import { featureDimension } from '../../../core/kernel.js';
 import { type Matrix, sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
-import type { Resident } from '../../../core/resident.js';
+import { type Resident, using } from '../../../core/resident.js';
 import { dot } from '../../../core/vector.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import type { LearnerSettings } from '../../options.js';
@@ -11,6 +11,7 @@ import type { Dictionary } from './dictionary.js';
 import { ExpectedRows } from './expected.js';
 import { Following } from './following.js';
 import { LeadingPairs } from './leading.js';
+import { ProductTable } from './product-table.js';
 import { BlockProducts, type BlockRow } from './products.js';
 import { blockRows, type BudgetedState } from './state.js';
 
@@ -95,17 +96,21 @@ export class RowBlock implements Resident {
   }
 
   /** Projects rows that are each taken to be the next. */
-  async projectEach(rows: Matrix): Promise<BlockInstance[]> {
-    const evaluated: BlockRow[] = [];
-    while (evaluated.length < rows.rows) {
-      const rest = sliceRows(rows, evaluated.length);
-      const tile = await this.dictionary.lookahead.evaluate(rest);
-      if (tile) evaluated.push(...(await this.products.relate(tile, this.rows, false)));
-      else evaluated.push(await this.products.relateOutlier(rest.row(0), this.rows));
-    }
-    return this.leading
-      .projectEach(evaluated)
-      .map((centred, i) => this.checked(evaluated[i], centred));
+  projectEach(rows: Matrix): Promise<BlockInstance[]> {
+    const { dictionary, products, rows: earlier } = this;
+    return using(new ProductTable(dictionary, rows.rows, earlier.length), async (table) => {
+      const evaluated: BlockRow[] = [];
+      while (evaluated.length < rows.rows) {
+        const place = { table, slot: evaluated.length };
+        const rest = sliceRows(rows, place.slot);
+        const tile = await dictionary.lookahead.evaluate(rest);
+        if (tile) evaluated.push(...products.relate(tile, earlier.length, place));
+        else evaluated.push(await products.relateOutlier(rest.row(0), earlier, place));
+      }
+      return this.leading
+        .projectEach(evaluated)
+        .map((centred, i) => this.checked(evaluated[i], centred));
+    });
   }
 
   /** Adds the row that `projectNext` last gave. */

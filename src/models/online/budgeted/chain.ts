@@ -73,7 +73,7 @@ export class CarriedRows implements Resident {
   }
 
   /** `products` are with the rows of the links, and are shifted by `offset`. */
-  set(row: number, facts: RowFacts, products: Float64Array, first: number, offset: number): void {
+  set(row: number, facts: RowFacts, products: Float64Array, offset: number): void {
     const { width, stride } = this;
     const entries = this.block.view(row * stride, (row + 1) * stride);
     entries[ROW.self] = facts.self;
@@ -83,7 +83,7 @@ export class CarriedRows implements Resident {
     entries[ROW.margin] = facts.margin;
     const end = ROW.halves + 2 * width;
     entries[end - width - 1] = entries[end - 1] = 1;
-    for (let j = first; j < products.length; j++) entries[end + j - first] = products[j] + offset;
+    for (let j = 0; j < products.length; j++) entries[end + j] = products[j] + offset;
   }
 
   /** A copy of what a row has before the first link, and of its products with the first `links` rows. */

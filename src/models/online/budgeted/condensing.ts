@@ -3,7 +3,7 @@
 // its most novel rows. What they leave out is what the sketch's weakest directions would have lost.
 import { indexOfLargest, range, sum } from '../../../core/vector.js';
 import { orthonormalize, productOf } from '../../../linalg/dense.js';
-import type { Scratch } from '../../../linalg/heap.js';
+import { kernels, type Scratch } from '../../../linalg/heap.js';
 import {
   type HeapRows,
   multiplyInto,
@@ -12,7 +12,8 @@ import {
   sliceOf,
   spanOf,
 } from '../../../linalg/products.js';
-import type { BlockRow } from './products.js';
+import { strideFor } from '../../../linalg/tridiagonal.js';
+import { type BlockRow, gatherValues } from './products.js';
 
 /** More combinations than this share of the rows would save too little. */
 const LARGEST_SHARE = 0.5;
@@ -42,14 +43,16 @@ function writeProducts(
   rows: readonly BlockRow[],
   positions: readonly number[],
 ): void {
-  const [entries, count] = [spanOf(target), rows.length];
+  const [entries, stride] = [spanOf(target), target.stride ?? target.columns];
   positions.forEach((i, c) => {
-    entries.set(rows[i].withRows.subarray(0, i), c * count);
-    entries[c * count + i] = rows[i].self;
+    const { table, slot, self } = rows[i];
+    kernels().copy(sliceOf(target, c).address, table.block.address(table.indexOf(slot)), i);
+    entries[c * stride + i] = self;
   });
-  rows.forEach(({ withRows }, j) => {
+  rows.forEach(({ table, slot }, j) => {
+    const products = rowOf(table.withBlock(slot, 1, j), 0);
     for (let c = 0; c < positions.length && positions[c] < j; c++)
-      entries[c * count + j] = withRows[positions[c]];
+      entries[c * stride + j] = products[positions[c]];
   });
 }
 
@@ -61,10 +64,9 @@ export function condense(
   scratch: Scratch,
 ): Condensed {
   const [count, size] = [rows.length, followed.columns];
-  const block = scratch.take(count * size);
-  const values = rowsIn(block, count, size);
-  const withCandidates = rowsIn(scratch.take(candidates.length * count), candidates.length, count);
-  rows.forEach((row, i) => block.write(row.values, i * size));
+  const [values, stride] = [gatherValues(rows, size, scratch), strideFor(count)];
+  const address = scratch.take(candidates.length * stride).address();
+  const withCandidates = { address, rows: candidates.length, columns: count, stride };
   writeProducts(withCandidates, rows, candidates);
   const known = 1 + followed.rows;
   const wanted = known + peaks.length;

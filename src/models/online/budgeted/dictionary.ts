@@ -152,11 +152,6 @@ export class Dictionary implements Resident {
     return Math.max(this.ridge, ridgeFor(this.engine, this.frame, this.size, self, raw));
   }
 
-  /** Turns a row's kernel values, in units, into its products with the rows after the anchor. */
-  aboutAnchor(raw: Float64Array): Float64Array {
-    return aboutAnchor(this.frame, this.held.anchorValues, raw);
-  }
-
   renew(held: Renewal): void {
     this.held.factor.dispose();
     this.held = held;

@@ -14,7 +14,7 @@ export class ExpectedRows implements Resident {
   private expected: BlockRow[] = [];
   /** The rows after those, in order, if they have been evaluated too. */
   private following: BlockRow[] = [];
-  /** An array from each buffer that the rows' numbers lie in. */
+  /** An array from each buffer that the rows lie in. */
   private readonly buffers: Float64Array[] = [];
 
   constructor(
@@ -40,7 +40,7 @@ export class ExpectedRows implements Resident {
     [this.expected, this.following] = [[], []];
     const related = isReady
       ? following
-      : ((await this.relate(input, earlier, leading.room)) ?? [
+      : ((await this.relate(input, earlier.length, leading.room)) ?? [
           await this.products.relateOutlier(input.row.slice(), earlier),
         ]);
     const folds = related.length === leading.room && earlier.length + leading.room < this.capacity;
@@ -75,7 +75,7 @@ export class ExpectedRows implements Resident {
     if (!row) return [];
     const input = { row, upcoming: () => later };
     try {
-      return (await this.relate(input, [...earlier, ...related], CHAIN_LINKS)) ?? [];
+      return (await this.relate(input, earlier.length + related.length, CHAIN_LINKS)) ?? [];
     } catch (error) {
       // A row that is out of range is refused in its own turn.
       if (error instanceof NumericalError) return [];
@@ -83,16 +83,16 @@ export class ExpectedRows implements Resident {
     }
   }
 
-  /** At most so many rows that come after `earlier`, unless the first lies outside the frame. */
+  /** At most so many rows that come after `earlier` others, unless the first lies outside the frame. */
   private async relate(
     input: NextRows,
-    earlier: readonly BlockRow[],
+    earlier: number,
     most: number,
   ): Promise<BlockRow[] | undefined> {
     const tile = await this.dictionary.lookahead.take(input, most);
     if (!tile) return undefined;
-    const related = await this.products.relate(tile, earlier, true);
-    this.buffers.push(tile.rows.data, tile.values.data, related[0].withRows);
+    const related = this.products.relate(tile, earlier);
+    this.buffers.push(tile.rows.data);
     return related;
   }
 }

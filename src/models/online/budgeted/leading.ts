@@ -154,7 +154,7 @@ export class LeadingPairs implements Resident {
     chain.restart(fold.values);
   }
 
-  /** Brings rows to the eigenbasis of the chain's start. The caller disposes of the result. */
+  /** Brings rows that were evaluated together to the eigenbasis of the chain's start. The caller disposes of the result. */
   private carry(rows: readonly BlockRow[]): CarriedRows {
     const { chain, foldedFacts, foldedRows, meanNorm } = this;
     const directions = this.following.followed;
@@ -162,8 +162,7 @@ export class LeadingPairs implements Resident {
     const carried = new CarriedRows(count, chain.width);
     withScratch((scratch) => {
       const depth = matrix.columns;
-      const [values, given] = [scratch.take(count * size), scratch.take(count * depth)];
-      rows.forEach((row, i) => values.write(row.values, i * size));
+      const [given, { table, slot }] = [scratch.take(count * depth), rows[0]];
       const products = {
         address: given.address(),
         rows: count,
@@ -171,20 +170,25 @@ export class LeadingPairs implements Resident {
         stride: depth,
       };
       const vectors = rowsIn(this.vectors, directions + 1, size);
-      multiplyInto(products, rowsIn(values, count, size), vectors, { transposed: true });
-      const entries = given.view();
+      multiplyInto(products, table.withDictionary(slot, count), vectors, { transposed: true });
+      const [entries, related] = [given.view(), table.block.view()];
       for (let i = 0; i < count; i++) {
-        const { self, ridge, withRows } = rows[i];
+        const { self, ridge, position } = rows[i];
         const at = i * depth + directions;
         const withMean = entries[at];
         const offset = meanNorm - withMean;
         entries[at] = 1;
-        entries.set(withRows.subarray(0, foldedRows), at + 1);
-        const earlier = [given.address(at + 1), foldedFacts.address(), foldedRows];
-        const withShift = kernels().centreProducts(...earlier, offset);
+        const first = table.indexOf(slot + i);
+        const withShift = kernels().centreProducts(
+          given.address(at + 1),
+          table.block.address(first),
+          foldedFacts.address(),
+          foldedRows,
+          offset,
+        );
         const share = this.shareOf(foldedRows + chain.links + i);
         const facts = { self: self - withMean + offset, withMean, withShift, share, margin: ridge };
-        carried.set(i, facts, withRows, foldedRows, offset);
+        carried.set(i, facts, related.subarray(first + foldedRows, first + position), offset);
       }
       multiplyInto(carried.coordinates(matrix.rows), rowsIn(given, count, depth), matrix, {
         transposed: true,

@@ -1,11 +1,13 @@
 // The kernel values of coming rows with the dictionary. A device computes them a batch ahead, while
 // the host runs the trials of the last one.
 import type { Engine } from '../../../backend/engine.js';
-import { copyOf, fromRows, Matrix, sliceRows } from '../../../core/matrix.js';
+import { copyOf, fromRows, type Matrix, sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { Task } from '../../../core/task.js';
 import { largestMagnitude, range, rowsAreEqual } from '../../../core/vector.js';
+import { copyInto } from '../../../linalg/dense.js';
+import { type HeapRows, rowOf } from '../../../linalg/products.js';
 import type { Frame } from '../../kernel/frame.js';
 import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
 import { evaluateKernel } from '../../kernel/projection.js';
@@ -27,14 +29,18 @@ export function countFitting(frame: Frame, prepared: Matrix): number {
   return count;
 }
 
-/** Rows within the frame, the same as the frame has them, and their kernel values in its units. */
-export interface Tile {
+/** Rows within the frame, and the same as the frame has them. */
+interface FittingRows {
   readonly rows: Matrix;
   readonly prepared: Matrix;
-  readonly values: Matrix;
 }
 
-interface Batch extends Omit<Tile, 'values'> {
+export interface Tile extends FittingRows {
+  /** Writes their kernel values with the dictionary's rows, in the frame's units. */
+  writeValues(out: HeapRows): void;
+}
+
+interface Batch extends FittingRows {
   readonly values: Promise<Matrix>;
   /** Its rows that have been handed out. */
   taken: number;
@@ -60,10 +66,21 @@ export class Lookahead implements Resident {
 
   /** As many of the rows as lie within the frame, from the first on, unless that is none. */
   async evaluate(rows: Matrix): Promise<Tile | undefined> {
+    if (this.engine.isHost || typeof this.frame.kernel === 'function') {
+      const fitting = this.takeFitting(rows);
+      return (
+        fitting && {
+          ...fitting,
+          writeValues: (out) => this.points.evaluateInto(out, fitting.prepared),
+        }
+      );
+    }
     // A device's queue is read by one caller at a time.
     await this.batches.at(-1)?.values;
     const batch = this.launch(rows);
-    return batch && { ...batch, values: await batch.values };
+    if (!batch) return undefined;
+    const values = await batch.values;
+    return { ...batch, writeValues: (out) => copyInto(out, values) };
   }
 
   /** The same for the next row and at most `most` − 1 that are likely to follow it. */
@@ -106,18 +123,23 @@ export class Lookahead implements Resident {
     else free();
   }
 
-  private launch(all: Matrix): Batch | undefined {
-    const { engine, frame, dictionary } = this;
+  private takeFitting(all: Matrix): FittingRows | undefined {
+    const { engine, frame } = this;
     const shifted = frame.prepare(all);
     const count = countFitting(frame, shifted);
     if (count === 0) return undefined;
     const prepared = sliceRows(shifted, 0, count);
     frame.requireComputable(engine, sliceRows(prepared, 0, 1));
-    const values = this.points.evaluate(prepared, dictionary.rows);
+    return { rows: sliceRows(all, 0, count), prepared };
+  }
+
+  private launch(all: Matrix): Batch | undefined {
+    const fitting = this.takeFitting(all);
+    if (!fitting) return undefined;
+    const values = this.points.evaluate(fitting.prepared, this.dictionary.rows);
     // Whoever needs the device next is told of a failure.
     values.catch(() => undefined);
-    const columns = engine.isHost ? [] : range(dictionary.rows);
-    return { rows: sliceRows(all, 0, count), prepared, values, taken: 0, columns };
+    return { ...fitting, values, taken: 0, columns: range(this.dictionary.rows) };
   }
 
   /** The next rows of a batch, with the dictionary as it is now. The host adds its newest rows. */
@@ -130,12 +152,13 @@ export class Lookahead implements Resident {
     const job = { rows: sliceRows(dictionary, columns.length), queries: rows };
     const newest =
       job.rows.rows > 0 ? await evaluateKernel(engine.finer!, frame, job, new Task()) : undefined;
-    const values = new Matrix(rows.rows, dictionary.rows);
-    for (let i = 0; i < rows.rows; i++) {
-      const [target, source] = [values.row(i), found.row(taken + i)];
-      columns.forEach((column, j) => (target[j] = source[column]));
-      newest?.row(i).forEach((value, j) => (target[columns.length + j] = value / frame.unit));
-    }
-    return { rows, prepared, values };
+    const writeValues = (out: HeapRows): void => {
+      for (let i = 0; i < rows.rows; i++) {
+        const [target, source] = [rowOf(out, i), found.row(taken + i)];
+        columns.forEach((column, j) => (target[j] = source[column]));
+        newest?.row(i).forEach((value, j) => (target[columns.length + j] = value / frame.unit));
+      }
+    };
+    return { rows, prepared, writeValues };
   }
 }

@@ -1,107 +1,143 @@
 // The products in feature space of new rows with the dictionary's rows and with the block's.
 import { kernelChange } from '../../../core/kernel.js';
-import { asRow, fromRows, Matrix } from '../../../core/matrix.js';
+import { asRow, fromRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { range } from '../../../core/vector.js';
+import { Block, kernels, type Scratch } from '../../../linalg/heap.js';
+import { type HeapRows, rowOf, rowsIn } from '../../../linalg/products.js';
 import { evaluateOutlier } from '../../kernel/gram-matrix.js';
 import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
+import { CHAIN_LINKS } from './chain.js';
 import type { Dictionary } from './dictionary.js';
 import type { Tile } from './lookahead.js';
+import { ProductTable } from './product-table.js';
+
+/** Where a row's products lie. Rows that are evaluated together take the slots from there on. */
+export interface Place {
+  readonly table: ProductTable;
+  readonly slot: number;
+}
 
 /** A row with all of the products that its trial needs, taken about the anchor. */
-export interface BlockRow {
+export interface BlockRow extends Place {
   readonly row: Float64Array;
+  /** The number of the block's rows before it. */
+  readonly position: number;
   /** If not, it can be projected, but only a dictionary with a new frame can learn it. */
   readonly fitsFrame: boolean;
   /** Its plain kernel with the anchor, which is 0 without one. */
   readonly rawAnchor: number;
   /** Covers the rounding of its products. */
   readonly ridge: number;
-  /** Its products with itself, with the dictionary's rows, and with the block's earlier rows. */
+  /** Its product with itself. */
   readonly self: number;
-  readonly values: Float64Array;
-  readonly withRows: Float64Array;
+}
+
+/** The product of two of a block's rows. */
+export function productOfRows(rows: readonly BlockRow[], i: number, j: number): number {
+  const { self, table, slot } = rows[Math.max(i, j)];
+  return i === j ? self : table.block.at(table.indexOf(slot) + Math.min(i, j));
+}
+
+/** A copy of the rows' products with the dictionary's, end to end. */
+export function gatherValues(rows: readonly BlockRow[], size: number, scratch: Scratch): HeapRows {
+  const block = scratch.take(rows.length * size);
+  rows.forEach(({ table, slot }, i) =>
+    kernels().copy(block.address(i * size), table.withDictionary(slot).address, size),
+  );
+  return rowsIn(block, rows.length, size);
 }
 
 export class BlockProducts implements Resident {
   /** The block's rows. So few values are not worth a trip to a device. */
   private readonly points: KernelRows;
+  /** The anchor's plain kernel with the dictionary's rows, and then with the block's. */
+  private readonly anchors: Block;
+  /** One for each chain so far, so that a short block takes little memory. */
+  private readonly tables: ProductTable[] = [];
 
   constructor(
     private readonly dictionary: Dictionary,
     capacity: number,
   ) {
-    const { engine, frame } = dictionary;
+    const { engine, frame, held } = dictionary;
     this.points = createKernelRows(engine.finer ?? engine, frame, capacity);
+    this.anchors = Block.lasting(held.rows.rows + capacity);
+    this.anchors.write(held.anchorValues);
   }
 
-  /** The rows of a tile, which come after `earlier`: in turn, or if not `inTurn`, each as the next. */
-  async relate(
-    { rows, prepared, values }: Tile,
-    earlier: readonly BlockRow[],
-    inTurn: boolean,
-  ): Promise<BlockRow[]> {
-    if (inTurn) this.points.write(earlier.length, prepared);
-    const count = earlier.length + (inTurn ? rows.rows - 1 : 0);
-    const cross =
-      count > 0 ? await this.points.evaluate(prepared, count) : new Matrix(rows.rows, 0);
-    const anchors = earlier.map(({ rawAnchor }) => rawAnchor);
-    const evaluated = range(rows.rows).map((i) => {
-      const found = this.complete(
-        rows.row(i),
-        prepared.row(i),
-        values.row(i),
-        cross.row(i),
-        anchors,
-      );
-      if (inTurn) anchors.push(found.rawAnchor);
-      return found;
-    });
+  /** The rows of a tile, which come after `earlier` rows: in turn, or with a `place` of their own each as the next. */
+  relate(tile: Tile, earlier: number, place?: Place): BlockRow[] {
+    const { rows, prepared } = tile;
+    const { table, slot } = place ?? this.placeOf(earlier);
+    if (!place) this.points.write(earlier, prepared);
+    const count = earlier + (place ? 0 : rows.rows - 1);
+    tile.writeValues(table.withHeld(slot, rows.rows));
+    if (count > 0) this.points.evaluateInto(table.withBlock(slot, rows.rows, count), prepared);
+    const related = range(rows.rows).map((i) =>
+      this.complete(rows.row(i), prepared.row(i), table, slot + i, earlier + (place ? 0 : i)),
+    );
     recycle(prepared.data);
-    return evaluated;
+    return related;
   }
 
   /** A row outside the frame, all on the host. */
-  async relateOutlier(row: Float64Array, earlier: readonly BlockRow[]): Promise<BlockRow> {
+  async relateOutlier(
+    row: Float64Array,
+    earlier: readonly BlockRow[],
+    { table, slot }: Place = this.placeOf(earlier.length),
+  ): Promise<BlockRow> {
     const { engine, frame, held } = this.dictionary;
     const others = fromRows([...held.rows, ...earlier.map((each) => each.row)]);
     const raw = await evaluateOutlier(engine, frame, others, row);
-    const [size, anchors] = [held.rows.rows, earlier.map(({ rawAnchor }) => rawAnchor)];
-    const prepared = frame.prepare(asRow(row)).data;
-    const found = this.complete(row, prepared, raw.subarray(0, size), raw.subarray(size), anchors);
+    const products = rowOf(table.withHeld(slot, 1, earlier.length), 0);
+    products.set(raw);
+    const found = this.complete(row, frame.prepare(asRow(row)).data, table, slot, earlier.length);
     const { kernel } = frame;
     if (frame.formula.finish === 'expm1' && typeof kernel !== 'function' && 'gamma' in kernel) {
       // Seen from afar, the others differ from the anchor by less than the values' own rounding.
-      const offsets = [...held.anchorValues, ...anchors];
       for (let j = 1; j < raw.length; j++) {
-        raw[j] = kernelChange(kernel, row, others.row(0), others.row(j)) - offsets[j];
+        products[j] = kernelChange(kernel, row, others.row(0), others.row(j)) - this.anchors.at(j);
       }
     }
     return { ...found, fitsFrame: false };
   }
 
   dispose(): void {
-    this.points.dispose();
+    for (const part of [this.points, this.anchors, ...this.tables]) part.dispose();
   }
 
-  /** Takes a row's kernel values, in units, about the anchor. `anchors` are the earlier rows' own. */
+  private placeOf(position: number): Place {
+    const chain = Math.floor(position / CHAIN_LINKS);
+    this.tables[chain] ??= new ProductTable(
+      this.dictionary,
+      CHAIN_LINKS,
+      (chain + 1) * CHAIN_LINKS,
+    );
+    return { table: this.tables[chain], slot: position % CHAIN_LINKS };
+  }
+
+  /** Takes a row's kernel values, in units, about the anchor. */
   private complete(
     row: Float64Array,
     prepared: Float64Array,
-    raw: Float64Array,
-    withRows: Float64Array,
-    anchors: readonly number[],
+    table: ProductTable,
+    slot: number,
+    position: number,
   ): BlockRow {
-    const { dictionary } = this;
-    const { frame, held } = dictionary;
-    const { unit } = frame;
+    const { dictionary, anchors } = this;
+    const { frame } = dictionary;
+    const [{ unit }, held] = [frame, dictionary.held.rows.rows];
     const rawSelf = frame.selfValue(prepared) * unit;
-    const rawAnchor = frame.center ? raw[0] * unit : 0;
-    const shift = rawAnchor - held.anchorValues[0];
-    for (let j = 0; j < anchors.length; j++) withRows[j] = withRows[j] * unit - anchors[j] - shift;
+    const first = table.indexOf(slot) - held;
+    const rawAnchor = frame.center ? table.block.at(first) * unit : 0;
+    const shift = rawAnchor - anchors.at(0);
+    const [values, count] = [table.block.address(first), held + position];
+    kernels().takeAboutAnchor(values, anchors.address(), count, unit, shift);
+    if (this.tables.includes(table)) anchors.put(count, rawAnchor);
     const self = rawSelf - rawAnchor - shift;
-    const [ridge, values] = [dictionary.ridgeOf(self, rawSelf), dictionary.aboutAnchor(raw)];
-    return { row, fitsFrame: true, rawAnchor, ridge, self, values, withRows };
+    const ridge = dictionary.ridgeOf(self, rawSelf);
+    return { row, position, fitsFrame: true, rawAnchor, ridge, self, table, slot };
   }
 }
