@@ -18,17 +18,24 @@ function constant(index: i32): v128 {
   return v128.load64_splat(at(constants, index));
 }
 
-/** Replaces each m ≥ 0 by (e^(−gain·m) − less)·factor. It may touch one double past the end. */
-export function decay(values: usize, length: i32, gain: f64, less: f64, factor: f64): void {
-  for (const end = at(values, length); values < end; values += 16) {
+/** Writes x = −gain·m as k·ln 2 + r, with |r| ≤ ln(2)/2: r in the place of each m, and 2^k to `powers`. */
+function reduceRange(values: usize, powers: usize, length: i32, gain: f64): void {
+  const gains = f64x2.splat(-gain);
+  for (const end = at(values, length); values < end; values += 16, powers += 16) {
     const floor = constant(16);
-    const x = f64x2.pmax(floor, f64x2.mul(v128.load(values), f64x2.splat(-gain)));
-    // x = k·ln 2 + r, with |r| ≤ ln(2)/2.
+    const x = f64x2.pmax(floor, f64x2.mul(v128.load(values), gains));
     const rounded = multiplyAdd(constant(15), x, constant(12));
     const k = f64x2.sub(rounded, constant(15));
-    const r = multiplyAdd(multiplyAdd(x, k, constant(13)), k, constant(14));
-    const power = v128.and(i64x2.shl(rounded, 52), f64x2.gt(x, floor));
+    v128.store(values, multiplyAdd(multiplyAdd(x, k, constant(13)), k, constant(14)));
+    v128.store(powers, v128.and(i64x2.shl(rounded, 52), f64x2.gt(x, floor)));
+  }
+}
 
+/** Replaces each r by (2^k·e^r − less)·factor. */
+function sumSeries(values: usize, powers: usize, length: i32, less: f64, factor: f64): void {
+  for (const end = at(values, length); values < end; values += 16, powers += 16) {
+    const r = v128.load(values);
+    const power = v128.load(powers);
     // The terms are paired up to shorten the chain of dependent steps.
     const r2 = f64x2.mul(r, r);
     const r4 = f64x2.mul(r2, r2);
@@ -50,5 +57,23 @@ export function decay(values: usize, length: i32, gain: f64, less: f64, factor: 
     const series = multiplyAdd(r, r2, multiplyAdd(low, r4, multiplyAdd(middle, r4, high)));
     const result = multiplyAdd(f64x2.sub(power, f64x2.splat(less)), power, series);
     v128.store(values, f64x2.mul(result, f64x2.splat(factor)));
+  }
+}
+
+/** Values that take each of the two stages together. In one loop, the steps would wait for each other. */
+const RUN = 256;
+
+/** Replaces each m ≥ 0 by (e^(−gain·m) − less)·factor. It may touch one double past the end. */
+export function decay(
+  workspace: usize,
+  values: usize,
+  length: i32,
+  gain: f64,
+  less: f64,
+  factor: f64,
+): void {
+  for (; length > 0; length -= RUN, values = at(values, RUN)) {
+    reduceRange(values, workspace, min(RUN, length), gain);
+    sumSeries(values, workspace, min(RUN, length), less, factor);
   }
 }

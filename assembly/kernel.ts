@@ -62,13 +62,13 @@ function raise(values: usize, count: i32, gain: f64, bias: f64, degree: i32): vo
   }
 }
 
-/** Turns measures into kernel values. It may touch one value past the last. */
-export function finish(formula: usize, values: usize, count: i32): void {
+/** Turns measures into kernel values. It may touch one value past the last, and uses the start of the workspace. */
+export function finish(workspace: usize, formula: usize, values: usize, count: i32): void {
   const kind = <i32>get(formula, 1);
   const gain = get(formula, 2);
   const bias = get(formula, 3);
-  if (kind == EXP) decay(values, count, gain, 0, 1);
-  else if (kind == EXPM1) decay(values, count, gain, 1, 1 / gain);
+  if (kind == EXP) decay(workspace, values, count, gain, 0, 1);
+  else if (kind == EXPM1) decay(workspace, values, count, gain, 1, 1 / gain);
   else if (kind == POWER) raise(values, count, gain, bias, <i32>get(formula, 4));
   else if (kind == TANH) {
     for (let j = 0; j < count; j++) put(values, j, Math.tanh(gain * get(values, j) + bias));
@@ -104,7 +104,7 @@ function computeTile(
       const ownNorm = get(queryNorms, i + y);
       toDistances(values, width, at(left, y * depth), ownNorm, right, at(norms, j), depth);
     }
-    finish(formula, values, width);
+    finish(workspace, formula, values, width);
   }
   return tile;
 }

@@ -96,9 +96,9 @@ export function sparseKernelPart(
     }
   }
   // An odd last value is finished apart, as the value after it is another thread's.
-  finish(formula, out, width & ~1);
+  finish(workspace, formula, out, width & ~1);
   if (!(width & 1)) return;
   v128.store(workspace, v128.load64_zero(at(out, width - 1)));
-  finish(formula, workspace, 1);
+  finish(at(workspace, 2), formula, workspace, 1);
   put(out, width - 1, get(workspace, 0));
 }

@@ -13,17 +13,20 @@ let spareBytes = 0;
 /** One that is too large to wait with them. The collector may take it at any time. */
 let largeSpare: WeakRef<Float64Array> | undefined;
 
-/** An array of zeros, with a buffer of its own. */
-export function allocate(length: number): Float64Array {
+function takeSpare(length: number): Float64Array | undefined {
   if (8 * length > MOST_BYTES / 2) {
     const large = largeSpare?.deref();
     largeSpare = undefined;
-    return large?.length === length ? large.fill(0) : new Float64Array(length);
+    return large?.length === length ? large : undefined;
   }
   const spare = spares.get(length)?.pop();
-  if (!spare) return new Float64Array(length);
-  spareBytes -= spare.byteLength;
-  return spare.fill(0);
+  if (spare) spareBytes -= 8 * length;
+  return spare;
+}
+
+/** An array of zeros, with a buffer of its own. */
+export function allocate(length: number): Float64Array {
+  return takeSpare(length)?.fill(0) ?? new Float64Array(length);
 }
 
 /** The same for a length that creeps up from call to call. Its buffer is larger, so keep it internal. */
@@ -56,7 +59,7 @@ export function dropSpares(): void {
 }
 
 export function allocateCopy(values: Float64Array): Float64Array {
-  const copy = allocate(values.length);
+  const copy = takeSpare(values.length) ?? new Float64Array(values.length);
   copy.set(values);
   return copy;
 }

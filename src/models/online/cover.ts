@@ -7,7 +7,7 @@ import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
 import type { Resident } from '../../core/resident.js';
 
 import { Cholesky } from '../../linalg/cholesky.js';
-import { Block, kernels } from '../../linalg/heap.js';
+import { Block, kernels, OWN_WORKSPACE } from '../../linalg/heap.js';
 
 const SQUARED_DISTANCE: Formula = { ...DOT_PRODUCT, measure: 'squared' };
 /** Keeps the factor's condition below budget/RIDGE, however close the rows lie. */
@@ -143,7 +143,7 @@ export class Cover implements Resident {
     const { work, factor } = this;
     const values = work.view(0, factor.size);
     for (let i = 0; i < values.length; i++) values[i] -= shift;
-    kernels().decay(work.address(), factor.size, this.gamma, 0, 1);
+    kernels().decay(OWN_WORKSPACE, work.address(), factor.size, this.gamma, 0, 1);
     factor.toCoordinatesAlone(work.address());
     return kernels().dot(work.address(), work.address(), factor.size);
   }

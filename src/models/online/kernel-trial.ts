@@ -21,7 +21,7 @@ export interface ProjectedRows {
 
 /** One trial. It also returns the distribution and the draw, for `lastDraw`. */
 export async function runKernelTrial(
-  past: { project(input: TrialInput): Promise<ProjectedRow> },
+  past: { project(input: TrialInput): ProjectedRow | Promise<ProjectedRow> },
   input: TrialInput,
   settings: LearnerSettings,
 ): Promise<{ trial: Trial; softmin: CappedSoftmin; kept: number[] }> {

@@ -95,6 +95,13 @@ export class RowBlock implements Resident {
     return this.checked(row, this.leading.projectNext());
   }
 
+  /** The same at once, if the row was expected, and adding it is all that it needs. */
+  projectExpected(row: Float64Array): BlockInstance | undefined {
+    const found = this.expected.find(row);
+    if (!found?.fitsFrame || this.isEnding) return undefined;
+    return this.checked(found, this.leading.projectNext());
+  }
+
   /** Projects rows that are each taken to be the next. */
   projectEach(rows: Matrix): Promise<BlockInstance[]> {
     const { dictionary, products, rows: earlier } = this;

@@ -26,6 +26,11 @@ const REFACTOR_PERIOD = 16;
 
 type Learning = Pick<ProjectedRow, 'learn' | 'discard'>;
 
+function projectionOf(block: RowBlock, instance: BlockInstance): ProjectedRow {
+  const { coordinates, squaredNorm } = instance.centred;
+  return { spectrum: block.spectrum, coordinates, squaredNorm, learn: () => block.add(instance) };
+}
+
 /**
  * The past of a kernel learner beyond its budget: a dictionary of rows, a sketch of the scatter in
  * their span, and the block of rows that came since. The rows alone decide where a block ends, so
@@ -61,19 +66,23 @@ export class BudgetedPast {
     try {
       const live = this.liveOn(engine) ?? (await this.open(engine, input.task));
       const instance = await live.block.projectNext(input);
-      const { coordinates, squaredNorm } = instance.centred;
-      const { spectrum } = live.block;
-      if (instance.row.fitsFrame && !live.block.isEnding) {
-        return { spectrum, coordinates, squaredNorm, learn: () => live.block.add(instance) };
-      }
+      const projected = projectionOf(live.block, instance);
+      if (instance.row.fitsFrame && !live.block.isEnding) return projected;
       const learning = await (instance.row.fitsFrame
         ? this.prepareEnd(live, instance, input.task)
         : this.prepareFrame(live, input));
-      return { spectrum, coordinates, squaredNorm, ...learning };
+      return { ...projected, ...learning };
     } catch (error) {
       if (error instanceof BackendError) this.release();
       throw error;
     }
+  }
+
+  /** The same at once, if all the work was done ahead on this engine. */
+  projectExpected(engine: Engine, row: Float64Array): ProjectedRow | undefined {
+    const block = this.liveOn(engine)?.block;
+    const instance = block?.projectExpected(row);
+    return instance && projectionOf(block!, instance);
   }
 
   async projectMany(engine: Engine, rows: Matrix, task: Task): Promise<ProjectedRows> {

@@ -1,7 +1,7 @@
 // The density matrix W of Algorithm 3, held as the eigenpairs of −log W so that nothing overflows.
 import type { Engine } from '../../../backend/engine.js';
 import { diagonalMatrix, type Matrix } from '../../../core/matrix.js';
-import { recycle } from '../../../core/recycling.js';
+import { allocate, recycle } from '../../../core/recycling.js';
 import type { Task } from '../../../core/task.js';
 import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
 import { excessOverThreshold } from '../../../entropic/threshold.js';
@@ -84,7 +84,7 @@ export class Density {
         ? solveRankOne(lifted, gathered)
         : await solveOnEngine(engine, lifted, gathered, task);
     const noise = 16 * Number.EPSILON * (solved.values[0] + floor);
-    const values = new Float64Array(excess.length).fill(floor);
+    const values = allocate(excess.length).fill(floor);
     for (let i = 0; i <= last; i++) {
       if (solved.values[i] > noise) values[i] = floor + solved.values[i];
       if (i > 0) values[i] = Math.min(values[i], values[i - 1]);
@@ -93,10 +93,19 @@ export class Density {
   }
 
   /** Turns the basis to match an update of trial `index`, and takes on the new eigenvalues. */
-  apply({ outward, normal, rotation }: DensityUpdate, excess: Float64Array, index: number): void {
+  apply(
+    { values, outward, normal, rotation }: DensityUpdate,
+    excess: Float64Array,
+    index: number,
+  ): void {
     if (outward) this.basis.extend(outward);
     this.basis.turn(normal, rotation);
-    recycle(rotation.data);
+    recycle(
+      rotation.data,
+      this.excess,
+      ...(outward ? [outward] : []),
+      ...(values === excess ? [] : [values]),
+    );
     this.excess = excess;
     this.basis.tidy(index, this.countAboveFloor);
   }

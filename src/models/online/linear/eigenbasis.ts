@@ -3,8 +3,8 @@
 import { asRow, diagonalMatrix, type Matrix, resize } from '../../../core/matrix.js';
 import type { Resident } from '../../../core/resident.js';
 import { addScaled, norm, scale } from '../../../core/vector.js';
-import { copyIn, multiply, orthonormalRows } from '../../../linalg/dense.js';
-import { Block, withScratch } from '../../../linalg/heap.js';
+import { copyIn, copyOut, orthonormalRows, productOf } from '../../../linalg/dense.js';
+import { Block, kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
 import {
   addCombinations,
   addOuterProduct,
@@ -12,8 +12,8 @@ import {
   dotsInto,
   type HeapRows,
   multiplyInto,
-  rowOf,
   rowsIn,
+  squaredLength,
 } from '../../../linalg/products.js';
 import { damaged } from '../../saving/container.js';
 import type { SavedRecord } from '../../saving/record.js';
@@ -25,6 +25,7 @@ const SPAN_PERIOD = 24;
 const REPAIR_PERIOD = 8 * SPAN_PERIOD;
 /** Without a span, trials between the repairs of two vectors. */
 const STRAIGHTENING_PERIOD = 4;
+const STRONGEST = 12;
 
 export interface Projection {
   /** Along each vector held, then along `outward`, and then zeros. */
@@ -59,17 +60,15 @@ export class Eigenbasis implements Resident {
     if (basis && (count > width || width > columns || (!turned && count < columns)))
       throw damaged('its basis has the wrong shape');
     if (columns <= NARROW_COLUMNS || least >= columns) this.hold(basis ?? identity(columns));
-    else if (turned) this.hold(turned, basis);
-    else this.restart(basis ?? resize(identity(count), count, columns));
+    else
+      withScratch((scratch) => {
+        this.hold(turned, copyIn(scratch, basis ?? resize(identity(count), count, columns)));
+      });
   }
 
   /** A copy of the first `count` vectors, of those that are held. */
   vectors(count: number): Matrix {
-    const { span, turned, width, columns } = this;
-    const first = turned.toMatrix(Math.min(count, this.count), width);
-    return span
-      ? multiply(resize(first, first.rows, this.count), span.toMatrix(this.count, columns))
-      : first;
+    return withScratch((scratch) => copyOut(this.firstVectors(count, scratch)));
   }
 
   project(vector: Float64Array): Projection {
@@ -78,15 +77,20 @@ export class Eigenbasis implements Resident {
       const [rest, out] = [copyIn(scratch, asRow(vector)), scratch.zeros(columns)];
       const [along, part] = [scratch.zeros(width), scratch.take(count)];
       let [length, outward] = [norm(vector), undefined as Float64Array | undefined];
-      // Gram-Schmidt, a second time where once is not enough (Kahan and Parlett).
-      for (let pass = 0; span && pass < 2 && !outward; pass++) {
-        dotsInto(part.address(), rest, rowsIn(span, count, columns));
-        addCombinations(rest, -1, part.address(), rowsIn(span, count, columns));
-        addScaled(along.view(), part.view(), 1);
-        const [before, left] = [length, rowOf(rest, 0)];
-        length = norm(left);
-        if (length > Math.max(before / 2, 1e-145) && count < width)
-          outward = scale(left.slice(), 1 / length);
+      // Gram-Schmidt, a second time where once cancels too much (Kahan and Parlett). That is
+      // rare once the strongest directions, which stand first, have been taken out on their own.
+      const passes = count > 2 * STRONGEST ? [STRONGEST, count, count] : [count, count];
+      for (const rows of span ? passes : []) {
+        const basis = rowsIn(span!, rows, columns);
+        dotsInto(part.address(), rest, basis);
+        addCombinations(rest, -1, part.address(), basis);
+        kernels().addScaled(along.address(), part.address(), 1, rows);
+        const before = length;
+        length = Math.sqrt(squaredLength(rest, 0));
+        if (rows < count || !(length > Math.max(before / 2, 1e-145) && count < width)) continue;
+        kernels().scale(rest.address, 1 / length, columns);
+        outward = copyOut(rest).data;
+        break;
       }
       dotsInto(out.address(), span ? rowsIn(along, 1, width) : rest, this.rowsFrom(0));
       if (outward) out.view()[count] = length;
@@ -110,7 +114,7 @@ export class Eigenbasis implements Resident {
       addOuterProduct(floor, -1, [weights, combined]);
       const count = rotation.rows;
       const before = scratch.take(count * width);
-      before.write(turned.view(0, count * width));
+      kernels().copy(before.address(), turned.address(), count * width);
       const used = (block: Block): HeapRows => ({
         address: block.address(),
         rows: count,
@@ -127,8 +131,14 @@ export class Eigenbasis implements Resident {
       if (index % STRAIGHTENING_PERIOD === 0)
         this.straighten((index / STRAIGHTENING_PERIOD) % this.count);
     } else if (index % SPAN_PERIOD === 0) {
-      const vectors = this.vectors(Math.max(needed, this.least));
-      this.restart(index % REPAIR_PERIOD === 0 ? orthonormalRows(vectors) : vectors);
+      withScratch((scratch) => {
+        const vectors = this.firstVectors(Math.max(needed, this.least), scratch);
+        const isRepaired = index % REPAIR_PERIOD === 0;
+        this.hold(
+          undefined,
+          isRepaired ? copyIn(scratch, orthonormalRows(copyOut(vectors))) : vectors,
+        );
+      });
     }
   }
 
@@ -148,22 +158,26 @@ export class Eigenbasis implements Resident {
     return rowsIn(this.turned, this.count - first, this.width, first);
   }
 
-  /** Makes these vectors the span, with room for a period's trials. */
-  private restart(vectors: Matrix): void {
-    const width = Math.min(this.columns, vectors.rows + SPAN_PERIOD);
-    this.hold(resize(identity(vectors.rows), vectors.rows, width), vectors);
+  private firstVectors(count: number, scratch: Scratch): HeapRows {
+    const { span, turned, width, columns } = this;
+    const first = rowsIn(turned, Math.min(count, this.count), width);
+    if (!span) return first;
+    const used = { ...first, columns: this.count, stride: width };
+    return productOf(scratch, used, rowsIn(span, this.count, columns));
   }
 
-  private hold(turned: Matrix, span?: Matrix): void {
-    const { rows: count, columns: width } = turned;
-    const blocks = [
-      Block.lasting(width * width),
-      span && Block.lasting(width * this.columns),
-    ] as const;
+  /** Without `turned`, the vectors are the span's own rows, with room for a period's trials. */
+  private hold(turned: Matrix | undefined, span?: HeapRows): void {
+    const { columns } = this;
+    const { rows: count } = (turned ?? span)!;
+    const width = turned?.columns ?? Math.min(columns, count + SPAN_PERIOD);
+    const blocks = [Block.lasting(width * width), span && Block.lasting(width * columns)] as const;
     this.dispose();
     [this.turned, this.span, this.count, this.width] = [...blocks, count, width];
-    this.turned.view().fill(0).set(turned.data);
-    if (span) this.span!.write(span.data);
+    const entries = this.turned.view().fill(0);
+    if (turned) entries.set(turned.data);
+    else for (let i = 0; i < count; i++) entries[i * (width + 1)] = 1;
+    if (span) kernels().copy(this.span!.address(), span.address, count * columns);
   }
 
   /** Makes one vector orthonormal to the rest again. Done in turn, this keeps rounding from growing. */
