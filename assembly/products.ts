@@ -209,11 +209,15 @@ function fillStrip<Measure>(
   const b1 = at(b0, min(1, count - 1) * stride);
   const b2 = at(b0, min(2, count - 1) * stride);
   const b3 = at(b0, (count - 1) * stride);
-  for (; rows > 1; rows -= 2, out = at(out, 2 * outStride), left = at(left, 2 * leftStride)) {
-    // prettier-ignore
-    inline.always(fillTile<Measure, TwoRows>(out, at(out, outStride), adds, left, at(left, leftStride), b0, b1, b2, b3, depth));
+  // The other measures do more with each load, so one row keeps them busy.
+  if (sizeof<Measure>() == sizeof<Dot>()) {
+    for (; rows > 1; rows -= 2, out = at(out, 2 * outStride), left = at(left, 2 * leftStride)) {
+      // prettier-ignore
+      inline.always(fillTile<Measure, TwoRows>(out, at(out, outStride), adds, left, at(left, leftStride), b0, b1, b2, b3, depth));
+    }
   }
-  if (rows == 1) fillTile<Measure, OneRow>(out, 0, adds, left, 0, b0, b1, b2, b3, depth);
+  for (; rows > 0; rows--, out = at(out, outStride), left = at(left, leftStride))
+    fillTile<Measure, OneRow>(out, 0, adds, left, 0, b0, b1, b2, b3, depth);
 }
 
 function multiplyBy<Measure>(
