@@ -59,12 +59,12 @@ export function admitRows(
     const pivotOf = (c: number): number =>
       Math.max(0, entries[c][c]) * unit + rows[positions[c]].ridge;
 
-    const admitted: BlockRow[] = [];
+    const admitted = new Set<BlockRow>();
     const gains = new Float64Array(count);
     for (const price of prices) {
       positions.forEach((i, c) => {
         const pivot = pivotOf(c);
-        const isNew = pivot > LEAST_PIVOT * rows[i].ridge && !admitted.includes(rows[i]);
+        const isNew = pivot > LEAST_PIVOT * rows[i].ridge && !admitted.has(rows[i]);
         gains[c] = isNew ? squaredLength(ofVectors, c) * (unit / pivot) * unit : -1;
       });
       const best = indexOfLargest(gains);
@@ -78,8 +78,8 @@ export function admitRows(
       own[column] = distance;
       factor.append(own);
       addOuterProduct(outside, -1 / unit, [axis.address(), axis.address()]);
-      admitted.push(rows[positions[best]]);
+      admitted.add(rows[positions[best]]);
     }
-    return admitted;
+    return [...admitted];
   });
 }

@@ -130,8 +130,12 @@ export function endBlock(
   return using(new Scratch(), async (scratch) => {
     const coefficients = copyIn(scratch, state.sketch.vectors);
     const novelties = block.noveltiesWith(last.centred);
-    const positions = peaksOf(novelties, Math.max(FEWEST_CANDIDATES, most));
-    const peaks = isWhole ? positions : peaksOf(novelties, CONDENSED_PEAKS);
+    // In a small feature space, few rows reach past rounding, and those span all that is new.
+    const novel = range(rows.length).filter((i) => novelties[i] > rows[i].ridge);
+    const mostNovel = (count: number): number[] =>
+      novel.length <= count ? novel : peaksOf(novelties, count);
+    const positions = mostNovel(Math.max(FEWEST_CANDIDATES, most));
+    const peaks = isWhole ? positions : mostNovel(CONDENSED_PEAKS);
     const { values, withCandidates, sums } = condense(
       rows,
       sliceOf(coefficients, 0, followed),
@@ -179,7 +183,7 @@ export function endBlock(
       const wider = { ...scatter, columns: factor.size };
       const listed = [
         ...entering.map((_, i) => size + i),
-        ...cheapest.slice(0, entering.length + SPARE_SHORTLIST),
+        ...cheapest.slice(0, entering.length + SPARE_SHORTLIST).sort((a, b) => a - b),
       ];
       const evicted = new Set(
         chooseEvictions(state, factor, wider, { positions: listed, count: entering.length }),

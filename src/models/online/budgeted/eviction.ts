@@ -97,8 +97,8 @@ export function chooseEvictions(
       staying.splice(staying.indexOf(least), 1);
       evicted.push(positions[least]);
       if (lowest === Infinity) continue;
-      const entries = shares.view();
-      for (let i = 0; i < listed; i++) entries[i] = inverse[least][i] / inverse[least][least];
+      const entries = shares.view().fill(0);
+      for (const i of staying) entries[i] = inverse[least][i] / inverse[least][least];
       for (const matrix of [overlaps, loads]) {
         pivot.write(rowOf(matrix, least));
         addOuterProduct(matrix, -1, [shares.address(), pivot.address()]);

@@ -76,7 +76,9 @@ export class Following {
     }
     const active = countActive(cappedSoftmin(spectrum, this.settings));
     const isSmall = this.isWhole && followed < WIDE.fewest;
-    const needed = Math.min(rankOf(spectrum), isSmall ? Infinity : active + spare / 2);
+    // The next block could follow no more directions than the sketch has room for.
+    const most = Math.min(rankOf(spectrum), this.state.sketch.values.length);
+    const needed = Math.min(most, isSmall ? Infinity : active + spare / 2);
     return needed <= followed + NURSED_DIRECTIONS;
   }
 
