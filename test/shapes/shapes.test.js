@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { load, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { expectClose, expectedErrorsOf, quiet, trialsOf } from '../support/checks.js';
-import { fixture, times, total } from '../support/data.js';
+import { fixture, generator, times, total } from '../support/data.js';
 import { caseOf } from './cases.js';
 import { COLUMNS, SHAPES, streamOf } from './catalogue.js';
 import { checkCase } from './checks.js';
@@ -143,4 +143,28 @@ test('a burst late in a long block is learned, though earlier rows took every sp
   const errors = await expectedErrorsOf(OnlineKernelPCA, rows, options);
   // The cluster hops shortly before these rows, whose error would be 1 if it were not learned.
   expect(total(errors.slice(900, 990)) / 90).toBeLessThan(0.7);
+});
+
+describe('among rows that are all far from each other', () => {
+  const options = { kernel: { type: 'rbf', gamma: 1 }, components: 10, budget: 256, ...quiet };
+
+  test('new clusters outlast the ends of blocks', async () => {
+    const { normal, integer } = generator(7);
+    const near = (centre, spread) => centre.map((value) => value + spread * normal());
+    const outlier = () => near(Array(30).fill(0), 1);
+    const centres = times(5, outlier);
+    const isClustered = (t) => t > 600 && t % 2 === 0;
+    const rows = times(2000, (t) => (isClustered(t) ? near(centres[integer(5)], 0.05) : outlier()));
+    const errors = await expectedErrorsOf(OnlineKernelPCA, rows, options);
+    const learned = errors.filter((_, t) => isClustered(t) && t > 1200);
+    // Their own noise is 0.14. Learned afresh in each block, they would have 0.25.
+    expect(total(learned) / learned.length).toBeLessThan(0.17);
+  });
+
+  test('a block goes on, though more directions are active than the sketch holds', async () => {
+    const { normal } = generator(7);
+    const learner = await OnlineKernelPCA.create(options);
+    await learner.stepMany(times(256 + 200, () => times(30, () => 3 * normal())));
+    expect(readSaved(await learner.save()).budgeted.pending.length).toBeGreaterThan(64);
+  });
 });

@@ -17,14 +17,15 @@ import {
 import { strideFor } from '../../../linalg/tridiagonal.js';
 import { admitRows } from './admission.js';
 import type { BlockInstance, RowBlock } from './block.js';
-import { condense, peaksOf } from './condensing.js';
+import { candidatesAmong } from './candidates.js';
+import { condense } from './condensing.js';
 import type { Dictionary, Renewal } from './dictionary.js';
 import { ageOf, chooseEvictions, estimateWorths } from './eviction.js';
-import type { BlockRow } from './products.js';
+import { type BlockRow, sketchedRowsOf } from './products.js';
 import { centringWeights, sketchOf } from './sketch.js';
 import type { BudgetedState } from './state.js';
 
-/** The fewest of a block's most novel rows that may enter the dictionary. */
+/** The fewest of a block's rows that may enter the dictionary. */
 const FEWEST_CANDIDATES = 32;
 /** Those around which a condensed block keeps its scatter. More gained no accuracy. */
 const CONDENSED_PEAKS = 16;
@@ -129,16 +130,12 @@ export function endBlock(
   const factor = dictionary.held.factor.copy(most);
   return using(new Scratch(), async (scratch) => {
     const coefficients = copyIn(scratch, state.sketch.vectors);
-    const novelties = block.noveltiesWith(last.centred);
-    // In a small feature space, few rows reach past rounding, and those span all that is new.
-    const novel = range(rows.length).filter((i) => novelties[i] > rows[i].ridge);
-    const mostNovel = (count: number): number[] =>
-      novel.length <= count ? novel : peaksOf(novelties, count);
-    const positions = mostNovel(Math.max(FEWEST_CANDIDATES, most));
-    const peaks = isWhole ? positions : mostNovel(CONDENSED_PEAKS);
+    const sketched = sketchedRowsOf(rows, coefficients, followed, scratch);
+    const choose = candidatesAmong(sketched, state.sketch, block.noveltiesWith(last.centred));
+    const positions = choose(Math.max(FEWEST_CANDIDATES, most));
+    const peaks = isWhole ? positions : choose(CONDENSED_PEAKS);
     const { values, withCandidates, sums } = condense(
-      rows,
-      sliceOf(coefficients, 0, followed),
+      sketched,
       { candidates: positions, peaks },
       scratch,
     );

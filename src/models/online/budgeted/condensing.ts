@@ -1,19 +1,12 @@
 // A long block is condensed to a few orthonormal combinations of its rows before it is merged. They
 // keep its mean, all of its scatter along the directions that trials follow, and the scatter around
-// its most novel rows. What they leave out is what the sketch's weakest directions would have lost.
-import { indexOfLargest, range, sum } from '../../../core/vector.js';
+// a few chosen rows. What they leave out is what the sketch's weakest directions would have lost.
+import { range, sum } from '../../../core/vector.js';
 import { orthonormalize, productOf } from '../../../linalg/dense.js';
 import { kernels, type Scratch } from '../../../linalg/heap.js';
-import {
-  type HeapRows,
-  multiplyInto,
-  rowOf,
-  rowsIn,
-  sliceOf,
-  spanOf,
-} from '../../../linalg/products.js';
+import { type HeapRows, rowOf, rowsIn, sliceOf, spanOf } from '../../../linalg/products.js';
 import { strideFor } from '../../../linalg/tridiagonal.js';
-import { type BlockRow, gatherValues } from './products.js';
+import type { BlockRow, SketchedRows } from './products.js';
 
 /** More combinations than this share of the rows would save too little. */
 const LARGEST_SHARE = 0.5;
@@ -26,15 +19,6 @@ export interface Condensed {
   readonly withCandidates: HeapRows;
   /** The sum of each one's weights. */
   readonly sums: Float64Array;
-}
-
-/** The position of the largest value in each of `count` equal runs. */
-export function peaksOf(values: Float64Array, count: number): number[] {
-  const runs = Math.min(count, values.length);
-  const edge = (run: number): number => Math.floor((run * values.length) / runs);
-  return range(runs).map(
-    (run) => edge(run) + indexOfLargest(values.subarray(edge(run), edge(run + 1))),
-  );
 }
 
 /** Writes the products of each row at the ascending `positions` with all of the block's. */
@@ -56,26 +40,24 @@ function writeProducts(
   });
 }
 
-/** `followed` are coefficients of the dictionary's rows, and `candidates` and `peaks` are positions in the block. */
+/** `candidates` and `peaks` are positions in the block. */
 export function condense(
-  rows: readonly BlockRow[],
-  followed: HeapRows,
+  { rows, values, withFollowed }: SketchedRows,
   { candidates, peaks }: { candidates: readonly number[]; peaks: readonly number[] },
   scratch: Scratch,
 ): Condensed {
-  const [count, size] = [rows.length, followed.columns];
-  const [values, stride] = [gatherValues(rows, size, scratch), strideFor(count)];
+  const [count, stride] = [rows.length, strideFor(rows.length)];
   const address = scratch.take(candidates.length * stride).address();
   const withCandidates = { address, rows: candidates.length, columns: count, stride };
   writeProducts(withCandidates, rows, candidates);
-  const known = 1 + followed.rows;
+  const known = 1 + withFollowed.rows;
   const wanted = known + peaks.length;
   if (wanted > LARGEST_SHARE * count)
     return { values, withCandidates, sums: new Float64Array(count).fill(1) };
 
   const spanning = rowsIn(scratch.take(wanted * count), wanted, count);
   rowOf(spanning, 0).fill(1);
-  multiplyInto(sliceOf(spanning, 1, known), followed, values, { transposed: true });
+  spanOf(sliceOf(spanning, 1)).set(spanOf(withFollowed));
   writeProducts(sliceOf(spanning, known), rows, peaks);
   const weights = orthonormalize(spanning);
   return {

@@ -4,8 +4,9 @@ import { asRow, fromRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { range } from '../../../core/vector.js';
+import { productOf } from '../../../linalg/dense.js';
 import { Block, kernels, type Scratch } from '../../../linalg/heap.js';
-import { type HeapRows, rowOf, rowsIn } from '../../../linalg/products.js';
+import { type HeapRows, rowOf, rowsIn, sliceOf } from '../../../linalg/products.js';
 import { evaluateOutlier } from '../../kernel/gram-matrix.js';
 import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
 import { CHAIN_LINKS } from './chain.js';
@@ -47,6 +48,30 @@ export function gatherValues(rows: readonly BlockRow[], size: number, scratch: S
     kernels().copy(block.address(i * size), table.withDictionary(slot).address, size),
   );
   return rowsIn(block, rows.length, size);
+}
+
+/** A block's rows, and their products with the dictionary's, the followed directions and the mean. */
+export interface SketchedRows {
+  readonly rows: readonly BlockRow[];
+  readonly values: HeapRows;
+  /** These two have a column for each row. */
+  readonly withFollowed: HeapRows;
+  readonly withMean: HeapRows;
+}
+
+/** `vectors` are the sketch's. */
+export function sketchedRowsOf(
+  rows: readonly BlockRow[],
+  vectors: HeapRows,
+  followed: number,
+  scratch: Scratch,
+): SketchedRows {
+  const values = gatherValues(rows, vectors.columns, scratch);
+  const [withFollowed, withMean] = [
+    sliceOf(vectors, 0, followed),
+    sliceOf(vectors, vectors.rows - 1),
+  ].map((part) => productOf(scratch, part, values, { transposed: true }));
+  return { rows, values, withFollowed, withMean };
 }
 
 export class BlockProducts implements Resident {
