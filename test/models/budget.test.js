@@ -9,6 +9,9 @@ import {
   isLong,
   quiet,
 } from '../support/checks.js';
+import { withScratch } from '../../src/linalg/heap.js';
+import { rowsIn } from '../../src/linalg/products.js';
+import { candidatesAmong } from '../../src/models/online/budgeted/candidates.js';
 import { cloud, digitKernel, digits, generator, times, total } from '../support/data.js';
 import { newDevice } from '../support/device.js';
 import { counts } from '../support/meter.js';
@@ -297,4 +300,25 @@ test('a budgeted fit on WebGPU says so when single precision cuts its sample sho
   };
   expect(await warningsFor(rows)).toEqual([expect.stringMatching(/smallest axes/)]);
   expect(await warningsFor(cloud(300, 8))).toEqual([]);
+});
+
+test('a candidate is a spike before a usual row, and in every other run a learned row before an outlier', () => {
+  // Each kind's novelty at the block's start, and at its trial.
+  const [usual, spike, learned] = [
+    [2e-3, 1e-3],
+    [1, 1],
+    [0.5, 0.1],
+  ];
+  const block = [usual, spike, usual, spike, learned, spike, learned, spike];
+  const positions = withScratch((scratch) => {
+    const zeros = scratch.zeros(block.length);
+    const sketched = {
+      rows: block.map(([self]) => ({ self, ridge: 1e-11 })),
+      withFollowed: rowsIn(zeros, 0, block.length),
+      withMean: rowsIn(zeros, 1, block.length),
+    };
+    const novelties = Float64Array.from(block, ([, novelty]) => novelty);
+    return candidatesAmong(sketched, { values: [], meanProducts: [0] }, novelties)(4);
+  });
+  expect(positions).toEqual([1, 3, 5, 6]);
 });

@@ -8,6 +8,9 @@ import { rowOf } from '../../../linalg/products.js';
 import type { SketchedRows } from './products.js';
 import type { Sketch } from './state.js';
 
+/** A row's novelty counts by so much beside what was learned of it, so that a lone spike is never passed over. */
+const NOVELTY_SHARE = 1 / 16;
+
 /** Each row's squared distance from the directions that the block began with. */
 function firstNoveltiesOf(
   { rows, withFollowed, withMean }: SketchedRows,
@@ -32,7 +35,9 @@ export function candidatesAmong(
   novelties: Float64Array,
 ): (count: number) => number[] {
   const { rows } = sketched;
-  const learned = firstNoveltiesOf(sketched, sketch).map((first, i) => first - novelties[i]);
+  const learned = firstNoveltiesOf(sketched, sketch).map(
+    (first, i) => first - (1 - NOVELTY_SHARE) * novelties[i],
+  );
   const novel = range(rows.length).filter((i) => novelties[i] > rows[i].ridge);
   return (count) => {
     // In a small feature space, few rows reach past rounding, and those span all that is new.
