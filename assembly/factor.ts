@@ -75,7 +75,7 @@ export function substitutePart(
   }
 }
 
-/** Solves L·z = x in place for one row, which is too few to repay the packing of panels. */
+/** Solves L·z = x in place for one row, for which plain dot products are quicker than panels. */
 export function substituteOne(factor: usize, stride: i32, size: i32, row: usize): void {
   for (let j = 0; j < size; j++, factor = at(factor, stride)) {
     put(row, j, (get(row, j) - inline.always(dot(factor, row, j))) / get(factor, j));

@@ -12,7 +12,7 @@ const IDLE_MILLISECONDS = 500;
 /** Of the 4 GiB that 32-bit addresses reach. */
 export const HEAP_LIMIT = 4e9;
 
-/** Doubles that a thread may use as it likes: a packed panel and one tile of kernel values. */
+/** Doubles that a thread may use as it likes: a product's panel and one tile of kernel values. */
 export const WORKSPACE_LENGTH = 27_000;
 /** The first page holds the kernels' constants, and the caller's own workspace follows. */
 export const OWN_WORKSPACE = PAGE_BYTES;

@@ -8,7 +8,7 @@ import { Block, kernels, withScratch } from './heap.js';
 import { addCombinations, multiplyInto, rowsIn } from './products.js';
 import { SLICE_WORK } from './tridiagonal.js';
 
-/** From this many vectors on, a packed product is quicker than reading the basis for each pair. */
+/** From this many vectors on, a matrix product combines the basis sooner than `addCombinations`. */
 const WIDE_BLOCK = 9;
 /** A vector that a pass leaves less of than this share must go through another (Kahan and Parlett). */
 const SURVIVING_SHARE = 0.5;

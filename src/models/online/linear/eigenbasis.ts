@@ -25,6 +25,7 @@ const SPAN_PERIOD = 24;
 const REPAIR_PERIOD = 8 * SPAN_PERIOD;
 /** Without a span, trials between the repairs of two vectors. */
 const STRAIGHTENING_PERIOD = 4;
+/** The first vectors of the span, which hold most of a row. */
 const STRONGEST = 12;
 
 export interface Projection {
