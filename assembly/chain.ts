@@ -1,80 +1,27 @@
-// The chain of links that a block's trials leave. src/models/online/budgeted/leading.ts has the
-// method, and chain.ts beside it lays out a step and a carried row as they are here.
+// The chain of links that a block's trials leave. src/models/online/budgeted/leading.ts has the method.
 import { at, get, put } from './access';
+import {
+  MARGIN,
+  MOST_LINKS,
+  numbersOf,
+  OFFSET,
+  productsOf,
+  RANK,
+  rankOf,
+  rowLength,
+  SELF,
+  SHARE,
+  SHIFT_NORM,
+  STEP_MEAN,
+  STEP_SHARE,
+  stepOf,
+  VALUES,
+  WITH_MEAN,
+  WITH_SHIFT,
+} from './chain-layout';
 import { DOT, multiplyBlock } from './products';
 import { solveUpdate } from './secular';
-import { addScaled, copy, dot } from './vectors';
-
-/** A step holds what was known before its trial, then that trial's row, and after `width` values its link. */
-const RANK = 0;
-const SHIFT_NORM = 1;
-const STEP_SHARE = 2;
-const STEP_MEAN = 3;
-const VALUES = 4;
-
-/** A carried row has two halves of `width` numbers after these, and then a product for each link. */
-const SELF = 0;
-const WITH_MEAN = 1;
-const WITH_SHIFT = 2;
-const SHARE = 3;
-const MARGIN = 4;
-const HALVES = 5;
-const LINKS = 64;
-
-function stepOf(chain: usize, width: i32, link: i32): usize {
-  return at(chain, link * (VALUES + (width - 1) * width));
-}
-
-function rankOf(step: usize): i32 {
-  return <i32>get(step, RANK);
-}
-
-function rowLength(width: i32): i32 {
-  return HALVES + 2 * width + LINKS;
-}
-
-/** The halves take turns as the source and the target of a link. */
-function numbersOf(row: usize, width: i32, passed: i32): usize {
-  return at(row, HALVES + (passed & 1) * width);
-}
-
-/** Replaces each of `count` kernel values v by v·unit − its entry of `anchors` − shift. */
-export function takeAboutAnchor(
-  values: usize,
-  anchors: usize,
-  count: i32,
-  unit: f64,
-  shift: f64,
-): void {
-  const units = f64x2.splat(unit);
-  const shifts = f64x2.splat(shift);
-  for (const end = at(values, count & ~1); values < end; values += 16, anchors += 16) {
-    const plain = f64x2.mul(v128.load(values), units);
-    v128.store(values, f64x2.sub(f64x2.sub(plain, v128.load(anchors)), shifts));
-  }
-  if (count & 1) put(values, 0, get(values, 0) * unit - get(anchors, 0) - shift);
-}
-
-/**
- * Takes a row's products with `count` earlier rows about two means: its own side about the block's first,
- * and the other about that of the earlier row's time. `facts` has each one's share and product with the
- * first mean. Returns the row's product with the mean's shift.
- */
-export function centreProducts(
-  out: usize,
-  products: usize,
-  facts: usize,
-  count: i32,
-  offset: f64,
-): f64 {
-  let withShift: f64 = 0;
-  for (let j = 0; j < count; j++) {
-    const product = get(products, j) + offset - get(facts, 2 * j + 1) - withShift;
-    withShift += get(facts, 2 * j) * product;
-    put(out, j, product);
-  }
-  return withShift;
-}
+import { addScaled, clear, copy, dot } from './vectors';
 
 /**
  * Sets up the update by a row that has passed the links before `link`, and returns its size. The
@@ -146,7 +93,8 @@ export function passLinksPart(
     const step = stepOf(chain, width, link);
     for (let i = 0, row = rows; i < count; i++, row = at(row, stride)) {
       const withShift = get(row, WITH_SHIFT);
-      const product = get(row, HALVES + 2 * width + link) - get(step, STEP_MEAN) - withShift;
+      const aboutFirst = get(productsOf(row, width), link) + get(row, OFFSET);
+      const product = aboutFirst - get(step, STEP_MEAN) - withShift;
       put(row, WITH_SHIFT, withShift + get(step, STEP_SHARE) * product);
       put(numbersOf(row, width, link), width - 2, product);
     }
@@ -171,9 +119,9 @@ export function linkPart(
   rows: usize,
   count: i32,
   kept: i32,
-  product: usize,
+  fold: usize,
 ): void {
-  if (part == count) return multiplyLinks(workspace, chain, width, kept, product);
+  if (part == count) return multiplyLinks(workspace, chain, width, kept, fold);
   const link = first + part;
   const row = at(rows, part * rowLength(width));
   const size = beginLink(chain, width, link, row);
@@ -188,35 +136,35 @@ export function linkPart(
   if (later > 0) passLinksPart(0, workspace, later, chain, width, link, link + 1, laterRows, later);
 }
 
-/**
- * The first `kept` rows of the product of all links, found from the last back. In each
- * row at `product`, two halves of `width` numbers take turns, and the first ends with the weights of
- * the first coordinates. Those of the links' products follow, and that of 1.
- */
-function multiplyLinks(
-  workspace: usize,
-  chain: usize,
-  width: i32,
-  kept: i32,
-  product: usize,
-): void {
-  const stride = 2 * width + LINKS + 1;
-  const count = min(kept, rankOf(stepOf(chain, width, LINKS)));
-  if (count == 0) return;
-  for (let j = 0; j < count * stride; j++) put(product, j, 0);
-  for (let i = 0; i < count; i++) put(product, i * stride + i, 1);
-  for (let link = LINKS - 1; link >= 0; link--) {
-    const source = at(product, (~link & 1) * width);
-    const target = at(product, (link & 1) * width);
+/** Makes a fold, as in folds.ts, of the first `kept` rows of the product of all links. It is found from the last back. */
+function multiplyLinks(workspace: usize, chain: usize, width: i32, kept: i32, fold: usize): void {
+  const stride = width + MOST_LINKS + 1;
+  const last = stepOf(chain, width, MOST_LINKS);
+  const count = min(kept, rankOf(last));
+  const weights = at(fold, 2);
+  // The last step has no link, so its room takes turns with the fold's.
+  const spare = at(last, VALUES + width);
+  put(fold, 0, <f64>count);
+  clear(weights, count * stride);
+  for (let i = 0; i < count; i++) put(weights, i * stride + i, 1);
+  for (let link = MOST_LINKS - 1; link >= 0; link--) {
+    const source = link & 1 ? weights : spare;
+    const target = link & 1 ? spare : weights;
+    const sourceStride = link & 1 ? stride : width;
+    const targetStride = link & 1 ? width : stride;
     const depth = rankOf(stepOf(chain, width, link + 1));
     const vectors = at(stepOf(chain, width, link), VALUES + width);
     if (depth == 0) return;
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, stride, false, source, stride, count, depth, vectors, 1, width, width);
+    multiplyBlock(workspace, DOT, target, targetStride, false, source, sourceStride, count, depth, vectors, 1, width, width);
     for (let i = 0; i < count; i++) {
-      const weights = at(product, i * stride + 2 * width);
-      put(weights, link, get(target, i * stride + width - 2));
-      put(weights, LINKS, get(weights, LINKS) + get(target, i * stride + width - 1));
+      const ofLinks = at(weights, i * stride + width);
+      put(ofLinks, link, get(target, i * targetStride + width - 2));
+      put(
+        ofLinks,
+        MOST_LINKS,
+        get(ofLinks, MOST_LINKS) + get(target, i * targetStride + width - 1),
+      );
     }
   }
 }

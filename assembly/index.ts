@@ -5,14 +5,7 @@
 // A routine whose name ends in Part does one of the independent parts of a job. It takes the part's
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
 export { combinePart, combineRowsPart, orthonormalize } from './basis';
-export {
-  beginLink,
-  centreProducts,
-  endLink,
-  linkPart,
-  passLinksPart,
-  takeAboutAnchor,
-} from './chain';
+export { beginLink, endLink, linkPart, passLinksPart } from './chain';
 export {
   copyTriangle,
   finishFactor,
@@ -22,18 +15,29 @@ export {
   substitutePart,
 } from './factor';
 export { decay } from './decay';
-export { implicitPart, kernelPart, packedKernelPart, rowNorms, weightedKernelPart } from './kernel';
+export { carryPart, foldEigenpairs, gramOfChain } from './folds';
+export { halfPart } from './halves';
+export {
+  implicitPart,
+  kernelPart,
+  packedKernelPart,
+  rowNorms,
+  takeAboutAnchor,
+  weightedKernelPart,
+} from './kernel';
 export { productPart, transposeShifted } from './products';
 export { replacementPart, splitReplacement } from './replacement';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
 export { sparseKernelPart } from './sparse';
-export { sumStrips, symmetricPart } from './symmetric';
+export { packLower, sumStrips, symmetricPart } from './symmetric';
 export { diagonalize, formBasis, reflect, reflectionPanel, tridiagonalize } from './tridiagonal';
 export {
   addScaled,
   addSquares,
   copy,
+  copyStrided,
   dot,
+  largestMagnitude,
   outerProductPart,
   scale,
   squaredDistances,

@@ -22,8 +22,8 @@ const WIDE_COLUMNS = 12;
 export const NEAR_SHARE = 1.0 / 512;
 
 /** Writes each row's squared norm, which the other routines take beside the rows. */
-export function rowNorms(out: usize, rows: usize, count: i32, columns: i32): void {
-  for (let i = 0; i < count; i++, rows = at(rows, columns)) put(out, i, dot(rows, rows, columns));
+export function rowNorms(out: usize, rows: usize, count: i32, columns: i32, stride: i32): void {
+  for (let i = 0; i < count; i++, rows = at(rows, stride)) put(out, i, dot(rows, rows, columns));
 }
 
 /** Turns a·b into ‖a − b‖² = ‖a‖² + ‖b‖² − 2a·b, and measures near pairs by their differences. */
@@ -50,6 +50,23 @@ function toDistances(
       put(values, j + 1, squaredDistance(a, at(others, (j + 1) * depth), depth));
     }
   }
+}
+
+/** Replaces each of `count` kernel values v by v·unit − its entry of `anchors` − shift. */
+export function takeAboutAnchor(
+  values: usize,
+  anchors: usize,
+  count: i32,
+  unit: f64,
+  shift: f64,
+): void {
+  const units = f64x2.splat(unit);
+  const shifts = f64x2.splat(shift);
+  for (const end = at(values, count & ~1); values < end; values += 16, anchors += 16) {
+    const plain = f64x2.mul(v128.load(values), units);
+    v128.store(values, f64x2.sub(f64x2.sub(plain, v128.load(anchors)), shifts));
+  }
+  if (count & 1) put(values, 0, get(values, 0) * unit - get(anchors, 0) - shift);
 }
 
 /** Repeated squaring: several times faster than `pow` for the small degrees in use. */

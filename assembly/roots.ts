@@ -1,187 +1,294 @@
-// The roots of the secular equation 1 + Σ weights[j]/(poles[j] − λ) = 0, by the rational
-// interpolation of R.-C. Li, "Solving secular equations stably and efficiently" (1993).
-// A step is one long chain of divisions, so many roots take their steps together and the chains overlap.
-import { at, get, laneSum, multiplyAdd, put } from './access';
+// The roots of the secular equation 1 + Σ weights[j]/(poles[j] − λ) = 0.
+//
+// A step keeps the term of the nearer pole as it is, and models the rest by a constant and one free
+// pole, which match its value, slope and curvature. That converges cubically, so two steps in single
+// precision give a guess that one in double precision nearly always finishes. Those alone are trusted:
+// they keep a bracket, and bisect it when a step would leave it.
+//
+// Each lane of a vector has a root of its own. A step is one long chain of divisions, so many pairs
+// take their steps together and the chains overlap.
+import { at, multiplyAdd } from './access';
 
 const MAX_ITERATIONS = 200;
-/** Terms are added four at a time, so the poles have so many distant ones of weight 0 at each end. */
-export const PADDING = 3;
-/** Roots that are sought together. */
-const BATCH = 64;
-/** Doubles at the start of a workspace that their searches take. */
-export const SEARCH_WORKSPACE = 12 * BATCH;
+/** Pairs of roots that are sought together. */
+const BATCH = 32;
+/** Doubles at the start of a workspace that their searches take, and then the list of the open ones. */
+export const SEARCH_WORKSPACE = 25 * BATCH;
 
-/** The search for one root. Its distance from the nearer pole keeps that from every pole accurate. */
+/** The search for two roots. A root's distance from the nearer pole keeps that from every pole accurate. */
 @unmanaged
 class Search {
-  /** Of the two poles that model the function: those around the root, or for the last root the last two. */
-  above: i32;
-  isLast: bool;
-  isFixedWeight: bool;
-  origin: f64;
-  offset: f64;
-  /** The offset lies between these. */
-  low: f64;
-  high: f64;
-  previous: f64;
-  /** The sums of weight/δ and of weight/δ² over the poles before `above`, and over the rest. */
-  lowSum: f64;
-  lowSlope: f64;
-  highSum: f64;
-  highSlope: f64;
-}
-
-/** Writes to `out` the sum of weight/δ over the poles up to `end`, and then that of weight/δ². */
-function sumTerms(
-  out: usize,
-  poles: usize,
-  end: usize,
-  weights: usize,
-  search: Search,
-  hasSlope: bool,
-): void {
-  const origins = f64x2.splat(search.origin);
-  const offsets = f64x2.splat(search.offset);
-  const ones = f64x2.splat(1);
-  let values = f64x2.splat(0);
-  let slopes = values;
-  do {
-    // Division is slow, so two terms are brought to one denominator.
-    const a = f64x2.sub(f64x2.sub(v128.load(poles), origins), offsets);
-    const b = f64x2.sub(f64x2.sub(v128.load(poles, 16), origins), offsets);
-    const first = f64x2.mul(v128.load(weights), b);
-    const second = f64x2.mul(v128.load(weights, 16), a);
-    if (hasSlope) {
-      const shared = f64x2.div(ones, f64x2.mul(a, b));
-      values = multiplyAdd(values, f64x2.add(first, second), shared);
-      const numerator = multiplyAdd(f64x2.mul(first, b), second, a);
-      slopes = multiplyAdd(slopes, numerator, f64x2.mul(shared, shared));
-    } else values = f64x2.add(values, f64x2.div(f64x2.add(first, second), f64x2.mul(a, b)));
-    poles += 32;
-    weights += 32;
-  } while (poles < end);
-  put(out, 0, laneSum(values));
-  put(out, 1, laneSum(slopes));
-}
-
-function evaluate(search: Search, poles: usize, weights: usize, count: i32, hasSlope: bool): void {
-  const above = search.above;
-  const start = -(-above & 3);
-  const split = at(poles, above);
-  const sums = changetype<usize>(search) + offsetof<Search>('lowSum');
-  inline.always(sumTerms(sums, at(poles, start), split, at(weights, start), search, hasSlope));
-  inline.always(sumTerms(sums + 16, split, at(poles, count), at(weights, above), search, hasSlope));
-}
-
-/** A root of c·x² − a·x + b, without cancellation: the one between two poles, or past both. */
-function quadraticRoot(a: f64, b: f64, c: f64, isPastBoth: bool): f64 {
-  const radical = (isPastBoth ? 1 : -1) * sqrt(abs(a * a - 4 * b * c));
-  return a * radical >= 0 ? (a + radical) / (2 * c) : (2 * b) / (a - radical);
-}
-
-/** Moves the offset on from where it was evaluated. Returns whether it must be evaluated again. */
-function step(search: Search, poles: usize, weights: usize, isFirst: bool): bool {
-  const above = search.above;
-  const lowPole = get(poles, above - 1);
-  const highPole = get(poles, above);
-  const value = 1 + search.lowSum + search.highSum;
-  if (isFirst && !search.isLast && value < 0) {
-    search.origin = highPole;
-    search.low = -search.high;
-    search.high = 0;
-    search.offset = -search.offset;
-  }
-  const origin = search.origin;
-  const offset = search.offset;
-  if (abs(value) <= f64.EPSILON * (1 + abs(search.lowSum) + abs(search.highSum))) return false;
-  if (value < 0) search.low = offset;
-  else search.high = offset;
-  if (value * search.previous > 0 && abs(value) > 0.1 * abs(search.previous))
-    search.isFixedWeight = !search.isFixedWeight;
-  search.previous = value;
-
-  // The function is modelled by a constant and the two nearest poles, which share its slope.
-  const toLow = lowPole - origin - offset;
-  const toHigh = highPole - origin - offset;
-  const ownLow = get(weights, above - 1) / (toLow * toLow);
-  const ownHigh = get(weights, above) / (toHigh * toHigh);
-  const slope = isFirst ? ownLow + ownHigh : search.lowSlope + search.highSlope;
-  const others = max(0, slope - ownLow - ownHigh);
-  let lowSlope = isFirst ? ownLow : search.lowSlope;
-  let highSlope = isFirst ? ownHigh : search.highSlope;
-  if (search.isFixedWeight && !search.isLast) {
-    lowSlope = ownLow + (origin == lowPole ? 0 : others);
-    highSlope = ownHigh + (origin == lowPole ? others : 0);
-  }
-  const c = value - toLow * lowSlope - toHigh * highSlope;
-  // Solved for the offset itself, which may be far smaller than the last.
-  const lowWeight = lowSlope * toLow * toLow;
-  const highWeight = highSlope * toHigh * toHigh;
-  const gap = lowPole - origin + (highPole - origin);
-  const nearWeight = origin == lowPole ? lowWeight : highWeight;
-  const next = quadraticRoot(c * gap + lowWeight + highWeight, nearWeight * gap, c, search.isLast);
-  const low = search.low;
-  const high = search.high;
-  const isInside = next > low && next < high;
-  // Convergence is quadratic, and only the other poles' share of the slope is modelled wrongly.
-  const missed = others + 1e-6 * slope;
-  const moved = next - offset;
-  const isLastStep =
-    !isFirst && 4 * moved * moved * missed <= f64.EPSILON * offset * offset * slope;
-  search.offset = isInside ? next : isLastStep ? offset : low + (high - low) / 2;
-  return !isLastStep && high - low > 4 * f64.EPSILON * abs(search.offset);
+  /** The nearer pole, the one on the root's other side, their weights and their distance. */
+  origin: v128;
+  other: v128;
+  weight: v128;
+  otherWeight: v128;
+  gap: v128;
+  /** The sign bit, if the root lies below its origin. */
+  side: v128;
+  distance: v128;
+  /** The distance lies between these. */
+  inner: v128;
+  outer: v128;
+  /** The sums of weight/δ, weight/δ² and weight/δ³ over all poles. */
+  value: v128;
+  slope: v128;
+  bend: v128;
 }
 
 function searchAt(workspace: usize, index: i32): Search {
-  return changetype<Search>(workspace + 4 * BATCH + index * offsetof<Search>());
+  return changetype<Search>(workspace + index * offsetof<Search>());
+}
+
+function pairOf(values: usize, first: i32, second: i32): v128 {
+  return v128.load64_lane(at(values, second), v128.load64_zero(at(values, first)), 1);
+}
+
+/** Starts roots `first` and `first` + 1 in the middle of their intervals. The last stands for any past it. */
+function start(
+  search: Search,
+  first: i32,
+  poles: usize,
+  weights: usize,
+  count: i32,
+  total: f64,
+): void {
+  const a = min(first, count - 1);
+  const b = min(first + 1, count - 1);
+  search.origin = pairOf(poles, a, b);
+  search.other = pairOf(poles, a + 1, b + 1);
+  search.weight = pairOf(weights, a, b);
+  search.otherWeight = pairOf(weights, a + 1, b + 1);
+  search.gap = f64x2.sub(search.other, search.origin);
+  search.side = search.inner = f64x2.splat(0);
+  // The last root has only the padding above it, and lies within the total weight of its pole.
+  const isLast = f64x2.eq(search.otherWeight, search.inner);
+  search.outer = v128.bitselect(f64x2.splat(total * (1 + 8 * f64.EPSILON)), search.gap, isLast);
+  search.distance = f64x2.mul(search.outer, f64x2.splat(0.5));
+}
+
+/** A pole as `sumCoarsely` reads it: in two parts, so that its distance from a near one survives. */
+export function writeCoarse(out: usize, pole: f64, weight: f64): void {
+  store<f32>(out, <f32>pole);
+  store<f32>(out, <f32>(pole - <f64>(<f32>pole)), 4);
+  store<f32>(out, <f32>weight, 8);
+}
+
+function narrow(first: v128, second: v128): v128 {
+  return f64x2.shuffle(f32x4.demote_f64x2_zero(first), f32x4.demote_f64x2_zero(second), 0, 2);
+}
+
+function firstHalf(values: v128): v128 {
+  return f64x2.promote_low_f32x4(values);
+}
+
+function secondHalf(values: v128): v128 {
+  return f64x2.promote_low_f32x4(f64x2.shuffle(values, values, 1, 1));
+}
+
+/** The sums of two searches in single precision. They may overflow, and then give no step. */
+function sumCoarsely(a: Search, b: Search, coarse: usize, count: i32): void {
+  const origins = narrow(a.origin, b.origin);
+  const rests = narrow(
+    f64x2.sub(a.origin, firstHalf(origins)),
+    f64x2.sub(b.origin, secondHalf(origins)),
+  );
+  const offsets = narrow(v128.xor(a.distance, a.side), v128.xor(b.distance, b.side));
+  const ones = f32x4.splat(1);
+  let values = f32x4.splat(0);
+  let slopes = values;
+  let bends = values;
+  for (const end = at(coarse, 2 * count); coarse < end; coarse += 16) {
+    const apart = f32x4.add(
+      f32x4.sub(v128.load32_splat(coarse), origins),
+      f32x4.sub(v128.load32_splat(coarse, 4), rests),
+    );
+    const reciprocal = f32x4.div(ones, f32x4.sub(apart, offsets));
+    let term = f32x4.mul(v128.load32_splat(coarse, 8), reciprocal);
+    values = f32x4.add(values, term);
+    slopes = f32x4.add(slopes, (term = f32x4.mul(term, reciprocal)));
+    bends = f32x4.add(bends, f32x4.mul(term, reciprocal));
+  }
+  a.value = firstHalf(values);
+  a.slope = firstHalf(slopes);
+  a.bend = firstHalf(bends);
+  b.value = secondHalf(values);
+  b.slope = secondHalf(slopes);
+  b.bend = secondHalf(bends);
+}
+
+function sumFinely(search: Search, poles: usize, weights: usize, count: i32): void {
+  const origins = search.origin;
+  const offsets = v128.xor(search.distance, search.side);
+  const ones = f64x2.splat(1);
+  let values = f64x2.splat(0);
+  let slopes = values;
+  let bends = values;
+  for (const end = at(poles, count); poles < end; poles += 16, weights += 16) {
+    // Division is slow, so two poles share one.
+    const toFirst = f64x2.sub(f64x2.sub(v128.load64_splat(poles), origins), offsets);
+    const toSecond = f64x2.sub(f64x2.sub(v128.load64_splat(poles, 8), origins), offsets);
+    const shared = f64x2.div(ones, f64x2.mul(toFirst, toSecond));
+    const first = f64x2.mul(shared, toSecond);
+    const second = f64x2.mul(shared, toFirst);
+    let a = f64x2.mul(v128.load64_splat(weights), first);
+    let b = f64x2.mul(v128.load64_splat(weights, 8), second);
+    values = f64x2.add(values, f64x2.add(a, b));
+    a = f64x2.mul(a, first);
+    b = f64x2.mul(b, second);
+    slopes = f64x2.add(slopes, f64x2.add(a, b));
+    bends = f64x2.add(bends, multiplyAdd(f64x2.mul(a, first), b, second));
+  }
+  search.value = values;
+  search.slope = slopes;
+  search.bend = bends;
+}
+
+/** The function's value, with the sign that makes it rise with the distance. */
+function valueOf(search: Search): v128 {
+  return v128.xor(f64x2.add(search.value, f64x2.splat(1)), search.side);
+}
+
+/** Measures the roots of some lanes from their other pole. */
+function turnAround(search: Search, lanes: v128): void {
+  const poles = v128.and(v128.xor(search.origin, search.other), lanes);
+  const weights = v128.and(v128.xor(search.weight, search.otherWeight), lanes);
+  search.origin = v128.xor(search.origin, poles);
+  search.other = v128.xor(search.other, poles);
+  search.weight = v128.xor(search.weight, weights);
+  search.otherWeight = v128.xor(search.otherWeight, weights);
+  search.side = v128.xor(search.side, i64x2.shl(lanes, 63));
+  const gap = search.gap;
+  const rounding = f64x2.mul(gap, f64x2.splat(f64.EPSILON));
+  const inner = f64x2.pmax(f64x2.sub(f64x2.sub(gap, search.outer), rounding), f64x2.splat(0));
+  const outer = f64x2.pmin(f64x2.add(f64x2.sub(gap, search.inner), rounding), gap);
+  search.distance = v128.bitselect(f64x2.sub(gap, search.distance), search.distance, lanes);
+  search.inner = v128.bitselect(inner, search.inner, lanes);
+  search.outer = v128.bitselect(outer, search.outer, lanes);
+}
+
+/** The other poles' slope, times the square of the distance. */
+function restOfSlope(search: Search): v128 {
+  const all = f64x2.mul(search.slope, f64x2.mul(search.distance, search.distance));
+  return f64x2.pmax(f64x2.sub(all, search.weight), f64x2.splat(0));
+}
+
+/** The distance of the model's root, as a multiple of the present one. `noise` is well above the sums' rounding. */
+function solveModel(search: Search, noise: f64): v128 {
+  const weight = search.weight;
+  const distance = search.distance;
+  // The other poles' sums, in powers of the distance.
+  const value = multiplyAdd(weight, valueOf(search), distance);
+  const slope = restOfSlope(search);
+  const cube = f64x2.mul(f64x2.mul(distance, distance), distance);
+  const bend = multiplyAdd(weight, v128.xor(search.bend, search.side), cube);
+  // How near the free pole is. Only rounding could put it outside these bounds.
+  const ratio = f64x2.div(bend, multiplyAdd(slope, weight, f64x2.splat(noise)));
+  const nearness = f64x2.pmin(f64x2.pmax(ratio, f64x2.splat(-1)), f64x2.splat(3));
+  // The least positive root of a·x² + b·x − c, without cancellation.
+  const a = f64x2.sub(slope, f64x2.mul(value, nearness));
+  const b = multiplyAdd(f64x2.sub(value, a), weight, nearness);
+  const c = multiplyAdd(weight, weight, nearness);
+  const twiceA = f64x2.add(a, a);
+  const twiceC = f64x2.add(c, c);
+  const sum = f64x2.add(f64x2.sqrt(multiplyAdd(f64x2.mul(b, b), twiceA, twiceC)), f64x2.abs(b));
+  const rises = f64x2.gt(b, f64x2.splat(0));
+  return f64x2.div(v128.bitselect(twiceC, sum, rises), v128.bitselect(sum, twiceA, rises));
+}
+
+function isInside(search: Search, distance: v128): v128 {
+  return v128.and(f64x2.gt(distance, search.inner), f64x2.lt(distance, search.outer));
+}
+
+function stepCoarsely(search: Search, isFirst: bool): void {
+  const zero = f64x2.splat(0);
+  if (isFirst)
+    turnAround(
+      search,
+      v128.and(f64x2.lt(valueOf(search), zero), f64x2.gt(search.otherWeight, zero)),
+    );
+  const next = f64x2.mul(search.distance, solveModel(search, 1e-5));
+  search.distance = v128.bitselect(next, search.distance, isInside(search, next));
+}
+
+/** Returns whether the search must go on. */
+function stepFinely(search: Search): bool {
+  const distance = search.distance;
+  const isShort = f64x2.lt(valueOf(search), f64x2.splat(0));
+  search.inner = v128.bitselect(distance, search.inner, isShort);
+  search.outer = v128.bitselect(search.outer, distance, isShort);
+  const factor = solveModel(search, 1e-12);
+  const next = f64x2.mul(distance, factor);
+  // The model misses the cube of the step, times the other poles' share of the slope.
+  const rest = restOfSlope(search);
+  const slope = f64x2.add(rest, search.weight);
+  const moved = f64x2.abs(f64x2.sub(factor, f64x2.splat(1)));
+  const missed = f64x2.mul(f64x2.mul(moved, moved), multiplyAdd(rest, slope, f64x2.splat(1e-6)));
+  const isFound = f64x2.le(
+    f64x2.mul(missed, moved),
+    f64x2.mul(slope, f64x2.splat(f64.EPSILON / 8)),
+  );
+  const room = f64x2.sub(search.outer, search.inner);
+  const middle = multiplyAdd(search.inner, room, f64x2.splat(0.5));
+  search.distance = v128.bitselect(next, middle, v128.or(isFound, isInside(search, next)));
+  const isFar = f64x2.gt(search.distance, f64x2.mul(search.gap, f64x2.splat(0.75)));
+  if (v128.any_true(isFar)) {
+    turnAround(search, isFar);
+    return true;
+  }
+  const isPinned = f64x2.le(room, f64x2.mul(distance, f64x2.splat(4 * f64.EPSILON)));
+  return !i64x2.all_true(v128.or(isFound, isPinned));
 }
 
 /**
- * Finds the roots from `first` up to `end`, for at least two poles that ascend strictly, with weights
- * above 0 whose sum is `total`. Writes each one's nearer pole to `origins`, and its distance from that
- * to `offsets`. No bit of a root depends on the others that are sought.
+ * Finds the roots from `first`, which is even, up to `end`. The poles ascend strictly, and a distant one
+ * of weight 0 follows them. Their weights are above 0 and add up to `total`. Writes each root's nearer
+ * pole to `origins`, and its distance from that to `offsets`. No bit depends on how the roots are cut up.
  */
 export function findRoots(
   first: i32,
   end: i32,
   poles: usize,
   weights: usize,
+  coarse: usize,
   count: i32,
   total: f64,
   origins: usize,
   offsets: usize,
   workspace: usize,
 ): void {
-  for (; first < end; first += BATCH) {
-    const size = min(BATCH, end - first);
-    // The workspace starts with a list of the searches that are open.
-    for (let i = 0; i < size; i++) {
-      const search = searchAt(workspace, i);
-      search.isLast = first + i == count - 1;
-      search.isFixedWeight = true;
-      search.above = min(first + i + 1, count - 1);
-      search.origin = get(poles, first + i);
-      const gap = get(poles, search.above) - search.origin;
-      search.high = search.isLast ? total * (1 + 8 * f64.EPSILON) : gap;
-      search.offset = search.high / 2;
-      search.low = search.previous = 0;
-      inline.always(evaluate(search, poles, weights, count, false));
-      store<Search>(workspace + 4 * i, search);
+  const list = changetype<usize>(searchAt(workspace, BATCH));
+  for (; first < end; first += 2 * BATCH) {
+    const size = min(2 * BATCH, end - first);
+    const pairs = (size + 1) >> 1;
+    for (let i = 0; i < pairs + (pairs & 1); i++) {
+      inline.always(start(searchAt(workspace, i), first + 2 * i, poles, weights, count, total));
+      store<Search>(list + 4 * i, searchAt(workspace, i));
     }
-    for (let iteration = 0, open = size; open > 0 && iteration < MAX_ITERATIONS; iteration++) {
+    for (let round = 0; round < 2; round++) {
+      for (let i = 0; i < pairs; i += 2)
+        sumCoarsely(searchAt(workspace, i), searchAt(workspace, i + 1), coarse, count);
+      for (let i = 0; i < pairs; i++) stepCoarsely(searchAt(workspace, i), round == 0);
+    }
+    for (let iteration = 0, open = pairs; open > 0 && iteration < MAX_ITERATIONS; iteration++) {
+      for (let i = 0; i < open; i++) sumFinely(load<Search>(list + 4 * i), poles, weights, count);
       let left = 0;
       for (let i = 0; i < open; i++) {
-        const search = load<Search>(workspace + 4 * i);
-        store<Search>(workspace + 4 * left, search);
-        left += <i32>inline.always(step(search, poles, weights, iteration == 0));
+        const search = load<Search>(list + 4 * i);
+        store<Search>(list + 4 * left, search);
+        left += <i32>stepFinely(search);
       }
       open = left;
-      for (let i = 0; i < open; i++)
-        inline.always(evaluate(load<Search>(workspace + 4 * i), poles, weights, count, true));
     }
-    for (let i = 0; i < size; i++) {
-      put(origins, first + i, searchAt(workspace, i).origin);
-      put(offsets, first + i, searchAt(workspace, i).offset);
+    for (let i = 0; i < size; i += 2) {
+      const search = searchAt(workspace, i >> 1);
+      const signed = v128.xor(search.distance, search.side);
+      // The padding after the last root stays.
+      const second = min(1, size - i - 1);
+      v128.store64_lane(at(origins, first + i + second), search.origin, 1);
+      v128.store64_lane(at(offsets, first + i + second), signed, 1);
+      v128.store64_lane(at(origins, first + i), search.origin, 0);
+      v128.store64_lane(at(offsets, first + i), signed, 0);
     }
   }
 }

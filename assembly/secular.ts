@@ -2,11 +2,13 @@
 // (1978), with the orthogonal eigenvectors of Gu and Eisenstat (1994).
 import { at, get, laneSum, multiplyAdd, put } from './access';
 import { deflate, indexAt, setIndex, sortIndices, undoRotations } from './deflation';
-import { findRoots, PADDING, SEARCH_WORKSPACE } from './roots';
-import { dot, scale } from './vectors';
+import { findRoots, SEARCH_WORKSPACE, writeCoarse } from './roots';
+import { clear, dot, scale } from './vectors';
 
 /** Beyond every pole and root, which are scaled to 2 at most. */
 const FAR_AWAY: f64 = 8;
+/** Factors are taken four at a time, so the poles end with so many distant ones of weight 0. */
+const PADDING = 3;
 /** A power of two that is lost in the distance between any two poles. It stands for a pole's own. */
 const OWN_DISTANCE: f64 = 2 ** -110;
 /** So many distances can be multiplied without underflow, and then share a division. */
@@ -61,7 +63,7 @@ function formVector(out: usize, d: usize, z: usize, size: i32, origin: f64, offs
   scale(out, 1 / sqrt(total), size);
 }
 
-/** The arrays of an update, which lie one after the other in `work`. The last is three long. */
+/** The arrays of an update, which lie one after the other in `work`. The last two are two and three long. */
 const DIAGONAL = 0;
 const ORDER = 1;
 const ROOT_NUMBERS = 2;
@@ -70,16 +72,17 @@ const WEIGHTS = 4;
 const ORIGINS = 5;
 const OFFSETS = 6;
 const FOUND = 7;
-const LOG = 8;
+const COARSE = 8;
+const LOG = 10;
 
 /** Before them stand the matrix's unit, the sum of the weights and the end of the log. */
 function arrayOf(work: usize, size: i32, name: i32): usize {
-  return at(work, 4 + name * (size + 2 * PADDING));
+  return at(work, 4 + name * (size + PADDING));
 }
 
 /**
  * Scales and deflates diag(values) + weight·z·zᵀ, and returns how many roots there are to find. `z` is
- * overwritten, and `work` has room for 11·size + 52 doubles. src/linalg/rank-one.ts has the next steps.
+ * overwritten, and `work` has room for 13·size + 36 doubles. src/linalg/rank-one.ts has the next steps.
  */
 export function beginUpdate(work: usize, size: i32, values: usize, z: usize, weight: f64): i32 {
   const d = arrayOf(work, size, DIAGONAL);
@@ -104,12 +107,12 @@ export function beginUpdate(work: usize, size: i32, values: usize, z: usize, wei
     const square = get(z, j) * get(z, j);
     setIndex(arrayOf(work, size, ROOT_NUMBERS), j, square == 0 ? -1 : count);
     if (square == 0) continue;
+    writeCoarse(at(arrayOf(work, size, COARSE), 2 * count), get(d, j), square);
     put(arrayOf(work, size, POLES), count, get(d, j));
     put(arrayOf(work, size, WEIGHTS), count++, square);
     total += square;
   }
-  for (let j = 0; j < 2 * PADDING; j++) {
-    const place = j < PADDING ? j - PADDING : count + j - PADDING;
+  for (let place = count; place < count + PADDING; place++) {
     put(arrayOf(work, size, POLES), place, FAR_AWAY);
     put(arrayOf(work, size, WEIGHTS), place, 0);
     put(arrayOf(work, size, ORIGINS), place, FAR_AWAY);
@@ -133,13 +136,20 @@ export function rootsPart(
   const weights = arrayOf(work, size, WEIGHTS);
   const origins = arrayOf(work, size, ORIGINS);
   const offsets = arrayOf(work, size, OFFSETS);
-  if (count == 1) {
-    put(origins, 0, get(poles, 0));
-    put(offsets, 0, get(work, 1));
-    return;
-  }
+  const coarse = arrayOf(work, size, COARSE);
   const end = min(count, (part + 1) * run);
-  findRoots(part * run, end, poles, weights, count, get(work, 1), origins, offsets, workspace);
+  findRoots(
+    part * run,
+    end,
+    poles,
+    weights,
+    coarse,
+    count,
+    get(work, 1),
+    origins,
+    offsets,
+    workspace,
+  );
 }
 
 /** One run of the weights of which the computed roots are the exact ones. */
@@ -205,7 +215,7 @@ export function vectorsPart(
     const vector = at(vectors, i * stride);
     const root = indexAt(arrayOf(work, size, ROOT_NUMBERS), j);
     if (root < 0) {
-      memory.fill(vector, 0, at(0, size));
+      clear(vector, size);
       put(vector, j, 1);
     } else {
       const origin = get(arrayOf(work, size, ORIGINS), root);

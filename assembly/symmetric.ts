@@ -54,7 +54,7 @@ function addPanel(matrix: usize, first: i32, x: usize, y: usize): void {
 }
 
 /** What rows `start` up to `end`, and their mirror images, give to the products with `count` vectors. */
-export function symmetricProduct(
+function symmetricProduct(
   matrix: usize,
   start: i32,
   end: i32,
@@ -103,4 +103,9 @@ export function sumStrips(out: usize, shares: usize, strips: i32, length: i32): 
   copy(out, shares, length);
   for (let strip = 1; strip < strips; strip++)
     addScaled(out, at(shares, strip * length), 1, length);
+}
+
+/** Packs the lower triangle of a square matrix. */
+export function packLower(out: usize, matrix: usize, stride: i32, size: i32): void {
+  for (let i = 0; i < size; i++) copy(packedRow(out, i), at(matrix, i * stride), i + 1);
 }

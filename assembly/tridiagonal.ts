@@ -1,37 +1,69 @@
 // Householder reduction and the implicit QL method, as in EISPACK's tred2 and tql2.
-import { at, get, multiplyAdd, packedRow, put } from './access';
-import { symmetricProduct } from './symmetric';
-import { addScaled, dot } from './vectors';
+import { at, get, laneSum, multiplyAdd, packedRow, put } from './access';
+import { addScaled, clear, copy, dot, scale } from './vectors';
 
 const MAX_ITERATIONS = 80;
 /** The matrix comes scaled to entries near 1. Anything smaller than this would underflow. */
 const NEGLIGIBLE = 1e-70;
 
-/** Subtracts u·wᵀ + w·uᵀ from a packed matrix. */
-function subtractRankTwo(matrix: usize, size: i32, u: usize, w: usize): void {
-  for (let i = 0; i < size; i++) {
-    let row = packedRow(matrix, i);
-    const ui = f64x2.splat(-get(u, i));
-    const wi = f64x2.splat(-get(w, i));
-    let us = u;
-    let ws = w;
-    for (const end = at(row, (i + 1) & ~3); row < end; row += 32, us += 32, ws += 32) {
-      const first = multiplyAdd(v128.load(row), ui, v128.load(ws));
-      const second = multiplyAdd(v128.load(row, 16), ui, v128.load(ws, 16));
-      v128.store(row, multiplyAdd(first, wi, v128.load(us)));
-      v128.store(row, multiplyAdd(second, wi, v128.load(us, 16)), 16);
+/** Subtracts u·wᵀ + w·uᵀ from a packed matrix and sets y to the result times x, in one pass over it. */
+function updateAndMultiply(matrix: usize, size: i32, u: usize, w: usize, x: usize, y: usize): void {
+  let i = 0;
+  for (; i + 1 < size; i += 2) {
+    const upper = packedRow(matrix, i);
+    const lower = at(upper, i + 1);
+    const u0 = v128.load64_splat(at(u, i));
+    const u1 = v128.load64_splat(at(u, i + 1));
+    const w0 = v128.load64_splat(at(w, i));
+    const w1 = v128.load64_splat(at(w, i + 1));
+    const x0 = v128.load64_splat(at(x, i));
+    const x1 = v128.load64_splat(at(x, i + 1));
+    let s0 = f64x2.splat(0);
+    let s1 = s0;
+    const end = at(0, i);
+    for (let j: usize = 0; j < end; j += 16) {
+      const us = v128.load(u + j);
+      const ws = v128.load(w + j);
+      const a = f64x2.sub(v128.load(upper + j), multiplyAdd(f64x2.mul(u0, ws), w0, us));
+      v128.store(upper + j, a);
+      const b = f64x2.sub(v128.load(lower + j), multiplyAdd(f64x2.mul(u1, ws), w1, us));
+      v128.store(lower + j, b);
+      v128.store(y + j, multiplyAdd(multiplyAdd(v128.load(y + j), a, x0), b, x1));
+      const xs = v128.load(x + j);
+      s0 = multiplyAdd(s0, a, xs);
+      s1 = multiplyAdd(s1, b, xs);
     }
-    for (let j = 0; j < ((i + 1) & 3); j++)
-      put(row, j, get(row, j) - get(u, i) * get(ws, j) - get(w, i) * get(us, j));
+    // The two rows' own square, with its upper entry mirrored.
+    const us = v128.load(u + end);
+    const ws = v128.load(w + end);
+    const b = f64x2.sub(v128.load(lower + end), multiplyAdd(f64x2.mul(u1, ws), w1, us));
+    const corner = get(upper, i) - 2 * get(u, i) * get(w, i);
+    put(upper, i, corner);
+    v128.store(lower + end, b);
+    put(y, i, laneSum(s0) + corner * get(x, i) + get(lower, i) * get(x, i + 1));
+    put(y, i + 1, laneSum(multiplyAdd(s1, b, v128.load(x + end))));
   }
+  if (i == size) return;
+  const row = updateRow(matrix, i, u, w);
+  addScaled(y, row, get(x, i), i);
+  put(y, i, dot(row, x, size));
+}
+
+function updateRow(matrix: usize, index: i32, u: usize, w: usize): usize {
+  const row = packedRow(matrix, index);
+  addScaled(row, w, -get(u, index), index + 1);
+  addScaled(row, u, -get(w, index), index + 1);
+  return row;
 }
 
 /**
- * Reduces packed rows `end` − 1 down to `start`. Row i becomes u, where I − u·uᵀ is its
- * Householder reflection; offDiagonal[i − 1] couples it to the row before.
+ * Reduces packed rows `end` − 1 down to `start` of `size`. Row i becomes u, where I − u·uᵀ is its
+ * Householder reflection; offDiagonal[i − 1] couples it to the row before. Each reflection is applied
+ * to the rows above while the next is prepared, and waits in `work`: 2·size doubles that start as zeros.
  */
 export function tridiagonalize(
   matrix: usize,
+  size: i32,
   start: i32,
   end: i32,
   diagonal: usize,
@@ -39,24 +71,27 @@ export function tridiagonalize(
   work: usize,
 ): void {
   for (let i = end - 1; i >= start; i--) {
-    const u = packedRow(matrix, i);
+    const waiting = at(work, (i & 1) * size);
+    const next = at(work, (~i & 1) * size);
+    const previous = i + 1 < size ? packedRow(matrix, i + 1) : waiting;
+    const u = updateRow(matrix, i, previous, waiting);
     put(diagonal, i, get(u, i));
     if (i == 0) return;
     const last = get(u, i - 1);
     const rest = dot(u, u, i - 1);
     if (rest < NEGLIGIBLE * NEGLIGIBLE) {
       put(offDiagonal, i - 1, last);
-      memory.fill(u, 0, at(0, i));
-      continue;
+      clear(u, i);
+      clear(next, i);
+      if (dot(previous, previous, i) == 0) continue;
+    } else {
+      const length = copysign(sqrt(rest + last * last), last);
+      put(offDiagonal, i - 1, -length);
+      put(u, i - 1, last + length);
+      scale(u, 1 / sqrt(length * (last + length)), i);
     }
-    const length = copysign(sqrt(rest + last * last), last);
-    put(offDiagonal, i - 1, -length);
-    put(u, i - 1, last + length);
-    const factor = 1 / sqrt(length * (last + length));
-    for (let j = 0; j < i; j++) put(u, j, get(u, j) * factor);
-    symmetricProduct(matrix, 0, i, i, u, work, 1);
-    addScaled(work, u, -0.5 * dot(u, work, i), i);
-    subtractRankTwo(matrix, i, u, work);
+    updateAndMultiply(matrix, i, previous, waiting, u, next);
+    addScaled(next, u, -0.5 * dot(u, next, i), i);
   }
 }
 
@@ -74,12 +109,12 @@ export function reflect(matrix: usize, size: i32, vectors: usize, count: i32): v
  * row x to x + (x·Wᵀ)·Y. The rows of Y and W are `end` long.
  */
 export function reflectionPanel(matrix: usize, first: i32, end: i32, y: usize, w: usize): void {
-  memory.fill(y, 0, at(0, (end - first) * end));
-  memory.fill(w, 0, at(0, (end - first) * end));
+  clear(y, (end - first) * end);
+  clear(w, (end - first) * end);
   for (let i = first; i < end; i++) {
     const u = packedRow(matrix, i);
     const own = at(w, (i - first) * end);
-    memory.copy(at(y, (i - first) * end), u, at(0, i));
+    copy(at(y, (i - first) * end), u, i);
     addScaled(own, u, -1, i);
     for (let earlier = first; earlier < i; earlier++) {
       const overlap = dot(packedRow(matrix, earlier), u, earlier);

@@ -74,12 +74,45 @@ export function copy(target: usize, source: usize, length: i32): void {
   for (let i = 0; i < (length & 3); i++) put(target, i, get(source, i));
 }
 
+/** The same of entries that lie so many apart. */
+export function copyStrided(
+  target: usize,
+  step: i32,
+  source: usize,
+  sourceStep: i32,
+  length: i32,
+): void {
+  for (; length > 0; length--, target = at(target, step), source = at(source, sourceStep))
+    store<f64>(target, load<f64>(source));
+}
+
+/** Quicker than `memory.fill`, which leaves WebAssembly. */
+export function clear(target: usize, length: i32): void {
+  const zeros = f64x2.splat(0);
+  for (const end = at(target, length & ~1); target < end; target += 16) v128.store(target, zeros);
+  if (length & 1) put(target, 0, 0);
+}
+
 export function scale(target: usize, factor: f64, length: i32): void {
   const f = f64x2.splat(factor);
   for (const end = at(target, length & ~1); target < end; target += 16) {
     v128.store(target, f64x2.mul(v128.load(target), f));
   }
   if (length & 1) put(target, 0, get(target, 0) * factor);
+}
+
+/** None of the values may be NaN. */
+export function largestMagnitude(values: usize, length: i32): f64 {
+  let low = f64x2.splat(0);
+  let high = low;
+  for (const end = at(values, length & ~3); values < end; values += 32) {
+    low = f64x2.pmax(low, f64x2.abs(v128.load(values)));
+    high = f64x2.pmax(high, f64x2.abs(v128.load(values, 16)));
+  }
+  low = f64x2.pmax(low, high);
+  let largest = max(f64x2.extract_lane(low, 0), f64x2.extract_lane(low, 1));
+  for (let i = 0; i < (length & 3); i++) largest = max(largest, abs(get(values, i)));
+  return largest;
 }
 
 /** Takes the mean from every entry. */

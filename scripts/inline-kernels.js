@@ -42,13 +42,13 @@ async function compileOnce() {
   return readFileSync(kept);
 }
 
-/** The module, and where it says whether its memory is shared: one byte serves both kinds. */
+/** The module, and where it says whether its memory is shared: one byte serves both kinds. Hex compresses better than base64. */
 async function kernelsModule() {
   const binary = await compileOnce();
   const memoryImport = Buffer.from('\x03env\x06memory\x02\x01');
   const found = binary.indexOf(memoryImport);
   if (found < 0) throw new Error('The compiled kernels import no memory with a maximum size.');
-  return `export const base64 = '${binary.toString('base64')}';
+  return `export const hex = '${binary.toString('hex')}';
 export const memoryFlagsAt = ${found + memoryImport.length - 1};`;
 }
 

@@ -1,5 +1,5 @@
 import { BackendError, LimitError, NumericalError } from '../core/errors.js';
-import { withThreads } from '../linalg/threads.js';
+import { withThreads, withThreadsNow } from '../linalg/threads.js';
 import { EngineBackend, openFor, readBackend } from './backend.js';
 import { measureCpu } from './cpu-speed.js';
 import { isLarge, prefersGpu, type Workload } from './decision.js';
@@ -62,6 +62,10 @@ export class Placement {
   /** Runs work of the host's own on the threads that this model may use. */
   onHost<T>(work: () => Promise<T>): Promise<T> {
     return withThreads(this.threads, work);
+  }
+
+  onHostNow<T>(work: () => T): T {
+    return withThreadsNow(this.threads, work);
   }
 
   /** `job` must leave nothing changed if it fails, as it may run a second time. */

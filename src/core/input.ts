@@ -57,6 +57,26 @@ function holeFor(value: unknown, holes: Holes, row: () => string, column: number
   );
 }
 
+/** These two return whether all is finite. A loop that sees only one kind of array boxes no number. */
+function copyFloats(
+  source: Float64Array | Float32Array,
+  target: Float64Array,
+  offset: number,
+): boolean {
+  let zero = 0;
+  for (let i = 0; i < source.length; i++) zero += (target[offset + i] = source[i]) * 0;
+  return zero === 0;
+}
+
+function copyNumbers(source: ArrayLike<unknown>, target: Float64Array, offset: number): boolean {
+  for (let i = 0; i < source.length; i++) {
+    const value = source[i];
+    if (typeof value !== 'number' || value * 0 !== 0) return false;
+    target[offset + i] = value;
+  }
+  return true;
+}
+
 /** `name` is called only on a fault: a string for each row slows a fit of narrow rows. */
 function copyFinite(
   source: ArrayLike<unknown>,
@@ -65,6 +85,8 @@ function copyFinite(
   name: () => string,
   holes: Holes,
 ): void {
+  if (isFloats(source) ? copyFloats(source, target, offset) : copyNumbers(source, target, offset))
+    return;
   for (let i = 0; i < source.length; i++) {
     const value = source[i];
     target[offset + i] = Number.isFinite(value)

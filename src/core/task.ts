@@ -23,6 +23,10 @@ export const TASK_OPTIONS = ['signal', 'onProgress'] as const;
 const BUSY_LIMIT_MS = 25;
 let lastPause = performance.now();
 
+function isPauseDue(): boolean {
+  return performance.now() - lastPause > BUSY_LIMIT_MS;
+}
+
 function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
     if (typeof setImmediate === 'function') setImmediate(resolve);
@@ -60,10 +64,15 @@ export class Task {
     this.onProgress?.(progress);
   }
 
+  /** Whether a checkpoint would do more than pass. */
+  get needsCheckpoint(): boolean {
+    return isPauseDue() || this.signals.some((signal) => signal.aborted);
+  }
+
   /** Reports progress, and lets the event loop turn now and then so that an abort can arrive. */
   async checkpoint(progress?: Progress): Promise<void> {
     if (progress) this.report(progress);
-    if (performance.now() - lastPause > BUSY_LIMIT_MS) {
+    if (isPauseDue()) {
       await nextTurn();
       lastPause = performance.now();
     }

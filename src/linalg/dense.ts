@@ -59,6 +59,12 @@ export function copyInto(target: HeapRows, source: Matrix): void {
   for (let i = 0; i < source.rows; i++) rowOf(target, i).set(source.row(i));
 }
 
+export function copyRows(target: HeapRows, source: HeapRows): void {
+  const { copy } = kernels();
+  for (let i = 0; i < source.rows; i++)
+    copy(sliceOf(target, i).address, sliceOf(source, i).address, source.columns);
+}
+
 /** left · right */
 export function multiply(left: Matrix, right: Matrix): Matrix {
   return product(left, right, false);

@@ -3,13 +3,12 @@
 import { Matrix } from '../core/matrix.js';
 import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
-import { largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
+import { powerOfTwoNear, scale } from '../core/vector.js';
+import { copyOut } from './dense.js';
 import { type Block, kernels, Scratch, withScratch } from './heap.js';
-import { multiplyInto, rowsIn } from './products.js';
+import { type HeapRows, multiplyInto, rowsIn } from './products.js';
 import {
   finish,
-  gatherRows,
-  LEAF_SIZE,
   SLICE_WORK,
   solveByHalves,
   solveByRotations,
@@ -18,6 +17,8 @@ import {
   type Tridiagonal,
 } from './tridiagonal.js';
 
+/** Up to this size QL is quicker than dividing. */
+const LARGEST_ROTATED = 24;
 /** Past this size, the half matrix more that dividing takes would not fit the memory. */
 const LARGEST_DIVIDED = 13_500;
 /** Reflections that are applied together, as two matrix products. */
@@ -33,12 +34,15 @@ export function packedLength(size: number): number {
   return (size * (size + 1)) / 2;
 }
 
-export interface Problem {
+interface Wanted {
   readonly size: number;
   /** Eigenvectors to return. */
   readonly count: number;
   /** If given, the eigenvectors are never formed: only their products with these rows are. */
   readonly probes?: Matrix;
+}
+
+export interface Problem extends Wanted {
   /** Writes rows `start` up to `end` of the lower triangle, end to end. */
   readonly pack: (target: Float64Array, start: number, end: number) => void;
 }
@@ -69,26 +73,29 @@ function* asStage<T>(stage: number, steps: Steps<T>): Steps<T> {
 /** Leaves the reflections in place of the packed matrix. */
 export function* reduce(packed: Block, size: number, scratch: Scratch): Steps<Tridiagonal> {
   const [diagonal, offDiagonal] = [scratch.take(size), scratch.zeros(size)];
-  const addresses = [diagonal, offDiagonal, scratch.take(size)].map((block) => block.address());
+  const addresses = [diagonal, offDiagonal, scratch.zeros(2 * size)].map((block) =>
+    block.address(),
+  );
   for (let end = size, start; end > 0; end = start) {
     start = Math.max(0, end - Math.ceil(SLICE_WORK / (2 * end * end)));
-    kernels().tridiagonalize(packed.address(), start, end, ...addresses);
+    kernels().tridiagonalize(packed.address(), size, start, end, ...addresses);
     yield 1 - (start / size) ** 3;
   }
+  const { largestMagnitude } = kernels();
   const magnitude = Math.max(
-    largestMagnitude(diagonal.view()),
-    largestMagnitude(offDiagonal.view()),
+    largestMagnitude(addresses[0], size),
+    largestMagnitude(addresses[1], size),
   );
   return { diagonal, offDiagonal, tolerance: (Number.EPSILON / 2) * magnitude };
 }
 
 /** Rotates the probes, or else the whole product of the reflections, along with QL. */
 function* vectorsByRotations(
-  { size, count, probes }: Problem,
+  { size, count, probes }: Wanted,
   reflections: Block,
   tridiagonal: Tridiagonal,
   scratch: Scratch,
-): Steps<Matrix> {
+): Steps<HeapRows> {
   const width = probes?.rows ?? size;
   const stride = strideFor(width);
   const rows = scratch.zeros(size * stride);
@@ -99,18 +106,19 @@ function* vectorsByRotations(
     kernels().formBasis(reflections.address(), size, rows.address(), stride, start, end);
     yield (1 + end / size) / 3;
   }
-  const order = yield* asStage(2, solveByRotations(tridiagonal, 0, size, rows, width));
-  const vectors = new Matrix(count, width);
-  gatherRows(vectors.data, rows.view(), order.slice(0, count), width);
-  return vectors;
+  const order = yield* asStage(2, solveByRotations(tridiagonal, rows, width));
+  const vectors = scratch.take(count * width);
+  for (let i = 0; i < count; i++)
+    kernels().copy(vectors.address(i * width), rows.address(order[i] * stride), width);
+  return rowsIn(vectors, count, width);
 }
 
 function* vectorsByHalves(
-  { size, count }: Problem,
+  { size, count }: Wanted,
   reflections: Block,
   tridiagonal: Tridiagonal,
   scratch: Scratch,
-): Steps<Matrix> {
+): Steps<HeapRows> {
   const vectors = scratch.take(count * size);
   yield* asStage(1, solveByHalves(tridiagonal, 0, size, vectors, count));
   const [y, w] = [scratch.take(PANEL_ROWS * size), scratch.take(PANEL_ROWS * size)];
@@ -128,33 +136,41 @@ function* vectorsByHalves(
       yield (2 + (end / size) ** 2) / 3;
     }
   }
-  return vectors.toMatrix(count, size);
+  return rowsIn(vectors, count, size);
+}
+
+/** As `Eigenpairs`, with the vectors in a block of the caller's scratch. */
+export interface HeapEigenpairs {
+  readonly values: Float64Array;
+  readonly vectors: HeapRows;
+}
+
+/** Overwrites `packed`, the lower triangle row after row. */
+function* solvePacked(wanted: Wanted, packed: Block, scratch: Scratch): Steps<HeapEigenpairs> {
+  const { size, probes } = wanted;
+  const unit = powerOfTwoNear(kernels().largestMagnitude(packed.address(), packed.length));
+  yield 0;
+  kernels().scale(packed.address(), 1 / unit, packed.length);
+  yield 0;
+  const tridiagonal = yield* asStage(0, reduce(packed, size, scratch));
+  const divides = !probes && size > LARGEST_ROTATED && size <= LARGEST_DIVIDED;
+  const findVectors = divides ? vectorsByHalves : vectorsByRotations;
+  const vectors = yield* findVectors(wanted, packed, tridiagonal, scratch);
+  return { values: scale(tridiagonal.diagonal.read(), unit), vectors };
 }
 
 function* solve(problem: Problem, scratch: Scratch): Steps<Eigenpairs> {
-  const { size, probes, pack } = problem;
+  const { size, pack } = problem;
   const packed = scratch.take(packedLength(size));
   // A slice of rows at a time, as even copying a large matrix would hold the event loop.
   const slice = Math.ceil(SLICE_WORK / (40 * size));
-  const rowsFrom = (start: number): Float64Array =>
-    packed.view(packedLength(start), packedLength(Math.min(size, start + slice)));
-  let largest = 0;
   for (let start = 0; start < size; start += slice) {
-    pack(rowsFrom(start), start, Math.min(size, start + slice));
-    largest = Math.max(largest, largestMagnitude(rowsFrom(start)));
+    const end = Math.min(size, start + slice);
+    pack(packed.view(packedLength(start), packedLength(end)), start, end);
     yield 0;
   }
-  const unit = powerOfTwoNear(largest);
-  for (let start = 0; start < size; start += slice) {
-    scale(rowsFrom(start), 1 / unit);
-    yield 0;
-  }
-
-  const tridiagonal = yield* asStage(0, reduce(packed, size, scratch));
-  const divides = !probes && size > LEAF_SIZE && size <= LARGEST_DIVIDED;
-  const findVectors = divides ? vectorsByHalves : vectorsByRotations;
-  const vectors = yield* findVectors(problem, packed, tridiagonal, scratch);
-  return { values: scale(tridiagonal.diagonal.read(), unit), vectors };
+  const { values, vectors } = yield* solvePacked(problem, packed, scratch);
+  return { values, vectors: copyOut(vectors) };
 }
 
 /** Every eigenvalue, and `count` eigenvectors. It reports progress, and can be cancelled. */
@@ -195,4 +211,12 @@ export function solveOnHost(matrix: Matrix, count: number, task: Task): Promise<
 /** The same without a pause, for a small matrix. */
 export function solveSmall(matrix: Matrix, count = matrix.rows): Eigenpairs {
   return withScratch((scratch) => finish(solve(denseProblem(matrix, count), scratch)));
+}
+
+/** The same of a square matrix in the memory. */
+export function solveOnHeap(scratch: Scratch, matrix: HeapRows, count: number): HeapEigenpairs {
+  const { address, rows: size, stride = size } = matrix;
+  const packed = scratch.take(packedLength(size));
+  kernels().packLower(packed.address(), address, stride, size);
+  return finish(solvePacked({ size, count }, packed, scratch));
 }

@@ -3,7 +3,7 @@
 // Multiplying them out takes longer than finding them, and does not pay for a few dozen vectors.
 import type { Matrix } from '../core/matrix.js';
 import type { Resident } from '../core/resident.js';
-import { largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
+import { powerOfTwoNear, scale } from '../core/vector.js';
 import { reduce } from './eigensolver.js';
 import { Block, kernels, withScratch } from './heap.js';
 import { dotsInto, multiplyInto, rowsIn } from './products.js';
@@ -21,9 +21,10 @@ export class FactoredEigenpairs implements Resident {
     triangle: Float64Array,
     private readonly size: number,
   ) {
-    const unit = powerOfTwoNear(largestMagnitude(triangle));
     this.reflections = Block.lasting(triangle.length);
     this.reflections.write(triangle);
+    const largest = kernels().largestMagnitude(this.reflections.address(), triangle.length);
+    const unit = powerOfTwoNear(largest);
     kernels().scale(this.reflections.address(), 1 / unit, triangle.length);
     this.halves = [Block.lasting((size >> 1) ** 2), Block.lasting((size - (size >> 1)) ** 2)];
     this.rotation = Block.lasting(size * size);

@@ -195,6 +195,12 @@ export class Block {
     return allocateCopy(this.view(start, end));
   }
 
+  /** For a few entries, quicker than a view and its copy. */
+  readInto(target: Float64Array, start: number): void {
+    const first = this.span.start / 8 + start;
+    for (let i = 0; i < target.length; i++) target[i] = doubles[first + i];
+  }
+
   toMatrix(rows: number, columns: number, firstRow = 0): Matrix {
     return new Matrix(rows, columns, this.read(firstRow * columns, (firstRow + rows) * columns));
   }

@@ -11,7 +11,7 @@ export interface HeapRows {
 }
 
 export function rowsIn(block: Block, rows: number, columns: number, firstRow = 0): HeapRows {
-  return { address: block.address(firstRow * columns), rows, columns };
+  return { address: block.address(firstRow * columns), rows, columns, stride: columns };
 }
 
 /** Rows `start` up to `end`. */
@@ -57,6 +57,8 @@ export interface ProductOptions {
 }
 
 const PART_ROWS = 192;
+/** Entries of a basis in one part: about what a core's own cache holds, halved. */
+const PART_ENTRIES = 2 ** 15;
 /** A product with a triangle reads fewer than so many zeros past its diagonal. */
 export const PART_COLUMNS = 32;
 
@@ -98,9 +100,6 @@ export function multiplyInto(
     columns,
   ]);
 }
-
-/** Entries of the basis in one part: about what a core's own cache holds, halved. */
-const PART_ENTRIES = 2 ** 15;
 
 /** Writes vectors · basisᵀ to `out`, row after row. */
 export function dotsInto(out: number, vectors: HeapRows, basis: HeapRows): void {

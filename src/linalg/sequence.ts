@@ -8,7 +8,9 @@ import type { PartRoutine } from './wasm.js';
 /** One at a time is on offer. */
 let offered: Sequence | undefined;
 
+/** It looks first, as even an exchange that fails takes the cache line from the thread at work. */
 const tryLock = ({ control }: Pool): boolean =>
+  Atomics.load(control, AHEAD_LOCK) === 0 &&
   Atomics.compareExchange(control, AHEAD_LOCK, 0, 1) === 0;
 
 export class Sequence {

@@ -40,14 +40,18 @@ export interface ThreadSetup {
 /** A function of a `ThreadSetup`, which does for ever what `takeShare` in threads.ts does once. Thread 1 also works ahead on a `Sequence`. */
 export const THREAD_SOURCE = `({ module, memory, control, job, thread }) => {
   const routines = Object.values(new WebAssembly.Instance(module, { env: { memory } }).exports);
-  const run = (at, part) => {
-    try {
-      const workspace = job[at + ${WORKSPACES}] + ${8 * WORKSPACE_LENGTH} * (thread - 1);
-      const parameters = job.subarray(at + ${PARAMETERS}, at + ${PARAMETERS} + job[at + ${PARAMETER_COUNT}]);
-      routines[job[at + ${ROUTINE}]](job[at + ${FIRST_PART}] + part, workspace, ...parameters);
-    } catch {
-      Atomics.store(control, ${HAS_FAILED}, 1);
-    }
+  const runnerOf = (at) => {
+    const routine = routines[job[at + ${ROUTINE}]], first = job[at + ${FIRST_PART}];
+    const parameters = [0, job[at + ${WORKSPACES}] + ${8 * WORKSPACE_LENGTH} * (thread - 1)];
+    for (let i = 0; i < job[at + ${PARAMETER_COUNT}]; i++) parameters.push(job[at + ${PARAMETERS} + i]);
+    return (part) => {
+      try {
+        parameters[0] = first + part;
+        routine(...parameters);
+      } catch {
+        Atomics.store(control, ${HAS_FAILED}, 1);
+      }
+    };
   };
   const isAheadOpen = () => Atomics.load(control, ${AHEAD_DONE}) < Atomics.load(control, ${AHEAD_END});
   for (let number = 0; ; ) {
@@ -57,17 +61,18 @@ export const THREAD_SOURCE = `({ module, memory, control, job, thread }) => {
     number = Atomics.load(control, ${JOB_NUMBER});
     const parts = control[${PARTS}], threads = control[${THREADS}];
     const start = Math.floor((thread * parts) / threads), end = Math.floor(((thread + 1) * parts) / threads);
-    let done = 0;
+    let done = 0, run;
     for (let turn = 0; turn < parts && thread < threads; turn++) {
       const part = start + turn < end ? start + turn : (end - 1 - turn + parts) % parts;
       if (Atomics.compareExchange(control, ${CLAIMS} + part, number, 0) !== number) continue;
-      run(0, part);
+      (run ??= runnerOf(0))(part);
       done++;
     }
     if (done > 0) Atomics.sub(control, ${UNFINISHED}, done);
     while (thread === 1 && isAheadOpen()) {
       if (Atomics.compareExchange(control, ${AHEAD_LOCK}, 0, 1) !== 0) continue;
-      for (; isAheadOpen(); Atomics.add(control, ${AHEAD_DONE}, 1)) run(${AHEAD_JOB}, control[${AHEAD_DONE}]);
+      run = runnerOf(${AHEAD_JOB});
+      for (; isAheadOpen(); Atomics.add(control, ${AHEAD_DONE}, 1)) run(control[${AHEAD_DONE}]);
       Atomics.store(control, ${AHEAD_LOCK}, 0);
     }
   }

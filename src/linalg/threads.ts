@@ -82,6 +82,16 @@ export async function withThreads<T>(most: number | undefined, work: () => Promi
   }
 }
 
+/** The same for work without a pause. */
+export function withThreadsNow<T>(most: number | undefined, work: () => T): T {
+  limits.push(most ?? defaultThreads());
+  try {
+    return work();
+  } finally {
+    limits.pop();
+  }
+}
+
 function threadLimit(): number {
   return limits.length > 0 && wasm().isShared ? Math.min(...limits) : 1;
 }

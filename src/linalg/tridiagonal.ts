@@ -4,6 +4,7 @@ import { descendingOrder, pick } from '../core/vector.js';
 import { Block, kernels, Scratch, withScratch } from './heap.js';
 import { type HeapRows, multiplyInto, rowsIn } from './products.js';
 import { updateDiagonal } from './rank-one.js';
+import { runParts } from './threads.js';
 
 /** Work that pauses between slices, yielding the share of it that is done. */
 export type Steps<T> = Generator<number, T>;
@@ -15,8 +16,8 @@ export function finish<T>(steps: Steps<T>): T {
 
 /** Multiply-adds between two pauses. */
 export const SLICE_WORK = 5e7;
-/** Up to this size QL is quicker than dividing further. */
-export const LEAF_SIZE = 24;
+/** Up to this size, a half is solved by one thread without a pause. */
+const LARGEST_PIECE = 160;
 /** Sweeps of rotations that are applied together. */
 const LOGGED_SWEEPS = 32;
 
@@ -33,19 +34,24 @@ export function strideFor(width: number): number {
   return 8 * (Math.ceil(width / 8) | 1);
 }
 
+function notConverged(size: number): NumericalError {
+  return new NumericalError(
+    `The QL iteration did not converge on a matrix of size ${size}. Try the 'webgpu' backend, and report the matrix.`,
+  );
+}
+
 /**
- * Implicit QL on `size` rows from `first` on. It rotates `rows`, of `width` entries each, along.
+ * Implicit QL. It rotates `rows`, of `width` entries each, along.
  * The eigenvalues replace the diagonal, from the largest down; the rows' order is returned.
  */
 export function* solveByRotations(
   { diagonal, offDiagonal, tolerance }: Tridiagonal,
-  first: number,
-  size: number,
   rows: Block,
   width: number,
 ): Steps<number[]> {
+  const size = diagonal.length;
   const log = new Block(2 * size * LOGGED_SWEEPS);
-  const [d, e, z] = [diagonal.address(first), offDiagonal.address(first), rows.address()];
+  const [d, e, z] = [diagonal.address(), offDiagonal.address(), rows.address()];
   const stride = strideFor(width);
   const slice = Math.ceil(SLICE_WORK / (size * (6 * stride + 400)));
   const { diagonalize } = kernels();
@@ -53,46 +59,35 @@ export function* solveByRotations(
     for (let start = 0; start < size; start += slice) {
       const end = Math.min(size, start + slice);
       if (!diagonalize(d, e, size, start, end, tolerance, z, stride, log.address(), log.length)) {
-        throw new NumericalError(
-          `The QL iteration did not converge on a matrix of size ${size}. Try the 'webgpu' backend, and report the matrix.`,
-        );
+        throw notConverged(size);
       }
       if (end < size) yield end / size;
     }
   } finally {
     log.dispose();
   }
-  const found = diagonal.view(first, first + size);
+  const found = diagonal.view();
   const order = descendingOrder(found);
   found.set(pick(found, order));
   return order;
 }
 
-/** Copies the first `width` entries of the rows of `source` that `order` names, end to end. */
-export function gatherRows(
-  target: Float64Array,
-  source: Float64Array,
-  order: readonly number[],
-  width: number,
-): void {
-  const stride = strideFor(width);
-  order.forEach((row, i) =>
-    target.set(source.subarray(row * stride, row * stride + width), i * width),
-  );
-}
-
-function* solveLeaf(
-  matrix: Tridiagonal,
+/** Both halves of `size` rows from `first` on, a thread for each. */
+function solveHalves(
+  { diagonal, offDiagonal, tolerance }: Tridiagonal,
   first: number,
-  out: Block,
   size: number,
-  scratch: Scratch,
-): Steps<void> {
-  const stride = strideFor(size);
-  const rows = scratch.zeros(size * stride);
-  for (let i = 0, entries = rows.view(); i < size; i++) entries[i * (stride + 1)] = 1;
-  const order = yield* solveByRotations(matrix, first, size, rows, size);
-  gatherRows(out.view(), rows.view(), order, size);
+  [upper, lower]: readonly [Block, Block],
+): void {
+  const spare = new Block((size + 1) ** 2);
+  try {
+    const matrix = [diagonal.address(first), offDiagonal.address(first), size, tolerance];
+    const parameters = [...matrix, upper.address(), lower.address(), spare.address()];
+    runParts('halfPart', 2, size * size * (size / 4 + 80), parameters);
+  } finally {
+    spare.dispose();
+  }
+  if (Number.isNaN(diagonal.at(first) + diagonal.at(first + (size >> 1)))) throw notConverged(size);
 }
 
 /**
@@ -113,8 +108,11 @@ export function* joinHalves(
   const corners = matrix.diagonal.view(middle - 1, middle + 1);
   corners[0] -= coupling;
   corners[1] -= coupling;
-  yield* solveByHalves(matrix, first, upperSize, upper);
-  yield* solveByHalves(matrix, middle, lowerSize, lower);
+  if (lowerSize <= LARGEST_PIECE) solveHalves(matrix, first, size, [upper, lower]);
+  else {
+    yield* solveByHalves(matrix, first, upperSize, upper);
+    yield* solveByHalves(matrix, middle, lowerSize, lower);
+  }
   withScratch((scratch) => {
     const z = scratch.take(size);
     const [entries, above, below] = [z.view(), upper.view(), lower.view()];
@@ -126,7 +124,7 @@ export function* joinHalves(
 
 /**
  * Divide and conquer, on `size` rows from `first` on. Writes the first `count` eigenvectors to `out`, as
- * rows, and leaves every eigenvalue on the diagonal, from the largest down. A leaf writes all of them.
+ * rows, and leaves every eigenvalue on the diagonal, from the largest down.
  */
 export function* solveByHalves(
   matrix: Tridiagonal,
@@ -137,7 +135,6 @@ export function* solveByHalves(
 ): Steps<void> {
   const scratch = new Scratch();
   try {
-    if (size <= LEAF_SIZE) return yield* solveLeaf(matrix, first, out, size, scratch);
     const upperSize = size >> 1;
     const lowerSize = size - upperSize;
     const upper = scratch.take(upperSize * upperSize);
@@ -148,7 +145,7 @@ export function* solveByHalves(
     const copy = scratch.take(slice * size);
     for (let start = 0; start < count; start += slice) {
       const rows = Math.min(slice, count - start);
-      copy.write(out.view(start * size, (start + rows) * size));
+      kernels().copy(copy.address(), out.address(start * size), rows * size);
       const rotate = (half: Block, column: number, columns: number): void =>
         multiplyInto(
           { address: out.address(start * size + column), rows, columns, stride: size },

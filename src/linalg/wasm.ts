@@ -1,11 +1,13 @@
-import { base64, memoryFlagsAt } from 'virtual:wasm-kernels';
+import { hex, memoryFlagsAt } from 'virtual:wasm-kernels';
 import { BackendError, messageOf } from '../core/errors.js';
 
 /** The exports of assembly/index.ts, where each is described. */
 export type PartRoutine = `${
+  | 'carry'
   | 'combine'
   | 'combineRows'
   | 'outerProduct'
+  | 'half'
   | 'implicit'
   | 'link'
   | 'passLinks'
@@ -25,13 +27,16 @@ type WholeRoutine =
   | 'addScaled'
   | 'addSquares'
   | 'copy'
+  | 'copyStrided'
   | 'copyTriangle'
   | 'decay'
   | 'diagonalize'
   | 'dot'
   | 'formBasis'
   | 'finishFactor'
+  | 'largestMagnitude'
   | 'orthonormalize'
+  | 'packLower'
   | 'reflect'
   | 'retriangulate'
   | 'squaredDistances'
@@ -45,7 +50,8 @@ type WholeRoutine =
   | 'sortUpdate'
   | 'splitReplacement'
   | 'beginLink'
-  | 'centreProducts'
+  | 'foldEigenpairs'
+  | 'gramOfChain'
   | 'endLink'
   | 'reflectionPanel'
   | 'scale'
@@ -73,7 +79,8 @@ const modules = new Map<boolean, WebAssembly.Module>();
 function instantiate(isShared: boolean): WasmInstance {
   let module = modules.get(isShared);
   if (!module) {
-    const bytes = Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
+    const bytes = new Uint8Array(hex.length / 2);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = parseInt(hex.slice(2 * i, 2 * i + 2), 16);
     if (isShared) bytes[memoryFlagsAt] |= SHARED_FLAG;
     modules.set(isShared, (module = new WebAssembly.Module(bytes)));
   }

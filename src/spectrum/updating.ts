@@ -25,7 +25,11 @@ export interface UpdateLog {
   readonly largestDiagonal?: number;
   /** A row for each replacement since: its two vectors, in the eigenbasis of its time. */
   readonly changes: Matrix;
+  /** The reference's projections after them. Another release may find other eigenvectors, and this shows it. */
+  readonly outcome: Float64Array;
 }
+
+type Decomposed = Pick<UpdateLog, 'triangle' | 'largestDiagonal'>;
 
 export interface Replacement {
   /** The new column over `scale`, and the unit vector of its slot. */
@@ -53,7 +57,6 @@ export class UpdatedSpectrum {
   private made = 0;
   private readonly size: number;
   private readonly rank: number;
-  private readonly first: Omit<UpdateLog, 'changes'>;
   private readonly basis: FactoredEigenpairs;
   /** Which of its eigenpairs is the constant direction, or `size` if none is. */
   private readonly constant: number;
@@ -62,8 +65,10 @@ export class UpdatedSpectrum {
   private ahead?: Ahead;
 
   /** `reference` is a fixed vector whose product with each eigenvector is kept up to date. */
-  constructor({ changes, ...first }: UpdateLog, reference: Float64Array) {
-    this.first = first;
+  private constructor(
+    private readonly first: Decomposed,
+    reference: Float64Array,
+  ) {
     this.size = reference.length;
     this.basis = new FactoredEigenpairs(first.triangle, this.size);
     this.constant = constantAmong(this.basis.values, first.largestDiagonal) ?? this.size;
@@ -71,17 +76,28 @@ export class UpdatedSpectrum {
     this.steps = Block.lasting(this.indexOf(updatesBetweenSolves(this.size)) + STEP.values);
     this.writeVarying(this.steps, this.basis.values, this.indexOf(0, 0));
     this.steps.write(this.project(asRow(reference)).data, this.indexOf(0, 1));
+  }
+
+  /** Unless the updates no longer lead to their outcome. */
+  static replay(
+    { changes, outcome, ...first }: UpdateLog,
+    reference: Float64Array,
+  ): UpdatedSpectrum | undefined {
+    const spectrum = new UpdatedSpectrum(first, reference);
     for (const change of changes) {
-      this.steps.write(change, this.indexOf(this.made, 2));
-      this.link();
+      spectrum.steps.write(change, spectrum.indexOf(spectrum.made, 2));
+      spectrum.link();
     }
+    if (rowsAreEqual(spectrum.referenceProjections, outcome)) return spectrum;
+    spectrum.dispose();
+    return undefined;
   }
 
   /** Of a matrix on the host. */
   static of(operator: Operator, reference: Float64Array): UpdatedSpectrum {
     const triangle = operator.matrix.readTriangle!(shiftsFor(operator));
     const largestDiagonal = operator.centering?.largestDiagonal;
-    return new UpdatedSpectrum({ triangle, largestDiagonal, changes: new Matrix(0, 0) }, reference);
+    return new UpdatedSpectrum({ triangle, largestDiagonal }, reference);
   }
 
   /** The replacements up to the one that had better be a fresh decomposition, with that one. */
@@ -173,7 +189,7 @@ export class UpdatedSpectrum {
     const { rank, made } = this;
     const changes = new Matrix(made, 2 * rank);
     for (let i = 0; i < made; i++) changes.row(i).set(this.read(i, 2, 2));
-    return { ...this.first, changes };
+    return { ...this.first, changes, outcome: this.referenceProjections };
   }
 
   dispose(): void {

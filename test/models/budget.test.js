@@ -9,8 +9,6 @@ import {
   isLong,
   quiet,
 } from '../support/checks.js';
-import { withScratch } from '../../src/linalg/heap.js';
-import { rowsIn } from '../../src/linalg/products.js';
 import { candidatesAmong } from '../../src/models/online/budgeted/candidates.js';
 import { cloud, digitKernel, digits, generator, times, total } from '../support/data.js';
 import { newDevice } from '../support/device.js';
@@ -310,15 +308,11 @@ test('a candidate is a spike before a usual row, and in every other run a learne
     [0.5, 0.1],
   ];
   const block = [usual, spike, usual, spike, learned, spike, learned, spike];
-  const positions = withScratch((scratch) => {
-    const zeros = scratch.zeros(block.length);
-    const sketched = {
-      rows: block.map(([self]) => ({ self, ridge: 1e-11 })),
-      withFollowed: rowsIn(zeros, 0, block.length),
-      withMean: rowsIn(zeros, 1, block.length),
-    };
-    const novelties = Float64Array.from(block, ([, novelty]) => novelty);
-    return candidatesAmong(sketched, { values: [], meanProducts: [0] }, novelties)(4);
-  });
+  const [first, novelties] = [0, 1].map((i) => Float64Array.from(block, (pair) => pair[i]));
+  const positions = candidatesAmong(
+    block.map(() => ({ ridge: 1e-11 })),
+    first,
+    novelties,
+  )(4);
   expect(positions).toEqual([1, 3, 5, 6]);
 });

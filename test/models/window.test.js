@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { load, NumericalError, OnlineKernelPCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
+import { pack, unpack } from '../../src/models/saving/container.js';
 import { expectClose, expectedErrorsOf, expectRefusal, quiet } from '../support/checks.js';
 import { cloud, digitKernel, digits, fixture, generator, times } from '../support/data.js';
 
@@ -70,4 +71,16 @@ test('a saved log of replacements goes on as the learner that never stopped', as
   const whole = await (await create({ window: 24 })).stepMany(plain.slice(0, 50));
   const found = await opened.stepMany(plain.slice(opened.trials, 50));
   expectClose(found.map(Object.values), whole.slice(30).map(Object.values), 1e-9);
+});
+
+test('a log from a release whose eigenvectors had other signs is set aside', async () => {
+  const learner = await create({ window: 40 });
+  await learner.stepMany(plain.slice(0, 50));
+  const saved = unpack(await learner.save());
+  const { changes, outcome } = saved.exact.cache.replacements;
+  expect(changes.rows).toBeGreaterThan(0);
+  for (const vector of [...changes, outcome]) vector[0] *= -1;
+  const opened = await load(pack(saved), { backend: 'cpu' });
+  const [found, wanted] = [await opened.step(plain[50]), await learner.step(plain[50])];
+  expectClose(Object.values(found), Object.values(wanted), 1e-9);
 });

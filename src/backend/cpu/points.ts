@@ -48,7 +48,7 @@ export class CpuPoints implements Points {
     const { block, capacity, columns } = this;
     block.write(rows.data, firstSlot * columns);
     const norms = block.address(capacity * columns + firstSlot);
-    kernels().rowNorms(norms, block.address(firstSlot * columns), rows.rows, columns);
+    kernels().rowNorms(norms, block.address(firstSlot * columns), rows.rows, columns, columns);
   }
 
   /** Writes the kernel of the point in `slot` with the first `count` points to `out`. */
@@ -121,7 +121,7 @@ export class CpuPoints implements Points {
   /** The addresses of the copy and of its norms. */
   private copyQueries(scratch: Scratch, { data, rows }: Matrix): number[] {
     const [copy, norms] = [scratch.copy(data).address(), scratch.take(rows).address()];
-    kernels().rowNorms(norms, copy, rows, this.columns);
+    kernels().rowNorms(norms, copy, rows, this.columns, this.columns);
     return [copy, norms];
   }
 

@@ -93,12 +93,19 @@ export class KernelPast {
       : { multiplyAdds: trials * rows * columns, readbacks: trials };
   }
 
-  /** Most rows of a batch were projected ahead, and placing a job for each would cost more than its trial. */
-  project(input: TrialInput): ProjectedRow | Promise<ProjectedRow> {
+  async project(input: TrialInput): Promise<ProjectedRow> {
+    const { placement } = this.runtime;
+    const projected = await placement.run(this.workload, (engine) => this.projectOn(engine, input));
+    await input.task.checkpointOr(projected.discard);
+    return projected;
+  }
+
+  /** The same at once, if it was done ahead. For most rows of a batch, placing a job would cost more than the trial. */
+  projectExpected(row: Float64Array): ProjectedRow | undefined {
     const { held } = this;
     const { engine } = this.runtime.placement.backend;
     const mayBeReady = held instanceof BudgetedPast && engine.isHost;
-    return (mayBeReady && held.projectExpected(engine, input.row)) || this.projectAsJob(input);
+    return mayBeReady ? held.projectExpected(engine, row) : undefined;
   }
 
   projectMany(rows: Matrix, task: Task): Promise<ProjectedRows[]> {
@@ -147,13 +154,6 @@ export class KernelPast {
 
   private get limit(): number {
     return this.retention.budget ?? this.retention.window;
-  }
-
-  private async projectAsJob(input: TrialInput): Promise<ProjectedRow> {
-    const { placement } = this.runtime;
-    const projected = await placement.run(this.workload, (engine) => this.projectOn(engine, input));
-    await input.task.checkpointOr(projected.discard);
-    return projected;
   }
 
   private async projectOn(engine: Engine, input: TrialInput): Promise<ProjectedRow> {

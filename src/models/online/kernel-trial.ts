@@ -2,7 +2,7 @@
 import { drawCorner } from '../../entropic/threshold.js';
 import type { LearnerSettings } from '../options.js';
 import { type CappedSoftmin, cappedSoftmin, type KernelSpectrum } from './softmin.js';
-import { compress, expectedErrorOf, type Instance, type Trial, type TrialInput } from './trial.js';
+import { compress, expectedErrorOf, type Instance, type Trial } from './trial.js';
 
 /** A row along the eigenvectors of the past's kernel matrix, before it has joined the past. */
 export interface ProjectedRow extends Instance {
@@ -19,16 +19,20 @@ export interface ProjectedRows {
   readonly instances: Instance[];
 }
 
-/** One trial. It also returns the distribution and the draw, for `lastDraw`. */
-export async function runKernelTrial(
-  past: { project(input: TrialInput): ProjectedRow | Promise<ProjectedRow> },
-  input: TrialInput,
+/** A trial with the distribution and the draw behind it. */
+export interface DrawnTrial {
+  readonly trial: Trial;
+  readonly softmin: CappedSoftmin;
+  readonly kept: number[];
+}
+
+/** One trial. Its steps 1 and 2, the kernel matrix of the data so far and its eigenpairs, gave `instance`. */
+export function runKernelTrial(
+  instance: ProjectedRow,
+  index: number,
   settings: LearnerSettings,
-): Promise<{ trial: Trial; softmin: CappedSoftmin; kept: number[] }> {
-  const { index } = input;
+): DrawnTrial {
   const { components, seed } = settings;
-  // 1, 2. Compute the kernel matrix on the data so far, and eigendecompose it.
-  const instance = await past.project(input);
   // 3, 4. Transform the eigenvalues by the softmin, and cap them (Algorithm 5).
   const softmin = cappedSoftmin(instance.spectrum, settings);
   // 5, 6. Decompose them into corners (Algorithm 4), and draw one.

@@ -103,7 +103,10 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
       const [views, silent] = [[...matrix], task.silent()];
       const trials: Trial[] = [];
       for (const row of views) {
-        trials.push(await this.tryRow(row, upcomingAfter(views, trials.length), silent));
+        trials.push(
+          this.tryExpected(row, task) ??
+            (await this.tryRow(row, upcomingAfter(views, trials.length), silent)),
+        );
         task.report({ stage: 'trials', done: trials.length, total: views.length });
       }
       return trials;
@@ -148,8 +151,12 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     };
     for await (const row of source) {
       const copy = this.readOne(row);
-      const trial = await this.enqueue('step', () => this.tryRow(copy, upcoming, silent));
-      recycle(copy, ...peeked.splice(0));
+      let trial = this.callsPending === 0 ? this.tryExpected(copy, task) : undefined;
+      if (!trial) {
+        trial = await this.enqueue('step', () => this.tryRow(copy, upcoming, silent));
+        recycle(...peeked.splice(0));
+      }
+      recycle(copy);
       task.report({ stage: 'trials', done: ++done, total: list?.length });
       yield trial;
     }
@@ -184,6 +191,8 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
 
   /** Answers a row and learns it, or fails and changes nothing. @internal */
   protected abstract runTrial(input: TrialInput): Promise<Trial>;
+  /** The same without a pause, if all the work for this row was done ahead. @internal */
+  protected runExpectedTrial?(index: number, row: Float64Array): Trial | undefined;
   /** @internal */
   protected abstract expectedErrors(rows: Matrix, task: Task): Promise<Float64Array>;
   /** Refuses rows among which one is too large to learn. @internal */
@@ -208,7 +217,9 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   }
 
   private readOne(row: unknown, columns?: number): Float64Array {
-    return standardize(asRow(readRow(row, columns)), this.settings.scaling).data;
+    const { scaling } = this.settings;
+    const copy = readRow(row, columns);
+    return scaling ? standardize(asRow(copy), scaling).data : copy;
   }
 
   private readMany(rows: unknown): Matrix {
@@ -242,8 +253,18 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   ): Promise<Trial> {
     this.requireColumns(row.length);
     await task.checkpoint();
+    return this.count(await this.runTrial({ index: this.trials, row, upcoming, task }));
+  }
+
+  /** A promise costs more than most of a trial, so rows that need none go without. */
+  private tryExpected(row: Float64Array, task: Task): Trial | undefined {
+    if (!this.runExpectedTrial || task.needsCheckpoint) return undefined;
+    const trial = this.runtime.placement.onHostNow(() => this.runExpectedTrial!(this.trials, row));
+    return trial && this.count(trial);
+  }
+
+  private count(trial: Trial): Trial {
     const { trials, error, expectedError } = this.totals;
-    const trial = await this.runTrial({ index: trials, row, upcoming, task });
     this.totals = {
       trials: trials + 1,
       error: error + trial.error,

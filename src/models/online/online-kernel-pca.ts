@@ -13,10 +13,10 @@ import { loadKernel } from '../saving/kernel.js';
 import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
 import { KernelPast } from './kernel-past.js';
-import { runKernelTrial } from './kernel-trial.js';
+import { type DrawnTrial, type ProjectedRow, runKernelTrial } from './kernel-trial.js';
 import { Learner } from './learner.js';
 import { type Landmarks, steadySigns } from './signs.js';
-import { type CappedSoftmin, cappedSoftmin } from './softmin.js';
+import { cappedSoftmin } from './softmin.js';
 import { expectedErrorOf, type Trial, type TrialInput } from './trial.js';
 
 const DEFAULT_BUDGET = 1024;
@@ -49,7 +49,7 @@ export interface Draw {
 export class OnlineKernelPCA extends Learner<KernelPCA> {
   private readonly past: KernelPast;
   private landmarks?: Landmarks;
-  private lastTrial?: { softmin: CappedSoftmin; kept: number[] };
+  private lastTrial?: DrawnTrial;
 
   private constructor(fields: Fields, kernel: Kernel, runtime: Runtime, saved?: SavedRecord) {
     const settings = readLearnerSettings(fields);
@@ -125,7 +125,7 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   get lastDraw(): Draw | undefined {
     if (!this.lastTrial) return undefined;
     const { softmin, kept } = this.lastTrial;
-    const listed = countPossible(softmin.chances) + LISTED_BELOW;
+    const listed = Math.min(softmin.known, countPossible(softmin.chances) + LISTED_BELOW);
     return {
       eigenvalues: softmin.eigenvalues.slice(0, listed),
       chances: softmin.chances.slice(0, listed),
@@ -136,11 +136,13 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
 
   /** @internal */
   protected async runTrial(input: TrialInput): Promise<Trial> {
-    const result = await runKernelTrial(this.past, input, this.settings);
-    const { softmin } = this.lastTrial ?? {};
-    if (softmin) recycle(softmin.eigenvalues, softmin.chances);
-    this.lastTrial = result;
-    return result.trial;
+    return this.conclude(await this.past.project(input), input.index);
+  }
+
+  /** @internal */
+  protected override runExpectedTrial(index: number, row: Float64Array): Trial | undefined {
+    const instance = this.past.projectExpected(row);
+    return instance && this.conclude(instance, index);
   }
 
   /** @internal */
@@ -180,5 +182,12 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   /** @internal */
   protected release(): void {
     this.past.release();
+  }
+
+  private conclude(instance: ProjectedRow, index: number): Trial {
+    const last = this.lastTrial;
+    this.lastTrial = runKernelTrial(instance, index, this.settings);
+    if (last) recycle(last.softmin.eigenvalues, last.softmin.chances);
+    return this.lastTrial.trial;
   }
 }

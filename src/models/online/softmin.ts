@@ -24,6 +24,8 @@ export interface CappedSoftmin {
   /** Each one's chance of being kept: 1 less its capped weight over the cap. */
   readonly chances: Float64Array;
   readonly learningRate: number;
+  /** How many of them are the spectrum's. One more may stand for all the rest. */
+  readonly known: number;
 }
 
 /** Softmin and capping of the first `count` eigenvalues, as if no other took part. */
@@ -31,10 +33,15 @@ export function cappedSoftminOfTop(
   { values, participants, trace, largestNorm, noise, unit }: KernelSpectrum,
   count: number,
   { components, learningRate }: LearnerSettings,
+  known = count,
 ): CappedSoftmin {
   const clipped = allocate(Math.min(count, participants));
   let captured = 0;
-  for (let i = 0; i < clipped.length && values[i] > noise; i++) {
+  for (
+    let i = 0, end = Math.min(clipped.length, values.length);
+    i < end && values[i] > noise;
+    i++
+  ) {
     clipped[i] = values[i];
     if (i < components) captured += values[i];
   }
@@ -48,6 +55,7 @@ export function cappedSoftminOfTop(
     eigenvalues: scale(clipped, unit),
     chances,
     learningRate: learningRate === 'auto' ? rate / unit : learningRate,
+    known: Math.min(known, clipped.length),
   };
 }
 
@@ -55,18 +63,10 @@ export function cappedSoftminOfTop(
 export function cappedSoftmin(spectrum: KernelSpectrum, settings: LearnerSettings): CappedSoftmin {
   // One zero speaks for all, unless it has a chance.
   const count = Math.max(spectrum.values.length, settings.components) + 1;
-  const softmin = cappedSoftminOfTop(spectrum, count, settings);
-  if (count > spectrum.participants) return softmin;
-  const { eigenvalues, chances, learningRate } = softmin;
-  if (chances[count - 1] > 0) {
-    recycle(eigenvalues, chances);
-    return cappedSoftminOfTop(spectrum, Infinity, settings);
-  }
-  return {
-    eigenvalues: eigenvalues.subarray(0, -1),
-    chances: chances.subarray(0, -1),
-    learningRate,
-  };
+  const softmin = cappedSoftminOfTop(spectrum, count, settings, count - 1);
+  if (count > spectrum.participants || !(softmin.chances[count - 1] > 0)) return softmin;
+  recycle(softmin.eigenvalues, softmin.chances);
+  return cappedSoftminOfTop(spectrum, spectrum.participants, settings);
 }
 
 /** How many eigenvalues have a chance and are not 0. Only their eigenvectors need be known. */

@@ -1,26 +1,42 @@
 // Which of a block's rows enter the dictionary: the steps of a Cholesky factorisation with pivoting.
-import { indexOfLargest, scale } from '../../../core/vector.js';
+import { indexOfLargest } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
 import { productOf } from '../../../linalg/dense.js';
-import { withScratch } from '../../../linalg/heap.js';
+import { kernels, viewAt, withScratch } from '../../../linalg/heap.js';
 import {
   addOuterProduct,
   type HeapRows,
   rowOf,
   sliceOf,
   spanOf,
-  squaredLength,
 } from '../../../linalg/products.js';
-import { type BlockRow, productOfRows } from './products.js';
+import type { BlockRow } from './products.js';
 
 /** In ridges: a row that is nearer to the span than this would add only rounding. */
 const LEAST_PIVOT = 10;
 
 export interface Candidates {
   readonly rows: readonly BlockRow[];
-  readonly positions: readonly number[];
-  /** A row for each: its products with the vectors of the block's scatter. */
+  /** These have a row for each: its products with the block's rows, and with the vectors of the block's scatter. */
+  readonly withRows: HeapRows;
   readonly withVectors: HeapRows;
+}
+
+function addPicked(target: Float64Array, source: Float64Array, rows: readonly BlockRow[]): void {
+  for (let c = 0; c < rows.length; c++) target[c] += source[rows[c].position];
+}
+
+/** Divides each square by its pivot, which is an entry of `diagonal`, `step` apart, and a ridge. */
+function divideByPivots(
+  squares: Float64Array,
+  diagonal: Float64Array,
+  step: number,
+  ridges: Float64Array,
+): void {
+  for (let c = 0; c < squares.length; c++) {
+    const pivot = diagonal[c * step] + ridges[c];
+    squares[c] = pivot > LEAST_PIVOT * ridges[c] ? squares[c] / pivot : -1;
+  }
 }
 
 /**
@@ -29,57 +45,49 @@ export interface Candidates {
  * the candidates' and then the vectors', and each newcomer adds a column to them.
  */
 export function admitRows(
-  { rows, positions, withVectors }: Candidates,
+  { rows, withRows, withVectors }: Candidates,
   coordinates: Required<HeapRows>,
   factor: Cholesky,
   prices: readonly number[],
 ): BlockRow[] {
-  const [count, all] = [positions.length, coordinates.rows];
+  const [count, all] = [rows.length, coordinates.rows];
+  const { addScaled, copy, copyStrided, rowNorms, scale } = kernels();
   return withScratch((scratch) => {
-    const axis = scratch.take(all);
+    const [axis, gains] = [scratch.take(all).address(), scratch.take(count).address()];
     // The products of the parts outside the span, in a unit in which their squares are safe.
     const outside = productOf(scratch, sliceOf(coordinates, 0, count), coordinates, {
       transposed: true,
     });
-    const ofVectors = {
-      ...outside,
-      address: outside.address + 8 * count,
-      columns: all - count,
-      stride: all,
-    };
-    const unit = Math.max(...positions.map((i) => Math.abs(rows[i].self) + rows[i].ridge));
-    const entries = positions.map((i, c) => {
-      const [inside, products] = [rowOf(outside, c), rowOf(withVectors, c)];
-      for (let j = 0; j < all; j++) {
-        const product = j < count ? productOfRows(rows, i, positions[j]) : products[j - count];
-        inside[j] = (product - inside[j]) / unit;
-      }
-      return inside;
-    });
-    const pivotOf = (c: number): number =>
-      Math.max(0, entries[c][c]) * unit + rows[positions[c]].ridge;
-
-    const admitted = new Set<BlockRow>();
-    const gains = new Float64Array(count);
-    for (const price of prices) {
-      positions.forEach((i, c) => {
-        const pivot = pivotOf(c);
-        const isNew = pivot > LEAST_PIVOT * rows[i].ridge && !admitted.has(rows[i]);
-        gains[c] = isNew ? squaredLength(ofVectors, c) * (unit / pivot) * unit : -1;
-      });
-      const best = indexOfLargest(gains);
-      if (!(gains[best] > price)) break;
-      const [distance, column] = [Math.sqrt(pivotOf(best)), factor.size];
-      const [along, target] = [axis.view(), spanOf(coordinates)];
-      along.set(entries[best]);
-      scale(along, unit / distance);
-      for (let j = 0; j < all; j++) target[j * coordinates.stride + column] = along[j];
-      const own = rowOf({ ...coordinates, columns: column + 1 }, best);
-      own[column] = distance;
-      factor.append(own);
-      addOuterProduct(outside, -1 / unit, [axis.address(), axis.address()]);
-      admitted.add(rows[positions[best]]);
+    const unit = Math.max(...rows.map(({ self, ridge }) => Math.abs(self) + ridge));
+    const ofVectors = outside.address + 8 * count;
+    scale(outside.address, -1, count * all);
+    for (let c = 0; c < count; c++) {
+      addPicked(rowOf(outside, c), rowOf(withRows, c), rows);
+      addScaled(ofVectors + 8 * c * all, sliceOf(withVectors, c).address, 1, all - count);
     }
-    return [...admitted];
+    scale(outside.address, 1 / unit, count * all);
+    // That of an admitted row is infinite, so it is not admitted again.
+    const ridges = Float64Array.from(rows, ({ ridge }) => ridge / unit);
+
+    const admitted: BlockRow[] = [];
+    for (const price of prices) {
+      rowNorms(gains, ofVectors, count, all - count, all);
+      const [found, entries] = [viewAt(gains, count), spanOf(outside)];
+      divideByPivots(found, entries, all + 1, ridges);
+      const best = indexOfLargest(found);
+      if (!(found[best] * unit > price)) break;
+      const distance = Math.sqrt(entries[best * (all + 1)] * unit + rows[best].ridge);
+      const column = coordinates.address + 8 * factor.size;
+      copy(axis, sliceOf(outside, best).address, all);
+      scale(axis, unit / distance, all);
+      copyStrided(column, coordinates.stride, axis, 1, all);
+      const own = viewAt(sliceOf(coordinates, best).address, factor.size + 1);
+      own[factor.size] = distance;
+      factor.append(own);
+      addOuterProduct(outside, -1 / unit, [axis, axis]);
+      ridges[best] = Infinity;
+      admitted.push(rows[best]);
+    }
+    return admitted;
   });
 }

@@ -12,11 +12,10 @@ import { solveDense } from '../../../spectrum/dense.js';
 import type { KernelAxes } from '../../kernel/projection.js';
 import type { LearnerSettings } from '../../options.js';
 import type { RowBlock } from './block.js';
-import { gatherValues } from './products.js';
 import { centringWeights } from './sketch.js';
 
 /** The products of the sketch's directions, the block's rows and the sketch's mean, all with all. */
-function gramOf({ state, rows }: RowBlock): Matrix {
+function gramOf({ state, rows, table }: RowBlock): Matrix {
   const { vectors, values, meanProducts } = state.sketch;
   const directions = values.length;
   const meanAt = directions + rows.length;
@@ -26,13 +25,13 @@ function gramOf({ state, rows }: RowBlock): Matrix {
   ofMean.set(meanProducts.subarray(0, directions));
   ofMean[meanAt] = meanProducts[directions];
   const products = withScratch((scratch) => {
-    const values = gatherValues(rows, vectors.columns, scratch);
+    const values = table.withDictionary(0, rows.length);
     return copyOut(productOf(scratch, values, copyIn(scratch, vectors), { transposed: true }));
   });
-  rows.forEach(({ table, slot, self, ridge }, index) => {
+  rows.forEach(({ self, ridge }, index) => {
     const [target, own] = [gram.row(directions + index), products.row(index)];
     target.set(own.subarray(0, directions));
-    target.set(rowOf(table.withBlock(slot, 1, index), 0), directions);
+    target.set(rowOf(table.withBlock(index, 1, index), 0), directions);
     target[directions + index] = self + ridge;
     ofMean[directions + index] = own[directions];
   });

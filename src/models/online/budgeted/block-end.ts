@@ -4,7 +4,7 @@ import { using } from '../../../core/resident.js';
 import type { Task } from '../../../core/task.js';
 import { descendingOrder, range, scale } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
-import { copyIn } from '../../../linalg/dense.js';
+import { copyIn, copyRows, transposeOf } from '../../../linalg/dense.js';
 import { kernels, Scratch, withScratch } from '../../../linalg/heap.js';
 import {
   type HeapRows,
@@ -21,7 +21,7 @@ import { candidatesAmong } from './candidates.js';
 import { condense } from './condensing.js';
 import type { Dictionary, Renewal } from './dictionary.js';
 import { ageOf, chooseEvictions, estimateWorths } from './eviction.js';
-import { type BlockRow, sketchedRowsOf } from './products.js';
+import type { BlockRow } from './products.js';
 import { centringWeights, sketchOf } from './sketch.js';
 import type { BudgetedState } from './state.js';
 
@@ -121,7 +121,7 @@ export function endBlock(
   last: BlockInstance,
   task: Task,
 ): Promise<BlockEnd> {
-  const { state } = block;
+  const { state, table } = block;
   const { followed, isWhole } = block.following;
   const { size, frame } = dictionary;
   const rows = [...block.rows, last.row];
@@ -130,13 +130,16 @@ export function endBlock(
   const factor = dictionary.held.factor.copy(most);
   return using(new Scratch(), async (scratch) => {
     const coefficients = copyIn(scratch, state.sketch.vectors);
-    const sketched = sketchedRowsOf(rows, coefficients, followed, scratch);
-    const choose = candidatesAmong(sketched, state.sketch, block.noveltiesWith(last.centred));
+    const sketched = transposeOf(scratch, table.sketched(0, rows.length));
+    const novelties = block.noveltiesWith(last.centred);
+    const choose = candidatesAmong(rows, rowOf(sketched, followed), novelties);
     const positions = choose(Math.max(FEWEST_CANDIDATES, most));
     const peaks = isWhole ? positions : choose(CONDENSED_PEAKS);
+    const withRows = table.gather(positions, rows.length, scratch);
     const { values, withCandidates, sums } = condense(
-      sketched,
-      { candidates: positions, peaks },
+      table,
+      { followed: sliceOf(sketched, 0, followed), candidates: withRows },
+      peaks,
       scratch,
     );
 
@@ -153,12 +156,10 @@ export function endBlock(
     };
     const fresh = { ...all, rows: positions.length + values.rows };
     const [ofBlock, scatter] = [sliceOf(fresh, positions.length), sliceOf(all, positions.length)];
-    positions.forEach((position, i) => {
-      const { table, slot } = rows[position];
-      kernels().copy(sliceOf(all, i).address, table.withDictionary(slot).address, size);
-    });
-    for (let i = 0; i < values.rows; i++)
-      kernels().copy(sliceOf(ofBlock, i).address, sliceOf(values, i).address, size);
+    positions.forEach((position, i) =>
+      copyRows(sliceOf(all, i), table.withDictionary(position, 1)),
+    );
+    copyRows(ofBlock, values);
     factor.toCoordinates(fresh);
     factor.combine(sliceOf(all, fresh.rows), coefficients);
     await task.checkpoint();
@@ -169,7 +170,7 @@ export function endBlock(
       .slice(0, most)
       .map((at) => priceFactor(size, directions) * worths[at] * ageOf(state, size));
     const entering = admitRows(
-      { rows, positions, withVectors: withCandidates },
+      { rows: positions.map((i) => rows[i]), withRows, withVectors: withCandidates },
       fresh,
       factor,
       prices,

@@ -1,6 +1,5 @@
 import { featureDimension } from '../../../core/kernel.js';
 import { type Matrix, sliceRows } from '../../../core/matrix.js';
-import { recycle } from '../../../core/recycling.js';
 import { type Resident, using } from '../../../core/resident.js';
 import { dot } from '../../../core/vector.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
@@ -32,13 +31,17 @@ function noveltyOf({ coordinates, squaredNorm }: Instance): number {
 /** The rows that have come since the dictionary and the sketch last changed. */
 export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
-  private readonly novelties: number[] = [];
   readonly following: Following;
+  /** The rows' products, and those of any that are expected after them. */
+  readonly table: ProductTable;
+  private readonly novelties: Float64Array;
   private readonly capacity: number;
   private readonly participants: number;
   private readonly products: BlockProducts;
   private readonly leading: LeadingPairs;
   private readonly expected: ExpectedRows;
+  /** The weight in the mean of the row at a position. */
+  private readonly shareOf: (position: number) => number;
   private trace: number;
   private largestNorm: number;
 
@@ -49,7 +52,9 @@ export class RowBlock implements Resident {
     settings: LearnerSettings,
   ) {
     const { frame, size, ridge } = dictionary;
-    const { rows, sketch } = state;
+    const { rows, sketch, trials } = state;
+    const { center } = frame;
+    this.shareOf = (position) => (center ? 1 / (trials + position + 1) : 0);
     this.trace = state.trace;
     this.largestNorm = state.largestNorm;
     this.capacity = blockRows(rows.rows);
@@ -58,9 +63,16 @@ export class RowBlock implements Resident {
     this.leading = new LeadingPairs(sketch, this.following, {
       blockRows: this.capacity,
       margin: ridge + roundingOf(sketch.values),
-      shareOf: (row) => this.shareOf(row),
+      shareOf: this.shareOf,
     });
-    this.products = new BlockProducts(dictionary, this.capacity);
+    this.novelties = new Float64Array(this.capacity);
+    this.table = new ProductTable(
+      dictionary,
+      this.capacity,
+      this.capacity,
+      this.following.followed,
+    );
+    this.products = new BlockProducts(dictionary, this.table, this.capacity);
     this.expected = new ExpectedRows(dictionary, this.products, this.leading, this.capacity);
   }
 
@@ -71,22 +83,22 @@ export class RowBlock implements Resident {
   /** Whether the next row is the last. */
   get isEnding(): boolean {
     if (this.rows.length + 1 === this.capacity) return true;
-    return this.leading.room === 1 && !this.following.mayFold(this.spectrum, this.novelties);
+    if (this.leading.room > 1) return false;
+    return !this.following.mayFold(this.spectrum, this.novelties.subarray(0, this.rows.length));
   }
 
   /** The running totals, with a row that has not been added yet. */
   totalsWith(next: Instance): Pick<BudgetedState, 'trials' | 'trace' | 'largestNorm'> {
-    const squaredNorm = Math.max(0, next.squaredNorm);
     return {
       trials: this.state.trials + this.rows.length + 1,
-      trace: this.trace + (1 - this.shareOf(this.rows.length)) * squaredNorm,
-      largestNorm: Math.max(this.largestNorm, squaredNorm),
+      trace: this.traceWith(next),
+      largestNorm: Math.max(this.largestNorm, next.squaredNorm),
     };
   }
 
   /** Each row's squared distance from the leading directions of its trial. */
   noveltiesWith(next: Instance): Float64Array {
-    return Float64Array.of(...this.novelties, noveltyOf(next));
+    return this.novelties.slice(0, this.rows.length + 1).fill(noveltyOf(next), -1);
   }
 
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
@@ -105,7 +117,13 @@ export class RowBlock implements Resident {
   /** Projects rows that are each taken to be the next. */
   projectEach(rows: Matrix): Promise<BlockInstance[]> {
     const { dictionary, products, rows: earlier } = this;
-    return using(new ProductTable(dictionary, rows.rows, earlier.length), async (table) => {
+    const own = new ProductTable(
+      dictionary,
+      rows.rows,
+      earlier.length + 1,
+      this.following.followed,
+    );
+    return using(own, async (table) => {
       const evaluated: BlockRow[] = [];
       while (evaluated.length < rows.rows) {
         const place = { table, slot: evaluated.length };
@@ -122,12 +140,10 @@ export class RowBlock implements Resident {
 
   /** Adds the row that `projectNext` last gave. */
   add({ row, centred }: BlockInstance): void {
-    const { trace, largestNorm } = this.totalsWith(centred);
     this.expected.addNext();
-    this.novelties.push(noveltyOf(centred));
-    recycle(centred.coordinates);
-    this.trace = trace;
-    this.largestNorm = largestNorm;
+    this.novelties[this.rows.length] = noveltyOf(centred);
+    this.trace = this.traceWith(centred);
+    this.largestNorm = Math.max(this.largestNorm, centred.squaredNorm);
     this.rows.push(row);
   }
 
@@ -141,12 +157,12 @@ export class RowBlock implements Resident {
   dispose(): void {
     this.expected.dispose();
     this.products.dispose();
+    this.table.dispose();
     this.leading.dispose();
   }
 
-  /** The weight in the mean of the block's row number `row`. */
-  private shareOf(row: number): number {
-    return this.dictionary.frame.center ? 1 / (this.state.trials + row + 1) : 0;
+  private traceWith({ squaredNorm }: Instance): number {
+    return this.trace + (1 - this.shareOf(this.rows.length)) * Math.max(0, squaredNorm);
   }
 
   private checked(row: BlockRow, centred: Instance): BlockInstance {

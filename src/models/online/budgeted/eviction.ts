@@ -14,7 +14,7 @@ import {
   rowOf,
   rowsIn,
   sliceOf,
-  squaredLength,
+  spanOf,
 } from '../../../linalg/products.js';
 import type { BudgetedState } from './state.js';
 
@@ -28,6 +28,16 @@ const LARGEST_CANCELLATION = 1e6;
 /** The age of the row at `position`, which is past the dictionary's end for a newcomer. */
 export function ageOf({ admitted, trials }: BudgetedState, position: number): number {
   return trials - (admitted[position] ?? trials) + AGE_PRIOR * admitted.length;
+}
+
+/** One draw gives a row's sign in every probe. */
+function drawSigns(signs: Float64Array, seed: number): void {
+  const size = signs.length / PROBES;
+  for (let j = 0; j < size; j++) {
+    const bits = uniformAt(seed, j) * 2 ** PROBES;
+    for (let probe = 0; probe < PROBES; probe++)
+      signs[probe * size + j] = (bits >> probe) & 1 || -1;
+  }
 }
 
 /** A rough worth of each row, by Hutchinson's estimate of its distance from the others' span. */
@@ -46,9 +56,7 @@ export function estimateWorths(
     const { addSquares } = kernels();
     addSquares(loads.address(), vectors.address, directions, size, 1);
     addSquares(loads.address(), sliceOf(vectors, directions).address, 1, size, state.trials);
-    const entries = signs.view();
-    for (let at = 0; at < entries.length; at++)
-      entries[at] = uniformAt(state.trials, at) < 0.5 ? -1 : 1;
+    drawSigns(signs.view(), state.trials);
     factor.toCoefficients(rowsIn(signs, PROBES, size));
     addSquares(inverse.address(), signs.address(), PROBES, size, 1 / PROBES);
     const worths = new Float64Array(size);
@@ -56,6 +64,25 @@ export function estimateWorths(
       worths[j] = loads.at(j) / (inverse.at(j) || Number.MIN_VALUE) / ageOf(state, j);
     return worths;
   });
+}
+
+/** Of the rows `staying`, the one of least worth among those that rounding has spared, or −1. */
+function leastWorthy(
+  staying: readonly number[],
+  losses: Float64Array,
+  inverse: Float64Array,
+  { before, ages }: { before: Float64Array; ages: Float64Array },
+): number {
+  let least = -1;
+  for (let k = 0, lowest = Infinity; k < staying.length; k++) {
+    const i = staying[k];
+    const own = inverse[i * (losses.length + 1)];
+    const worth = losses[i] / own / ages[i];
+    if (!(worth < lowest && own * LARGEST_CANCELLATION > before[i])) continue;
+    least = i;
+    lowest = worth;
+  }
+  return least;
 }
 
 /**
@@ -78,31 +105,36 @@ export function chooseEvictions(
     factor.toCoordinates(sliceOf(duals, count));
     const overlaps = productOf(scratch, duals, duals, { transposed: true });
     const loads = productOf(scratch, duals, vectors, { transposed: true });
-    const shares = scratch.take(listed);
-    const pivot = scratch.take(Math.max(listed, vectors.rows));
-    const inverse = range(listed).map((i) => rowOf(overlaps, i));
-    const before = inverse.map((row, i) => row[i]);
+    const [shares, losses] = [scratch.take(listed), scratch.take(listed)];
+    const pivot = scratch.take(Math.max(listed, vectors.rows)).address();
+    const inverse = spanOf(overlaps);
+    const before = Float64Array.from(positions, (_, i) => inverse[i * (listed + 1)]);
+    const ages = Float64Array.from(positions, (position) => ageOf(state, position));
     for (let i = 0; i < listed; i++) rowOf(loads, i)[vectors.rows - 1] *= Math.sqrt(state.trials);
 
-    const ages = positions.map((position) => ageOf(state, position));
+    const { copy, copyStrided, rowNorms, scale } = kernels();
     const staying = range(listed);
     const evicted: number[] = [];
     while (evicted.length < count) {
-      let [least, lowest] = [staying[0], Infinity];
-      for (const i of staying) {
-        if (!(inverse[i][i] * LARGEST_CANCELLATION > before[i])) continue;
-        const worth = squaredLength(loads, i) / inverse[i][i] / ages[i];
-        if (worth < lowest) [least, lowest] = [i, worth];
-      }
-      staying.splice(staying.indexOf(least), 1);
-      evicted.push(positions[least]);
-      if (lowest === Infinity) continue;
-      const entries = shares.view().fill(0);
-      for (const i of staying) entries[i] = inverse[least][i] / inverse[least][least];
+      rowNorms(losses.address(), loads.address, listed, loads.columns, loads.columns);
+      const least = leastWorthy(staying, losses.view(), spanOf(overlaps), { before, ages });
+      evicted.push(positions[staying.splice(Math.max(0, staying.indexOf(least)), 1)[0]]);
+      if (least < 0) continue;
+      copy(shares.address(), sliceOf(overlaps, least).address, listed);
+      scale(shares.address(), 1 / shares.at(least), listed);
+      shares.put(least, 1);
       for (const matrix of [overlaps, loads]) {
-        pivot.write(rowOf(matrix, least));
-        addOuterProduct(matrix, -1, [shares.address(), pivot.address()]);
+        copy(pivot, sliceOf(matrix, least).address, matrix.columns);
+        addOuterProduct(matrix, -1, [shares.address(), pivot]);
       }
+      // Its row is now 0. So is its column but for rounding, and a share of 0 costs nothing.
+      copyStrided(
+        overlaps.address + 8 * least,
+        listed,
+        sliceOf(overlaps, least).address,
+        1,
+        listed,
+      );
     }
     return evicted;
   });

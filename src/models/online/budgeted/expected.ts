@@ -4,10 +4,11 @@ import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
 import { rowsAreEqual } from '../../../core/vector.js';
 import type { NextRows } from '../trial.js';
-import { CHAIN_LINKS } from './chain.js';
 import type { Dictionary } from './dictionary.js';
 import type { LeadingPairs } from './leading.js';
 import type { BlockProducts, BlockRow } from './products.js';
+
+const NO_ROWS: BlockRow[] = [];
 
 export class ExpectedRows implements Resident {
   /** Those of the present chain. The first of them stands last. */
@@ -45,8 +46,11 @@ export class ExpectedRows implements Resident {
         ]);
     const folds = related.length === leading.room && earlier.length + leading.room < this.capacity;
     leading.expect(related, folds);
-    if (folds && leading.isLinkingAhead && this.dictionary.engine.isHost)
-      this.following = await this.relateFollowing(input, earlier, related);
+    if (folds && leading.isLinkingAhead && this.dictionary.engine.isHost) {
+      const next = await this.relateFollowing(input, earlier, related);
+      leading.prepare(next);
+      this.following = next;
+    }
     this.expected = related.toReversed();
     return related[0];
   }
@@ -54,7 +58,7 @@ export class ExpectedRows implements Resident {
   /** Adds the next row to the leading pairs. If a thread has died on it, it is evaluated anew. */
   addNext(): void {
     const { expected, following } = this;
-    this.expected = this.following = [];
+    this.expected = this.following = NO_ROWS;
     this.leading.addNext();
     expected.pop();
     this.expected = expected;
@@ -71,11 +75,12 @@ export class ExpectedRows implements Resident {
     earlier: readonly BlockRow[],
     related: readonly BlockRow[],
   ): Promise<BlockRow[]> {
-    const [row, ...later] = upcoming(CHAIN_LINKS, related.length - 1);
+    const { chainLength } = this.leading;
+    const [row, ...later] = upcoming(chainLength, related.length - 1);
     if (!row) return [];
     const input = { row, upcoming: () => later };
     try {
-      return (await this.relate(input, earlier.length + related.length, CHAIN_LINKS)) ?? [];
+      return (await this.relate(input, earlier.length + related.length, chainLength)) ?? [];
     } catch (error) {
       // A row that is out of range is refused in its own turn.
       if (error instanceof NumericalError) return [];

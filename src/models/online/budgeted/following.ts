@@ -1,6 +1,8 @@
 // How many of the sketch's directions the trials of a block update. Each costs time on every trial.
+import { sum } from '../../../core/vector.js';
 import type { LearnerSettings } from '../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
+import { MOST_LINKS } from './chain.js';
 import { blockRows, type BudgetedState } from './state.js';
 
 /** The fewest directions, and how many beyond the active ones. Inherited rows had the wide ones. */
@@ -14,6 +16,8 @@ const WHOLE_RANK = 40;
 const NURSED_DIRECTIONS = 4;
 /** With more directions, merging a chain's rows costs less than multiplying its links out. */
 const MOST_MULTIPLIED = 48;
+/** The links of such a chain. With more, passing its rows along them would cost more than the merges save. */
+const MERGED_LINKS = 32;
 /** After each so many rows, a block ends if its folds have dropped a trend rather than noise. */
 const REVIEW_ROWS = 256;
 /** That is above these shares of the rows' novelty and of the last component. Steady streams drop under 0.11. */
@@ -27,6 +31,9 @@ export class Following {
   readonly followed: number;
   /** Whether those are all that the sketch has. */
   readonly isWhole: boolean;
+  /** Whether a chain is folded by merging its rows, and the links of a full one. */
+  readonly isMerged: boolean;
+  readonly chainLength: number;
   /** The sum of `droppedFrom` over the folds so far. */
   private dropped = 0;
   private readonly spare: number;
@@ -46,16 +53,13 @@ export class Following {
     this.isWhole = rank <= WHOLE_RANK;
     const wanted = Math.max(fewest, countActive(cappedSoftmin(spectrum, settings)) + this.spare);
     this.followed = this.isWhole ? rank : Math.min(rank, wanted);
+    this.isMerged = this.followed > MOST_MULTIPLIED && state.inheritedRows === 0;
+    this.chainLength = this.isMerged ? MERGED_LINKS : MOST_LINKS;
   }
 
   /** The directions that a fold keeps, after so many of the block's rows. */
   keptAfter(rows: number): number {
     return this.followed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
-  }
-
-  /** Whether the fold after so many rows is a merge. */
-  mergesAfter(rows: number): boolean {
-    return this.followed > MOST_MULTIPLIED && rows > this.state.inheritedRows;
   }
 
   /** `values` are the chain's before its last row, as `mayFold` saw them. */
@@ -64,12 +68,12 @@ export class Following {
   }
 
   /** Whether a chain that lacks one row can be folded with little loss. `novelties` are of the block's rows. */
-  mayFold(spectrum: KernelSpectrum, novelties: readonly number[]): boolean {
+  mayFold(spectrum: KernelSpectrum, novelties: Float64Array): boolean {
     const { followed, spare } = this;
     if ((novelties.length + 1) % REVIEW_ROWS === 0) {
       const { values } = spectrum;
       const noise = Math.max(
-        TREND.ofNovelty * novelties.reduce((total, novelty) => total + novelty),
+        TREND.ofNovelty * sum(novelties),
         TREND.ofComponent * (values[this.settings.components - 1] ?? 0),
       );
       if (this.dropped + this.droppedFrom(values) > noise) return false;

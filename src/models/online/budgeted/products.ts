@@ -3,16 +3,13 @@ import { kernelChange } from '../../../core/kernel.js';
 import { asRow, fromRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import type { Resident } from '../../../core/resident.js';
-import { range } from '../../../core/vector.js';
-import { productOf } from '../../../linalg/dense.js';
-import { Block, kernels, type Scratch } from '../../../linalg/heap.js';
-import { type HeapRows, rowOf, rowsIn, sliceOf } from '../../../linalg/products.js';
+import { Block, kernels } from '../../../linalg/heap.js';
+import { rowOf } from '../../../linalg/products.js';
 import { evaluateOutlier } from '../../kernel/gram-matrix.js';
 import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
-import { CHAIN_LINKS } from './chain.js';
 import type { Dictionary } from './dictionary.js';
 import type { Tile } from './lookahead.js';
-import { ProductTable } from './product-table.js';
+import type { ProductTable } from './product-table.js';
 
 /** Where a row's products lie. Rows that are evaluated together take the slots from there on. */
 export interface Place {
@@ -35,55 +32,16 @@ export interface BlockRow extends Place {
   readonly self: number;
 }
 
-/** The product of two of a block's rows. */
-export function productOfRows(rows: readonly BlockRow[], i: number, j: number): number {
-  const { self, table, slot } = rows[Math.max(i, j)];
-  return i === j ? self : table.block.at(table.indexOf(slot) + Math.min(i, j));
-}
-
-/** A copy of the rows' products with the dictionary's, end to end. */
-export function gatherValues(rows: readonly BlockRow[], size: number, scratch: Scratch): HeapRows {
-  const block = scratch.take(rows.length * size);
-  rows.forEach(({ table, slot }, i) =>
-    kernels().copy(block.address(i * size), table.withDictionary(slot).address, size),
-  );
-  return rowsIn(block, rows.length, size);
-}
-
-/** A block's rows, and their products with the dictionary's, the followed directions and the mean. */
-export interface SketchedRows {
-  readonly rows: readonly BlockRow[];
-  readonly values: HeapRows;
-  /** These two have a column for each row. */
-  readonly withFollowed: HeapRows;
-  readonly withMean: HeapRows;
-}
-
-/** `vectors` are the sketch's. */
-export function sketchedRowsOf(
-  rows: readonly BlockRow[],
-  vectors: HeapRows,
-  followed: number,
-  scratch: Scratch,
-): SketchedRows {
-  const values = gatherValues(rows, vectors.columns, scratch);
-  const [withFollowed, withMean] = [
-    sliceOf(vectors, 0, followed),
-    sliceOf(vectors, vectors.rows - 1),
-  ].map((part) => productOf(scratch, part, values, { transposed: true }));
-  return { rows, values, withFollowed, withMean };
-}
-
 export class BlockProducts implements Resident {
   /** The block's rows. So few values are not worth a trip to a device. */
   private readonly points: KernelRows;
   /** The anchor's plain kernel with the dictionary's rows, and then with the block's. */
   private readonly anchors: Block;
-  /** One for each chain so far, so that a short block takes little memory. */
-  private readonly tables: ProductTable[] = [];
 
+  /** A row's slot in `table` is its position. */
   constructor(
     private readonly dictionary: Dictionary,
+    private readonly table: ProductTable,
     capacity: number,
   ) {
     const { engine, frame, held } = dictionary;
@@ -95,14 +53,16 @@ export class BlockProducts implements Resident {
   /** The rows of a tile, which come after `earlier` rows: in turn, or with a `place` of their own each as the next. */
   relate(tile: Tile, earlier: number, place?: Place): BlockRow[] {
     const { rows, prepared } = tile;
-    const { table, slot } = place ?? this.placeOf(earlier);
+    const { table, slot } = place ?? { table: this.table, slot: earlier };
     if (!place) this.points.write(earlier, prepared);
     const count = earlier + (place ? 0 : rows.rows - 1);
     tile.writeValues(table.withHeld(slot, rows.rows));
     if (count > 0) this.points.evaluateInto(table.withBlock(slot, rows.rows, count), prepared);
-    const related = range(rows.rows).map((i) =>
-      this.complete(rows.row(i), prepared.row(i), table, slot + i, earlier + (place ? 0 : i)),
-    );
+    const related: BlockRow[] = [];
+    for (let i = 0; i < rows.rows; i++) {
+      const position = place ? earlier : earlier + i;
+      related.push(this.complete(rows.row(i), prepared.row(i), table, slot + i, position));
+    }
     recycle(prepared.data);
     return related;
   }
@@ -111,7 +71,7 @@ export class BlockProducts implements Resident {
   async relateOutlier(
     row: Float64Array,
     earlier: readonly BlockRow[],
-    { table, slot }: Place = this.placeOf(earlier.length),
+    { table, slot }: Place = { table: this.table, slot: earlier.length },
   ): Promise<BlockRow> {
     const { engine, frame, held } = this.dictionary;
     const others = fromRows([...held.rows, ...earlier.map((each) => each.row)]);
@@ -130,17 +90,8 @@ export class BlockProducts implements Resident {
   }
 
   dispose(): void {
-    for (const part of [this.points, this.anchors, ...this.tables]) part.dispose();
-  }
-
-  private placeOf(position: number): Place {
-    const chain = Math.floor(position / CHAIN_LINKS);
-    this.tables[chain] ??= new ProductTable(
-      this.dictionary,
-      CHAIN_LINKS,
-      (chain + 1) * CHAIN_LINKS,
-    );
-    return { table: this.tables[chain], slot: position % CHAIN_LINKS };
+    this.points.dispose();
+    this.anchors.dispose();
   }
 
   /** Takes a row's kernel values, in units, about the anchor. */
@@ -153,15 +104,17 @@ export class BlockProducts implements Resident {
   ): BlockRow {
     const { dictionary, anchors } = this;
     const { frame } = dictionary;
-    const [{ unit }, held] = [frame, dictionary.held.rows.rows];
+    const { unit } = frame;
+    const held = dictionary.held.rows.rows;
     const rawSelf = frame.selfValue(prepared) * unit;
     const first = table.indexOf(slot) - held;
     const rawAnchor = frame.center ? table.block.at(first) * unit : 0;
     const shift = rawAnchor - anchors.at(0);
-    const [values, count] = [table.block.address(first), held + position];
-    kernels().takeAboutAnchor(values, anchors.address(), count, unit, shift);
-    if (this.tables.includes(table)) anchors.put(count, rawAnchor);
+    const count = held + position;
+    kernels().takeAboutAnchor(table.block.address(first), anchors.address(), count, unit, shift);
+    if (table === this.table) anchors.put(count, rawAnchor);
     const self = rawSelf - rawAnchor - shift;
+    table.block.put(first + count, self);
     const ridge = dictionary.ridgeOf(self, rawSelf);
     return { row, position, fitsFrame: true, rawAnchor, ridge, self, table, slot };
   }

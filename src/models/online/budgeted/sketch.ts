@@ -1,18 +1,14 @@
 // How a sketch is made from vectors in the dictionary's span. All of it is done on coordinates in the
 // orthonormal basis of the dictionary's factor, so no length is ever assumed rather than measured.
-import { recycle } from '../../../core/recycling.js';
-import { dot, scale } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
-import { copyIn, copyOut, productOf, transposeOf } from '../../../linalg/dense.js';
-import { solveSmall } from '../../../linalg/eigensolver.js';
-import { withScratch } from '../../../linalg/heap.js';
+import { copyOut, productOf, transposeOf } from '../../../linalg/dense.js';
+import { solveOnHeap } from '../../../linalg/eigensolver.js';
+import { kernels, withScratch } from '../../../linalg/heap.js';
 import {
   type HeapRows,
   multiplyInto,
-  rowOf,
   rowsIn,
   sliceOf,
-  spanOf,
   squaredLength,
 } from '../../../linalg/products.js';
 import type { Sketch } from './state.js';
@@ -42,12 +38,11 @@ export function sketchOf({ vectors, directions: count, mean }: Scatter, factor: 
     // XXᵀ and XᵀX have the same eigenvalues, so the smaller serves.
     const isWide = vectors.rows < size;
     const side = isWide ? vectors : transposeOf(scratch, vectors);
-    const products = copyOut(productOf(scratch, side, side, { transposed: true, lower: 'result' }));
-    const { values: eigenvalues, vectors: axes } = solveSmall(products, count);
+    const products = productOf(scratch, side, side, { transposed: true, lower: 'result' });
+    const { values: eigenvalues, vectors: axes } = solveOnHeap(scratch, products, count);
     const found = rowsIn(scratch.take((count + 1) * size), count + 1, size);
-    if (isWide) multiplyInto(sliceOf(found, 0, count), copyIn(scratch, axes), vectors);
-    else spanOf(found).set(axes.data);
-    recycle(products.data, axes.data);
+    if (isWide) multiplyInto(sliceOf(found, 0, count), axes, vectors);
+    else kernels().copy(found.address, axes.address, count * size);
 
     // The weaker half gives up what the first dropped direction had, as in Liberty's Frequent
     // Directions. Otherwise nothing new could ever outgrow them.
@@ -58,12 +53,14 @@ export function sketchOf({ vectors, directions: count, mean }: Scatter, factor: 
       const shrunk = i < count / 2 ? value : value - dropped;
       return shrunk > least ? shrunk : 0;
     });
+    const { copy, dot, scale } = kernels();
     values.forEach((value, i) => {
-      const direction = rowOf(found, i);
-      const sign = dot(direction, rowOf(vectors, vectors.rows - count + i)) < 0 ? -1 : 1;
-      scale(direction, value > 0 ? sign * Math.sqrt(value / squaredLength(found, i)) : 0);
+      const [direction, earlier] = [sliceOf(found, i), sliceOf(vectors, vectors.rows - count + i)];
+      const sign = dot(direction.address, earlier.address, size) < 0 ? -1 : 1;
+      const factor = value > 0 ? sign * Math.sqrt(value / squaredLength(found, i)) : 0;
+      scale(direction.address, factor, size);
     });
-    rowOf(found, count).set(rowOf(mean, 0));
+    copy(sliceOf(found, count).address, mean.address, size);
     const meanProducts = copyOut(productOf(scratch, mean, found, { transposed: true })).data;
     factor.toCoefficients(found);
     return { vectors: copyOut(found), values, meanProducts };

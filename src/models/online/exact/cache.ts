@@ -38,14 +38,16 @@ function readStaleness(saved: SavedRecord): Staleness {
   };
 }
 
-function readUpdateLog(saved: SavedRecord, size: number): UpdateLog {
+function readUpdateLog(saved: SavedRecord, size: number): UpdateLog | undefined {
+  if (!saved.has('outcome')) return undefined;
   const largestDiagonal = saved.has('largestDiagonal')
     ? saved.number('largestDiagonal')
     : undefined;
   const rank = largestDiagonal === undefined ? size : size - 1;
   const changes = saved.matrix('changes', undefined, 2 * rank);
   if (changes.rows >= updatesBetweenSolves(size)) throw damaged('it logs too many updates');
-  return { triangle: saved.vector('triangle', packedLength(size)), largestDiagonal, changes };
+  const triangle = saved.vector('triangle', packedLength(size));
+  return { triangle, largestDiagonal, changes, outcome: saved.vector('outcome', rank) };
 }
 
 export function readExactCache(saved: SavedRecord, rows: Matrix, limit: number): ExactCache {

@@ -262,7 +262,7 @@ export class ExactPast {
       const frame = new Frame(kernel, center, cache.origin, cache.reach);
       this.gram = await GramMatrix.build(engine, frame, rows, task, cache);
       const updated =
-        cache.replacements && new UpdatedSpectrum(cache.replacements, signReference(rows.rows));
+        cache.replacements && UpdatedSpectrum.replay(cache.replacements, signReference(rows.rows));
       this.solver = { ...this.solver, subspace: cache.subspace, updated };
       this.staleness = cache.wear;
       this.cache = undefined;

@@ -1,0 +1,44 @@
+// A chain's steps and the rows that are carried along it, as src/models/online/budgeted/chain.ts has them.
+import { at, get } from './access';
+
+/** A step holds what was known before its trial, then that trial's row, and after `width` values its link. */
+export const RANK = 0;
+export const SHIFT_NORM = 1;
+export const STEP_SHARE = 2;
+export const STEP_MEAN = 3;
+export const VALUES = 4;
+
+/** A carried row's square about the block's first mean, its weight in the mean, and what covers its rounding. */
+export const SELF = 0;
+export const SHARE = 1;
+export const MARGIN = 2;
+/** Its products with that mean and with the mean's shift. */
+export const WITH_MEAN = 3;
+export const WITH_SHIFT = 4;
+/** What takes its side of a product about that mean, and the sum of its products with the folded rows. */
+export const OFFSET = 5;
+export const TOTAL = 6;
+/** Two halves of `width` numbers follow, and then its products with the rows of the links, and a spare. */
+const HALVES = 7;
+export const MOST_LINKS = 64;
+
+export function stepOf(chain: usize, width: i32, link: i32): usize {
+  return at(chain, link * (VALUES + (width - 1) * width));
+}
+
+export function rankOf(step: usize): i32 {
+  return <i32>get(step, RANK);
+}
+
+export function rowLength(width: i32): i32 {
+  return HALVES + 2 * width + MOST_LINKS + 1;
+}
+
+/** The halves take turns as the source and the target of a link. */
+export function numbersOf(row: usize, width: i32, passed: i32): usize {
+  return at(row, HALVES + (passed & 1) * width);
+}
+
+export function productsOf(row: usize, width: i32): usize {
+  return at(row, HALVES + 2 * width);
+}

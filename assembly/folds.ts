@@ -1,0 +1,187 @@
+// A fold stands for all links of a full chain. src/models/online/budgeted/folds.ts lays them out as here:
+// the number of its rows, a spare, and then a row for each eigenvector that it keeps. That has `width`
+// weights of a later row's coordinates, one for its product with each of the chain's rows, and one for 1.
+import { at, get, put } from './access';
+import {
+  MARGIN,
+  numbersOf,
+  OFFSET,
+  productsOf,
+  rankOf,
+  rowLength,
+  SELF,
+  SHARE,
+  SHIFT_NORM,
+  TOTAL,
+  VALUES,
+  WITH_MEAN,
+  WITH_SHIFT,
+} from './chain-layout';
+import { DOT, multiplyBlock } from './products';
+import { addScaled, clear, copy, dot } from './vectors';
+
+/**
+ * Takes a row about the block's first mean. `sketched` has its products with the first directions and
+ * that mean, and is left with its coordinates and its squared distance from their span. `basis` has each
+ * direction's product with the mean and the reciprocal of its length, and then the mean's square.
+ */
+function startRow(row: usize, sketched: usize, basis: usize, directions: i32): void {
+  const withMean = get(sketched, directions);
+  const offset = get(basis, 2 * directions) - withMean;
+  for (let i = 0; i < directions; i++)
+    put(sketched, i, (get(sketched, i) - get(basis, 2 * i)) * get(basis, 2 * i + 1));
+  put(row, SELF, get(row, SELF) - withMean + offset);
+  put(row, WITH_MEAN, withMean);
+  put(row, OFFSET, offset);
+  put(row, WITH_SHIFT, 0);
+  put(row, TOTAL, 0);
+  put(sketched, directions, get(row, SELF) - dot(sketched, sketched, directions));
+}
+
+/**
+ * Takes a row's products with `count` earlier rows about two means: its own side about the block's first,
+ * and the other about that of the earlier row's time. `facts` has each one's share and product with the
+ * first mean. A share is 0, or 1 over the number of rows so far.
+ */
+function centreProducts(row: usize, out: usize, products: usize, facts: usize, count: i32): void {
+  const offset = get(row, OFFSET);
+  let total = get(row, TOTAL);
+  let withShift = get(row, WITH_SHIFT);
+  for (const end = at(out, count); out < end; out += 8, products += 8, facts += 16) {
+    const product = load<f64>(products) + offset - load<f64>(facts, 8);
+    store<f64>(out, product - withShift);
+    total += product;
+    withShift = total * load<f64>(facts);
+  }
+  store<f64>(out, 1);
+  put(row, TOTAL, total);
+  put(row, WITH_SHIFT, withShift);
+}
+
+/**
+ * Brings one band of `height` among `count` rows through `foldCount` folds of `length` links each. `table` has
+ * their products with the block's rows, of which `links` more are taken along for the chain.
+ */
+export function carryPart(
+  part: i32,
+  workspace: usize,
+  height: i32,
+  rows: usize,
+  count: i32,
+  width: i32,
+  sketched: usize,
+  basis: usize,
+  directions: i32,
+  table: usize,
+  tableStride: i32,
+  facts: usize,
+  folds: usize,
+  foldSize: i32,
+  foldCount: i32,
+  length: i32,
+  links: i32,
+): void {
+  const stride = rowLength(width);
+  rows = at(rows, part * height * stride);
+  sketched = at(sketched, part * height * (directions + 1));
+  table = at(table, part * height * tableStride);
+  count = min(height, count - part * height);
+  for (let i = 0, row = rows; i < count; i++, row = at(row, stride)) {
+    const own = at(sketched, i * (directions + 1));
+    startRow(row, own, basis, directions);
+    clear(numbersOf(row, width, 0), 2 * width);
+    copy(numbersOf(row, width, foldCount), own, directions);
+  }
+  const weightStride = width + length + 1;
+  for (let left = foldCount, rank = directions; left > 0; left--) {
+    for (let i = 0, row = rows; i < count; i++, row = at(row, stride))
+      centreProducts(row, productsOf(row, width), at(table, i * tableStride), facts, length);
+    const kept = <i32>get(folds, 0);
+    const target = numbersOf(rows, width, left - 1);
+    // prettier-ignore
+    multiplyBlock(workspace, DOT, target, stride, false, productsOf(rows, width), stride, count, length + 1, at(folds, 2 + width), weightStride, 1, kept);
+    // prettier-ignore
+    multiplyBlock(workspace, DOT, target, stride, true, numbersOf(rows, width, left), stride, count, rank, at(folds, 2), weightStride, 1, kept);
+    rank = kept;
+    folds = at(folds, foldSize);
+    table = at(table, length);
+    facts = at(facts, 2 * length);
+  }
+  for (let i = 0, row = rows; i < count; i++, row = at(row, stride)) {
+    put(numbersOf(row, width, 0), width - 1, 1);
+    put(numbersOf(row, width, 1), width - 1, 1);
+    copy(productsOf(row, width), at(table, i * tableStride), links);
+  }
+}
+
+/**
+ * The lower triangle of the products of a chain's first directions and its `length` centred rows, as they
+ * add to the scatter. `rows` are as they set out. Writes each one's factor to `lengths`, and its product
+ * with the mean's shift, without that factor, to `shift`.
+ */
+export function gramOfChain(
+  gram: usize,
+  lengths: usize,
+  shift: usize,
+  chain: usize,
+  width: i32,
+  rows: usize,
+  length: i32,
+): void {
+  const rank = rankOf(chain);
+  const size = rank + length;
+  const stride = rowLength(width);
+  const rounding = rank > 0 ? 16 * f64.EPSILON * get(chain, VALUES) : 0;
+  let shiftNorm = get(chain, SHIFT_NORM);
+  clear(shift, size);
+  for (let i = 0; i < rank; i++) {
+    clear(at(gram, i * size), i);
+    put(gram, i * (size + 1), get(chain, VALUES + i));
+    put(lengths, i, sqrt(get(chain, VALUES + i)));
+  }
+  for (let own = rank, row = rows; own < size; own++, row = at(row, stride)) {
+    const entries = at(gram, own * size);
+    const share = get(row, SHARE);
+    let withShift = get(row, WITH_SHIFT);
+    copy(entries, numbersOf(row, width, 0), rank);
+    // As `passLinksPart` takes them about the mean of each earlier row's time.
+    for (let j = 0, earlier = rows; j < own - rank; j++, earlier = at(earlier, stride)) {
+      const product = get(productsOf(row, width), j) + get(row, OFFSET) - get(earlier, WITH_MEAN);
+      put(entries, rank + j, product - withShift);
+      withShift += get(earlier, SHARE) * (product - withShift);
+    }
+    addScaled(entries, shift, -1, own);
+    put(entries, own, get(row, SELF) - 2 * withShift + shiftNorm);
+    put(shift, own, withShift - shiftNorm);
+    shiftNorm += share * (2 * get(shift, own) + share * get(entries, own));
+    addScaled(shift, entries, share, own + 1);
+    put(entries, own, get(entries, own) + get(row, MARGIN) + rounding);
+    put(lengths, own, sqrt(1 - share));
+    for (let j = 0; j <= own; j++)
+      put(entries, j, get(entries, j) * (get(lengths, j) * get(lengths, own)));
+  }
+}
+
+/** Makes a fold of the first `count` eigenpairs of that matrix. Their vectors are overwritten. */
+export function foldEigenpairs(
+  fold: usize,
+  count: i32,
+  values: usize,
+  vectors: usize,
+  lengths: usize,
+  shift: usize,
+  rank: i32,
+  width: i32,
+  length: i32,
+): void {
+  const size = rank + length;
+  put(fold, 0, <f64>count);
+  for (let i = 0; i < count; i++, vectors = at(vectors, size)) {
+    const factor = (get(vectors, i) < 0 ? -1 : 1) / sqrt(get(values, i));
+    for (let j = 0; j < size; j++) put(vectors, j, factor * get(lengths, j) * get(vectors, j));
+    const weights = at(fold, 2 + i * (width + length + 1));
+    copy(weights, vectors, rank);
+    copy(at(weights, width), at(vectors, rank), length);
+    put(weights, width + length, -dot(vectors, shift, size));
+  }
+}
