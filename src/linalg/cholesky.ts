@@ -1,3 +1,4 @@
+import { withFields } from '../core/fields.js';
 import type { Matrix } from '../core/matrix.js';
 import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
@@ -99,7 +100,9 @@ export class Cholesky implements Resident {
 
   /** Writes the coordinates of combinations of the vectors. */
   combine(out: HeapRows, coefficients: HeapRows): void {
-    multiplyInto({ ...out, columns: this.size }, coefficients, this.entries, { lower: 'right' });
+    multiplyInto(withFields(out, { columns: this.size }), coefficients, this.entries, {
+      lower: 'right',
+    });
   }
 
   /**

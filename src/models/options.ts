@@ -7,6 +7,7 @@ import {
   invalidOption,
 } from '../core/checks.js';
 import { OptionError } from '../core/errors.js';
+import { withFields } from '../core/fields.js';
 import { TASK_OPTIONS } from '../core/task.js';
 import { readSampleScaling, type Scaling } from './scaling.js';
 
@@ -100,13 +101,12 @@ export function readLearnerSettings(fields: Fields): LearnerSettings {
     const count = 'a whole number for a learner; only a fit takes a share of the variance';
     throw invalidOption('components', fields.components, count);
   }
-  return {
-    ...readModelSettings(fields),
+  return withFields(readModelSettings(fields), {
     learningRate:
       rate === 'auto' ? rate : checkNumber('learningRate', rate, expected, (x) => x > 0),
     seed: readSeed(fields),
     scaling: readSampleScaling(fields),
-  };
+  });
 }
 
 export function readRowLimit(

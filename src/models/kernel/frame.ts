@@ -119,12 +119,12 @@ function scalingFor(kernel: RowKernel, center: boolean, reach: number): Scaling 
       const top = gamma * reach * reach;
       const base = top + Math.abs(coef0);
       const terms = { gain: top / base, bias: coef0 / base, degree };
-      const formula: Formula = { ...DOT_PRODUCT, finish: 'power', ...terms };
+      const formula: Formula = { measure: 'dot', finish: 'power', ...terms };
       return { formula, rowScale: 1 / reach, unit: base ** degree };
     }
     case 'sigmoid': {
       const terms = { gain: kernel.gamma * radius * radius, bias: kernel.coef0 };
-      const formula: Formula = { ...DOT_PRODUCT, finish: 'tanh', ...terms };
+      const formula: Formula = { measure: 'dot', finish: 'tanh', ...terms, degree: 1 };
       return { formula, rowScale: 1 / radius, unit: 1 };
     }
     default: {
@@ -132,7 +132,13 @@ function scalingFor(kernel: RowKernel, center: boolean, reach: number): Scaling 
       const natural = isRbf ? Math.sqrt(kernel.gamma) : kernel.gamma;
       const gain = Math.min(1, natural * radius) ** (isRbf ? 2 : 1);
       const measure = isRbf ? 'squared' : 'absolute';
-      const formula: Formula = { ...DOT_PRODUCT, measure, finish: center ? 'expm1' : 'exp', gain };
+      const formula: Formula = {
+        measure,
+        finish: center ? 'expm1' : 'exp',
+        gain,
+        bias: 0,
+        degree: 1,
+      };
       return { formula, rowScale: Math.max(natural, 1 / radius), unit: center ? gain : 1 };
     }
   }

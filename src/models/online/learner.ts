@@ -1,4 +1,5 @@
 import type { Backend } from '../../backend/types.js';
+import { withFields } from '../../core/fields.js';
 import { Resource } from '../../core/disposable.js';
 import { DisposedError, InputError, KpcaError } from '../../core/errors.js';
 import { readRow, readRows, readRowSource, type Row, type RowsLike } from '../../core/input.js';
@@ -41,7 +42,7 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   /** @internal */
   protected constructor(settings: LearnerSettings, runtime: Runtime, saved?: SavedRecord) {
     super();
-    this.settings = saved ? { ...settings, scaling: restoreScaling(saved) } : settings;
+    this.settings = saved ? withFields(settings, { scaling: restoreScaling(saved) }) : settings;
     warnOfConstantColumns(settings.scaling, runtime.warn);
     this.runtime = runtime;
     this.metadata = saved?.metadata();

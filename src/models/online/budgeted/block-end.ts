@@ -1,4 +1,5 @@
 // The end of a block: its rows renew the dictionary, and are merged into the sketch.
+import { withFields } from '../../../core/fields.js';
 import { Matrix } from '../../../core/matrix.js';
 import { using } from '../../../core/resident.js';
 import type { Task } from '../../../core/task.js';
@@ -154,7 +155,7 @@ export function endBlock(
       columns: size,
       stride,
     };
-    const fresh = { ...all, rows: positions.length + values.rows };
+    const fresh = withFields(all, { rows: positions.length + values.rows });
     const [ofBlock, scatter] = [sliceOf(fresh, positions.length), sliceOf(all, positions.length)];
     positions.forEach((position, i) =>
       copyRows(sliceOf(all, i), table.withDictionary(position, 1)),
@@ -175,10 +176,10 @@ export function endBlock(
       factor,
       prices,
     );
-    limitLengths(rows, { ...ofBlock, columns: factor.size });
+    limitLengths(rows, withFields(ofBlock, { columns: factor.size }));
     let kept = range(size);
     if (entering.length > 0) {
-      const wider = { ...scatter, columns: factor.size };
+      const wider = withFields(scatter, { columns: factor.size });
       const listed = [
         ...entering.map((_, i) => size + i),
         ...cheapest.slice(0, entering.length + SPARE_SHORTLIST).sort((a, b) => a - b),
@@ -194,14 +195,14 @@ export function endBlock(
     const [vectors, mean] = [sliceOf(scatter, 0, scatter.rows - 1), sliceOf(all, count - 1)];
     if (frame.center) centre(ofBlock, sums, mean, [state.trials, rows.length]);
     const sketch = sketchOf({ vectors, directions, mean }, factor);
-    const next = { ...state, ...block.totalsWith(last.centred), sketch, inheritedRows: 0 };
+    const next = withFields(state, { sketch, inheritedRows: 0, ...block.totalsWith(last.centred) });
     if (kept[size - 1] === size - 1) {
       factor.dispose();
       return { state: next };
     }
     const renewed = renewalOf(dictionary, kept, entering, factor);
     const admitted = Float64Array.from(kept, (position) => state.admitted[position] ?? next.trials);
-    return { state: { ...next, rows: renewed.rows, admitted }, renewed };
+    return { state: withFields(next, { rows: renewed.rows, admitted }), renewed };
   }).catch((error: unknown) => {
     factor.dispose();
     throw error;

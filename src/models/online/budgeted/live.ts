@@ -1,5 +1,6 @@
 // What is rebuilt from a state, on any engine: the dictionary with its factor, and the block so far.
 import type { Engine } from '../../../backend/engine.js';
+import { withFields } from '../../../core/fields.js';
 import type { RowKernel } from '../../../core/kernel.js';
 import { fromRows } from '../../../core/matrix.js';
 import type { Task } from '../../../core/task.js';
@@ -65,7 +66,7 @@ function remeasure(
     });
     const [vectors, mean] = [sliceOf(all, 0, values.length), sliceOf(all, values.length)];
     const sketch = sketchOf({ vectors, directions: values.length, mean }, held.factor);
-    return { ...saved, sketch, ridge, factoredAt: saved.trials };
+    return withFields(saved, { sketch, ridge, factoredAt: saved.trials });
   });
 }
 

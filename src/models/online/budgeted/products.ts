@@ -1,4 +1,5 @@
 // The products in feature space of new rows with the dictionary's rows and with the block's.
+import { withFields } from '../../../core/fields.js';
 import { kernelChange } from '../../../core/kernel.js';
 import { asRow, fromRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
@@ -86,7 +87,7 @@ export class BlockProducts implements Resident {
         products[j] = kernelChange(kernel, row, others.row(0), others.row(j)) - this.anchors.at(j);
       }
     }
-    return { ...found, fitsFrame: false };
+    return withFields(found, { fitsFrame: false });
   }
 
   dispose(): void {
