@@ -77,7 +77,7 @@ export function combineRowsPart(
 }
 
 /** Takes from `vector` its parts along `count` orthonormal rows. Returns its squared norm then. */
-function deflate(vector: usize, basis: usize, count: i32, length: i32): f64 {
+export function deflate(vector: usize, basis: usize, count: i32, length: i32): f64 {
   for (let i = 0; i < count; i++) {
     const row = at(basis, i * length);
     addScaled(vector, row, -dot(row, vector, length), length);

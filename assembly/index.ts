@@ -4,7 +4,7 @@
 //
 // A routine whose name ends in Part does one of the independent parts of a job. It takes the part's
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
-export { combinePart, combineRowsPart, orthonormalize } from './basis';
+export { combinePart, combineRowsPart, deflate, orthonormalize } from './basis';
 export { beginLink, endLink, linkPart, passLinksPart } from './chain';
 export {
   copyTriangle,

@@ -13,6 +13,8 @@ import {
   squaredLength,
 } from './products.js';
 
+const PANEL_ROWS = 12;
+
 function product(left: Matrix, right: Matrix, transposed: boolean): Matrix {
   return withScratch((scratch) =>
     copyOut(productOf(scratch, copyIn(scratch, left), copyIn(scratch, right), { transposed })),
@@ -99,13 +101,31 @@ function normalize(rows: HeapRows, index: number): void {
   if (size > 1e-300) normalize(rows, index);
 }
 
-/** Gram-Schmidt on rows that lie end to end. Those in the span of earlier ones are dropped. */
+/** Takes from each row its parts along an orthonormal basis. */
+function deflateAll(rows: HeapRows, basis: HeapRows): void {
+  withScratch((scratch) => {
+    const parts = productOf(scratch, rows, basis, { transposed: true });
+    kernels().scale(parts.address, -1, parts.rows * parts.columns);
+    multiplyInto(rows, parts, basis, { adds: true });
+  });
+}
+
+/** Gram-Schmidt on rows that lie end to end, a panel at a time. Those in the span of earlier ones are dropped. */
 export function orthonormalize(rows: HeapRows): HeapRows {
+  const [{ address, columns }, routines] = [rows, kernels()];
   let rank = 0;
-  for (let i = 0; i < rows.rows; i++) {
-    if (rank < i) rowOf(rows, rank).set(rowOf(rows, i));
-    normalize(rows, rank);
-    if (kernels().orthonormalize(rows.address, rank, rows.columns)) rank++;
+  for (let first = 0; first < rows.rows; first += PANEL_ROWS) {
+    const [panel, before] = [sliceOf(rows, first, Math.min(rows.rows, first + PANEL_ROWS)), rank];
+    for (let i = 0; i < panel.rows; i++) normalize(panel, i);
+    deflateAll(panel, sliceOf(rows, 0, before));
+    for (let i = 0; i < panel.rows; i++) {
+      const [row, newest] = [address + 8 * rank * columns, address + 8 * before * columns];
+      routines.copy(row, sliceOf(panel, i).address, columns);
+      const square = routines.deflate(row, newest, rank - before, columns);
+      // One pass is enough for a row that keeps half of its length.
+      if (square > 0.25) routines.scale(row, square ** -0.5, columns);
+      if (square > 0.25 || routines.orthonormalize(address, rank, columns)) rank++;
+    }
   }
   return sliceOf(rows, 0, rank);
 }

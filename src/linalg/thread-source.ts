@@ -54,11 +54,13 @@ export const THREAD_SOURCE = `({ module, memory, control, job, thread }) => {
     };
   };
   const isAheadOpen = () => Atomics.load(control, ${AHEAD_DONE}) < Atomics.load(control, ${AHEAD_END});
-  for (let number = 0; ; ) {
-    for (let spins = 0; Atomics.load(control, ${JOB_NUMBER}) === number; spins++) {
-      if (spins > ${SPINS_BEFORE_SLEEP}) Atomics.wait(control, ${JOB_NUMBER}, number);
+  const nextJob = (last) => {
+    for (let spins = 0; Atomics.load(control, ${JOB_NUMBER}) === last; spins++) {
+      if (spins > ${SPINS_BEFORE_SLEEP}) Atomics.wait(control, ${JOB_NUMBER}, last);
     }
-    number = Atomics.load(control, ${JOB_NUMBER});
+    return Atomics.load(control, ${JOB_NUMBER});
+  };
+  const takeShare = (number) => {
     const parts = control[${PARTS}], threads = control[${THREADS}];
     const start = Math.floor((thread * parts) / threads), end = Math.floor(((thread + 1) * parts) / threads);
     let done = 0, run;
@@ -69,11 +71,17 @@ export const THREAD_SOURCE = `({ module, memory, control, job, thread }) => {
       done++;
     }
     if (done > 0) Atomics.sub(control, ${UNFINISHED}, done);
-    while (thread === 1 && isAheadOpen()) {
+  };
+  const workAhead = () => {
+    while (isAheadOpen()) {
       if (Atomics.compareExchange(control, ${AHEAD_LOCK}, 0, 1) !== 0) continue;
-      run = runnerOf(${AHEAD_JOB});
+      const run = runnerOf(${AHEAD_JOB});
       for (; isAheadOpen(); Atomics.add(control, ${AHEAD_DONE}, 1)) run(control[${AHEAD_DONE}]);
       Atomics.store(control, ${AHEAD_LOCK}, 0);
     }
+  };
+  for (let number = 0; ; ) {
+    takeShare((number = nextJob(number)));
+    if (thread === 1) workAhead();
   }
 }`;

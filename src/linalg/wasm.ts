@@ -30,6 +30,7 @@ type WholeRoutine =
   | 'copyStrided'
   | 'copyTriangle'
   | 'decay'
+  | 'deflate'
   | 'diagonalize'
   | 'dot'
   | 'formBasis'

@@ -3,7 +3,7 @@ import type { Resident } from '../../../core/resident.js';
 import { Block, kernels, OWN_WORKSPACE } from '../../../linalg/heap.js';
 import { updateDiagonal } from '../../../linalg/rank-one.js';
 import { Sequence } from '../../../linalg/sequence.js';
-import { runParts } from '../../../linalg/threads.js';
+import { runParts, threadsAtHand } from '../../../linalg/threads.js';
 import type { Instance } from '../trial.js';
 import type { BlockRow } from './products.js';
 
@@ -12,7 +12,7 @@ const STEP = { rank: 0, shiftNorm: 1, values: 4 };
 const ROW = { self: 0, share: 1, margin: 2, withMean: 3, withShift: 4, halves: 7 };
 /** A wider link is worth sharing between threads, unless one of them makes it ahead. */
 const WIDEST_UNSHARED = 96;
-/** A wider one is always shared: making it takes far longer than all else in a trial. */
+/** Making a wider one takes longer than all else in a trial, so more than two threads had better share it. */
 const WIDEST_AHEAD = 200;
 
 /** Bands of whole tiles, and at least two, so that threads can share them. */
@@ -147,7 +147,7 @@ export class Chain implements Resident {
       else kernels().linkPart(row, OWN_WORKSPACE, ...parameters());
     });
     const work = count * (count / 2 + 40) * width * width;
-    if (count > 1 && width <= WIDEST_AHEAD)
+    if (count > 1 && (width <= WIDEST_AHEAD || threadsAtHand() <= 2))
       sequence.offer('linkPart', count + (product ? 1 : 0), work, parameters());
     return sequence;
   }
