@@ -1,6 +1,15 @@
 // For the lower Cholesky factor L of a kernel matrix. Everything here is substitution or reflection,
 // so each result is exact for a matrix within a few roundings of the given one.
-import { at, get, laneSum, multiplyAdd, put } from './access';
+import {
+  at,
+  firstLanes,
+  get,
+  laneSums,
+  lessProduct,
+  multiplyAdd,
+  put,
+  secondLanes,
+} from './access';
 import { DOT, multiplyBlock } from './products';
 import { copy, dot, scale } from './vectors';
 
@@ -82,35 +91,51 @@ export function substituteOne(factor: usize, stride: i32, size: i32, row: usize)
   }
 }
 
-/** Applies I − u·uᵀ to `length` entries of each of `count` rows. They are short, so two go together. */
+/** Applies I − u·uᵀ to `length` entries of each of `count` rows, four at a time. */
 function reflectRows(rows: usize, stride: i32, count: i32, u: usize, length: i32): void {
   const even = at(0, length & ~1);
-  const last = length & 1 ? load<f64>(u + even) : 0;
-  for (let i = 0; i < count; i += 2, rows = at(rows, 2 * stride)) {
-    // An odd row out is its own partner, and is written twice with the same numbers.
-    const other = i + 1 < count ? at(rows, stride) : rows;
-    let first = f64x2.splat(0);
-    let second = first;
+  for (; count > 0; count -= 4, rows = at(rows, 4 * stride)) {
+    // The last row stands for any that are missing, and is written again with the same numbers.
+    const r1 = at(rows, min(1, count - 1) * stride);
+    const r2 = at(rows, min(2, count - 1) * stride);
+    const r3 = at(rows, min(3, count - 1) * stride);
+    let s0 = f64x2.splat(0);
+    let s1 = s0;
+    let s2 = s0;
+    let s3 = s0;
     for (let k: usize = 0; k < even; k += 16) {
       const pair = v128.load(u + k);
-      first = multiplyAdd(first, pair, v128.load(rows + k));
-      second = multiplyAdd(second, pair, v128.load(other + k));
+      s0 = multiplyAdd(s0, pair, v128.load(rows + k));
+      s1 = multiplyAdd(s1, pair, v128.load(r1 + k));
+      s2 = multiplyAdd(s2, pair, v128.load(r2 + k));
+      s3 = multiplyAdd(s3, pair, v128.load(r3 + k));
     }
-    const a = length & 1 ? load<f64>(rows + even) : 0;
-    const b = length & 1 ? load<f64>(other + even) : 0;
-    const alongA = laneSum(first) + last * a;
-    const alongB = laneSum(second) + last * b;
-    first = f64x2.splat(-alongA);
-    second = f64x2.splat(-alongB);
-    for (let k: usize = 0; k < even; k += 16) {
-      const pair = v128.load(u + k);
-      const turned = multiplyAdd(v128.load(other + k), pair, second);
-      v128.store(rows + k, multiplyAdd(v128.load(rows + k), pair, first));
-      v128.store(other + k, turned);
-    }
+    let low = laneSums(s0, s1);
+    let high = laneSums(s2, s3);
     if (length & 1) {
-      store<f64>(rows + even, a - last * alongA);
-      store<f64>(other + even, b - last * alongB);
+      const last = v128.load64_splat(u + even);
+      const ofLow = v128.load64_lane(r1 + even, v128.load64_zero(rows + even), 1);
+      const ofHigh = v128.load64_lane(r3 + even, v128.load64_zero(r2 + even), 1);
+      low = multiplyAdd(low, last, ofLow);
+      high = multiplyAdd(high, last, ofHigh);
+      v128.store64_lane(rows + even, lessProduct(ofLow, last, low), 0);
+      v128.store64_lane(r1 + even, lessProduct(ofLow, last, low), 1);
+      v128.store64_lane(r2 + even, lessProduct(ofHigh, last, high), 0);
+      v128.store64_lane(r3 + even, lessProduct(ofHigh, last, high), 1);
+    }
+    s0 = firstLanes(low, low);
+    s1 = secondLanes(low, low);
+    s2 = firstLanes(high, high);
+    s3 = secondLanes(high, high);
+    for (let k: usize = 0; k < even; k += 16) {
+      const pair = v128.load(u + k);
+      const a = lessProduct(v128.load(rows + k), pair, s0);
+      const b = lessProduct(v128.load(r1 + k), pair, s1);
+      const c = lessProduct(v128.load(r2 + k), pair, s2);
+      v128.store(r3 + k, lessProduct(v128.load(r3 + k), pair, s3));
+      v128.store(rows + k, a);
+      v128.store(r1 + k, b);
+      v128.store(r2 + k, c);
     }
   }
 }

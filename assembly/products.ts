@@ -1,7 +1,7 @@
 // Matrix products in the manner of Goto and van de Geijn: four vectors of the right operand stay in the
 // first cache while a block of the left one streams from the second. The two lanes run along the
 // depth, so vectors that are rows are read where they lie, and only columns are packed.
-import { at, get, multiplyAdd, put } from './access';
+import { at, firstLanes, get, laneSums, multiplyAdd, put, secondLanes } from './access';
 
 // The measures, as types: the compiler then makes a loop for each, with no branch in it.
 type Dot = u8;
@@ -30,19 +30,6 @@ function accumulate<Measure>(total: v128, a: v128, b: v128): v128 {
 
 function isPair<Rows>(): bool {
   return sizeof<Rows>() == sizeof<TwoRows>();
-}
-
-function firstLanes(a: v128, b: v128): v128 {
-  return f64x2.shuffle(a, b, 0, 2);
-}
-
-function secondLanes(a: v128, b: v128): v128 {
-  return f64x2.shuffle(a, b, 1, 3);
-}
-
-/** The sum of each one's two lanes. */
-function laneSums(a: v128, b: v128): v128 {
-  return f64x2.add(firstLanes(a, b), secondLanes(a, b));
 }
 
 function emit(out: usize, low: v128, high: v128, adds: bool): void {

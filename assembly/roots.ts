@@ -7,13 +7,23 @@
 //
 // Each lane of a vector has a root of its own. A step is one long chain of divisions, so many pairs
 // take their steps together and the chains overlap.
-import { at, multiplyAdd } from './access';
+import { at, firstLanes, multiplyAdd, secondLanes } from './access';
 
 const MAX_ITERATIONS = 200;
 /** Pairs of roots that are sought together. */
 const BATCH = 32;
-/** Doubles at the start of a workspace that their searches take, and then the list of the open ones. */
-export const SEARCH_WORKSPACE = 25 * BATCH;
+/** Poles whose divisions are done together. In one loop, the sums would wait for them. */
+const RUN = 256;
+/** Doubles at the start of a workspace that the searches take, the list of the open ones, and a run. */
+export const SEARCH_WORKSPACE = 25 * BATCH + 2 * RUN;
+
+// The rounds in single precision, as types: the compiler then makes a loop for each.
+type First = u8;
+type Second = u16;
+
+function isFirstRound<Round>(): bool {
+  return sizeof<Round>() == sizeof<First>();
+}
 
 /** The search for two roots. A root's distance from the nearer pole keeps that from every pole accurate. */
 @unmanaged
@@ -75,7 +85,7 @@ export function writeCoarse(out: usize, pole: f64, weight: f64): void {
 }
 
 function narrow(first: v128, second: v128): v128 {
-  return f64x2.shuffle(f32x4.demote_f64x2_zero(first), f32x4.demote_f64x2_zero(second), 0, 2);
+  return firstLanes(f32x4.demote_f64x2_zero(first), f32x4.demote_f64x2_zero(second));
 }
 
 function firstHalf(values: v128): v128 {
@@ -83,27 +93,27 @@ function firstHalf(values: v128): v128 {
 }
 
 function secondHalf(values: v128): v128 {
-  return f64x2.promote_low_f32x4(f64x2.shuffle(values, values, 1, 1));
+  return f64x2.promote_low_f32x4(secondLanes(values, values));
 }
 
-/** The sums of two searches in single precision. They may overflow, and then give no step. */
-function sumCoarsely(a: Search, b: Search, coarse: usize, count: i32): void {
+/** The sums of two searches in single precision. They may overflow, and then give no step. The first are far from any pole. */
+function sumCoarsely<Round>(a: Search, b: Search, coarse: usize, count: i32): void {
   const origins = narrow(a.origin, b.origin);
   const rests = narrow(
     f64x2.sub(a.origin, firstHalf(origins)),
     f64x2.sub(b.origin, secondHalf(origins)),
   );
   const offsets = narrow(v128.xor(a.distance, a.side), v128.xor(b.distance, b.side));
+  const middles = f32x4.add(origins, offsets);
   const ones = f32x4.splat(1);
   let values = f32x4.splat(0);
   let slopes = values;
   let bends = values;
   for (const end = at(coarse, 2 * count); coarse < end; coarse += 16) {
-    const apart = f32x4.add(
-      f32x4.sub(v128.load32_splat(coarse), origins),
-      f32x4.sub(v128.load32_splat(coarse, 4), rests),
-    );
-    const reciprocal = f32x4.div(ones, f32x4.sub(apart, offsets));
+    let apart = f32x4.sub(v128.load32_splat(coarse), isFirstRound<Round>() ? middles : origins);
+    if (!isFirstRound<Round>())
+      apart = f32x4.sub(f32x4.add(apart, f32x4.sub(v128.load32_splat(coarse, 4), rests)), offsets);
+    const reciprocal = f32x4.div(ones, apart);
     let term = f32x4.mul(v128.load32_splat(coarse, 8), reciprocal);
     values = f32x4.add(values, term);
     slopes = f32x4.add(slopes, (term = f32x4.mul(term, reciprocal)));
@@ -117,27 +127,41 @@ function sumCoarsely(a: Search, b: Search, coarse: usize, count: i32): void {
   b.bend = secondHalf(bends);
 }
 
-function sumFinely(search: Search, poles: usize, weights: usize, count: i32): void {
+/** Writes 1/δ for each pole, and for one more if their number is odd. Division is slow, so two share one. */
+function findReciprocals(out: usize, search: Search, poles: usize, count: i32): void {
   const origins = search.origin;
   const offsets = v128.xor(search.distance, search.side);
   const ones = f64x2.splat(1);
+  for (const end = at(poles, count); poles < end; poles += 16, out += 32) {
+    const first = f64x2.sub(f64x2.sub(v128.load64_splat(poles), origins), offsets);
+    const second = f64x2.sub(f64x2.sub(v128.load64_splat(poles, 8), origins), offsets);
+    const shared = f64x2.div(ones, f64x2.mul(first, second));
+    v128.store(out, f64x2.mul(shared, second));
+    v128.store(out, f64x2.mul(shared, first), 16);
+  }
+}
+
+function sumFinely(search: Search, poles: usize, weights: usize, count: i32, spare: usize): void {
   let values = f64x2.splat(0);
   let slopes = values;
   let bends = values;
-  for (const end = at(poles, count); poles < end; poles += 16, weights += 16) {
-    // Division is slow, so two poles share one.
-    const toFirst = f64x2.sub(f64x2.sub(v128.load64_splat(poles), origins), offsets);
-    const toSecond = f64x2.sub(f64x2.sub(v128.load64_splat(poles, 8), origins), offsets);
-    const shared = f64x2.div(ones, f64x2.mul(toFirst, toSecond));
-    const first = f64x2.mul(shared, toSecond);
-    const second = f64x2.mul(shared, toFirst);
-    let a = f64x2.mul(v128.load64_splat(weights), first);
-    let b = f64x2.mul(v128.load64_splat(weights, 8), second);
-    values = f64x2.add(values, f64x2.add(a, b));
-    a = f64x2.mul(a, first);
-    b = f64x2.mul(b, second);
-    slopes = f64x2.add(slopes, f64x2.add(a, b));
-    bends = f64x2.add(bends, multiplyAdd(f64x2.mul(a, first), b, second));
+  for (; count > 0; count -= RUN, poles = at(poles, RUN)) {
+    findReciprocals(spare, search, poles, min(RUN, count));
+    for (
+      let from = spare, end = at(weights, min(RUN, count));
+      weights < end;
+      weights += 16, from += 32
+    ) {
+      const first = v128.load(from);
+      const second = v128.load(from, 16);
+      let a = f64x2.mul(v128.load64_splat(weights), first);
+      let b = f64x2.mul(v128.load64_splat(weights, 8), second);
+      values = f64x2.add(values, f64x2.add(a, b));
+      a = f64x2.mul(a, first);
+      b = f64x2.mul(b, second);
+      slopes = f64x2.add(slopes, f64x2.add(a, b));
+      bends = f64x2.add(bends, multiplyAdd(f64x2.mul(a, first), b, second));
+    }
   }
   search.value = values;
   search.slope = slopes;
@@ -200,15 +224,21 @@ function isInside(search: Search, distance: v128): v128 {
   return v128.and(f64x2.gt(distance, search.inner), f64x2.lt(distance, search.outer));
 }
 
-function stepCoarsely(search: Search, isFirst: bool): void {
+function stepCoarsely<Round>(search: Search): void {
   const zero = f64x2.splat(0);
-  if (isFirst)
+  if (isFirstRound<Round>())
     turnAround(
       search,
       v128.and(f64x2.lt(valueOf(search), zero), f64x2.gt(search.otherWeight, zero)),
     );
   const next = f64x2.mul(search.distance, solveModel(search, 1e-5));
   search.distance = v128.bitselect(next, search.distance, isInside(search, next));
+}
+
+function guess<Round>(workspace: usize, pairs: i32, coarse: usize, count: i32): void {
+  for (let i = 0; i < pairs; i += 2)
+    sumCoarsely<Round>(searchAt(workspace, i), searchAt(workspace, i + 1), coarse, count);
+  for (let i = 0; i < pairs; i++) stepCoarsely<Round>(searchAt(workspace, i));
 }
 
 /** Returns whether the search must go on. */
@@ -258,6 +288,7 @@ export function findRoots(
   workspace: usize,
 ): void {
   const list = changetype<usize>(searchAt(workspace, BATCH));
+  const spare = at(list, BATCH);
   for (; first < end; first += 2 * BATCH) {
     const size = min(2 * BATCH, end - first);
     const pairs = (size + 1) >> 1;
@@ -265,13 +296,11 @@ export function findRoots(
       inline.always(start(searchAt(workspace, i), first + 2 * i, poles, weights, count, total));
       store<Search>(list + 4 * i, searchAt(workspace, i));
     }
-    for (let round = 0; round < 2; round++) {
-      for (let i = 0; i < pairs; i += 2)
-        sumCoarsely(searchAt(workspace, i), searchAt(workspace, i + 1), coarse, count);
-      for (let i = 0; i < pairs; i++) stepCoarsely(searchAt(workspace, i), round == 0);
-    }
+    guess<First>(workspace, pairs, coarse, count);
+    guess<Second>(workspace, pairs, coarse, count);
     for (let iteration = 0, open = pairs; open > 0 && iteration < MAX_ITERATIONS; iteration++) {
-      for (let i = 0; i < open; i++) sumFinely(load<Search>(list + 4 * i), poles, weights, count);
+      for (let i = 0; i < open; i++)
+        sumFinely(load<Search>(list + 4 * i), poles, weights, count, spare);
       let left = 0;
       for (let i = 0; i < open; i++) {
         const search = load<Search>(list + 4 * i);

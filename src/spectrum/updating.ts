@@ -50,7 +50,7 @@ interface Ahead {
 
 /** Balances the cost of a decomposition against that of the chain. */
 export function updatesBetweenSolves(size: number): number {
-  return Math.ceil(0.625 * Math.sqrt(size));
+  return Math.ceil(0.56 * Math.sqrt(size));
 }
 
 export class UpdatedSpectrum {
