@@ -63,9 +63,11 @@ function copyFloats(
   target: Float64Array,
   offset: number,
 ): boolean {
-  let zero = 0;
-  for (let i = 0; i < source.length; i++) zero += (target[offset + i] = source[i]) * 0;
-  return zero === 0;
+  for (let i = 0; i < source.length; i++) {
+    // A value times 0 is 0, unless it is not finite.
+    if ((target[offset + i] = source[i]) * 0 !== 0) return false;
+  }
+  return true;
 }
 
 function copyNumbers(source: ArrayLike<unknown>, target: Float64Array, offset: number): boolean {
@@ -154,26 +156,25 @@ function isFloats(data: unknown): data is Float64Array | Float32Array {
   return data instanceof Float64Array || data instanceof Float32Array;
 }
 
-/** A value times 0 is 0, unless it is not finite. */
-function allFinite(values: Float64Array): boolean {
-  let [even, odd] = [values[values.length - 1] * 0, 0];
-  for (let i = 1; i < values.length; i += 2) {
-    even += values[i - 1] * 0;
-    odd += values[i] * 0;
-  }
-  return even + odd === 0;
+/** A view of the entries, if they are floats that lie end to end. */
+function floatsOf({
+  rows,
+  columns,
+  data,
+  offset,
+  rowStride,
+  columnStride,
+}: Layout): Float64Array | Float32Array | undefined {
+  const isPlain = isFloats(data) && columnStride === 1 && rowStride === columns;
+  return isPlain ? data.subarray(offset, offset + rows * columns) : undefined;
 }
 
-function readLayout(
-  { rows, columns, data, offset, rowStride, columnStride }: Layout,
-  holes: Holes,
-): Matrix {
+function readLayout(layout: Layout, holes: Holes): Matrix {
+  const { rows, columns, data, offset, rowStride, columnStride } = layout;
   const matrix = allocateMatrix(rows, columns);
   const target = matrix.data;
-  if (isFloats(data) && columnStride === 1 && rowStride === columns) {
-    target.set(data.subarray(offset, offset + target.length));
-    if (allFinite(target)) return matrix;
-  }
+  const floats = floatsOf(layout);
+  if (floats && copyFloats(floats, target, 0)) return matrix;
   for (let i = 0, to = 0; i < rows; i++) {
     const name = (): string => `Row ${i}`;
     for (let j = 0, from = offset + i * rowStride; j < columns; j++, from += columnStride) {
@@ -251,6 +252,27 @@ function readDense(source: unknown, holes: Holes): Matrix {
   throw new InputError(
     "The data is an async iterable, and this call needs all rows at once. Collect them in an array, or stream them through a learner's run().",
   );
+}
+
+function matchesAt(values: ArrayLike<unknown>, data: Float64Array, start: number): boolean {
+  for (let i = 0; i < values.length; i++) if (values[i] !== data[start + i]) return false;
+  return true;
+}
+
+/** Whether `source` plainly holds just the rows of `matrix`: as an array of them, or as floats end to end. */
+export function holdsRows(source: unknown, { rows, columns, data }: Matrix): boolean {
+  if (Array.isArray(source)) {
+    const holds = (row: unknown, i: number): boolean =>
+      isList(row) && row.length === columns && matchesAt(row, data, i * columns);
+    // Unlike `every`, this visits the holes of an array.
+    return source.length === rows && source.findIndex((row, i) => !holds(row, i)) < 0;
+  }
+  if (typeof source !== 'object' || !source || hasSparseFields(source) || !hasShape(source))
+    return false;
+  const shaped = readShape(source);
+  if ('get' in shaped || shaped.rows !== rows || shaped.columns !== columns) return false;
+  const floats = floatsOf(shaped);
+  return floats !== undefined && matchesAt(floats, data, 0);
 }
 
 /** A checked, dense copy of a data set, in any of the forms of `RowsLike`. */

@@ -138,11 +138,15 @@ export function columnMeans({ rows, columns, data }: Matrix): Float64Array {
   return sums.map((sum, j) => data[j] + sum / rows);
 }
 
-/** A copy with `origin` taken from each row. */
-export function shiftRows({ rows, columns, data }: Matrix, origin: Float64Array): Matrix {
+/** A copy with `origin` taken from each row, times `factor`. */
+export function shiftRows(
+  { rows, columns, data }: Matrix,
+  origin: Float64Array,
+  factor = 1,
+): Matrix {
   const shifted = allocate(data.length);
   for (let i = 0, at = 0; i < rows; i++) {
-    for (let j = 0; j < columns; j++, at++) shifted[at] = data[at] - origin[j];
+    for (let j = 0; j < columns; j++, at++) shifted[at] = (data[at] - origin[j]) * factor;
   }
   return new Matrix(rows, columns, shifted);
 }

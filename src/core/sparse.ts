@@ -201,6 +201,7 @@ export function sliceAny<R extends AnyRows>(source: R, start: number, end: numbe
 }
 
 export function areEqual(a: AnyRows, b: AnyRows): boolean {
+  if (a === b) return true;
   if (a.rows !== b.rows || a.data.length !== b.data.length || !rowsAreEqual(a.data, b.data))
     return false;
   if (a instanceof Matrix || b instanceof Matrix) return a instanceof Matrix && b instanceof Matrix;

@@ -13,7 +13,7 @@ import {
 } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { recycle } from '../../core/recycling.js';
-import { dot, largestMagnitude, powerOfTwoNear, range, scale } from '../../core/vector.js';
+import { dot, largestMagnitude, powerOfTwoNear, range } from '../../core/vector.js';
 
 /** Leaves room to sum kernel values over any stream, and to divide by them. */
 const MAGNITUDE_LIMIT = 1e200;
@@ -176,9 +176,7 @@ export class Frame implements Scaling {
 
   /** A shifted and scaled copy, which is what the other methods and the engines take. */
   prepare(rows: Matrix): Matrix {
-    const prepared = shiftRows(normalized(this.kernel, rows), this.origin);
-    scale(prepared.data, this.rowScale);
-    return prepared;
+    return shiftRows(normalized(this.kernel, rows), this.origin, this.rowScale);
   }
 
   /** k(x, x), in units. */

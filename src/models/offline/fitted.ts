@@ -1,7 +1,7 @@
 import type { Backend } from '../../backend/types.js';
 import { Resource } from '../../core/disposable.js';
 import { DisposedError, NumericalError } from '../../core/errors.js';
-import { readAnyRows, readRows, type RowsLike } from '../../core/input.js';
+import { holdsRows, readAnyRows, readRows, type RowsLike } from '../../core/input.js';
 import { Matrix, resize } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
 import { type AnyRows, sliceAny, toDense } from '../../core/sparse.js';
@@ -147,6 +147,11 @@ export abstract class FittedModel extends Resource {
     return false;
   }
 
+  /** The dense rows that the model was fitted to, if it has them. @internal */
+  protected get heldRows(): Matrix | undefined {
+    return undefined;
+  }
+
   /** Within the rank. @internal */
   protected abstract coordinatesOf(rows: AnyRows, task: Task): Promise<Matrix>;
   /** @internal */
@@ -162,6 +167,9 @@ export abstract class FittedModel extends Resource {
     task: Task,
     compute: (rows: AnyRows, task: Task) => Promise<Matrix>,
   ): Promise<Matrix> {
+    // A fit is often followed by a transform of the same rows, whose copy would then take most of the time.
+    const { heldRows } = this;
+    if (heldRows && !this.scaling && holdsRows(source, heldRows)) return compute(heldRows, task);
     const rows = readAnyRows(source, this.columns);
     if (this.takesSparse) return compute(rows, task);
     const computeDense = async (dense: Matrix, own: Task): Promise<Matrix> => {

@@ -103,6 +103,12 @@ export class KernelPCA extends FittedModel {
   }
 
   /** @internal */
+  protected override get heldRows(): Matrix | undefined {
+    const { rows, isExact } = this.state;
+    return isExact && rows instanceof Matrix ? rows : undefined;
+  }
+
+  /** @internal */
   protected async coordinatesOf(rows: AnyRows, task: Task): Promise<Matrix> {
     const { kernel, origin, coefficients, offsets } = this.state;
     await task.checkpoint();
