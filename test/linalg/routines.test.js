@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { readRows } from '../../src/core/input.js';
 import { Task } from '../../src/core/task.js';
 import { Cholesky } from '../../src/linalg/cholesky.js';
-import { copyIn, copyOut, dotRows, multiply } from '../../src/linalg/dense.js';
+import { copyIn, copyOut, dotRows, multiply, orthonormalize } from '../../src/linalg/dense.js';
 import { Block, wasm, withScratch } from '../../src/linalg/heap.js';
 import { solveRankOne } from '../../src/linalg/rank-one.js';
 import { expectClose } from '../support/checks.js';
@@ -26,6 +26,15 @@ test('products of every shape are right', () => {
   }
 });
 
+test('rows are made orthonormal and keep their span, however dependent they are', () => {
+  const [some, { normal }] = [cloud(20, 50), generator(3)];
+  const near = some.map((row) => row.map((value) => value + 1e-9 * normal()));
+  const rows = readRows([...some, times(50, () => 0), ...near]);
+  const basis = withScratch((scratch) => copyOut(orthonormalize(copyIn(scratch, rows))));
+  expectClose(dotRows(basis, basis), identity(40), 1e-14);
+  expectClose(multiply(dotRows(rows, basis), basis), rows, 1e-14);
+});
+
 describe('an update of rank one', () => {
   const { normal, uniform } = generator(2);
   test.each([
@@ -35,6 +44,13 @@ describe('an update of rank one', () => {
     ['graded values and weights', (i) => 2 ** -i, () => 10 ** (-18 * uniform())],
     ['a tiny update', (i) => i, () => 1e-7 * normal()],
     ['a huge update', () => uniform(), () => 1e9 * normal()],
+    [
+      'clusters closer than single precision',
+      (i) => (i % 3) + 1e-13 * normal(),
+      () => 1e-6 * normal(),
+    ],
+    ['a few large weights among tiny ones', () => uniform(), (i) => (i % 7 ? 1e-12 * normal() : 1)],
+    ['roots in the middle of their intervals', (i) => i, () => 1e4],
     ['zeros', () => 0, (i) => i % 2],
   ])('has accurate, orthogonal eigenvectors with %s', (_, value, entry) => {
     for (const size of [1, 2, 3, 10, 61]) {

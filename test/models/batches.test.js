@@ -1,4 +1,11 @@
-import { InputError, load, NumericalError, OnlineKernelPCA, OnlinePCA } from 'online-kpca';
+import {
+  DisposedError,
+  InputError,
+  load,
+  NumericalError,
+  OnlineKernelPCA,
+  OnlinePCA,
+} from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { BACKENDS, expectClose, expectRefusal, quiet } from '../support/checks.js';
 import { cloud, digitKernel, digits, generator, times } from '../support/data.js';
@@ -99,6 +106,45 @@ test('run takes no row from an iterator early, and stops at a bad row of an arra
   };
   await expectRefusal(runAll, InputError, /NaN/);
   expect(learner.trials).toBe(32);
+});
+
+describe('between two trials of a run that has prepared its rows,', () => {
+  const create = () => OnlineKernelPCA.create({ kernel: digitKernel, budget: 20, backend: 'cpu' });
+  async function pausedRun(data, options) {
+    const learner = await create();
+    const run = learner.run(data, options);
+    for (let i = 0; i < 30; i++) await run.next();
+    return { learner, run };
+  }
+  const lastOf = async (...more) =>
+    (await (await create()).stepMany([...rows.slice(0, 30), ...more])).at(-1);
+
+  test('a row that is changed counts as it now is', async () => {
+    const data = rows.map((row) => row.slice());
+    const { run } = await pausedRun(data);
+    data[30][7] += 1;
+    expect((await run.next()).value).toEqual(await lastOf(data[30]));
+  });
+
+  test('a step that has not finished comes first', async () => {
+    const { learner, run } = await pausedRun(rows);
+    const step = learner.step(rows[100]);
+    expect((await run.next()).value).toEqual(await lastOf(rows[100], rows[30]));
+    expect((await step).index).toBe(30);
+  });
+
+  test('an abort or a disposal ends it', async () => {
+    const controller = new AbortController();
+    const [aborted, disposed] = [
+      await pausedRun(rows, { signal: controller.signal }),
+      await pausedRun(rows),
+    ];
+    controller.abort();
+    disposed.learner.dispose();
+    await expect(aborted.run.next()).rejects.toHaveProperty('name', 'AbortError');
+    await expect(disposed.run.next()).rejects.toBeInstanceOf(DisposedError);
+    expect([aborted.learner.trials, disposed.learner.trials]).toEqual([30, 30]);
+  });
 });
 
 describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { Matrix, MatrixTransposeView } from 'ml-matrix';
 import { eigh, gram, InputError, KernelPCA, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import { collect, expectRefusal } from '../support/checks.js';
+import { collect, expectClose, expectRefusal } from '../support/checks.js';
 import { cloud, digits, generator } from '../support/data.js';
 
 const rows = cloud(11, 3);
@@ -69,6 +69,23 @@ const PLACES = [
 
 test.each(Object.keys(FORMS))('%s is read as its rows, everywhere', async (name) => {
   for (const [X, use] of PLACES) expect(await use(FORMS[name](X))).toEqual(await use(X));
+});
+
+test('rows that are nearly those of the fit are read as any others', async () => {
+  const moved = rows.with(10, rows[10].with(2, 5));
+  const expected = [...(await model.transform(moved.toReversed()))].toReversed();
+  for (const form of [moved, FORMS['data and dims'](moved)])
+    expectClose(await model.transform(form), expected, 1e-12);
+  const holey = rows.slice();
+  delete holey[4];
+  const asText = rows.with(3, rows[3].map(String));
+  const reshaped = { data: Float64Array.from(rows.flat()), dims: [3, 11] };
+  for (const [form, cause] of [
+    [holey, /Row 4 is undefined/],
+    [asText, /Row 3, at index 0/],
+    [reshaped, /11 values where 3/],
+  ])
+    await expectRefusal(() => model.transform(form), InputError, cause);
 });
 
 const csv = new URL('../../examples/digits.csv', import.meta.url);

@@ -6,6 +6,7 @@ import { type Resident, using } from '../../../core/resident.js';
 import type { Task } from '../../../core/task.js';
 import { largestMagnitude, scale } from '../../../core/vector.js';
 import { Cholesky } from '../../../linalg/cholesky.js';
+import { packedLength } from '../../../linalg/eigensolver.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import { Frame } from '../../kernel/frame.js';
 import { GramMatrix } from '../../kernel/gram-matrix.js';
@@ -114,17 +115,18 @@ export class Dictionary implements Resident {
     const anchorValues = withAnchor.slice(0, rows.rows);
 
     const built = await GramMatrix.build(engine.finer ?? engine, frame, rows, task);
-    const values = await using(built, ({ matrix }) => matrix.read());
+    const triangle = await using(built, async ({ matrix }) => matrix.readTriangle!());
     const size = rows.rows - Number(center);
     const gram = new Matrix(size, size);
-    for (let i = 0; i < size; i++) {
-      gram.row(i).set(aboutAnchor(frame, anchorValues, values.row(i + Number(center))));
+    for (let i = 0, slot = Number(center); i < size; i++, slot++) {
+      const values = triangle.subarray(packedLength(slot), packedLength(slot + 1));
+      gram.row(i).set(aboutAnchor(frame, anchorValues, values));
     }
     const largest = Math.max(ZERO_RIDGE, LARGEST_RIDGE * Math.max(self / 2, raw));
     for (let ridge = ridgeFor(engine, frame, size, self, raw); ridge <= largest; ridge *= 30) {
       const factor = await Cholesky.of(gram, ridge, task);
       if (!factor) continue;
-      recycle(values.data, gram.data);
+      recycle(triangle, gram.data);
       return new Dictionary(engine, frame, ridge, { rows, anchorValues, factor });
     }
     throw indefiniteKernel(kernel, 'it has no factor');
