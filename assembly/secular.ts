@@ -2,7 +2,8 @@
 // (1978), with the orthogonal eigenvectors of Gu and Eisenstat (1994).
 import { at, get, laneSum, multiplyAdd, put } from './access';
 import { deflate, indexAt, setIndex, sortIndices, undoRotations } from './deflation';
-import { findRoots, SEARCH_WORKSPACE, writeCoarse } from './roots';
+import { writeCoarse } from './pole-sums';
+import { findRoots, SEARCH_WORKSPACE } from './roots';
 import { clear, dot, scale } from './vectors';
 
 /** Beyond every pole and root, which are scaled to 2 at most. */

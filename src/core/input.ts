@@ -2,7 +2,15 @@ import { refuseBytes, refusingText } from './bytes.js';
 import { describe, InputError, LimitError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { allocate } from './recycling.js';
-import { type EntryMatrix, hasShape, isList, type Layout, readShape } from './shaped.js';
+import {
+  type EntryMatrix,
+  floatsOf,
+  hasShape,
+  isFloats,
+  isList,
+  type Layout,
+  readShape,
+} from './shaped.js';
 import {
   type AnyRows,
   denseRow,
@@ -152,23 +160,6 @@ function allocateMatrix(rows: number, columns: number): Matrix {
   }
 }
 
-function isFloats(data: unknown): data is Float64Array | Float32Array {
-  return data instanceof Float64Array || data instanceof Float32Array;
-}
-
-/** A view of the entries, if they are floats that lie end to end. */
-function floatsOf({
-  rows,
-  columns,
-  data,
-  offset,
-  rowStride,
-  columnStride,
-}: Layout): Float64Array | Float32Array | undefined {
-  const isPlain = isFloats(data) && columnStride === 1 && rowStride === columns;
-  return isPlain ? data.subarray(offset, offset + rows * columns) : undefined;
-}
-
 function readLayout(layout: Layout, holes: Holes): Matrix {
   const { rows, columns, data, offset, rowStride, columnStride } = layout;
   const matrix = allocateMatrix(rows, columns);
@@ -252,27 +243,6 @@ function readDense(source: unknown, holes: Holes): Matrix {
   throw new InputError(
     "The data is an async iterable, and this call needs all rows at once. Collect them in an array, or stream them through a learner's run().",
   );
-}
-
-function matchesAt(values: ArrayLike<unknown>, data: Float64Array, start: number): boolean {
-  for (let i = 0; i < values.length; i++) if (values[i] !== data[start + i]) return false;
-  return true;
-}
-
-/** Whether `source` plainly holds just the rows of `matrix`: as an array of them, or as floats end to end. */
-export function holdsRows(source: unknown, { rows, columns, data }: Matrix): boolean {
-  if (Array.isArray(source)) {
-    const holds = (row: unknown, i: number): boolean =>
-      isList(row) && row.length === columns && matchesAt(row, data, i * columns);
-    // Unlike `every`, this visits the holes of an array.
-    return source.length === rows && source.findIndex((row, i) => !holds(row, i)) < 0;
-  }
-  if (typeof source !== 'object' || !source || hasSparseFields(source) || !hasShape(source))
-    return false;
-  const shaped = readShape(source);
-  if ('get' in shaped || shaped.rows !== rows || shaped.columns !== columns) return false;
-  const floats = floatsOf(shaped);
-  return floats !== undefined && matchesAt(floats, data, 0);
 }
 
 /** A checked, dense copy of a data set, in any of the forms of `RowsLike`. */

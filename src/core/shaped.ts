@@ -111,3 +111,20 @@ export function readShape(source: object): Layout | EntryMatrix {
     `data has ${data.length} values, but ${rows} rows of ${columns} columns need ${rows * columns}. Correct the shape.`,
   );
 }
+
+export function isFloats(data: unknown): data is Float64Array | Float32Array {
+  return data instanceof Float64Array || data instanceof Float32Array;
+}
+
+/** A view of the entries, if they are floats that lie end to end. */
+export function floatsOf({
+  rows,
+  columns,
+  data,
+  offset,
+  rowStride,
+  columnStride,
+}: Layout): Float64Array | Float32Array | undefined {
+  const isPlain = isFloats(data) && columnStride === 1 && rowStride === columns;
+  return isPlain ? data.subarray(offset, offset + rows * columns) : undefined;
+}

@@ -1,7 +1,7 @@
 import type { Backend } from '../../backend/types.js';
 import { Resource } from '../../core/disposable.js';
 import { DisposedError, NumericalError } from '../../core/errors.js';
-import { holdsRows, readAnyRows, readRows, type RowsLike } from '../../core/input.js';
+import { readAnyRows, readRows, type RowsLike } from '../../core/input.js';
 import { Matrix, resize } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
 import { type AnyRows, sliceAny, toDense } from '../../core/sparse.js';
@@ -12,6 +12,7 @@ import type { Runtime } from '../runtime.js';
 import type { Bytes } from '../saving/container.js';
 import { type ModelKind, type SavedRecord, saveRecord } from '../saving/record.js';
 import { restoreScaling, type Scaling, standardize, unstandardize } from '../scaling.js';
+import { holdsRows } from './held-rows.js';
 
 /** @internal */
 export interface Outline {
@@ -167,7 +168,6 @@ export abstract class FittedModel extends Resource {
     task: Task,
     compute: (rows: AnyRows, task: Task) => Promise<Matrix>,
   ): Promise<Matrix> {
-    // A fit is often followed by a transform of the same rows, whose copy would then take most of the time.
     const { heldRows } = this;
     if (heldRows && !this.scaling && holdsRows(source, heldRows)) return compute(heldRows, task);
     const rows = readAnyRows(source, this.columns);
