@@ -27,6 +27,8 @@ export class Search {
   /** The distance lies between these. */
   inner: v128;
   outer: v128;
+  /** All bits, in a lane whose root has been found. */
+  isSettled: v128;
   /** The sums of weight/δ, weight/δ² and weight/δ³ over all poles. */
   value: v128;
   slope: v128;

@@ -10,11 +10,15 @@
 import { at, multiplyAdd } from './access';
 import { First, isFirstRound, RUN, Search, Second, sumCoarsely, sumFinely } from './pole-sums';
 
+/** Steps can swing between the two sides of a root. After so many, every other one halves the bracket's logarithm. */
+const FREE_ITERATIONS = 4;
+/** Then 63 halvings pin any root down, as no distance is below `LEAST_DISTANCE`. */
 const MAX_ITERATIONS = 200;
+const LEAST_DISTANCE = 1e-100;
 /** Pairs of roots that are sought together. */
 const BATCH = 32;
 /** Doubles at the start of a workspace that the searches take, the list of the open ones, and a run. */
-export const SEARCH_WORKSPACE = 25 * BATCH + 2 * RUN;
+export const SEARCH_WORKSPACE = 27 * BATCH + 2 * RUN;
 
 function searchAt(workspace: usize, index: i32): Search {
   return changetype<Search>(workspace + index * offsetof<Search>());
@@ -40,7 +44,7 @@ function start(
   search.weight = pairOf(weights, a, b);
   search.otherWeight = pairOf(weights, a + 1, b + 1);
   search.gap = f64x2.sub(search.other, search.origin);
-  search.side = search.inner = f64x2.splat(0);
+  search.side = search.inner = search.isSettled = f64x2.splat(0);
   // The last root has only the padding above it, and lies within the total weight of its pole.
   const isLast = f64x2.eq(search.otherWeight, search.inner);
   search.outer = v128.bitselect(f64x2.splat(total * (1 + 8 * f64.EPSILON)), search.gap, isLast);
@@ -68,6 +72,12 @@ function turnAround(search: Search, lanes: v128): void {
   search.distance = v128.bitselect(f64x2.sub(gap, search.distance), search.distance, lanes);
   search.inner = v128.bitselect(inner, search.inner, lanes);
   search.outer = v128.bitselect(outer, search.outer, lanes);
+}
+
+/** The model and the test of convergence hold only where no pole is much nearer than the origin. */
+function turnIfFar(search: Search): void {
+  const isFar = f64x2.gt(search.distance, f64x2.mul(search.gap, f64x2.splat(0.75)));
+  if (v128.any_true(isFar)) turnAround(search, isFar);
 }
 
 /** The other poles' slope, times the square of the distance. */
@@ -112,6 +122,7 @@ function stepCoarsely<Round>(search: Search): void {
     );
   const next = f64x2.mul(search.distance, solveModel(search, 1e-5));
   search.distance = v128.bitselect(next, search.distance, isInside(search, next));
+  turnIfFar(search);
 }
 
 function guess<Round>(workspace: usize, pairs: i32, coarse: usize, count: i32): void {
@@ -121,7 +132,7 @@ function guess<Round>(workspace: usize, pairs: i32, coarse: usize, count: i32): 
 }
 
 /** Returns whether the search must go on. */
-function stepFinely(search: Search): bool {
+function stepFinely(search: Search, mustHalve: bool): bool {
   const distance = search.distance;
   const isShort = f64x2.lt(valueOf(search), f64x2.splat(0));
   search.inner = v128.bitselect(distance, search.inner, isShort);
@@ -138,15 +149,16 @@ function stepFinely(search: Search): bool {
     f64x2.mul(slope, f64x2.splat(f64.EPSILON / 8)),
   );
   const room = f64x2.sub(search.outer, search.inner);
-  const middle = multiplyAdd(search.inner, room, f64x2.splat(0.5));
-  search.distance = v128.bitselect(next, middle, v128.or(isFound, isInside(search, next)));
-  const isFar = f64x2.gt(search.distance, f64x2.mul(search.gap, f64x2.splat(0.75)));
-  if (v128.any_true(isFar)) {
-    turnAround(search, isFar);
-    return true;
-  }
+  let safe = multiplyAdd(search.inner, room, f64x2.splat(0.5));
+  if (mustHalve) {
+    const inner = f64x2.pmax(search.inner, f64x2.splat(LEAST_DISTANCE));
+    safe = f64x2.sqrt(f64x2.mul(inner, search.outer));
+  } else safe = v128.bitselect(next, safe, isInside(search, next));
+  search.distance = v128.bitselect(distance, v128.bitselect(next, safe, isFound), search.isSettled);
+  turnIfFar(search);
   const isPinned = f64x2.le(room, f64x2.mul(distance, f64x2.splat(4 * f64.EPSILON)));
-  return !i64x2.all_true(v128.or(isFound, isPinned));
+  search.isSettled = v128.or(search.isSettled, v128.or(isFound, isPinned));
+  return !i64x2.all_true(search.isSettled);
 }
 
 /**
@@ -184,7 +196,7 @@ export function findRoots(
       for (let i = 0; i < open; i++) {
         const search = load<Search>(list + 4 * i);
         store<Search>(list + 4 * left, search);
-        left += <i32>stepFinely(search);
+        left += <i32>stepFinely(search, iteration >= FREE_ITERATIONS && iteration % 2 == 0);
       }
       open = left;
     }

@@ -1,4 +1,4 @@
-import { gram } from 'online-kpca';
+import { eigh, gram } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { readRows } from '../../src/core/input.js';
 import { Task } from '../../src/core/task.js';
@@ -33,6 +33,26 @@ test('rows are made orthonormal and keep their span, however dependent they are'
   const basis = withScratch((scratch) => copyOut(orthonormalize(copyIn(scratch, rows))));
   expectClose(dotRows(basis, basis), identity(40), 1e-14);
   expectClose(multiply(dotRows(rows, basis), basis), rows, 1e-14);
+});
+
+// Its roots have a first guess next to the wrong pole, or steps that swing from one side to the other.
+test.each([
+  [21, 1e-10, 56],
+  [21, 1e-6, 84],
+  [11, 1e-6, 47],
+])('Wilkinson matrices of %i rows, glued by %f into %i, are solved', async (block, glue, size) => {
+  const coupling = (i) => (i % block ? 1 : glue);
+  const entry = (i, j) =>
+    i === j
+      ? Math.abs((i % block) - (block >> 1))
+      : Math.abs(i - j) === 1
+        ? coupling(Math.max(i, j))
+        : 0;
+  const matrix = readRows(times(size, (i) => times(size, (j) => entry(i, j))));
+  const { values, vectors } = await eigh(matrix, { backend: 'cpu' });
+  expectClose(dotRows(vectors, vectors), identity(size), 1e-14);
+  const scaled = vectors.toArray().map((row) => row.map((x, j) => x * values[j]));
+  expectClose(multiply(matrix, vectors), scaled, 1e-14);
 });
 
 describe('an update of rank one', () => {

@@ -86,6 +86,8 @@ test('rows that are nearly those of the fit are read as any others', async () =>
     [reshaped, /11 values where 3/],
   ])
     await expectRefusal(() => model.transform(form), InputError, cause);
+  const holdingNone = await KernelPCA.fit(await gram(rows), { kernel: { type: 'precomputed' } });
+  await expectRefusal(() => holdingNone.transform([]), InputError, /empty/);
 });
 
 const csv = new URL('../../examples/digits.csv', import.meta.url);

@@ -105,7 +105,7 @@ export class KernelPCA extends FittedModel {
   /** @internal */
   protected override get heldRows(): Matrix | undefined {
     const { rows, isExact } = this.state;
-    return isExact && rows instanceof Matrix ? rows : undefined;
+    return isExact && rows instanceof Matrix && rows.rows > 0 ? rows : undefined;
   }
 
   /** @internal */
