@@ -71,11 +71,16 @@ function copyFloats(
   target: Float64Array,
   offset: number,
 ): boolean {
-  for (let i = 0; i < source.length; i++) {
-    // A value times 0 is 0, unless it is not finite.
-    if ((target[offset + i] = source[i]) * 0 !== 0) return false;
+  target.set(source, offset);
+  // A value times 0 is 0, unless it is not finite.
+  const end = offset + source.length;
+  let even = target[end - 1] * 0;
+  let odd = 0;
+  for (let i = offset + 1; i < end; i += 2) {
+    even += target[i - 1] * 0;
+    odd += target[i] * 0;
   }
-  return true;
+  return even + odd === 0;
 }
 
 function copyNumbers(source: ArrayLike<unknown>, target: Float64Array, offset: number): boolean {
