@@ -1,4 +1,4 @@
-// A chain's steps and the rows that are carried along it, as src/models/online/budgeted/chain.ts has them.
+// A chain's steps, the rows that are carried along it, and its fold, as src/models/online/budgeted/ has them.
 import { at, get } from './access';
 
 /** A step holds what was known before its trial, then that trial's row, and after `width` values its link. */
@@ -41,4 +41,19 @@ export function numbersOf(row: usize, width: i32, passed: i32): usize {
 
 export function productsOf(row: usize, width: i32): usize {
   return at(row, HALVES + 2 * width);
+}
+
+/** Covers the rounding of a step's eigenvalues. */
+export function roundingOf(step: usize): f64 {
+  return rankOf(step) > 0 ? 16 * f64.EPSILON * get(step, VALUES) : 0;
+}
+
+/** A fold has the number of its rows, a spare, and then a row of weights for each eigenvector that it keeps. */
+export function weightsOf(fold: usize): usize {
+  return at(fold, 2);
+}
+
+/** Such a row has `width` for a later row's coordinates, one for its product with each link's row, and one for 1. */
+export function weightCount(width: i32, links: i32): i32 {
+  return width + links + 1;
 }

@@ -8,6 +8,7 @@ import {
   productsOf,
   RANK,
   rankOf,
+  roundingOf,
   rowLength,
   SELF,
   SHARE,
@@ -16,6 +17,8 @@ import {
   STEP_SHARE,
   stepOf,
   VALUES,
+  weightCount,
+  weightsOf,
   WITH_MEAN,
   WITH_SHIFT,
 } from './chain-layout';
@@ -36,7 +39,7 @@ export function beginLink(chain: usize, width: i32, link: i32, row: usize): i32 
   const shiftNorm = get(step, SHIFT_NORM);
   const squaredNorm = get(row, SELF) - 2 * get(row, WITH_SHIFT) + shiftNorm;
   const outside = squaredNorm - dot(z, z, rank);
-  const margin = get(row, MARGIN) + (rank > 0 ? 16 * f64.EPSILON * get(step, VALUES) : 0);
+  const margin = get(row, MARGIN) + roundingOf(step);
   const size = outside > margin ? rank + 1 : rank;
   put(z, rank, size > rank ? sqrt(outside + margin) : 0);
   copy(numbersOf(row, width, link + 1), z, size);
@@ -136,12 +139,12 @@ export function linkPart(
   if (later > 0) passLinksPart(0, workspace, later, chain, width, link, link + 1, laterRows, later);
 }
 
-/** Makes a fold, as in folds.ts, of the first `kept` rows of the product of all links. It is found from the last back. */
+/** Makes a fold of the first `kept` rows of the product of all links. It is found from the last back. */
 function multiplyLinks(workspace: usize, chain: usize, width: i32, kept: i32, fold: usize): void {
-  const stride = width + MOST_LINKS + 1;
+  const stride = weightCount(width, MOST_LINKS);
   const last = stepOf(chain, width, MOST_LINKS);
   const count = min(kept, rankOf(last));
-  const weights = at(fold, 2);
+  const weights = weightsOf(fold);
   // The last step has no link, so its room takes turns with the fold's.
   const spare = at(last, VALUES + width);
   put(fold, 0, <f64>count);

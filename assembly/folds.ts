@@ -1,6 +1,4 @@
-// A fold stands for all links of a full chain. src/models/online/budgeted/folds.ts lays them out as here:
-// the number of its rows, a spare, and then a row for each eigenvector that it keeps. That has `width`
-// weights of a later row's coordinates, one for its product with each of the chain's rows, and one for 1.
+// A fold stands for all links of a full chain. Here rows pass through folds, and a merge makes one.
 import { at, get, put } from './access';
 import {
   MARGIN,
@@ -8,12 +6,15 @@ import {
   OFFSET,
   productsOf,
   rankOf,
+  roundingOf,
   rowLength,
   SELF,
   SHARE,
   SHIFT_NORM,
   TOTAL,
   VALUES,
+  weightCount,
+  weightsOf,
   WITH_MEAN,
   WITH_SHIFT,
 } from './chain-layout';
@@ -92,16 +93,16 @@ export function carryPart(
     clear(numbersOf(row, width, 0), 2 * width);
     copy(numbersOf(row, width, foldCount), own, directions);
   }
-  const weightStride = width + length + 1;
+  const weightStride = weightCount(width, length);
   for (let left = foldCount, rank = directions; left > 0; left--) {
     for (let i = 0, row = rows; i < count; i++, row = at(row, stride))
       centreProducts(row, productsOf(row, width), at(table, i * tableStride), facts, length);
     const kept = <i32>get(folds, 0);
     const target = numbersOf(rows, width, left - 1);
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, stride, false, productsOf(rows, width), stride, count, length + 1, at(folds, 2 + width), weightStride, 1, kept);
+    multiplyBlock(workspace, DOT, target, stride, false, productsOf(rows, width), stride, count, length + 1, at(weightsOf(folds), width), weightStride, 1, kept);
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, stride, true, numbersOf(rows, width, left), stride, count, rank, at(folds, 2), weightStride, 1, kept);
+    multiplyBlock(workspace, DOT, target, stride, true, numbersOf(rows, width, left), stride, count, rank, weightsOf(folds), weightStride, 1, kept);
     rank = kept;
     folds = at(folds, foldSize);
     table = at(table, length);
@@ -131,7 +132,7 @@ export function gramOfChain(
   const rank = rankOf(chain);
   const size = rank + length;
   const stride = rowLength(width);
-  const rounding = rank > 0 ? 16 * f64.EPSILON * get(chain, VALUES) : 0;
+  const rounding = roundingOf(chain);
   let shiftNorm = get(chain, SHIFT_NORM);
   clear(shift, size);
   for (let i = 0; i < rank; i++) {
@@ -179,7 +180,7 @@ export function foldEigenpairs(
   for (let i = 0; i < count; i++, vectors = at(vectors, size)) {
     const factor = (get(vectors, i) < 0 ? -1 : 1) / sqrt(get(values, i));
     for (let j = 0; j < size; j++) put(vectors, j, factor * get(lengths, j) * get(vectors, j));
-    const weights = at(fold, 2 + i * (width + length + 1));
+    const weights = at(weightsOf(fold), i * weightCount(width, length));
     copy(weights, vectors, rank);
     copy(at(weights, width), at(vectors, rank), length);
     put(weights, width + length, -dot(vectors, shift, size));

@@ -18,7 +18,7 @@ const LEAST_DISTANCE = 1e-100;
 /** Pairs of roots that are sought together. */
 const BATCH = 32;
 /** Doubles at the start of a workspace that the searches take, the list of the open ones, and a run. */
-export const SEARCH_WORKSPACE = 27 * BATCH + 2 * RUN;
+export const SEARCH_WORKSPACE = (<i32>offsetof<Search>() / 8 + 1) * BATCH + 2 * RUN;
 
 function searchAt(workspace: usize, index: i32): Search {
   return changetype<Search>(workspace + index * offsetof<Search>());

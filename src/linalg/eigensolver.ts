@@ -70,6 +70,15 @@ function* asStage<T>(stage: number, steps: Steps<T>): Steps<T> {
   }
 }
 
+/** Brings the largest entry near 1, as `reduce` needs it, and returns what all were divided by. */
+export function* scaleToUnit(packed: Block): Steps<number> {
+  const unit = powerOfTwoNear(kernels().largestMagnitude(packed.address(), packed.length));
+  yield 0;
+  kernels().scale(packed.address(), 1 / unit, packed.length);
+  yield 0;
+  return unit;
+}
+
 /** Leaves the reflections in place of the packed matrix. */
 export function* reduce(packed: Block, size: number, scratch: Scratch): Steps<Tridiagonal> {
   const [diagonal, offDiagonal] = [scratch.take(size), scratch.zeros(size)];
@@ -148,10 +157,7 @@ export interface HeapEigenpairs {
 /** Overwrites `packed`, the lower triangle row after row. */
 function* solvePacked(wanted: Wanted, packed: Block, scratch: Scratch): Steps<HeapEigenpairs> {
   const { size, probes } = wanted;
-  const unit = powerOfTwoNear(kernels().largestMagnitude(packed.address(), packed.length));
-  yield 0;
-  kernels().scale(packed.address(), 1 / unit, packed.length);
-  yield 0;
+  const unit = yield* scaleToUnit(packed);
   const tridiagonal = yield* asStage(0, reduce(packed, size, scratch));
   const divides = !probes && size > LARGEST_ROTATED && size <= LARGEST_DIVIDED;
   const findVectors = divides ? vectorsByHalves : vectorsByRotations;

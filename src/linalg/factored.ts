@@ -3,8 +3,8 @@
 // Multiplying them out takes longer than finding them, and does not pay for a few dozen vectors.
 import type { Matrix } from '../core/matrix.js';
 import type { Resident } from '../core/resident.js';
-import { powerOfTwoNear, scale } from '../core/vector.js';
-import { reduce } from './eigensolver.js';
+import { scale } from '../core/vector.js';
+import { reduce, scaleToUnit } from './eigensolver.js';
 import { Block, kernels, withScratch } from './heap.js';
 import { dotsInto, multiplyInto, rowsIn } from './products.js';
 import { finish, joinHalves } from './tridiagonal.js';
@@ -23,9 +23,7 @@ export class FactoredEigenpairs implements Resident {
   ) {
     this.reflections = Block.lasting(triangle.length);
     this.reflections.write(triangle);
-    const largest = kernels().largestMagnitude(this.reflections.address(), triangle.length);
-    const unit = powerOfTwoNear(largest);
-    kernels().scale(this.reflections.address(), 1 / unit, triangle.length);
+    const unit = finish(scaleToUnit(this.reflections));
     this.halves = [Block.lasting((size >> 1) ** 2), Block.lasting((size - (size >> 1)) ** 2)];
     this.rotation = Block.lasting(size * size);
     this.values = withScratch((scratch) => {

@@ -19,7 +19,7 @@ export function sliceOf(
   { address, rows, columns, stride = columns }: HeapRows,
   start: number,
   end = rows,
-): HeapRows {
+): Required<HeapRows> {
   return { address: address + 8 * start * stride, rows: end - start, columns, stride };
 }
 

@@ -1,7 +1,7 @@
 import type { Backend } from '../../backend/types.js';
-import { withFields } from '../../core/fields.js';
 import { Resource } from '../../core/disposable.js';
 import { DisposedError, InputError, KpcaError } from '../../core/errors.js';
+import { withFields } from '../../core/fields.js';
 import { readRow, readRows, readRowSource, type Row, type RowsLike } from '../../core/input.js';
 import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
 import { Queue } from '../../core/queue.js';

@@ -135,12 +135,11 @@ export function endBlock(
     const novelties = block.noveltiesWith(last.centred);
     const choose = candidatesAmong(rows, rowOf(sketched, followed), novelties);
     const positions = choose(Math.max(FEWEST_CANDIDATES, most));
-    const peaks = isWhole ? positions : choose(CONDENSED_PEAKS);
     const withRows = table.gather(positions, rows.length, scratch);
+    const peaks = isWhole ? withRows : table.gather(choose(CONDENSED_PEAKS), rows.length, scratch);
     const { values, withCandidates, sums } = condense(
-      table,
-      { followed: sliceOf(sketched, 0, followed), candidates: withRows },
-      peaks,
+      table.withDictionary(0, rows.length),
+      { followed: sliceOf(sketched, 0, followed), candidates: withRows, peaks },
       scratch,
     );
 
@@ -155,7 +154,7 @@ export function endBlock(
       columns: size,
       stride,
     };
-    const fresh = withFields(all, { rows: positions.length + values.rows });
+    const fresh = sliceOf(all, 0, positions.length + values.rows);
     const [ofBlock, scatter] = [sliceOf(fresh, positions.length), sliceOf(all, positions.length)];
     positions.forEach((position, i) =>
       copyRows(sliceOf(all, i), table.withDictionary(position, 1)),

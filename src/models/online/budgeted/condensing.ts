@@ -4,7 +4,6 @@
 import { copyOut, copyRows, orthonormalize, productOf } from '../../../linalg/dense.js';
 import type { Scratch } from '../../../linalg/heap.js';
 import { type HeapRows, rowOf, rowsIn, sliceOf } from '../../../linalg/products.js';
-import type { ProductTable } from './product-table.js';
 
 /** More combinations than this share of the rows would save too little. */
 const LARGEST_SHARE = 0.5;
@@ -19,17 +18,24 @@ export interface Condensed {
   readonly sums: Float64Array;
 }
 
-/** `followed` has the rows' coordinates along each direction, and `candidates` their products with each candidate. `peaks` are positions. */
+/** These have a column for each of the block's rows. */
+export interface BlockColumns {
+  /** The rows' coordinates along each followed direction. */
+  readonly followed: HeapRows;
+  /** Their products with each candidate, and with each row around which the scatter is kept. */
+  readonly candidates: HeapRows;
+  readonly peaks: HeapRows;
+}
+
+/** `values` are the rows' products with the dictionary's. */
 export function condense(
-  table: ProductTable,
-  { followed, candidates }: { followed: HeapRows; candidates: HeapRows },
-  peaks: readonly number[],
+  values: HeapRows,
+  { followed, candidates, peaks }: BlockColumns,
   scratch: Scratch,
 ): Condensed {
-  const count = followed.columns;
-  const values = table.withDictionary(0, count);
+  const count = values.rows;
   const known = 1 + followed.rows;
-  const wanted = known + peaks.length;
+  const wanted = known + peaks.rows;
   if (wanted > LARGEST_SHARE * count)
     return { values, withCandidates: candidates, sums: new Float64Array(count).fill(1) };
 
@@ -38,7 +44,7 @@ export function condense(
   rowOf(ones, 0).fill(1);
   copyRows(spanning, ones);
   copyRows(sliceOf(spanning, 1), followed);
-  copyRows(sliceOf(spanning, known), table.gather(peaks, count, scratch));
+  copyRows(sliceOf(spanning, known), peaks);
   const weights = orthonormalize(spanning);
   return {
     values: productOf(scratch, weights, values),

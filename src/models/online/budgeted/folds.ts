@@ -1,4 +1,4 @@
-// The earlier chains of a block, each folded into one matrix, laid out as in assembly/folds.ts.
+// The earlier chains of a block, each folded into one matrix, laid out as in assembly/chain-layout.ts.
 import type { Resident } from '../../../core/resident.js';
 import { solveOnHeap } from '../../../linalg/eigensolver.js';
 import { Block, kernels, withScratch } from '../../../linalg/heap.js';
