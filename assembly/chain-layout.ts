@@ -6,7 +6,16 @@ export const RANK = 0;
 export const SHIFT_NORM = 1;
 export const STEP_SHARE = 2;
 export const STEP_MEAN = 3;
-export const VALUES = 4;
+/** In the first step: the most eigenpairs that a link keeps. */
+export const CAPACITY = 4;
+/** How many numbers its link takes. The next chain may have set a new rank while this one is folded. */
+export const INPUTS = 5;
+export const VALUES = 6;
+
+/** A link takes these numbers of a row: its product with the link's own row, 1, and its coordinates. */
+export const PRODUCT = 0;
+export const ONE = 1;
+export const COORDINATES = 2;
 
 /** A carried row's square about the block's first mean, its weight in the mean, and what covers its rounding. */
 export const SELF = 0;
@@ -19,7 +28,7 @@ export const WITH_SHIFT = 4;
 export const OFFSET = 5;
 export const TOTAL = 6;
 /** Two halves of `width` numbers follow, and then its products with the rows of the links, and a spare. */
-const HALVES = 7;
+const HALVES = 8;
 export const MOST_LINKS = 64;
 
 export function stepOf(chain: usize, width: i32, link: i32): usize {
@@ -31,12 +40,20 @@ export function rankOf(step: usize): i32 {
 }
 
 export function rowLength(width: i32): i32 {
-  return HALVES + 2 * width + MOST_LINKS + 1;
+  return HALVES + 2 * width + MOST_LINKS + 2;
 }
 
 /** The halves take turns as the source and the target of a link. */
 export function numbersOf(row: usize, width: i32, passed: i32): usize {
   return at(row, HALVES + (passed & 1) * width);
+}
+
+export function coordinatesOf(row: usize, width: i32, passed: i32): usize {
+  return at(numbersOf(row, width, passed), COORDINATES);
+}
+
+export function linkOf(step: usize, width: i32): usize {
+  return at(step, VALUES + width);
 }
 
 export function productsOf(row: usize, width: i32): usize {
@@ -53,7 +70,7 @@ export function weightsOf(fold: usize): usize {
   return at(fold, 2);
 }
 
-/** Such a row has `width` for a later row's coordinates, one for its product with each link's row, and one for 1. */
+/** Such a row has `width` for a later row's numbers, one for its product with each link's row, one for 1, and a spare. */
 export function weightCount(width: i32, links: i32): i32 {
-  return width + links + 1;
+  return width + links + 2;
 }

@@ -1,10 +1,17 @@
 // The chain of links that a block's trials leave. src/models/online/budgeted/leading.ts has the method.
 import { at, get, put } from './access';
 import {
+  CAPACITY,
+  COORDINATES,
+  coordinatesOf,
+  INPUTS,
+  linkOf,
   MARGIN,
   MOST_LINKS,
   numbersOf,
   OFFSET,
+  ONE,
+  PRODUCT,
   productsOf,
   RANK,
   rankOf,
@@ -26,6 +33,9 @@ import { DOT, multiplyBlock } from './products';
 import { solveUpdate } from './secular';
 import { addScaled, clear, copy, dot } from './vectors';
 
+/** A row lies clear of the eigenvectors' span if the square of its distance is this share of a row's. */
+const CLEAR_SHARE = 1.0 / 1024;
+
 /**
  * Sets up the update by a row that has passed the links before `link`, and returns its size. The
  * row's part outside the eigenvectors' span counts if its square is above a margin, and is then
@@ -35,45 +45,50 @@ export function beginLink(chain: usize, width: i32, link: i32, row: usize): i32 
   const step = stepOf(chain, width, link);
   const next = stepOf(chain, width, link + 1);
   const rank = rankOf(step);
-  const z = numbersOf(row, width, link);
+  const z = coordinatesOf(row, width, link);
   const shiftNorm = get(step, SHIFT_NORM);
   const squaredNorm = get(row, SELF) - 2 * get(row, WITH_SHIFT) + shiftNorm;
   const outside = squaredNorm - dot(z, z, rank);
   const margin = get(row, MARGIN) + roundingOf(step);
   const size = outside > margin ? rank + 1 : rank;
   put(z, rank, size > rank ? sqrt(outside + margin) : 0);
-  copy(numbersOf(row, width, link + 1), z, size);
+  copy(coordinatesOf(row, width, link + 1), z, size);
   copy(at(next, VALUES), at(step, VALUES), rank);
   put(next, VALUES + rank, 0);
 
   const share = get(row, SHARE);
   const alongShift = get(row, WITH_SHIFT) - shiftNorm;
+  put(step, INPUTS, <f64>(COORDINATES + rank));
   put(step, STEP_SHARE, share);
   put(step, STEP_MEAN, get(row, WITH_MEAN));
-  put(next, RANK, <f64>min(size, width - 2));
+  put(next, RANK, min(<f64>size, get(chain, CAPACITY)));
   put(next, SHIFT_NORM, shiftNorm + share * (2 * alongShift + share * squaredNorm));
   return size;
 }
 
-/**
- * Turns the update's eigenvectors into the matrix that takes a later row's `width` numbers (its
- * coordinates, its product with this row, and 1) to its new coordinates.
- */
+/** Turns the update's eigenvectors into the matrix that takes a later row's numbers to its new coordinates. */
 export function endLink(chain: usize, width: i32, link: i32, row: usize): void {
   const step = stepOf(chain, width, link);
   const rank = rankOf(step);
-  const z = numbersOf(row, width, link);
+  const z = coordinatesOf(row, width, link);
   const distance = get(z, rank);
   const alongShift = get(row, WITH_SHIFT) - get(step, SHIFT_NORM);
-  let vector = at(step, VALUES + width);
-  for (let i = rankOf(stepOf(chain, width, link + 1)); i > 0; i--, vector = at(vector, width)) {
+  const next = stepOf(chain, width, link + 1);
+  // The last row of the eigenvalue equation gives an eigenvector's product with z, unless that row is faint.
+  const share = get(row, SHARE);
+  const isClear = distance * distance > CLEAR_SHARE * (dot(z, z, rank) + share * get(next, VALUES));
+  const perValue = 1 / (1 - share);
+  let weights = linkOf(step, width);
+  for (let i = 0, count = rankOf(next); i < count; i++, weights = at(weights, width)) {
+    const vector = at(weights, COORDINATES);
     const outward = distance > 0 ? get(vector, rank) : 0;
-    const own = inline.always(dot(vector, z, rank)) + outward * distance;
     const perProduct = distance > 0 ? outward / distance : 0;
+    const own = isClear
+      ? perProduct * get(next, VALUES + i) * perValue
+      : dot(vector, z, rank) + outward * distance;
     inline.always(addScaled(vector, z, -perProduct, rank));
-    for (let j = rank; j < width - 2; j++) put(vector, j, 0);
-    put(vector, width - 2, perProduct);
-    put(vector, width - 1, -get(row, SHARE) * own - perProduct * alongShift);
+    put(weights, PRODUCT, perProduct);
+    put(weights, ONE, -share * own - perProduct * alongShift);
   }
 }
 
@@ -99,13 +114,13 @@ export function passLinksPart(
       const aboutFirst = get(productsOf(row, width), link) + get(row, OFFSET);
       const product = aboutFirst - get(step, STEP_MEAN) - withShift;
       put(row, WITH_SHIFT, withShift + get(step, STEP_SHARE) * product);
-      put(numbersOf(row, width, link), width - 2, product);
+      put(numbersOf(row, width, link), PRODUCT, product);
     }
     const source = numbersOf(rows, width, link);
-    const target = numbersOf(rows, width, link + 1);
+    const target = coordinatesOf(rows, width, link + 1);
     const rank = rankOf(stepOf(chain, width, link + 1));
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, stride, false, source, stride, count, width, at(step, VALUES + width), width, 1, rank);
+    multiplyBlock(workspace, DOT, target, stride, false, source, stride, count, <i32>get(step, INPUTS), linkOf(step, width), width, 1, rank);
   }
 }
 
@@ -129,8 +144,8 @@ export function linkPart(
   const row = at(rows, part * rowLength(width));
   const size = beginLink(chain, width, link, row);
   const next = stepOf(chain, width, link + 1);
-  const z = numbersOf(row, width, link + 1);
-  const vectors = at(stepOf(chain, width, link), VALUES + width);
+  const z = coordinatesOf(row, width, link + 1);
+  const vectors = at(linkOf(stepOf(chain, width, link), width), COORDINATES);
   const weight = 1 - get(row, SHARE);
   solveUpdate(workspace, size, at(next, VALUES), z, weight, rankOf(next), vectors, width);
   endLink(chain, width, link, row);
@@ -146,28 +161,24 @@ function multiplyLinks(workspace: usize, chain: usize, width: i32, kept: i32, fo
   const count = min(kept, rankOf(last));
   const weights = weightsOf(fold);
   // The last step has no link, so its room takes turns with the fold's.
-  const spare = at(last, VALUES + width);
+  const spare = linkOf(last, width);
   put(fold, 0, <f64>count);
   clear(weights, count * stride);
-  for (let i = 0; i < count; i++) put(weights, i * stride + i, 1);
+  for (let i = 0; i < count; i++) put(weights, i * stride + COORDINATES + i, 1);
   for (let link = MOST_LINKS - 1; link >= 0; link--) {
-    const source = link & 1 ? weights : spare;
+    const source = at(link & 1 ? weights : spare, COORDINATES);
     const target = link & 1 ? spare : weights;
     const sourceStride = link & 1 ? stride : width;
     const targetStride = link & 1 ? width : stride;
     const depth = rankOf(stepOf(chain, width, link + 1));
-    const vectors = at(stepOf(chain, width, link), VALUES + width);
+    const step = stepOf(chain, width, link);
     if (depth == 0) return;
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, targetStride, false, source, sourceStride, count, depth, vectors, 1, width, width);
+    multiplyBlock(workspace, DOT, target, targetStride, false, source, sourceStride, count, depth, linkOf(step, width), 1, width, <i32>get(step, INPUTS));
     for (let i = 0; i < count; i++) {
       const ofLinks = at(weights, i * stride + width);
-      put(ofLinks, link, get(target, i * targetStride + width - 2));
-      put(
-        ofLinks,
-        MOST_LINKS,
-        get(ofLinks, MOST_LINKS) + get(target, i * targetStride + width - 1),
-      );
+      put(ofLinks, link, get(target, i * targetStride + PRODUCT));
+      put(ofLinks, MOST_LINKS, get(ofLinks, MOST_LINKS) + get(target, i * targetStride + ONE));
     }
   }
 }

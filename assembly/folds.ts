@@ -1,9 +1,12 @@
 // A fold stands for all links of a full chain. Here rows pass through folds, and a merge makes one.
 import { at, get, put } from './access';
 import {
+  COORDINATES,
+  coordinatesOf,
   MARGIN,
   numbersOf,
   OFFSET,
+  ONE,
   productsOf,
   rankOf,
   roundingOf,
@@ -61,7 +64,8 @@ function centreProducts(row: usize, out: usize, products: usize, facts: usize, c
 
 /**
  * Brings one band of `height` among `count` rows through `foldCount` folds of `length` links each. `table` has
- * their products with the block's rows, of which `links` more are taken along for the chain.
+ * their products with the block's rows, of which `links` more are taken along for the chain. Before those stand
+ * their products with the `size` rows of which `vectors` makes the first directions and the mean.
  */
 export function carryPart(
   part: i32,
@@ -71,6 +75,8 @@ export function carryPart(
   count: i32,
   width: i32,
   sketched: usize,
+  vectors: usize,
+  size: i32,
   basis: usize,
   directions: i32,
   table: usize,
@@ -87,32 +93,32 @@ export function carryPart(
   sketched = at(sketched, part * height * (directions + 1));
   table = at(table, part * height * tableStride);
   count = min(height, count - part * height);
+  // prettier-ignore
+  multiplyBlock(workspace, DOT, sketched, directions + 1, false, at(table, -size), tableStride, count, size, vectors, size, 1, directions + 1);
   for (let i = 0, row = rows; i < count; i++, row = at(row, stride)) {
     const own = at(sketched, i * (directions + 1));
     startRow(row, own, basis, directions);
-    clear(numbersOf(row, width, 0), 2 * width);
-    copy(numbersOf(row, width, foldCount), own, directions);
+    put(numbersOf(row, width, 0), ONE, 1);
+    put(numbersOf(row, width, 1), ONE, 1);
+    copy(coordinatesOf(row, width, foldCount), own, directions);
   }
   const weightStride = weightCount(width, length);
   for (let left = foldCount, rank = directions; left > 0; left--) {
     for (let i = 0, row = rows; i < count; i++, row = at(row, stride))
       centreProducts(row, productsOf(row, width), at(table, i * tableStride), facts, length);
     const kept = <i32>get(folds, 0);
-    const target = numbersOf(rows, width, left - 1);
+    const target = coordinatesOf(rows, width, left - 1);
     // prettier-ignore
     multiplyBlock(workspace, DOT, target, stride, false, productsOf(rows, width), stride, count, length + 1, at(weightsOf(folds), width), weightStride, 1, kept);
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, stride, true, numbersOf(rows, width, left), stride, count, rank, weightsOf(folds), weightStride, 1, kept);
+    multiplyBlock(workspace, DOT, target, stride, true, coordinatesOf(rows, width, left), stride, count, rank, at(weightsOf(folds), COORDINATES), weightStride, 1, kept);
     rank = kept;
     folds = at(folds, foldSize);
     table = at(table, length);
     facts = at(facts, 2 * length);
   }
-  for (let i = 0, row = rows; i < count; i++, row = at(row, stride)) {
-    put(numbersOf(row, width, 0), width - 1, 1);
-    put(numbersOf(row, width, 1), width - 1, 1);
+  for (let i = 0, row = rows; i < count; i++, row = at(row, stride))
     copy(productsOf(row, width), at(table, i * tableStride), links);
-  }
 }
 
 /**
@@ -144,7 +150,7 @@ export function gramOfChain(
     const entries = at(gram, own * size);
     const share = get(row, SHARE);
     let withShift = get(row, WITH_SHIFT);
-    copy(entries, numbersOf(row, width, 0), rank);
+    copy(entries, coordinatesOf(row, width, 0), rank);
     // As `passLinksPart` takes them about the mean of each earlier row's time.
     for (let j = 0, earlier = rows; j < own - rank; j++, earlier = at(earlier, stride)) {
       const product = get(productsOf(row, width), j) + get(row, OFFSET) - get(earlier, WITH_MEAN);
@@ -181,7 +187,7 @@ export function foldEigenpairs(
     const factor = (get(vectors, i) < 0 ? -1 : 1) / sqrt(get(values, i));
     for (let j = 0; j < size; j++) put(vectors, j, factor * get(lengths, j) * get(vectors, j));
     const weights = at(weightsOf(fold), i * weightCount(width, length));
-    copy(weights, vectors, rank);
+    copy(at(weights, COORDINATES), vectors, rank);
     copy(at(weights, width), at(vectors, rank), length);
     put(weights, width + length, -dot(vectors, shift, size));
   }

@@ -1,8 +1,6 @@
 // The sums over all poles that each step of roots.ts needs, in single or in double precision.
+// There is at least one pole. The loops test at their end, or V8 would repeat their preparation within them.
 import { at, firstLanes, multiplyAdd, secondLanes } from './access';
-
-/** Poles whose divisions are done together. In one loop, the sums would wait for them. */
-export const RUN = 256;
 
 // The rounds in single precision, as types: the compiler then makes a loop for each.
 export type First = u8;
@@ -67,7 +65,8 @@ export function sumCoarsely<Round>(a: Search, b: Search, coarse: usize, count: i
   let values = f32x4.splat(0);
   let slopes = values;
   let bends = values;
-  for (const end = at(coarse, 2 * count); coarse < end; coarse += 16) {
+  const end = at(coarse, 2 * count);
+  do {
     let apart = f32x4.sub(v128.load32_splat(coarse), isFirstRound<Round>() ? middles : origins);
     if (!isFirstRound<Round>())
       apart = f32x4.sub(f32x4.add(apart, f32x4.sub(v128.load32_splat(coarse, 4), rests)), offsets);
@@ -76,7 +75,7 @@ export function sumCoarsely<Round>(a: Search, b: Search, coarse: usize, count: i
     values = f32x4.add(values, term);
     slopes = f32x4.add(slopes, (term = f32x4.mul(term, reciprocal)));
     bends = f32x4.add(bends, f32x4.mul(term, reciprocal));
-  }
+  } while ((coarse += 16) < end);
   a.value = firstHalf(values);
   a.slope = firstHalf(slopes);
   a.bend = firstHalf(bends);
@@ -85,48 +84,30 @@ export function sumCoarsely<Round>(a: Search, b: Search, coarse: usize, count: i
   b.bend = secondHalf(bends);
 }
 
-/** Writes 1/δ for each pole, and for one more if their number is odd. Division is slow, so two share one. */
-function findReciprocals(out: usize, search: Search, poles: usize, count: i32): void {
+/** It takes one pole more if their number is odd. Division is slow, so two share one. */
+export function sumFinely(search: Search, poles: usize, weights: usize, count: i32): void {
   const origins = search.origin;
   const offsets = v128.xor(search.distance, search.side);
   const ones = f64x2.splat(1);
-  for (const end = at(poles, count); poles < end; poles += 16, out += 32) {
-    const first = f64x2.sub(f64x2.sub(v128.load64_splat(poles), origins), offsets);
-    const second = f64x2.sub(f64x2.sub(v128.load64_splat(poles, 8), origins), offsets);
-    const shared = f64x2.div(ones, f64x2.mul(first, second));
-    v128.store(out, f64x2.mul(shared, second));
-    v128.store(out, f64x2.mul(shared, first), 16);
-  }
-}
-
-export function sumFinely(
-  search: Search,
-  poles: usize,
-  weights: usize,
-  count: i32,
-  spare: usize,
-): void {
   let values = f64x2.splat(0);
   let slopes = values;
   let bends = values;
-  for (; count > 0; count -= RUN, poles = at(poles, RUN)) {
-    findReciprocals(spare, search, poles, min(RUN, count));
-    for (
-      let from = spare, end = at(weights, min(RUN, count));
-      weights < end;
-      weights += 16, from += 32
-    ) {
-      const first = v128.load(from);
-      const second = v128.load(from, 16);
-      let a = f64x2.mul(v128.load64_splat(weights), first);
-      let b = f64x2.mul(v128.load64_splat(weights, 8), second);
-      values = f64x2.add(values, f64x2.add(a, b));
-      a = f64x2.mul(a, first);
-      b = f64x2.mul(b, second);
-      slopes = f64x2.add(slopes, f64x2.add(a, b));
-      bends = f64x2.add(bends, multiplyAdd(f64x2.mul(a, first), b, second));
-    }
-  }
+  const end = at(poles, count);
+  do {
+    const lower = f64x2.sub(f64x2.sub(v128.load64_splat(poles), origins), offsets);
+    const upper = f64x2.sub(f64x2.sub(v128.load64_splat(poles, 8), origins), offsets);
+    const shared = f64x2.div(ones, f64x2.mul(lower, upper));
+    const first = f64x2.mul(shared, upper);
+    const second = f64x2.mul(shared, lower);
+    let a = f64x2.mul(v128.load64_splat(weights), first);
+    let b = f64x2.mul(v128.load64_splat(weights, 8), second);
+    values = f64x2.add(values, f64x2.add(a, b));
+    a = f64x2.mul(a, first);
+    b = f64x2.mul(b, second);
+    slopes = f64x2.add(slopes, f64x2.add(a, b));
+    bends = f64x2.add(bends, multiplyAdd(f64x2.mul(a, first), b, second));
+    weights += 16;
+  } while ((poles += 16) < end);
   search.value = values;
   search.slope = slopes;
   search.bend = bends;

@@ -8,7 +8,7 @@
 // Each lane of a vector has a root of its own. A step is one long chain of divisions, so many pairs
 // take their steps together and the chains overlap.
 import { at, multiplyAdd } from './access';
-import { First, isFirstRound, RUN, Search, Second, sumCoarsely, sumFinely } from './pole-sums';
+import { First, isFirstRound, Search, Second, sumCoarsely, sumFinely } from './pole-sums';
 
 /** Steps can swing between the two sides of a root. After so many, every other one halves the bracket's logarithm. */
 const FREE_ITERATIONS = 4;
@@ -17,8 +17,8 @@ const MAX_ITERATIONS = 200;
 const LEAST_DISTANCE = 1e-100;
 /** Pairs of roots that are sought together. */
 const BATCH = 32;
-/** Doubles at the start of a workspace that the searches take, the list of the open ones, and a run. */
-export const SEARCH_WORKSPACE = (<i32>offsetof<Search>() / 8 + 1) * BATCH + 2 * RUN;
+/** Doubles at the start of a workspace that the searches take, with the list of the open ones. */
+export const SEARCH_WORKSPACE = (<i32>offsetof<Search>() / 8 + 1) * BATCH;
 
 function searchAt(workspace: usize, index: i32): Search {
   return changetype<Search>(workspace + index * offsetof<Search>());
@@ -164,7 +164,8 @@ function stepFinely(search: Search, mustHalve: bool): bool {
 /**
  * Finds the roots from `first`, which is even, up to `end`. The poles ascend strictly, and a distant one
  * of weight 0 follows them. Their weights are above 0 and add up to `total`. Writes each root's nearer
- * pole to `origins`, and its distance from that to `offsets`. No bit depends on how the roots are cut up.
+ * pole to `origins`, and its distance from that to `offsets`, and a spare after an odd number. No bit depends
+ * on how the roots are cut up.
  */
 export function findRoots(
   first: i32,
@@ -179,7 +180,6 @@ export function findRoots(
   workspace: usize,
 ): void {
   const list = changetype<usize>(searchAt(workspace, BATCH));
-  const spare = at(list, BATCH);
   for (; first < end; first += 2 * BATCH) {
     const size = min(2 * BATCH, end - first);
     const pairs = (size + 1) >> 1;
@@ -190,8 +190,7 @@ export function findRoots(
     guess<First>(workspace, pairs, coarse, count);
     guess<Second>(workspace, pairs, coarse, count);
     for (let iteration = 0, open = pairs; open > 0 && iteration < MAX_ITERATIONS; iteration++) {
-      for (let i = 0; i < open; i++)
-        sumFinely(load<Search>(list + 4 * i), poles, weights, count, spare);
+      for (let i = 0; i < open; i++) sumFinely(load<Search>(list + 4 * i), poles, weights, count);
       let left = 0;
       for (let i = 0; i < open; i++) {
         const search = load<Search>(list + 4 * i);
@@ -203,12 +202,8 @@ export function findRoots(
     for (let i = 0; i < size; i += 2) {
       const search = searchAt(workspace, i >> 1);
       const signed = v128.xor(search.distance, search.side);
-      // The padding after the last root stays.
-      const second = min(1, size - i - 1);
-      v128.store64_lane(at(origins, first + i + second), search.origin, 1);
-      v128.store64_lane(at(offsets, first + i + second), signed, 1);
-      v128.store64_lane(at(origins, first + i), search.origin, 0);
-      v128.store64_lane(at(offsets, first + i), signed, 0);
+      v128.store(at(origins, first + i), search.origin);
+      v128.store(at(offsets, first + i), signed);
     }
   }
 }

@@ -8,34 +8,35 @@ import { clear, dot, scale } from './vectors';
 
 /** Beyond every pole and root, which are scaled to 2 at most. */
 const FAR_AWAY: f64 = 8;
-/** Factors are taken four at a time, so the poles end with so many distant ones of weight 0. */
+/** Factors are taken four at a time, so the poles start and end with so many distant ones of weight 0. */
 const PADDING = 3;
-/** A power of two that is lost in the distance between any two poles. It stands for a pole's own. */
-const OWN_DISTANCE: f64 = 2 ** -110;
 /** So many distances can be multiplied without underflow, and then share a division. */
-const FACTORS = 16;
+const FACTORS = 32;
 /** Each rotation of a vector waits for the last, so several vectors take them in turn. */
 const ROTATED_TOGETHER = 8;
 
-/** Löwner's formula: the product of the roots' distances from a pole, over that of the other poles'. */
-function weightOf(pole: f64, poles: usize, origins: usize, offsets: usize, count: i32): f64 {
+/**
+ * The product of 1 + offset/distance over `count` poles, which are taken four at a time, `step` bytes apart.
+ * Each offset lies `apart` bytes after its pole, and has the sign of its distance, so nothing cancels.
+ */
+function stretchOf(pole: f64, poles: usize, apart: usize, count: i32, step: i32): v128 {
   const own = f64x2.splat(pole);
-  const least = f64x2.splat(OWN_DISTANCE);
-  let weight = f64x2.splat(1);
-  for (let first = 0; first < count; first += FACTORS) {
+  let product = f64x2.splat(1);
+  while (count > 0) {
     let above = f64x2.splat(1);
     let below = above;
-    for (let i = at(0, first), end = at(0, min(count, first + FACTORS)); i < end; i += 32) {
-      const a = f64x2.add(f64x2.sub(v128.load(origins + i), own), v128.load(offsets + i));
-      const b = f64x2.add(f64x2.sub(v128.load(origins + i, 16), own), v128.load(offsets + i, 16));
-      const c = f64x2.add(f64x2.sub(v128.load(poles + i), own), least);
-      const d = f64x2.add(f64x2.sub(v128.load(poles + i, 16), own), least);
-      above = f64x2.mul(above, f64x2.mul(a, b));
-      below = f64x2.mul(below, f64x2.mul(c, d));
-    }
-    weight = f64x2.mul(weight, f64x2.div(above, below));
+    const end = max(0, count - FACTORS);
+    do {
+      const a = f64x2.sub(v128.load(poles), own);
+      const b = f64x2.sub(v128.load(poles, 16), own);
+      const c = f64x2.add(a, v128.load(poles + apart));
+      above = f64x2.mul(above, f64x2.mul(c, f64x2.add(b, v128.load(poles + apart, 16))));
+      below = f64x2.mul(below, f64x2.mul(a, b));
+      poles += step;
+    } while ((count -= 4) > end);
+    product = f64x2.mul(product, f64x2.div(above, below));
   }
-  return f64x2.extract_lane(weight, 0) * f64x2.extract_lane(weight, 1) * OWN_DISTANCE;
+  return product;
 }
 
 /** The unit vector along z/(d − root). */
@@ -45,16 +46,21 @@ function formVector(out: usize, d: usize, z: usize, size: i32, origin: f64, offs
   const ones = f64x2.splat(1);
   let squares = f64x2.splat(0);
   let target = out;
-  for (const end = at(d, size & ~3); d < end; d += 32, z += 32, target += 32) {
-    const a = f64x2.sub(f64x2.sub(v128.load(d), origins), offsets);
-    const b = f64x2.sub(f64x2.sub(v128.load(d, 16), origins), offsets);
-    const shared = f64x2.div(ones, f64x2.mul(a, b));
-    const first = f64x2.mul(f64x2.mul(v128.load(z), b), shared);
-    const second = f64x2.mul(f64x2.mul(v128.load(z, 16), a), shared);
-    squares = f64x2.add(squares, multiplyAdd(f64x2.mul(first, first), second, second));
-    v128.store(target, first);
-    v128.store(target, second, 16);
-  }
+  const end = at(d, size & ~3);
+  // Tested at the end, as in pole-sums.ts.
+  if (d < end)
+    do {
+      const a = f64x2.sub(f64x2.sub(v128.load(d), origins), offsets);
+      const b = f64x2.sub(f64x2.sub(v128.load(d, 16), origins), offsets);
+      const shared = f64x2.div(ones, f64x2.mul(a, b));
+      const first = f64x2.mul(f64x2.mul(v128.load(z), b), shared);
+      const second = f64x2.mul(f64x2.mul(v128.load(z, 16), a), shared);
+      squares = f64x2.add(squares, multiplyAdd(f64x2.mul(first, first), second, second));
+      v128.store(target, first);
+      v128.store(target, second, 16);
+      z += 32;
+      target += 32;
+    } while ((d += 32) < end);
   let total = laneSum(squares);
   for (let j = 0; j < (size & 3); j++) {
     const entry = get(z, j) / (get(d, j) - origin - offset);
@@ -72,9 +78,11 @@ const POLES = 3;
 const WEIGHTS = 4;
 const ORIGINS = 5;
 const OFFSETS = 6;
-const FOUND = 7;
-const COARSE = 8;
-const LOG = 10;
+/** From each pole to the root above it, and to the one below. The first array later takes the eigenvalues. */
+const UPWARD = 7;
+const DOWNWARD = 8;
+const COARSE = 9;
+const LOG = 11;
 
 /** Before them stand the matrix's unit, the sum of the weights and the end of the log. */
 function arrayOf(work: usize, size: i32, name: i32): usize {
@@ -83,7 +91,7 @@ function arrayOf(work: usize, size: i32, name: i32): usize {
 
 /**
  * Scales and deflates diag(values) + weight·z·zᵀ, and returns how many roots there are to find. `z` is
- * overwritten, and `work` has room for 13·size + 36 doubles. src/linalg/rank-one.ts has the next steps.
+ * overwritten, and `work` has room for 14·size + 48 doubles. src/linalg/rank-one.ts has the next steps.
  */
 export function beginUpdate(work: usize, size: i32, values: usize, z: usize, weight: f64): i32 {
   const d = arrayOf(work, size, DIAGONAL);
@@ -113,12 +121,13 @@ export function beginUpdate(work: usize, size: i32, values: usize, z: usize, wei
     put(arrayOf(work, size, WEIGHTS), count++, square);
     total += square;
   }
-  for (let place = count; place < count + PADDING; place++) {
-    put(arrayOf(work, size, POLES), place, FAR_AWAY);
-    put(arrayOf(work, size, WEIGHTS), place, 0);
-    put(arrayOf(work, size, ORIGINS), place, FAR_AWAY);
-    put(arrayOf(work, size, OFFSETS), place, 0);
+  for (let i = 0; i < PADDING; i++) {
+    put(arrayOf(work, size, POLES), count + i, FAR_AWAY);
+    put(arrayOf(work, size, WEIGHTS), count + i, 0);
+    put(arrayOf(work, size, UPWARD), count + i, 0);
+    put(arrayOf(work, size, POLES), ~i, FAR_AWAY);
   }
+  clear(at(arrayOf(work, size, DOWNWARD), -PADDING), PADDING + 1);
   put(work, 0, unit);
   put(work, 1, total);
   return count;
@@ -151,9 +160,20 @@ export function rootsPart(
     offsets,
     workspace,
   );
+  for (let i = part * run; i < end; i++) {
+    put(arrayOf(work, size, UPWARD), i, get(origins, i) - get(poles, i) + get(offsets, i));
+    put(
+      arrayOf(work, size, DOWNWARD),
+      i + 1,
+      get(origins, i) - get(poles, i + 1) + get(offsets, i),
+    );
+  }
 }
 
-/** One run of the weights of which the computed roots are the exact ones. */
+/**
+ * One run of the weights of which the computed roots are the exact ones. Löwner's formula is the product
+ * of the roots' distances from a pole, over that of the other poles'. Each root is paired with a pole beside it.
+ */
 export function weightsPart(
   part: i32,
   _workspace: usize,
@@ -163,10 +183,16 @@ export function weightsPart(
   count: i32,
 ): void {
   const poles = arrayOf(work, size, POLES);
-  const origins = arrayOf(work, size, ORIGINS);
-  const offsets = arrayOf(work, size, OFFSETS);
+  const upward = arrayOf(work, size, UPWARD);
+  const downward = arrayOf(work, size, DOWNWARD);
   for (let j = part * run; j < min(count, (part + 1) * run); j++) {
-    const weight = inline.always(weightOf(get(poles, j), poles, origins, offsets, count));
+    const pole = get(poles, j);
+    const both = f64x2.mul(
+      inline.always(stretchOf(pole, at(poles, j + 1), upward - poles, count - j - 1, 32)),
+      inline.always(stretchOf(pole, at(poles, j - 4), downward - poles, j, -32)),
+    );
+    const nearest = get(upward, j) * (j > 0 ? get(downward, j) / (get(poles, 0) - pole) : 1);
+    const weight = f64x2.extract_lane(both, 0) * f64x2.extract_lane(both, 1) * nearest;
     put(arrayOf(work, size, WEIGHTS), j, weight);
   }
 }
@@ -178,7 +204,7 @@ function indexOfRank(work: usize, size: i32, rank: i32): i32 {
 /** Writes the eigenvalues from the largest down, and makes z the vector of the new weights. */
 export function sortUpdate(work: usize, size: i32, values: usize, z: usize): void {
   const d = arrayOf(work, size, DIAGONAL);
-  const found = arrayOf(work, size, FOUND);
+  const found = arrayOf(work, size, UPWARD);
   for (let j = 0; j < size; j++) {
     const root = indexAt(arrayOf(work, size, ROOT_NUMBERS), j);
     if (root < 0) {

@@ -14,6 +14,8 @@ import {
 } from './products.js';
 
 const PANEL_ROWS = 12;
+/** One pass of Gram-Schmidt is enough for a row that keeps this share of its squared length. */
+const ONE_PASS = 1 / 16;
 
 function product(left: Matrix, right: Matrix, transposed: boolean): Matrix {
   return withScratch((scratch) =>
@@ -122,9 +124,8 @@ export function orthonormalize(rows: HeapRows): HeapRows {
       const [row, newest] = [address + 8 * rank * columns, address + 8 * before * columns];
       routines.copy(row, sliceOf(panel, i).address, columns);
       const square = routines.deflate(row, newest, rank - before, columns);
-      // One pass is enough for a row that keeps half of its length.
-      if (square > 0.25) routines.scale(row, square ** -0.5, columns);
-      if (square > 0.25 || routines.orthonormalize(address, rank, columns)) rank++;
+      if (square > ONE_PASS) routines.scale(row, square ** -0.5, columns);
+      if (square > ONE_PASS || routines.orthonormalize(address, rank, columns)) rank++;
     }
   }
   return sliceOf(rows, 0, rank);

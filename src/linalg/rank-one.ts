@@ -13,7 +13,7 @@ const RUN = 32;
  */
 export function updateDiagonal(values: number, z: number, weight: number, vectors: HeapRows): void {
   const { address, rows, columns: size, stride = size } = vectors;
-  const block = new Block(13 * size + 36);
+  const block = new Block(14 * size + 48);
   const work = block.address();
   const count = kernels().beginUpdate(work, size, values, z, weight);
   const parts = Math.ceil(count / RUN);

@@ -145,6 +145,7 @@ export class RowBlock implements Resident {
     this.trace = this.traceWith(centred);
     this.largestNorm = Math.max(this.largestNorm, centred.squaredNorm);
     this.rows.push(row);
+    if (this.leading.room === this.leading.chainLength) this.following.shed(this.spectrum);
   }
 
   /** Adds rows that were in the block before. */

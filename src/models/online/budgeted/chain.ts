@@ -8,12 +8,15 @@ import type { Instance } from '../trial.js';
 import type { BlockRow } from './products.js';
 
 export const MOST_LINKS = 64;
-const STEP = { rank: 0, shiftNorm: 1, values: 4 };
-const ROW = { self: 0, share: 1, margin: 2, withMean: 3, withShift: 4, halves: 7 };
+const STEP = { rank: 0, shiftNorm: 1, capacity: 4, values: 6 };
+const ROW = { self: 0, share: 1, margin: 2, withMean: 3, withShift: 4, halves: 8 };
+/** Where a row's coordinates start among its numbers. */
+const COORDINATES = 2;
 /** A wider link is worth sharing between threads, unless one of them makes it ahead. */
 const WIDEST_UNSHARED = 96;
 /** Making a wider one takes longer than all else in a trial, so more than two threads had better share it. */
 const WIDEST_AHEAD = 200;
+const WIDEST_IN_WORKSPACE = 1600;
 
 /** Bands of whole tiles, and at least two, so that threads can share them. */
 export function bandsOf(rows: number): { parts: number; height: number } {
@@ -30,7 +33,7 @@ export class CarriedRows implements Resident {
     readonly count: number,
     readonly width: number,
   ) {
-    this.stride = ROW.halves + 2 * width + MOST_LINKS + 1;
+    this.stride = ROW.halves + 2 * width + MOST_LINKS + 2;
     this.block = Block.lasting(count * this.stride);
   }
 
@@ -63,9 +66,9 @@ export class CarriedRows implements Resident {
     return row * this.stride;
   }
 
-  /** The index of a row's numbers after so many links. */
-  numbersOf(row: number, passed: number): number {
-    return row * this.stride + ROW.halves + (passed & 1) * this.width;
+  /** The index of a row's coordinates after so many links. */
+  coordinatesOf(row: number, passed: number): number {
+    return row * this.stride + ROW.halves + (passed & 1) * this.width + COORDINATES;
   }
 
   dispose(): void {
@@ -78,8 +81,9 @@ export class Chain implements Resident {
   links = 0;
   /** The eigenvalues after those, from the largest down. The next link overwrites them. */
   values: Float64Array = new Float64Array();
-  /** A carried row has its coordinates, its product with the next link's row, and 1. */
+  /** The room for a carried row's numbers, with the one coordinate more that its own link has. */
   readonly width: number;
+  private capacity = 0;
   private readonly block: Block;
   private readonly stride: number;
 
@@ -89,10 +93,10 @@ export class Chain implements Resident {
     capacity: number,
     readonly length: number,
   ) {
-    this.width = capacity + 2;
-    this.stride = STEP.values + (1 + capacity) * this.width;
+    this.width = 2 * Math.ceil((COORDINATES + capacity + 1) / 2);
+    this.stride = STEP.values + (this.width - 1) * this.width;
     this.block = Block.lasting((length + 1) * this.stride);
-    this.startFrom(values, 0);
+    this.startFrom(values, capacity, 0);
   }
 
   get address(): number {
@@ -117,7 +121,7 @@ export class Chain implements Resident {
     const { block } = rows;
     const facts = rows.indexOf(row);
     const shiftNorm = this.block.at(this.links * this.stride + STEP.shiftNorm);
-    block.readInto(coordinates, rows.numbersOf(row, this.links));
+    block.readInto(coordinates, rows.coordinatesOf(row, this.links));
     const squaredNorm =
       block.at(facts + ROW.self) - 2 * block.at(facts + ROW.withShift) + shiftNorm;
     return { coordinates, squaredNorm };
@@ -131,37 +135,41 @@ export class Chain implements Resident {
     const { parts, height } = bandsOf(count);
     const start = rows.block.address(rows.indexOf(row));
     const parameters = [height, this.address, width, first, end, start, count];
-    runParts('passLinksPart', parts, count * (end - first) * width * width, parameters);
+    runParts('passLinksPart', parts, count * (end - first) * this.capacity ** 2, parameters);
   }
 
-  /** The making of the next links, one from each of the rows, and then of the first `kept` rows of their `product`, if that is given. */
-  extend(rows: CarriedRows, kept: number, product?: { readonly nextAddress: number }): Sequence {
-    const { width, links: first } = this;
+  /** The making of the next links, one from each of the rows, and then of the first `kept` rows of their product, if it has a place. */
+  extend(rows: CarriedRows, kept: number, productAddress?: () => number): Sequence {
+    const { width, capacity, links: first } = this;
     const { count } = rows;
+    // Without a product, a full chain's last link would serve no row.
+    const links = first + count === this.length && !productAddress ? count - 1 : count;
     const parameters = (): number[] => {
-      const fold = product?.nextAddress ?? 0;
+      const fold = productAddress?.() ?? 0;
       return [this.address, width, first, rows.block.address(), count, kept, fold];
     };
     const sequence = new Sequence((row) => {
-      if (width > WIDEST_UNSHARED && row < count) this.link(rows, row, first + row);
+      if (row === links && !productAddress) this.begin(rows, row, first + row);
+      else if (capacity > WIDEST_UNSHARED && row < count) this.link(rows, row, first + row);
       else kernels().linkPart(row, OWN_WORKSPACE, ...parameters());
     });
-    const work = count * (count / 2 + 40) * width * width;
-    if (count > 1 && (width <= WIDEST_AHEAD || threadsAtHand() <= 2))
-      sequence.offer('linkPart', count + (product ? 1 : 0), work, parameters());
+    const work = count * (count / 2 + 40) * capacity ** 2;
+    if (count > 1 && capacity <= (threadsAtHand() > 2 ? WIDEST_AHEAD : WIDEST_IN_WORKSPACE))
+      sequence.offer('linkPart', links + (productAddress ? 1 : 0), work, parameters());
     return sequence;
   }
 
-  /** Starts again from the eigenvalues of its fold. */
-  restart(values: Float64Array): void {
-    this.startFrom(values, this.block.at(this.links * this.stride + STEP.shiftNorm));
+  /** Starts again from the eigenvalues of its fold, with no more capacity than it had. */
+  restart(values: Float64Array, capacity: number): void {
+    this.startFrom(values, capacity, this.block.at(this.links * this.stride + STEP.shiftNorm));
   }
 
   dispose(): void {
     this.block.dispose();
   }
 
-  private startFrom(values: Float64Array, shiftNorm: number): void {
+  private startFrom(values: Float64Array, capacity: number, shiftNorm: number): void {
+    this.block.put(STEP.capacity, (this.capacity = capacity));
     this.block.put(STEP.rank, values.length);
     this.block.put(STEP.shiftNorm, shiftNorm);
     this.block.write(values, STEP.values);
@@ -169,24 +177,32 @@ export class Chain implements Resident {
     this.links = 0;
   }
 
+  private begin(rows: CarriedRows, row: number, link: number): number {
+    return kernels().beginLink(
+      this.address,
+      this.width,
+      link,
+      rows.block.address(rows.indexOf(row)),
+    );
+  }
+
   /** As `linkPart`, with each of its stages shared. */
   private link(rows: CarriedRows, row: number, link: number): void {
     const { block, width, stride } = this;
     const start = rows.indexOf(row);
-    const parameters = [this.address, width, link, rows.block.address(start)];
-    const columns = kernels().beginLink(...parameters);
+    const columns = this.begin(rows, row, link);
     updateDiagonal(
       block.address((link + 1) * stride + STEP.values),
-      rows.block.address(rows.numbersOf(row, link + 1)),
+      rows.block.address(rows.coordinatesOf(row, link + 1)),
       1 - rows.block.at(start + ROW.share),
       {
-        address: block.address(link * stride + STEP.values + width),
+        address: block.address(link * stride + STEP.values + width + COORDINATES),
         rows: block.at((link + 1) * stride + STEP.rank) | 0,
         columns,
         stride: width,
       },
     );
-    kernels().endLink(...parameters);
+    kernels().endLink(this.address, width, link, rows.block.address(start));
     this.pass(rows, row + 1, link, link + 1);
   }
 }

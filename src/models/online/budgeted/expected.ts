@@ -44,10 +44,14 @@ export class ExpectedRows implements Resident {
       : ((await this.relate(input, earlier.length, leading.room)) ?? [
           await this.products.relateOutlier(input.row.slice(), earlier),
         ]);
+    if (isReady && related.length < leading.room)
+      related.push(
+        ...(await this.relateAfter(input, earlier, related, leading.room - related.length)),
+      );
     const folds = related.length === leading.room && earlier.length + leading.room < this.capacity;
     leading.expect(related, folds);
-    if (folds && leading.isLinkingAhead && this.dictionary.engine.isHost) {
-      const next = await this.relateFollowing(input, earlier, related);
+    if (folds && leading.leisure > 0 && this.dictionary.engine.isHost) {
+      const next = await this.relateAfter(input, earlier, related, leading.leisure);
       leading.prepare(next);
       this.following = next;
     }
@@ -69,18 +73,18 @@ export class ExpectedRows implements Resident {
     recycle(...this.buffers.splice(0));
   }
 
-  /** The rows of the next chain, which this thread evaluates while another makes this one. */
-  private async relateFollowing(
+  /** At most so many of the rows that are likely to come after the `related` ones. */
+  private async relateAfter(
     { upcoming }: NextRows,
     earlier: readonly BlockRow[],
     related: readonly BlockRow[],
+    most: number,
   ): Promise<BlockRow[]> {
-    const { chainLength } = this.leading;
-    const [row, ...later] = upcoming(chainLength, related.length - 1);
+    const [row, ...later] = upcoming(most, related.length - 1);
     if (!row) return [];
     const input = { row, upcoming: () => later };
     try {
-      return (await this.relate(input, earlier.length + related.length, chainLength)) ?? [];
+      return (await this.relate(input, earlier.length + related.length, most)) ?? [];
     } catch (error) {
       // A row that is out of range is refused in its own turn.
       if (error instanceof NumericalError) return [];

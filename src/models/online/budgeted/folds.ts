@@ -2,7 +2,7 @@
 import type { Resident } from '../../../core/resident.js';
 import { solveOnHeap } from '../../../linalg/eigensolver.js';
 import { Block, kernels, withScratch } from '../../../linalg/heap.js';
-import { multiplyInto, rowsIn } from '../../../linalg/products.js';
+import { rowsIn } from '../../../linalg/products.js';
 import { runParts } from '../../../linalg/threads.js';
 import { bandsOf, CarriedRows, type Chain } from './chain.js';
 import type { BlockRow } from './products.js';
@@ -42,13 +42,12 @@ export class Folds implements Resident {
     }
     this.basis.put(2 * directions, meanProducts[last]);
     this.facts = Block.lasting(2 * blockRows);
-    this.foldSize = 2 + (width - 2) * (width + length + 1);
+    this.foldSize = 2 + (width - 2) * (width + length + 2);
     this.weights = Block.lasting((blockRows / length) * this.foldSize);
   }
 
-  /** Where the present chain's fold goes. */
-  get nextAddress(): number {
-    return this.weights.address(this.count * this.foldSize);
+  addressOf(fold: number): number {
+    return this.weights.address(fold * this.foldSize);
   }
 
   /** Brings rows that were evaluated together through so many folds. The caller disposes of the result. */
@@ -59,16 +58,15 @@ export class Folds implements Resident {
     const count = rows.length;
     const carried = new CarriedRows(count, width);
     for (let i = 0; i < count; i++) carried.start(i, rows[i], this.shareOf(rows[i].position));
-    const sketched = table.sketched(slot, count);
-    const vectors = rowsIn(this.vectors, directions + 1, size);
-    multiplyInto(sketched, table.withDictionary(slot, count), vectors, { transposed: true });
     const { parts, height } = bandsOf(count);
-    runParts('carryPart', parts, count * folds * width * (width + length), [
+    runParts('carryPart', parts, count * width * (size + folds * (width + length)), [
       height,
       carried.block.address(),
       count,
       width,
-      sketched.address,
+      table.sketched(slot, count).address,
+      this.vectors.address(),
+      size,
       this.basis.address(),
       directions,
       table.block.address(table.indexOf(slot)),
@@ -109,7 +107,15 @@ export class Folds implements Resident {
       let count = vectors.rows;
       while (count > 0 && !(all[count - 1] > least)) count--;
       const found = [count, scratch.copy(all).address(), vectors.address];
-      foldEigenpairs(this.nextAddress, ...found, lengths, shift, firstRank, width, length);
+      foldEigenpairs(
+        this.addressOf(this.count),
+        ...found,
+        lengths,
+        shift,
+        firstRank,
+        width,
+        length,
+      );
       return all.subarray(0, count);
     });
   }

@@ -28,7 +28,9 @@ function rankOf({ values, noise }: KernelSpectrum): number {
 }
 
 export class Following {
+  /** At the block's start, and after the next fold. Fewer are needed as the eigenvalues draw apart. */
   readonly followed: number;
+  present: number;
   /** Whether those are all that the sketch has. */
   readonly isWhole: boolean;
   /** Whether a chain is folded by merging its rows, and the links of a full one. */
@@ -36,6 +38,7 @@ export class Following {
   readonly chainLength: number;
   /** The sum of `droppedFrom` over the folds so far. */
   private dropped = 0;
+  private readonly fewest: number;
   private readonly spare: number;
 
   /** `spectrum` is that of the state's sketch. */
@@ -51,20 +54,26 @@ export class Following {
     const many = state.inheritedRows === 0 ? Math.max(0, settings.components - MANY.components) : 0;
     this.spare = spare + Math.floor(many / MANY.perSpare);
     this.isWhole = rank <= WHOLE_RANK;
-    const wanted = Math.max(fewest, countActive(cappedSoftmin(spectrum, settings)) + this.spare);
-    this.followed = this.isWhole ? rank : Math.min(rank, wanted);
+    this.fewest = fewest;
+    this.followed = this.isWhole ? rank : Math.min(rank, this.wantedFor(spectrum));
+    this.present = this.followed;
     this.isMerged = this.followed > MOST_MULTIPLIED && state.inheritedRows === 0;
     this.chainLength = this.isMerged ? MERGED_LINKS : MOST_LINKS;
   }
 
   /** The directions that a fold keeps, after so many of the block's rows. */
   keptAfter(rows: number): number {
-    return this.followed + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
+    return this.present + (rows > this.state.inheritedRows ? NURSED_DIRECTIONS : 0);
   }
 
   /** `values` are the chain's before its last row, as `mayFold` saw them. */
   countFold(values: Float64Array): void {
     this.dropped += this.droppedFrom(values);
+  }
+
+  /** `spectrum` is that of a chain's start. */
+  shed(spectrum: KernelSpectrum): void {
+    if (this.isMerged) this.present = Math.min(this.followed, this.wantedFor(spectrum));
   }
 
   /** Whether a chain that lacks one row can be folded with little loss. `novelties` are of the block's rows. */
@@ -84,6 +93,10 @@ export class Following {
     const most = Math.min(rankOf(spectrum), this.state.sketch.values.length);
     const needed = Math.min(most, isSmall ? Infinity : active + spare / 2);
     return needed <= followed + NURSED_DIRECTIONS;
+  }
+
+  private wantedFor(spectrum: KernelSpectrum): number {
+    return Math.max(this.fewest, countActive(cappedSoftmin(spectrum, this.settings)) + this.spare);
   }
 
   /** The largest of a chain's eigenvalues that its fold drops. */

@@ -65,14 +65,19 @@ export class LeadingPairs implements Resident {
     return this.chain.length - this.chain.links;
   }
 
-  /** Whether another thread may be making the expected rows' links. */
-  get isLinkingAhead(): boolean {
-    return this.ahead?.linking.isOffered ?? false;
+  /**
+   * The next chain's rows to evaluate while another thread makes this one's links. Any others fill the
+   * time in which it multiplies them out.
+   */
+  get leisure(): number {
+    if (!this.ahead?.linking.isOffered) return 0;
+    return this.starts ? this.chain.length : this.chain.length / 2;
   }
 
   /** Each of the rows, as if it came next. */
   projectEach(rows: readonly BlockRow[]): Instance[] {
     const { chain } = this;
+    this.finishFold();
     const carried = this.folds.carry(rows);
     chain.pass(carried);
     const rank = chain.values.length;
@@ -84,6 +89,7 @@ export class LeadingPairs implements Resident {
   /** Takes these to be the next rows, in turn, so that another thread can make their links, and the fold, ahead. */
   expect(rows: readonly BlockRow[], isFolded: boolean): void {
     const { chain, folds, starts, prepared, kept } = this;
+    this.finishFold();
     this.dropAhead();
     this.prepared = this.merged = undefined;
     if (prepared?.rows !== rows) prepared?.carried.dispose();
@@ -91,14 +97,19 @@ export class LeadingPairs implements Resident {
     folds.note(carried, rows[0].position);
     starts?.write(chain.links, carried);
     chain.pass(carried);
-    const linking = chain.extend(carried, kept, isFolded && !starts ? folds : undefined);
+    const fold = folds.count;
+    const linking = chain.extend(
+      carried,
+      kept,
+      isFolded && !starts ? () => folds.addressOf(fold) : undefined,
+    );
     this.ahead = { rows: carried, added: 0, linking };
     if (isFolded && starts && linking.isOffered) this.merged = folds.merge(starts, kept);
   }
 
   /** Takes these to come after the expected rows. */
   prepare(rows: readonly BlockRow[]): void {
-    if (this.merged && rows.length > 0)
+    if (this.merged && rows.length === this.chain.length)
       this.prepared = { rows, carried: this.folds.carry(rows, this.folds.count + 1) };
   }
 
@@ -136,15 +147,25 @@ export class LeadingPairs implements Resident {
     ahead?.rows.dispose();
   }
 
-  private addLast(): void {
-    const { chain, folds, starts, kept } = this;
-    const { linking, rows } = this.ahead!;
-    linking.reach(rows.count + (starts ? 0 : 1));
+  /** Another thread multiplies a full chain's links out, while this one evaluates the next rows. */
+  private finishFold(): void {
+    const { ahead } = this;
+    if (!ahead || ahead.added < ahead.rows.count) return;
+    ahead.linking.reach(ahead.added + 1);
     this.dropAhead();
+  }
+
+  private addLast(): void {
+    const { chain, folds, following, starts, kept } = this;
+    const ahead = this.ahead!;
+    const { linking, rows } = ahead;
+    linking.reach(rows.count);
+    if (starts) this.dropAhead();
+    else ahead.added++;
     const merged = starts && (this.merged ?? folds.merge(starts, kept));
-    this.following.countFold(chain.values);
+    following.countFold(chain.values);
     chain.advance();
-    chain.restart(merged ?? chain.values.subarray(0, kept));
+    chain.restart(merged ?? chain.values.subarray(0, kept), following.present + NEW_DIRECTIONS);
     folds.count++;
   }
 }
