@@ -1,6 +1,6 @@
 // Runs a command with a WebGPU adapter: the machine's own or, on Linux without one, SwiftShader.
 import { spawn, spawnSync } from 'node:child_process';
-import { swiftShaderEnvironment, swiftShaderRunsHere } from './swiftshader.js';
+import { swiftShaderEnvironment, swiftShaderRunsHere } from './chromium.js';
 
 function machineHasAdapter() {
   const probe = `const { create } = await import('webgpu');
@@ -10,11 +10,21 @@ function machineHasAdapter() {
   return spawnSync(process.execPath, ['--input-type=module', '-e', probe], options).status === 0;
 }
 
+/** Without one the CPU still works, and whatever needs the GPU fails by itself. */
+function softwareDriver() {
+  try {
+    return swiftShaderEnvironment();
+  } catch (error) {
+    console.error(error.message);
+    return {};
+  }
+}
+
 const [command, ...args] = process.argv.slice(2);
 const needsDriver = swiftShaderRunsHere && !machineHasAdapter();
 const child = spawn(command, args, {
   stdio: 'inherit',
-  env: { ...process.env, ...(needsDriver ? swiftShaderEnvironment() : {}) },
+  env: { ...process.env, ...(needsDriver ? softwareDriver() : {}) },
   shell: process.platform === 'win32',
 });
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => child.kill(signal));

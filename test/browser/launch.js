@@ -1,5 +1,5 @@
 import { chromium } from 'playwright-core';
-import { swiftShaderRunsHere } from '../../scripts/swiftshader.js';
+import { findChromium, swiftShaderRunsHere } from '../../scripts/chromium.js';
 
 const OFFLINE = [
   '--disable-background-networking',
@@ -17,16 +17,13 @@ const SOFTWARE_GPU = [
   '--disable-gpu-compositing',
 ];
 
-/** On Linux x64, the Chromium that npm installed, with SwiftShader. Elsewhere the machine's Chrome. */
+/** On Linux x64, Chromium with SwiftShader. Elsewhere the machine's Chrome. */
 export async function launchBrowser({ webgpu }) {
   const gpu = swiftShaderRunsHere ? SOFTWARE_GPU : ['--enable-unsafe-webgpu'];
   const args = [...OFFLINE, ...(webgpu ? gpu : ['--disable-gpu', '--disable-features=WebGPU'])];
   if (process.env.CHROME_PATH)
     return chromium.launch({ executablePath: process.env.CHROME_PATH, args });
   if (!swiftShaderRunsHere) return chromium.launch({ channel: 'chrome', args });
-
-  // This makes the package unpack the system libraries that it carries for bare machines.
-  process.env.AWS_EXECUTION_ENV = 'AWS_Lambda_nodejs20.x';
-  const { default: bundled } = await import('@sparticuz/chromium');
-  return chromium.launch({ executablePath: await bundled.executablePath(), args });
+  const { executablePath, LD_LIBRARY_PATH } = findChromium();
+  return chromium.launch({ executablePath, args, env: { ...process.env, LD_LIBRARY_PATH } });
 }

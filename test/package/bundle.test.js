@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import { build } from 'esbuild';
 import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import webpack from 'webpack';
-import { swiftShaderEnvironment, swiftShaderRunsHere } from '../../scripts/swiftshader.js';
+import { swiftShaderEnvironment, swiftShaderRunsHere } from '../../scripts/chromium.js';
 import { probeDriver } from '../../src/backend/webgpu/dawn-probe.js';
 import { dawnSettings } from '../../src/backend/webgpu/dawn.js';
 import { execute, root, scratchFolder } from '../support/command.js';
