@@ -8,8 +8,11 @@ import { blockRows, type BudgetedState } from './state.js';
 /** The fewest directions, and how many beyond the active ones. Inherited rows had the wide ones. */
 const NARROW = { fewest: 20, spare: 4 };
 const WIDE = { fewest: 24, spare: 8 };
-/** Past so many components the eigenvalues lie close, and a drift loses 1% without more spare ones. */
-const MANY = { components: 25, perSpare: 5 };
+/**
+ * Past so many components, the directions beyond the narrow spare ones are followed while each has this share
+ * of the loss, up to one for each component. A drift loses 1% without them, and a flat tail gains nothing.
+ */
+const MANY = { components: 25, ofLoss: 0.006 };
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
 /** New directions that outlast a fold however weak they are, so that a slow one can grow. */
@@ -40,6 +43,7 @@ export class Following {
   private dropped = 0;
   private readonly fewest: number;
   private readonly spare: number;
+  private readonly mostSpare: number;
 
   /** `spectrum` is that of the state's sketch. */
   constructor(
@@ -51,8 +55,9 @@ export class Following {
     const isNarrow = settings.components <= 12 && blockRows(state.rows.rows) === 512;
     const { fewest, spare } = isNarrow && state.inheritedRows === 0 ? NARROW : WIDE;
     const rank = rankOf(spectrum);
-    const many = state.inheritedRows === 0 ? Math.max(0, settings.components - MANY.components) : 0;
-    this.spare = spare + Math.floor(many / MANY.perSpare);
+    const isMany = settings.components > MANY.components && state.inheritedRows === 0;
+    this.spare = isMany ? NARROW.spare : spare;
+    this.mostSpare = isMany ? settings.components : spare;
     this.isWhole = rank <= WHOLE_RANK;
     this.fewest = fewest;
     this.followed = this.isWhole ? rank : Math.min(rank, this.wantedFor(spectrum));
@@ -96,7 +101,12 @@ export class Following {
   }
 
   private wantedFor(spectrum: KernelSpectrum): number {
-    return Math.max(this.fewest, countActive(cappedSoftmin(spectrum, this.settings)) + this.spare);
+    const { values, trace } = spectrum;
+    const active = countActive(cappedSoftmin(spectrum, this.settings));
+    const least = MANY.ofLoss * (trace - sum(values.subarray(0, this.settings.components)));
+    let wanted = active + this.spare;
+    while (wanted < active + this.mostSpare && values[wanted] > least) wanted++;
+    return Math.max(this.fewest, wanted);
   }
 
   /** The largest of a chain's eigenvalues that its fold drops. */
