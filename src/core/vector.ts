@@ -90,12 +90,17 @@ export function range(length: number): number[] {
 /** Indices from the largest value down; ties keep their order. */
 export function descendingOrder(values: Float64Array): number[] {
   const order: number[] = [];
-  // Values that ascend are common, and a sort with a callback is slow.
+  // Values that ascend, or nearly, are common, and a sort with a callback is slow.
+  let moves = 16 * values.length;
   for (let end = values.length, start = end - 1; end > 0; end = start--) {
     while (start > 0 && values[start - 1] === values[start]) start--;
-    if (start > 0 && !(values[start - 1] < values[start]))
-      return range(values.length).sort((a, b) => values[b] - values[a]);
+    const tied = end - start;
+    let at = order.length;
     for (let i = start; i < end; i++) order.push(i);
+    for (; at > 0 && !(values[order[at - 1]] > values[start]); at--, moves--)
+      order[at - 1 + tied] = order[at - 1];
+    for (let i = start; i < end; i++) order[at++] = i;
+    if (moves < 0) return range(values.length).sort((a, b) => values[b] - values[a]);
   }
   return order;
 }

@@ -20,7 +20,8 @@ export function excessOverThreshold(
   let total = 1;
   let above = 1;
   for (; above < values.length; above++) {
-    const extended = total * Math.exp(-learningRate * (values[above - 1] - values[above])) + 1;
+    const gap = values[above - 1] - values[above];
+    const extended = (gap === 0 ? total : total * Math.exp(-learningRate * gap)) + 1;
     if (extended < above + 1 - components) break;
     total = extended;
   }
@@ -45,7 +46,9 @@ export function keepChances(
     return values.map((_, i) => (i < components ? 1 : 0));
   }
   const chances = excessOverThreshold(values, components, learningRate);
-  for (let i = 0; i < chances.length; i++) chances[i] = chanceOfExcess(chances[i]);
+  // Hundreds of zeros may tie.
+  for (let i = 0; i < chances.length; i++)
+    chances[i] = i > 0 && values[i] === values[i - 1] ? chances[i - 1] : chanceOfExcess(chances[i]);
   return chances;
 }
 

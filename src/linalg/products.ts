@@ -23,6 +23,15 @@ export function sliceOf(
   return { address: address + 8 * start * stride, rows: end - start, columns, stride };
 }
 
+/** Columns `start` up to `end`. */
+export function columnsOf(
+  { address, rows, columns, stride = columns }: HeapRows,
+  start: number,
+  end = columns,
+): Required<HeapRows> {
+  return { address: address + 8 * start, rows, columns: end - start, stride };
+}
+
 /** A view of one row, which is good only until the next allocation. */
 export function rowOf(
   { address, columns, stride = columns }: HeapRows,

@@ -25,7 +25,7 @@ export const PARAMETERS = 4;
 export const AHEAD_JOB = 32;
 
 /** Jobs often come in quick succession, and waking a thread takes longer than many a part. */
-const SPINS_BEFORE_SLEEP = 20_000;
+const SPINS_BEFORE_SLEEP = 60_000;
 
 /** What a thread is sent, once. */
 export interface ThreadSetup {

@@ -42,7 +42,7 @@ export interface BlockEnd {
 
 /** How many of a block's rows may enter. With fewer, the dictionary lags behind a stream that changes. */
 function mostEntering(rows: number, followed: number): number {
-  return Math.ceil(Math.min(rows / 4, 4 * Math.max(16, followed)));
+  return Math.ceil(Math.min(rows / 4, Math.max(64, 3 * followed)));
 }
 
 /** An exchange takes time, so where rows far outnumber directions, a newcomer must be worth several. */

@@ -7,14 +7,15 @@ import { uniformAt } from '../../../core/random.js';
 import { range } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
 import { productOf } from '../../../linalg/dense.js';
-import { kernels, withScratch } from '../../../linalg/heap.js';
+import { kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
 import {
-  addOuterProduct,
+  addCombinations,
+  columnsOf,
   type HeapRows,
+  multiplyInto,
   rowOf,
   rowsIn,
   sliceOf,
-  spanOf,
 } from '../../../linalg/products.js';
 import type { BudgetedState } from './state.js';
 
@@ -24,6 +25,12 @@ const AGE_PRIOR = 4;
 const PROBES = 12;
 /** A row of the inverse that has shrunk by more than this factor is mostly rounding. */
 const LARGEST_CANCELLATION = 1e6;
+
+/** The positions of `count` newcomers, which are the dictionary's last, and then of the older rows that may go. */
+interface Shortlist {
+  readonly positions: readonly number[];
+  readonly count: number;
+}
 
 /** The age of the row at `position`, which is past the dictionary's end for a newcomer. */
 export function ageOf({ admitted, trials }: BudgetedState, position: number): number {
@@ -66,75 +73,117 @@ export function estimateWorths(
   });
 }
 
+/** The products of each listed row's dual vector with the others', and of the scatter's parts along them. Lower triangles. */
+function dualProducts(
+  scratch: Scratch,
+  trials: number,
+  factor: Cholesky,
+  vectors: HeapRows,
+  { positions, count }: Shortlist,
+): { inverse: HeapRows; losses: HeapRows } {
+  const [listed, { size }] = [positions.length, factor];
+  const duals = rowsIn(scratch.zeros(listed * size), listed, size);
+  positions.forEach((position, i) => (rowOf(duals, i)[position] = 1));
+  // The newcomers' are 0 but for the last `count` columns, so they are kept out of the long sums.
+  factor.toCoordinates(sliceOf(duals, 0, count));
+  factor.toCoordinates(sliceOf(duals, count));
+  const [older, newer] = [
+    columnsOf(sliceOf(duals, count), 0, size - count),
+    columnsOf(duals, size - count),
+  ];
+  const lower = { transposed: true, lower: 'result' } as const;
+  const inverse = productOf(scratch, newer, newer, lower);
+  multiplyInto(columnsOf(sliceOf(inverse, count), count), older, older, { ...lower, adds: true });
+  const loads = productOf(scratch, newer, columnsOf(vectors, size - count), { transposed: true });
+  multiplyInto(sliceOf(loads, count), older, vectors, { transposed: true, adds: true });
+  for (let i = 0; i < listed; i++) rowOf(loads, i)[vectors.rows - 1] *= Math.sqrt(trials);
+  return { inverse, losses: productOf(scratch, loads, loads, lower) };
+}
+
+/** The diagonals of those two as rows are evicted, the inverse's at first, and each row's age. */
+interface Worths {
+  readonly inverse: Float64Array;
+  readonly losses: Float64Array;
+  readonly before: Float64Array;
+  readonly ages: Float64Array;
+}
+
 /** Of the rows `staying`, the one of least worth among those that rounding has spared, or −1. */
 function leastWorthy(
   staying: readonly number[],
-  losses: Float64Array,
-  inverse: Float64Array,
-  { before, ages }: { before: Float64Array; ages: Float64Array },
+  { inverse, losses, before, ages }: Worths,
 ): number {
   let least = -1;
   for (let k = 0, lowest = Infinity; k < staying.length; k++) {
     const i = staying[k];
-    const own = inverse[i * (losses.length + 1)];
-    const worth = losses[i] / own / ages[i];
-    if (!(worth < lowest && own * LARGEST_CANCELLATION > before[i])) continue;
+    const worth = losses[i] / inverse[i] / ages[i];
+    if (!(worth < lowest && inverse[i] * LARGEST_CANCELLATION > before[i])) continue;
     least = i;
     lowest = worth;
   }
   return least;
 }
 
+function downdate({ inverse, losses }: Worths, s: Float64Array, h: Float64Array): void {
+  for (let i = 0; i < s.length; i++) {
+    inverse[i] -= s[i] * s[i];
+    losses[i] -= 2 * s[i] * h[i];
+  }
+}
+
 /**
  * The `count` of the rows at `positions` that the scatter would miss least, each chosen with the
- * earlier ones gone. The newcomers stand first. The last of `vectors` is the mean, and the others make the scatter.
+ * earlier ones gone. The last of `vectors` is the mean, and the others make the scatter.
  */
 export function chooseEvictions(
   state: BudgetedState,
   factor: Cholesky,
   vectors: HeapRows,
-  { positions, count }: { positions: readonly number[]; count: number },
+  shortlist: Shortlist,
 ): number[] {
-  const [listed, { size }] = [positions.length, factor];
+  const { positions, count } = shortlist;
+  const listed = positions.length;
   return withScratch((scratch) => {
-    // What each row alone adds to the span, how these overlap, and the vectors' parts along them.
-    const duals = rowsIn(scratch.zeros(listed * size), listed, size);
-    positions.forEach((position, i) => (rowOf(duals, i)[position] = 1));
-    // The newcomers' are nearly all zeros, which a solve of their own passes over.
-    factor.toCoordinates(sliceOf(duals, 0, count));
-    factor.toCoordinates(sliceOf(duals, count));
-    const overlaps = productOf(scratch, duals, duals, { transposed: true });
-    const loads = productOf(scratch, duals, vectors, { transposed: true });
-    const [shares, losses] = [scratch.take(listed), scratch.take(listed)];
-    const pivot = scratch.take(Math.max(listed, vectors.rows)).address();
-    const inverse = spanOf(overlaps);
-    const before = Float64Array.from(positions, (_, i) => inverse[i * (listed + 1)]);
-    const ages = Float64Array.from(positions, (position) => ageOf(state, position));
-    for (let i = 0; i < listed; i++) rowOf(loads, i)[vectors.rows - 1] *= Math.sqrt(state.trials);
-
-    const { copy, copyStrided, rowNorms, scale } = kernels();
+    const { inverse, losses } = dualProducts(scratch, state.trials, factor, vectors, shortlist);
+    const diagonalOf = (matrix: HeapRows): Float64Array =>
+      new Float64Array(listed).map((_, i) => rowOf(matrix, i)[i]);
+    const worths = {
+      inverse: diagonalOf(inverse),
+      losses: diagonalOf(losses),
+      before: diagonalOf(inverse),
+      ages: Float64Array.from(positions, (position) => ageOf(state, position)),
+    };
+    // An eviction takes s·sᵀ from the inverse, and s·hᵀ + h·sᵀ from the losses. Those are kept as rows,
+    // and taken only from the diagonals and from the row that is evicted next.
+    const [s, h] = [0, 1].map(() => rowsIn(scratch.take(count * listed), count, listed));
+    const weights = scratch.take(count).address();
+    const { addScaled, copy, copyStrided, scale } = kernels();
     const staying = range(listed);
     const evicted: number[] = [];
-    while (evicted.length < count) {
-      rowNorms(losses.address(), loads.address, listed, loads.columns, loads.columns);
-      const least = leastWorthy(staying, losses.view(), spanOf(overlaps), { before, ages });
+    for (let done = 0; evicted.length < count;) {
+      const least = leastWorthy(staying, worths);
       evicted.push(positions[staying.splice(Math.max(0, staying.indexOf(least)), 1)[0]]);
       if (least < 0) continue;
-      copy(shares.address(), sliceOf(overlaps, least).address, listed);
-      scale(shares.address(), 1 / shares.at(least), listed);
-      shares.put(least, 1);
-      for (const matrix of [overlaps, loads]) {
-        copy(pivot, sliceOf(matrix, least).address, matrix.columns);
-        addOuterProduct(matrix, -1, [shares.address(), pivot]);
-      }
-      // Its row is now 0. So is its column but for rounding, and a share of 0 costs nothing.
-      copyStrided(
-        overlaps.address + 8 * least,
-        listed,
-        sliceOf(overlaps, least).address,
-        1,
-        listed,
-      );
+      const [ofInverse, ofLosses] = [sliceOf(s, done, done + 1), sliceOf(h, done, done + 1)];
+      const start = ({ address }: HeapRows, lower: HeapRows): void => {
+        const row = sliceOf(lower, least).address;
+        copy(address, row, least);
+        copyStrided(address + 8 * least, 1, row + 8 * least, listed, listed - least);
+      };
+      const subtract = (row: HeapRows, left: HeapRows, right: HeapRows): void => {
+        copyStrided(weights, 1, left.address + 8 * least, listed, done);
+        addCombinations(row, -1, weights, sliceOf(right, 0, done));
+      };
+      start(ofInverse, inverse);
+      start(ofLosses, losses);
+      subtract(ofInverse, s, s);
+      subtract(ofLosses, s, h);
+      subtract(ofLosses, h, s);
+      const own = worths.inverse[least];
+      scale(ofInverse.address, own ** -0.5, listed);
+      scale(ofLosses.address, own ** -0.5, listed);
+      addScaled(ofLosses.address, ofInverse.address, -worths.losses[least] / own / 2, listed);
+      downdate(worths, rowOf(s, done), rowOf(h, done++));
     }
     return evicted;
   });
