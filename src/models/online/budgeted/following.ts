@@ -1,5 +1,5 @@
 // How many of the sketch's directions the trials of a block update. Each costs time on every trial.
-import { dot, sum } from '../../../core/vector.js';
+import { sum } from '../../../core/vector.js';
 import type { LearnerSettings } from '../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
 import { MOST_LINKS } from './chain.js';
@@ -15,7 +15,7 @@ const WIDE = { fewest: 24, spare: 8 };
 const MANY = { components: 25, ofLoss: 0.006 };
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
-/** Of the expected loss. On few columns, dozens of directions together hold less, though all have a chance. */
+/** Of the loss. On few columns, dozens of directions together hold less, though all have a chance. */
 const NEGLIGIBLE_SHARE = 1e-3;
 /** New directions that outlast a fold however weak they are, so that a slow one can grow. */
 const NURSED_DIRECTIONS = 4;
@@ -94,7 +94,7 @@ export class Following {
       );
       if (this.dropped + this.droppedFrom(values) > noise) return false;
     }
-    const { active } = this.countsOf(spectrum);
+    const { active } = this.survey(spectrum);
     const isSmall = this.isWhole && followed < WIDE.fewest;
     // The next block could follow no more directions than the sketch has room for.
     const most = Math.min(rankOf(spectrum), this.state.sketch.values.length);
@@ -102,26 +102,23 @@ export class Following {
     return needed <= followed + NURSED_DIRECTIONS;
   }
 
-  /** How many directions have a chance, and past how many all others hold next to none of the expected loss. */
-  private countsOf(spectrum: KernelSpectrum): { active: number; material: number } {
+  /** The scatter beyond the components, how many directions hold all but a negligible share of that, and how many of those have a chance. */
+  private survey(spectrum: KernelSpectrum): { loss: number; material: number; active: number } {
     const { values, trace } = spectrum;
-    const softmin = cappedSoftmin(spectrum, this.settings);
-    const isExact = this.isWhole || this.state.inheritedRows > 0;
-    let spared = isExact
-      ? 0
-      : NEGLIGIBLE_SHARE * (trace - dot(softmin.eigenvalues, softmin.chances));
+    const { components } = this.settings;
+    const loss = trace - sum(values.subarray(0, components));
+    let negligible = this.isWhole || this.state.inheritedRows > 0 ? 0 : NEGLIGIBLE_SHARE * loss;
     let material = values.length;
-    while (material > this.settings.components && (spared -= values[material - 1]) > 0) material--;
-    return { active: Math.min(material, countActive(softmin)), material };
+    while (material > components && (negligible -= values[material - 1]) > 0) material--;
+    const active = Math.min(material, countActive(cappedSoftmin(spectrum, this.settings)));
+    return { loss, material, active };
   }
 
   private wantedFor(spectrum: KernelSpectrum): number {
-    const { values, trace } = spectrum;
-    const { active, material } = this.countsOf(spectrum);
-    const least = MANY.ofLoss * (trace - sum(values.subarray(0, this.settings.components)));
+    const { loss, material, active } = this.survey(spectrum);
     const most = Math.min(material, active + this.mostSpare);
     let wanted = active + this.spare;
-    while (wanted < most && values[wanted] > least) wanted++;
+    while (wanted < most && spectrum.values[wanted] > MANY.ofLoss * loss) wanted++;
     return Math.max(this.fewest, wanted);
   }
 
