@@ -1,5 +1,5 @@
 // How many of the sketch's directions the trials of a block update. Each costs time on every trial.
-import { sum } from '../../../core/vector.js';
+import { dot, sum } from '../../../core/vector.js';
 import type { LearnerSettings } from '../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
 import { MOST_LINKS } from './chain.js';
@@ -10,13 +10,13 @@ const NARROW = { fewest: 20, spare: 4 };
 const WIDE = { fewest: 24, spare: 8 };
 /**
  * Past so many components, the directions beyond the narrow spare ones are followed while each has this share
- * of the loss, up to one for each component. A drift loses 1% without them, and a flat tail gains nothing.
+ * of the loss, up to one for every two components. A drift loses 1% without them, and a flat tail gains nothing.
  */
 const MANY = { components: 25, ofLoss: 0.006 };
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
-/** Of the loss. On few columns, dozens of directions together hold less, though all have a chance. */
-const NEGLIGIBLE_SHARE = 1e-3;
+/** Of the scatter beyond the components, and of the hedged loss. On few columns, dozens of active directions together hold less. */
+const NEGLIGIBLE = { ofLoss: 1e-3, ofHedged: 2e-5 };
 /** New directions that outlast a fold however weak they are, so that a slow one can grow. */
 const NURSED_DIRECTIONS = 4;
 /** With more directions, merging a chain's rows costs less than multiplying its links out. */
@@ -59,7 +59,7 @@ export class Following {
     const rank = rankOf(spectrum);
     const isMany = settings.components > MANY.components && state.inheritedRows === 0;
     this.spare = isMany ? NARROW.spare : spare;
-    this.mostSpare = isMany ? settings.components : spare;
+    this.mostSpare = isMany ? settings.components / 2 : spare;
     this.isWhole = rank <= WHOLE_RANK;
     this.fewest = fewest;
     this.followed = this.isWhole ? rank : Math.min(rank, this.wantedFor(spectrum));
@@ -107,10 +107,13 @@ export class Following {
     const { values, trace } = spectrum;
     const { components } = this.settings;
     const loss = trace - sum(values.subarray(0, components));
-    let negligible = this.isWhole || this.state.inheritedRows > 0 ? 0 : NEGLIGIBLE_SHARE * loss;
+    const softmin = cappedSoftmin(spectrum, this.settings);
+    const hedged = trace - dot(softmin.eigenvalues, softmin.chances);
+    const isExact = this.isWhole || this.state.inheritedRows > 0;
+    let negligible = isExact ? 0 : NEGLIGIBLE.ofLoss * loss + NEGLIGIBLE.ofHedged * hedged;
     let material = values.length;
     while (material > components && (negligible -= values[material - 1]) > 0) material--;
-    const active = Math.min(material, countActive(cappedSoftmin(spectrum, this.settings)));
+    const active = Math.min(material, countActive(softmin));
     return { loss, material, active };
   }
 
