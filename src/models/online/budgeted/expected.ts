@@ -36,7 +36,7 @@ export class ExpectedRows implements Resident {
     const { leading, following } = this;
     const comes = following.length > 0 && rowsAreEqual(following[0].row, input.row);
     const isReady = comes && this.expected.length === 0;
-    // Rows that were prepared but did not come would pile up, so the collector gets them.
+    // Rows that were evaluated but did not come would pile up, so the collector gets them.
     if (!isReady && this.expected.length + following.length > 0) this.buffers.length = 0;
     [this.expected, this.following] = [[], []];
     const related = isReady
@@ -51,9 +51,7 @@ export class ExpectedRows implements Resident {
     const folds = related.length === leading.room && earlier.length + leading.room < this.capacity;
     leading.expect(related, folds);
     if (folds && leading.leisure > 0 && this.dictionary.engine.isHost) {
-      const next = await this.relateAfter(input, earlier, related, leading.leisure);
-      leading.prepare(next);
-      this.following = next;
+      this.following = await this.relateAfter(input, earlier, related, leading.leisure);
     }
     this.expected = related.toReversed();
     return related[0];

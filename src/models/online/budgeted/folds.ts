@@ -50,9 +50,9 @@ export class Folds implements Resident {
     return this.weights.address(fold * this.foldSize);
   }
 
-  /** Brings rows that were evaluated together through so many folds. The caller disposes of the result. */
-  carry(rows: readonly BlockRow[], folds = this.count): CarriedRows {
-    const { directions, size } = this;
+  /** Brings rows that were evaluated together through the folds. The caller disposes of the result. */
+  carry(rows: readonly BlockRow[]): CarriedRows {
+    const { directions, size, count: folds } = this;
     const { width, length } = this.chain;
     const { table, slot } = rows[0];
     const count = rows.length;

@@ -78,9 +78,11 @@ export class Following {
     this.dropped += this.droppedFrom(values);
   }
 
-  /** `spectrum` is that of a chain's start. */
+  /** `spectrum` is that of a chain's start. Spare directions stay if a new row could not outweigh them, or it would find no room. */
   shed(spectrum: KernelSpectrum): void {
-    if (this.isMerged) this.present = Math.min(this.followed, this.wantedFor(spectrum));
+    if (!this.isMerged) return;
+    const strong = spectrum.values.findLastIndex((value) => value > spectrum.largestNorm / 2) + 1;
+    this.present = Math.min(this.followed, Math.max(strong, this.wantedFor(spectrum)));
   }
 
   /** Whether a chain that lacks one row can be folded with little loss. `novelties` are of the block's rows. */

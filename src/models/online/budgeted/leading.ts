@@ -27,8 +27,6 @@ export class LeadingPairs implements Resident {
   private merged?: Float64Array;
   /** The rows that are expected next, how many of them have come, and the making of their links. */
   private ahead?: { readonly rows: CarriedRows; added: number; readonly linking: Sequence };
-  /** The rows of the next chain, if they have been carried through that merge. */
-  private prepared?: { readonly rows: readonly BlockRow[]; readonly carried: CarriedRows };
   private coordinates = new Float64Array();
 
   /**
@@ -88,12 +86,11 @@ export class LeadingPairs implements Resident {
 
   /** Takes these to be the next rows, in turn, so that another thread can make their links, and the fold, ahead. */
   expect(rows: readonly BlockRow[], isFolded: boolean): void {
-    const { chain, folds, starts, prepared, kept } = this;
+    const { chain, folds, starts, kept } = this;
     this.finishFold();
     this.dropAhead();
-    this.prepared = this.merged = undefined;
-    if (prepared?.rows !== rows) prepared?.carried.dispose();
-    const carried = prepared?.rows === rows ? prepared.carried : folds.carry(rows);
+    this.merged = undefined;
+    const carried = folds.carry(rows);
     folds.note(carried, rows[0].position);
     starts?.write(chain.links, carried);
     chain.pass(carried);
@@ -105,12 +102,6 @@ export class LeadingPairs implements Resident {
     );
     this.ahead = { rows: carried, added: 0, linking };
     if (isFolded && starts && linking.isOffered) this.merged = folds.merge(starts, kept);
-  }
-
-  /** Takes these to come after the expected rows. */
-  prepare(rows: readonly BlockRow[]): void {
-    if (this.merged && rows.length === this.chain.length)
-      this.prepared = { rows, carried: this.folds.carry(rows, this.folds.count + 1) };
   }
 
   /** Its coordinates hold until the next call. */
@@ -131,8 +122,7 @@ export class LeadingPairs implements Resident {
 
   dispose(): void {
     this.dropAhead();
-    for (const part of [this.chain, this.folds, this.starts, this.prepared?.carried])
-      part?.dispose();
+    for (const part of [this.chain, this.folds, this.starts]) part?.dispose();
   }
 
   /** The directions that outlast the next fold. The others' room is cleared, or a later burst would be dropped row by row. */
