@@ -42,13 +42,19 @@ async function compileOnce() {
   return readFileSync(kept);
 }
 
-/** The module, and where it says whether its memory is shared: one byte serves both kinds. Hex compresses better than base64. */
+/** As src/linalg/wasm.ts reads it. One character for most bytes compresses better than hex or base64. */
+const asText = (binary) =>
+  Array.from(binary, (byte) => '~'.repeat(byte / 90) + String.fromCharCode(35 + (byte % 90))).join(
+    '',
+  );
+
+/** The module, and where it says whether its memory is shared: one byte serves both kinds. */
 async function kernelsModule() {
   const binary = await compileOnce();
   const memoryImport = Buffer.from('\x03env\x06memory\x02\x01');
   const found = binary.indexOf(memoryImport);
   if (found < 0) throw new Error('The compiled kernels import no memory with a maximum size.');
-  return `export const hex = '${binary.toString('hex')}';
+  return `export const moduleText = ${JSON.stringify(asText(binary))};
 export const memoryFlagsAt = ${found + memoryImport.length - 1};`;
 }
 

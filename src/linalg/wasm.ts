@@ -1,4 +1,4 @@
-import { hex, memoryFlagsAt } from 'virtual:wasm-kernels';
+import { memoryFlagsAt, moduleText } from 'virtual:wasm-kernels';
 import { BackendError, messageOf } from '../core/errors.js';
 
 /** The exports of assembly/index.ts, where each is described. */
@@ -77,11 +77,21 @@ const LIMITS = { initial: 1, maximum: 65536 };
 const SHARED_FLAG = 0b10;
 const modules = new Map<boolean, WebAssembly.Module>();
 
+/** Each byte is one of the 90 characters from '#' on, after a '~' for every 90 more. */
+function readModule(text: string): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(text.length);
+  let length = 0;
+  for (let i = 0; i < text.length; i++) {
+    if (text[i] === '~') bytes[length] += 90;
+    else bytes[length++] += text.charCodeAt(i) - 35;
+  }
+  return bytes.subarray(0, length);
+}
+
 function instantiate(isShared: boolean): WasmInstance {
   let module = modules.get(isShared);
   if (!module) {
-    const bytes = new Uint8Array(hex.length / 2);
-    for (let i = 0; i < bytes.length; i++) bytes[i] = parseInt(hex.slice(2 * i, 2 * i + 2), 16);
+    const bytes = readModule(moduleText);
     if (isShared) bytes[memoryFlagsAt] |= SHARED_FLAG;
     modules.set(isShared, (module = new WebAssembly.Module(bytes)));
   }
