@@ -2,6 +2,7 @@ import { eigh, gram } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { readRows } from '../../src/core/input.js';
 import { Task } from '../../src/core/task.js';
+import { descendingOrder } from '../../src/core/vector.js';
 import { Cholesky } from '../../src/linalg/cholesky.js';
 import { copyIn, copyOut, dotRows, multiply, orthonormalize } from '../../src/linalg/dense.js';
 import { Block, wasm, withScratch } from '../../src/linalg/heap.js';
@@ -53,6 +54,17 @@ test.each([
   expectClose(dotRows(vectors, vectors), identity(size), 1e-14);
   const scaled = vectors.toArray().map((row) => row.map((x, j) => x * values[j]));
   expectClose(multiply(matrix, vectors), scaled, 1e-14);
+});
+
+test('an order descends and keeps its ties, however nearly the values ascend', () => {
+  const { integer } = generator(3);
+  for (let seed = 0; seed < 200; seed++) {
+    const [run, spread] = [1 + integer(9), 1 + integer(seed % 2 ? 3 : 99)];
+    const values = times(integer(150), (i) => Math.floor(i / run) + integer(spread));
+    expect(descendingOrder(Float64Array.from(values))).toEqual(
+      [...values.keys()].sort((a, b) => values[b] - values[a]),
+    );
+  }
 });
 
 describe('an update of rank one', () => {

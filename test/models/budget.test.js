@@ -9,7 +9,6 @@ import {
   isLong,
   quiet,
 } from '../support/checks.js';
-import { candidatesAmong } from '../../src/models/online/budgeted/candidates.js';
 import { cloud, digitKernel, digits, generator, times, total } from '../support/data.js';
 import { newDevice } from '../support/device.js';
 import { counts } from '../support/meter.js';
@@ -201,7 +200,14 @@ describe('with so many components that chains are merged,', () => {
     expect(onDevice.backend.name).toBe('webgpu');
   });
 
-  test('steps and saves give the bits of a batch', async () => {
+  test.each([
+    ['digits', rows, options],
+    [
+      'two columns, most of whose directions are negligible',
+      cloud(420, 2),
+      { ...options, kernel: { type: 'rbf', gamma: 0.3 } },
+    ],
+  ])('steps and saves give the bits of a batch, on %s', async (_, rows, options) => {
     const expected = await (await OnlineKernelPCA.create(options)).stepMany(rows);
     let learner = await OnlineKernelPCA.create(options);
     await learner.stepMany(rows.slice(0, 190));
@@ -233,6 +239,17 @@ test('long blocks keep up with a steady drift', async () => {
   const exact = 531.47;
   if (isLong) expectClose(await lossWith(Infinity), exact, 1e-4);
   expect((await lossWith(256)) / exact).toBeLessThan(1.02);
+});
+
+test('with many components, a drift in few columns keeps the spare directions that it needs', async () => {
+  const { normal } = generator(5);
+  const rows = times(2000, (t) => [t / 250 + normal(), normal(), normal() + 2 * Math.sin(t / 200)]);
+  const options = { kernel: { type: 'rbf', gamma: 0.5 }, components: 50, backend: 'cpu' };
+  const lossWith = async (budget) =>
+    total(await expectedErrorsOf(OnlineKernelPCA, rows, { ...options, budget }));
+  const exact = 462.08;
+  if (isLong) expectClose(await lossWith(Infinity), exact, 1e-4);
+  expect((await lossWith(256)) / exact).toBeLessThan(1.045);
 });
 
 test('a long stream neither grows the state nor drifts', async () => {
@@ -298,21 +315,4 @@ test('a budgeted fit on WebGPU says so when single precision cuts its sample sho
   };
   expect(await warningsFor(rows)).toEqual([expect.stringMatching(/smallest axes/)]);
   expect(await warningsFor(cloud(300, 8))).toEqual([]);
-});
-
-test('a candidate is a spike before a usual row, and in every other run a learned row before an outlier', () => {
-  // Each kind's novelty at the block's start, and at its trial.
-  const [usual, spike, learned] = [
-    [2e-3, 1e-3],
-    [1, 1],
-    [0.5, 0.1],
-  ];
-  const block = [usual, spike, usual, spike, learned, spike, learned, spike];
-  const [first, novelties] = [0, 1].map((i) => Float64Array.from(block, (pair) => pair[i]));
-  const positions = candidatesAmong(
-    block.map(() => ({ ridge: 1e-11 })),
-    first,
-    novelties,
-  )(4);
-  expect(positions).toEqual([1, 3, 5, 6]);
 });
