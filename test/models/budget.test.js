@@ -230,26 +230,50 @@ test('a row counts from the next trial on, however long the stream has been', as
   }
 });
 
-test('long blocks keep up with a steady drift', async () => {
-  const { normal } = generator(4);
-  const rows = times(1800, (t) => times(5, (j) => normal() / 2 + (t / 150) * (j % 2)));
-  const options = { kernel: { type: 'rbf', gamma: 0.2 }, components: 10, backend: 'cpu' };
-  const lossWith = async (budget) =>
-    total(await expectedErrorsOf(OnlineKernelPCA, rows, { ...options, budget }));
-  const exact = 531.47;
-  if (isLong) expectClose(await lossWith(Infinity), exact, 1e-4);
-  expect((await lossWith(256)) / exact).toBeLessThan(1.02);
-});
+describe('a budget of 256 stays near the exact learner', () => {
+  /** `exact` is the exact learner's total, which takes long to find. */
+  async function excessOver(exact, rows, kernel, components) {
+    const lossWith = async (budget) =>
+      total(
+        await expectedErrorsOf(OnlineKernelPCA, rows, {
+          kernel,
+          components,
+          budget,
+          backend: 'cpu',
+        }),
+      );
+    if (isLong) expectClose(await lossWith(Infinity), exact, 1e-4);
+    return (await lossWith(256)) / exact - 1;
+  }
 
-test('with many components, a drift in few columns keeps the spare directions that it needs', async () => {
-  const { normal } = generator(5);
-  const rows = times(2000, (t) => [t / 250 + normal(), normal(), normal() + 2 * Math.sin(t / 200)]);
-  const options = { kernel: { type: 'rbf', gamma: 0.5 }, components: 50, backend: 'cpu' };
-  const lossWith = async (budget) =>
-    total(await expectedErrorsOf(OnlineKernelPCA, rows, { ...options, budget }));
-  const exact = 462.08;
-  if (isLong) expectClose(await lossWith(Infinity), exact, 1e-4);
-  expect((await lossWith(256)) / exact).toBeLessThan(1.045);
+  test('under a steady drift', async () => {
+    const { normal } = generator(4);
+    const rows = times(1800, (t) => times(5, (j) => normal() / 2 + (t / 150) * (j % 2)));
+    expect(await excessOver(531.47, rows, { type: 'rbf', gamma: 0.2 }, 10)).toBeLessThan(0.02);
+  });
+
+  test('under a drift in few columns, for which many components need spare directions', async () => {
+    const { normal } = generator(5);
+    const rows = times(2000, (t) => [
+      t / 250 + normal(),
+      normal(),
+      normal() + 2 * Math.sin(t / 200),
+    ]);
+    expect(await excessOver(462.08, rows, { type: 'rbf', gamma: 0.5 }, 50)).toBeLessThan(0.045);
+  });
+
+  test('in a burst of larger rows, which widens the hedge', async () => {
+    const { normal } = generator(6);
+    const [usual, burst] = [44, 5].map((count) => times(count, () => times(80, normal)));
+    const rowAmong = (axes, size) => {
+      const weights = axes.map(() => (size * normal()) / Math.sqrt(axes.length));
+      return times(80, (j) => normal() / 20 + total(axes.map((axis, i) => weights[i] * axis[j])));
+    };
+    const rows = times(1245, (t) => (t < 945 ? rowAmong(usual, 1) : rowAmong(burst, 2)));
+    expect(await excessOver(3728.72, rows, { type: 'polynomial', degree: 2 }, 44)).toBeLessThan(
+      0.07,
+    );
+  });
 });
 
 test('a long stream neither grows the state nor drifts', async () => {

@@ -9,16 +9,19 @@ import { blockRows, type BudgetedState } from './state.js';
 const NARROW = { fewest: 20, spare: 4 };
 const WIDE = { fewest: 24, spare: 8 };
 /**
- * Past so many components, the directions beyond the narrow spare ones are followed while each has this share
- * of the loss, up to one for every two components. A drift loses 1% without them, and a flat tail gains nothing.
+ * Past so many components, a direction beyond the narrow spare ones is followed if it holds this share of the
+ * loss: a drift loses 1% without those, and a flat tail gains nothing. For each component there are at most
+ * so many spare ones, and so many in all at least, or a burst of many kinds would find no room.
  */
-const MANY = { components: 25, ofLoss: 0.006 };
+const MANY = { components: 25, ofLoss: 0.006, mostSpare: 0.5, fewest: 1.3 };
 /** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
 const WHOLE_RANK = 40;
 /** Of the scatter beyond the components, and of the hedged loss. On few columns, dozens of active directions together hold less. */
 const NEGLIGIBLE = { ofLoss: 1e-3, ofHedged: 2e-5 };
 /** New directions that outlast a fold however weak they are, so that a slow one can grow. */
 const NURSED_DIRECTIONS = 4;
+/** Ending a block for a smaller share of new directions loses more: its rows keep only their parts in the dictionary's span. */
+const LEAST_GROWTH = 0.1;
 /** With more directions, merging a chain's rows costs less than multiplying its links out. */
 const MOST_MULTIPLIED = 36;
 /** The links of such a chain. With more, passing its rows along them would cost more than the merges save. */
@@ -33,11 +36,11 @@ function rankOf({ values, noise }: KernelSpectrum): number {
 }
 
 export class Following {
-  /** At the block's start, and after the next fold. Fewer are needed as the eigenvalues draw apart. */
+  /** At the block's start, and whether those are all that the sketch has. */
   readonly followed: number;
-  present: number;
-  /** Whether those are all that the sketch has. */
   readonly isWhole: boolean;
+  /** After the next fold. Fewer are needed as the eigenvalues draw apart. */
+  present: number;
   /** Whether a chain is folded by merging its rows, and the links of a full one. */
   readonly isMerged: boolean;
   readonly chainLength: number;
@@ -59,9 +62,9 @@ export class Following {
     const rank = rankOf(spectrum);
     const isMany = settings.components > MANY.components && state.inheritedRows === 0;
     this.spare = isMany ? NARROW.spare : spare;
-    this.mostSpare = isMany ? settings.components / 2 : spare;
+    this.mostSpare = isMany ? MANY.mostSpare * settings.components : spare;
     this.isWhole = rank <= WHOLE_RANK;
-    this.fewest = fewest;
+    this.fewest = isMany ? Math.round(MANY.fewest * settings.components) : fewest;
     this.followed = this.isWhole ? rank : Math.min(rank, this.wantedFor(spectrum));
     this.present = this.followed;
     this.isMerged = this.followed > MOST_MULTIPLIED && state.inheritedRows === 0;
@@ -101,7 +104,7 @@ export class Following {
     // The next block could follow no more directions than the sketch has room for.
     const most = Math.min(rankOf(spectrum), this.state.sketch.values.length);
     const needed = Math.min(most, isSmall ? Infinity : active + spare / 2);
-    return needed <= followed + NURSED_DIRECTIONS;
+    return needed <= followed + Math.max(NURSED_DIRECTIONS, LEAST_GROWTH * followed);
   }
 
   /** The scatter beyond the components, how many directions hold all but a negligible share of that, and how many of those have a chance. */
