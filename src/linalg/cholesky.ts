@@ -1,10 +1,9 @@
-import { withFields } from '../core/fields.js';
 import type { Matrix } from '../core/matrix.js';
 import type { Resident } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { packedLength } from './eigensolver.js';
 import { Block, kernels, withScratch } from './heap.js';
-import { type HeapRows, multiplyInto, PART_COLUMNS, sliceOf } from './products.js';
+import { columnsOf, type HeapRows, multiplyInto, PART_COLUMNS, sliceOf } from './products.js';
 import { runParts } from './threads.js';
 import { strideFor } from './tridiagonal.js';
 
@@ -100,9 +99,7 @@ export class Cholesky implements Resident {
 
   /** Writes the coordinates of combinations of the vectors. */
   combine(out: HeapRows, coefficients: HeapRows): void {
-    multiplyInto(withFields(out, { columns: this.size }), coefficients, this.entries, {
-      lower: 'right',
-    });
+    multiplyInto(columnsOf(out, 0, this.size), coefficients, this.entries, { lower: 'right' });
   }
 
   /**

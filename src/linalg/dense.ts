@@ -69,6 +69,14 @@ export function copyRows(target: HeapRows, source: HeapRows): void {
     copy(sliceOf(target, i).address, sliceOf(source, i).address, source.columns);
 }
 
+/** Writes a whole row of the symmetric matrix whose lower triangle is in `lower`. */
+export function copySymmetricRow(target: number, lower: HeapRows, index: number): void {
+  const { address, stride, rows } = sliceOf(lower, index);
+  const { copy, copyStrided } = kernels();
+  copy(target, address, index);
+  copyStrided(target + 8 * index, 1, address + 8 * index, stride, rows);
+}
+
 /** left · right */
 export function multiply(left: Matrix, right: Matrix): Matrix {
   return product(left, right, false);

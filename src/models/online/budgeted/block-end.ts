@@ -8,6 +8,7 @@ import type { Cholesky } from '../../../linalg/cholesky.js';
 import { copyIn, copyRows, transposeOf } from '../../../linalg/dense.js';
 import { kernels, Scratch, withScratch } from '../../../linalg/heap.js';
 import {
+  columnsOf,
   type HeapRows,
   multiplyInto,
   rowOf,
@@ -175,10 +176,10 @@ export function endBlock(
       factor,
       prices,
     );
-    limitLengths(rows, withFields(ofBlock, { columns: factor.size }));
+    limitLengths(rows, columnsOf(ofBlock, 0, factor.size));
     let kept = range(size);
     if (entering.length > 0) {
-      const wider = withFields(scatter, { columns: factor.size });
+      const wider = columnsOf(scatter, 0, factor.size);
       const listed = [
         ...entering.map((_, i) => size + i),
         ...cheapest.slice(0, entering.length + SPARE_SHORTLIST).sort((a, b) => a - b),

@@ -16,6 +16,7 @@ const COORDINATES = 2;
 const WIDEST_UNSHARED = 96;
 /** Making a wider one takes longer than all else in a trial, so more than two threads had better share it. */
 const WIDEST_AHEAD = 200;
+/** A thread's workspace has no room for the update of a wider one. */
 const WIDEST_IN_WORKSPACE = 1600;
 
 /** Bands of whole tiles, and at least two, so that threads can share them. */
@@ -83,7 +84,6 @@ export class Chain implements Resident {
   values: Float64Array = new Float64Array();
   /** The room for a carried row's numbers, with the one coordinate more that its own link has. */
   readonly width: number;
-  private capacity = 0;
   private readonly block: Block;
   private readonly stride: number;
 
@@ -168,8 +168,12 @@ export class Chain implements Resident {
     this.block.dispose();
   }
 
+  private get capacity(): number {
+    return this.block.at(STEP.capacity) | 0;
+  }
+
   private startFrom(values: Float64Array, capacity: number, shiftNorm: number): void {
-    this.block.put(STEP.capacity, (this.capacity = capacity));
+    this.block.put(STEP.capacity, capacity);
     this.block.put(STEP.rank, values.length);
     this.block.put(STEP.shiftNorm, shiftNorm);
     this.block.write(values, STEP.values);

@@ -6,7 +6,7 @@
 import { uniformAt } from '../../../core/random.js';
 import { range } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
-import { productOf } from '../../../linalg/dense.js';
+import { copySymmetricRow, productOf } from '../../../linalg/dense.js';
 import { kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
 import {
   addCombinations,
@@ -157,7 +157,7 @@ export function chooseEvictions(
     // and taken only from the diagonals and from the row that is evicted next.
     const [s, h] = [0, 1].map(() => rowsIn(scratch.take(count * listed), count, listed));
     const weights = scratch.take(count).address();
-    const { addScaled, copy, copyStrided, scale } = kernels();
+    const { addScaled, copyStrided, scale } = kernels();
     const staying = range(listed);
     const evicted: number[] = [];
     for (let done = 0; evicted.length < count;) {
@@ -165,17 +165,12 @@ export function chooseEvictions(
       evicted.push(positions[staying.splice(Math.max(0, staying.indexOf(least)), 1)[0]]);
       if (least < 0) continue;
       const [ofInverse, ofLosses] = [sliceOf(s, done, done + 1), sliceOf(h, done, done + 1)];
-      const start = ({ address }: HeapRows, lower: HeapRows): void => {
-        const row = sliceOf(lower, least).address;
-        copy(address, row, least);
-        copyStrided(address + 8 * least, 1, row + 8 * least, listed, listed - least);
-      };
       const subtract = (row: HeapRows, left: HeapRows, right: HeapRows): void => {
         copyStrided(weights, 1, left.address + 8 * least, listed, done);
         addCombinations(row, -1, weights, sliceOf(right, 0, done));
       };
-      start(ofInverse, inverse);
-      start(ofLosses, losses);
+      copySymmetricRow(ofInverse.address, inverse, least);
+      copySymmetricRow(ofLosses.address, losses, least);
       subtract(ofInverse, s, s);
       subtract(ofLosses, s, h);
       subtract(ofLosses, h, s);
@@ -183,7 +178,8 @@ export function chooseEvictions(
       scale(ofInverse.address, own ** -0.5, listed);
       scale(ofLosses.address, own ** -0.5, listed);
       addScaled(ofLosses.address, ofInverse.address, -worths.losses[least] / own / 2, listed);
-      downdate(worths, rowOf(s, done), rowOf(h, done++));
+      downdate(worths, rowOf(s, done), rowOf(h, done));
+      done++;
     }
     return evicted;
   });

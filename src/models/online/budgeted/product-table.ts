@@ -1,6 +1,7 @@
 // Where the products of new rows lie. They stay in the WebAssembly memory from the kernel to the block's end.
 import type { Resident } from '../../../core/resident.js';
-import { Block, kernels, type Scratch } from '../../../linalg/heap.js';
+import { copySymmetricRow } from '../../../linalg/dense.js';
+import { Block, type Scratch } from '../../../linalg/heap.js';
 import type { HeapRows } from '../../../linalg/products.js';
 import { strideFor } from '../../../linalg/tridiagonal.js';
 import type { Dictionary } from './dictionary.js';
@@ -54,14 +55,9 @@ export class ProductTable implements Resident {
 
   /** The products of the block's rows at `positions` with all `count` of them. */
   gather(positions: readonly number[], count: number, scratch: Scratch): HeapRows {
-    const [stride, { copy, copyStrided }] = [strideFor(count), kernels()];
+    const [stride, lower] = [strideFor(count), this.withBlock(0, count, count)];
     const out = scratch.take(positions.length * stride);
-    positions.forEach((position, i) => {
-      const own = this.block.address(this.indexOf(position));
-      copy(out.address(i * stride), own, position);
-      const [target, source] = [out.address(i * stride + position), own + 8 * position];
-      copyStrided(target, 1, source, this.stride, count - position);
-    });
+    positions.forEach((position, i) => copySymmetricRow(out.address(i * stride), lower, position));
     return { address: out.address(), rows: positions.length, columns: count, stride };
   }
 
