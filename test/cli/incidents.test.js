@@ -54,8 +54,8 @@ test('pages once for one host of a log, and neither loses nor repeats that after
   expect(contents('killed.svg')).toBe(contents('whole.svg'));
 });
 
-test('a saved log of format version 3 goes on within its incident', () => {
-  const saved = fileURLToPath(fixture('saved/v3/groups.model'));
+test.each(['v3', 'v3-d9d3ace'])('a log saved in %s goes on within its incident', (set) => {
+  const saved = fileURLToPath(fixture(`saved/${set}/groups.model`));
   const { stdout } = succeed(
     `incidents - --columns cpu --resume ${saved}`,
     LOG[0] + LOG.slice(1520).join(''),

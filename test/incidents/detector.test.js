@@ -249,9 +249,11 @@ describe('the verbs', () => {
   });
 });
 
-test('a detector of format version 3 goes on as it did', async () => {
-  const { rows, verdicts } = JSON.parse(readFileSync(fixture('saved/v3/incidents.json')));
-  const detector = await IncidentDetector.load(readFileSync(fixture('saved/v3/incidents.model')));
+test.each(['v3', 'v3-d9d3ace'])('a detector saved in %s goes on as it did', async (set) => {
+  const { rows, verdicts } = JSON.parse(readFileSync(fixture(`saved/${set}/incidents.json`)));
+  const detector = await IncidentDetector.load(
+    readFileSync(fixture(`saved/${set}/incidents.model`)),
+  );
   const now = await detector.stepMany(rows);
   expectClose(
     now.map(({ score }) => score),

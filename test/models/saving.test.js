@@ -130,14 +130,16 @@ describe('a bad file is refused', async () => {
   });
 });
 
-const savedVersions = readdirSync(fixture('saved')).map((name) => Number(name.slice(1)));
+const savedSets = readdirSync(fixture('saved'));
+const versionOf = (set) => parseInt(set.slice(1));
 
 test('every format version has fixtures', () => {
-  expect(savedVersions).toEqual(Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1));
+  const versions = [...new Set(savedSets.map(versionOf))];
+  expect(versions).toEqual(Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1));
 });
 
-describe.each(savedVersions)('format version %i', (version) => {
-  const folder = `saved/v${version}`;
+describe.each(savedSets)('the models saved in %s', (set) => {
+  const [folder, version] = [`saved/${set}`, versionOf(set)];
   const { probes, results, monitor } = JSON.parse(readFileSync(fixture(`${folder}/expected.json`)));
 
   // Version 1 had no monitors.

@@ -25,6 +25,8 @@ const MODEL = [
 const TABLE = [
   '--columns a,2-5',
   '--keep a,b',
+  '--categories a,b',
+  '--array x',
   '--rows 5',
   '--missing error skip mean',
   '--bad-rows error skip',
@@ -41,7 +43,7 @@ const TABLE = [
   '--plot plot.svg',
   '--color a',
 ];
-const FIT = ['-r 0.9', '--whiten', '--indefinite error ignore'];
+const FIT = ['-r 0.9', '--whiten', '--indefinite error ignore', '--loadings loadings.csv'];
 const RUN = ['--warmup 9', '--window 9', '--resume a.kpca', '--checkpoint 0', '--continue'];
 const WATCH = [
   '--false-alarm-rate 0.1',
@@ -62,6 +64,22 @@ const WATCH = [
   '--budget 64 inf',
   '--save model.kpca',
 ];
+const INCIDENTS = [
+  '--threshold 2',
+  '--by host,zone',
+  '--counters a,b',
+  '--direction up down both a=up,b=down',
+  '--budget 24',
+  '--time a',
+  '--no-time',
+  '--time-zone Europe/Berlin',
+  '--date-order dmy mdy',
+  '--save model.kpca',
+  '--resume a.kpca',
+  '--checkpoint 0',
+  '--continue',
+  ...TABLE.filter((usage) => !/^--(missing|color) /.test(usage)),
+];
 const PAPER = ['-r 2', '--components 2', '--rows 9', '--noise 0', '--seed 1', '-o a', '--output a'];
 
 /** Each command with its arguments, and each of its flags with the values that it takes. */
@@ -71,6 +89,8 @@ const COMMANDS = {
   'watch data.csv': [...WATCH, ...RUN, ...TABLE, ...BACKEND],
   'apply model.kpca data.csv': ['--alarms-only', ...TABLE, ...BACKEND],
   paper: [...PAPER, ...BACKEND],
+  'incidents data.csv': [...INCIDENTS, ...BACKEND],
+  bench: ['--threads 2'],
   info: [],
 };
 

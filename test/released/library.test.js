@@ -18,7 +18,7 @@ const ERRORS = words(
   'BackendError DisposedError FormatError InputError LimitError NumericalError OptionError',
 );
 const EXPORTS = words(`KernelPCA OnlineKernelPCA OnlinePCA PCA KpcaError cap createBackend decompose
-  eigh gram load regretBound softmin tunedLearningRate Monitor`);
+  eigh gram load regretBound softmin tunedLearningRate Monitor IncidentDetector`);
 const MODEL = `backend columns components dispose eigenvalues explainedVarianceRatio
   inverseTransform metadata reconstructionError save transform`;
 const LEARNER = `backend columns components dispose metadata run save snapshot step totalError
@@ -66,7 +66,7 @@ test('a monitor and its verdicts have every member, and every class has load', a
   expectMembers(monitor, 'limit options trials columns backend metadata');
   const verdict = await monitor.step(rows[0]);
   expectMembers(verdict, 'index score pValue limit alarm contributions restarted');
-  for (const name of words('PCA KernelPCA OnlinePCA OnlineKernelPCA Monitor')) {
+  for (const name of words('PCA KernelPCA OnlinePCA OnlineKernelPCA Monitor IncidentDetector')) {
     expectMembers(kpca[name], 'load');
     expect(kpca[name].prototype[Symbol.dispose]).toBeTypeOf('function');
   }
@@ -134,6 +134,23 @@ test('the options of scaling, of threads and of a monitor are taken', async () =
   }
 });
 
+test('an incident detector has every member, and takes every option', async () => {
+  const options = { threshold: 2, time: 0, timeZone: 'Asia/Tokyo', counters: [1], budget: 24 };
+  for (const direction of ['both', 'up', 'down', ['both', 'up', 'down']]) {
+    const detector = await kpca.IncidentDetector.create({ ...options, direction, ...runtime });
+    expectMembers(detector, 'step stepMany run save dispose trials columns backend metadata');
+    expect(detector.options).toMatchObject({ ...options, direction });
+    const verdict = await detector.step([0, 1, null], { ...task, learn: false });
+    expectMembers(verdict, 'index score observed expected opened closed incident');
+  }
+});
+
+test('sparse rows are taken', async () => {
+  const sparse = { shape: [3, 9], data: [1, 2, 4], indices: [0, 8, 3], indptr: [0, 1, 2, 3] };
+  for (const Model of [kpca.PCA, kpca.KernelPCA])
+    expect(await (await Model.fit(sparse)).transform(sparse)).toMatchObject({ rows: 3 });
+});
+
 test('every kernel, and every option of the functions, is taken', async () => {
   for (const kernel of [
     'rbf',
@@ -157,18 +174,25 @@ test('every kernel, and every option of the functions, is taken', async () => {
 });
 
 test('a program written against its types compiles', () => {
-  expect(compile([join(root, 'test/released/program.ts')]).errors).toEqual([]);
+  expect(
+    compile(['program.ts', 'incidents.ts'].map((name) => join(root, 'test/released', name))).errors,
+  ).toEqual([]);
 });
 
-test.each(['v1', 'v2'])('the models of format %s stay byte for byte', (version) => {
-  const hash = createHash('sha256');
-  for (const name of readdirSync(fixture(`saved/${version}`)).sort()) {
-    hash.update(name).update(readFileSync(fixture(`saved/${version}/${name}`)));
-  }
-  expect(hash.digest('hex')).toBe(
-    {
-      v1: '01509cd62a0062b90652f14263893c1d6b27da73a77444eec0a09a2423f176f7',
-      v2: 'be430ecea553a41113d9dcedbcf65f34741aa9b624589656b128403cb9c7b609',
-    }[version],
-  );
-});
+test.each(['v1', 'v2', 'v3', 'v3-d9d3ace'])(
+  'the models of format %s stay byte for byte',
+  (version) => {
+    const hash = createHash('sha256');
+    for (const name of readdirSync(fixture(`saved/${version}`)).sort()) {
+      hash.update(name).update(readFileSync(fixture(`saved/${version}/${name}`)));
+    }
+    expect(hash.digest('hex')).toBe(
+      {
+        v1: '01509cd62a0062b90652f14263893c1d6b27da73a77444eec0a09a2423f176f7',
+        v2: 'be430ecea553a41113d9dcedbcf65f34741aa9b624589656b128403cb9c7b609',
+        v3: '1d742e2fd50a1233bfeafd4be43f979dcb0199d7aabc8fdc00054638e62f2a6b',
+        'v3-d9d3ace': '3f568f647e0226e3037531c1bc23c891548d40fbd509c1e32087f1bee5fbab75',
+      }[version],
+    );
+  },
+);
