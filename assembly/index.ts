@@ -25,8 +25,9 @@ export {
   takeAboutAnchor,
   weightedKernelPart,
 } from './kernel';
-export { productPart, transposeShifted } from './products';
+export { productPart, transpose } from './products';
 export { replacementPart, splitReplacement } from './replacement';
+export { shiftRows, surveyRows, widen } from './rows';
 export { beginUpdate, rootsPart, sortUpdate, vectorsPart, weightsPart } from './secular';
 export { sparseKernelPart } from './sparse';
 export { packLower, sumStrips, symmetricPart } from './symmetric';
@@ -41,5 +42,4 @@ export {
   outerProductPart,
   scale,
   squaredDistances,
-  subtractMean,
 } from './vectors';

@@ -5,7 +5,7 @@ import { decay } from './decay';
 import { DOT, multiplyBlock, PRODUCT_WORKSPACE, SQUARED } from './products';
 import { copy, dot, squaredDistance } from './vectors';
 
-/** As TILE_ROWS and TILE_COLUMNS in src/backend/cpu/points.ts. */
+/** As TILE_ROWS and TILE_COLUMNS in src/linalg/points.ts. */
 const TILE_ROWS = 96;
 const TILE_COLUMNS = 256;
 /** Not a power of two, or the rows of a tile would evict each other from the cache. */

@@ -317,22 +317,20 @@ export function productPart(
   multiplyBlock(workspace, DOT, target, outStride, adds, a, leftStride, bottom - top, to - from, b, stride, step, end - j);
 }
 
-/** out[j][i] = source[i][j] − origin[j], eight rows at a time so that whole cache lines are written. */
-export function transposeShifted(
+/** out[j][i] = source[i][j], eight rows at a time so that whole cache lines are written. */
+export function transpose(
   out: usize,
   outStride: i32,
   source: usize,
   rows: i32,
   columns: i32,
-  origin: usize,
 ): void {
   for (let first = 0; first < rows; first += 8) {
     const count = min(8, rows - first);
     for (let j = 0; j < columns; j++) {
-      const shift = get(origin, j);
       const target = at(out, j * outStride + first);
       const column = at(source, first * columns + j);
-      for (let i = 0; i < count; i++) put(target, i, get(column, i * columns) - shift);
+      for (let i = 0; i < count; i++) put(target, i, get(column, i * columns));
     }
   }
 }

@@ -115,14 +115,6 @@ export function largestMagnitude(values: usize, length: i32): f64 {
   return largest;
 }
 
-/** Takes the mean from every entry. */
-export function subtractMean(target: usize, length: i32): void {
-  let total: f64 = 0;
-  for (let i = 0; i < length; i++) total += get(target, i);
-  const mean = total / <f64>length;
-  for (let i = 0; i < length; i++) put(target, i, get(target, i) - mean);
-}
-
 /** matrix += factor · u·vᵀ, for one run of `height` rows. With `isLower`, only as far as the diagonal. */
 export function outerProductPart(
   part: i32,

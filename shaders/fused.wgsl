@@ -1,84 +1,67 @@
-// sums[v][j] += Σᵢ vectors[v][i] · kernel(left row i, right row j), with the kernel never stored.
-// A workgroup takes 32 right rows. It makes their kernel with 32 left rows at a time in workgroup
-// memory, and each thread multiplies that into four results of up to 16 vectors.
+// What the fused product needs around its generated loop. A workgroup takes some queries and one
+// slice of the points, which pass through workgroup memory 32 at a time, each with its weights.
 
 struct Parameters {
-  rows: u32,
-  columns: u32,
-  // Of the points, in vec4s.
+  queryCount: u32,
+  pointCount: u32,
+  weightCount: u32,
   depth: u32,
-  leftOffset: u32,
-  leftStride: u32,
-  rightOffset: u32,
-  rightStride: u32,
-  // At most 128.
-  vectorCount: u32,
-  // In vec4s. The sums have the same stride.
-  vectorOffset: u32,
-  vectorStride: u32,
-  // In floats.
-  sumOffset: u32,
-  degree: u32,
+  slicePoints: u32,
+  queryOffset: u32,
+  pointOffset: u32,
+  pointStride: u32,
+  weightOffset: u32,
+  weightStride: u32,
+  // From one query's results to the next's, and between those of one query.
+  outQueryStep: u32,
+  outWeightStep: u32,
   gain: f32,
   bias: f32,
 }
 
 @group(0) @binding(0) var<uniform> job: Parameters;
-@group(0) @binding(1) var<storage, read> left: array<vec4f>;
-@group(0) @binding(2) var<storage, read> right: array<vec4f>;
-@group(0) @binding(3) var<storage, read> vectors: array<vec4f>;
-@group(0) @binding(4) var<storage, read_write> sums: array<f32>;
-@group(0) @binding(5) var<storage, read_write> remainders: array<f32>;
+@group(0) @binding(1) var<storage, read> queries: array<f32>;
+@group(0) @binding(2) var<storage, read> points: array<f32>;
+@group(0) @binding(3) var<storage, read> weights: array<f32>;
+@group(0) @binding(4) var<storage, read_write> out: array<f32>;
 
-// For each of 32 left rows, 8 vec4s: its kernel with right rows x, x + 8, x + 16 and x + 24.
-var<workgroup> kernelTile: array<vec4f, 256>;
+const STEPS = vec4u(0u, 1u, 2u, 3u);
 
-// The tile's product with four vectors from `first` on.
-fn tileProduct(top: u32, x: u32, first: u32) -> mat4x4f {
-  let chosen = min(first + vec4u(0u, 1u, 2u, 3u), vec4u(job.vectorCount - 1u));
-  let starts = job.vectorOffset + chosen * job.vectorStride + top / 4u;
-  var product = mat4x4f();
-  for (var quad = 0u; quad < min(8u, (job.rows - top + 3u) / 4u); quad++) {
-    let at = 32u * quad + x;
-    let v = starts + quad;
-    product += mat4x4f(kernelTile[at], kernelTile[at + 8u], kernelTile[at + 16u], kernelTile[at + 24u])
-      * mat4x4f(vectors[v.x], vectors[v.y], vectors[v.z], vectors[v.w]);
-  }
-  return product;
+var<workgroup> pointTile: array<vec4f, 32u * QUADS>;
+var<workgroup> weightTile: array<vec4f, 32u * WEIGHT_QUADS>;
+var<workgroup> normTile: array<f32, 32>;
+
+fn queryQuad(query: u32, quad: u32) -> vec4f {
+  let at = job.queryOffset + query * job.pointStride + 4u * quad;
+  let values = vec4f(queries[at], queries[at + 1u], queries[at + 2u], queries[at + 3u]);
+  return select(vec4f(), values, 4u * quad + STEPS < vec4u(job.depth));
 }
 
-@compute @workgroup_size(8, 8)
-fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) thread: vec3u) {
-  let side = 32u * group.x;
-  let first = 4u * thread.y;
-  var sums0 = mat4x4f();
-  var sums1 = mat4x4f();
-  var sums2 = mat4x4f();
-  var sums3 = mat4x4f();
-  for (var top = 0u; top < job.rows; top += 32u) {
-    var measured = measureTile(top, side, thread.xy);
-    for (var i = 0u; i < 4u; i++) {
-      // Past the last row the vectors are 0, so any finite value does there.
-      let m = measured[i];
-      kernelTile[8u * (thread.y + 8u * i) + thread.x] =
-        vec4f(finish(m.x), finish(m.y), finish(m.z), finish(m.w));
-    }
-    workgroupBarrier();
-    if (first < job.vectorCount) { sums0 += tileProduct(top, thread.x, first); }
-    if (first + 32u < job.vectorCount) { sums1 += tileProduct(top, thread.x, first + 32u); }
-    if (first + 64u < job.vectorCount) { sums2 += tileProduct(top, thread.x, first + 64u); }
-    if (first + 96u < job.vectorCount) { sums3 += tileProduct(top, thread.x, first + 96u); }
+fn queryNorm(query: u32) -> f32 {
+  return queries[job.queryOffset + query * job.pointStride + job.depth];
+}
+
+// Past the last point, that one is repeated with weights of 0.
+fn loadTiles(top: u32, end: u32, thread: u32) {
+  for (var i = thread; i < 32u * QUADS; i += THREADS) {
+    let k = 4u * (i % QUADS);
+    let at = job.pointOffset + min(top + i / QUADS, end - 1u) * job.pointStride + k;
+    let values = vec4f(points[at], points[at + 1u], points[at + 2u], points[at + 3u]);
+    pointTile[i] = select(vec4f(), values, k + STEPS < vec4u(job.depth));
+    if (IS_COMPACT && k == 0u) { normTile[i / QUADS] = points[at + job.depth]; }
   }
-  for (var start = first; start < job.vectorCount; start += 32u) {
-    for (var i = 0u; i < 16u; i++) {
-      let vector = start + (i >> 2u);
-      let column = side + thread.x + 8u * (i & 3u);
-      if (vector < job.vectorCount && column < job.columns) {
-        accumulate(job.sumOffset + 4u * vector * job.vectorStride + column, sums0[i >> 2u][i & 3u]);
-      }
-    }
-    sums0 = sums1;
-    sums1 = sums2;
-    sums2 = sums3;
+  for (var i = thread; i < 32u * WEIGHT_QUADS; i += THREADS) {
+    let point = top + (i & 31u);
+    let at = job.weightOffset + (4u * (i >> 5u) + STEPS) * job.weightStride + point;
+    let values = vec4f(weights[at.x], weights[at.y], weights[at.z], weights[at.w]);
+    weightTile[i] = select(vec4f(), values, point < end);
+  }
+}
+
+fn storeFour(slice: u32, query: u32, first: u32, sums: vec4f) {
+  if (query >= job.queryCount) { return; }
+  let start = slice * job.queryCount * job.weightCount + query * job.outQueryStep;
+  for (var i = first; i < min(first + 4u, job.weightCount); i++) {
+    out[start + i * job.outWeightStep] = sums[i - first];
   }
 }

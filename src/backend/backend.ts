@@ -42,6 +42,11 @@ export class EngineBackend extends Resource implements Backend {
     return this.#cpuUse;
   }
 
+  get device(): GPUDevice | undefined {
+    this.#requireLive();
+    return this.#device;
+  }
+
   get engine(): Engine {
     this.#requireLive();
     return this.#engine;

@@ -30,3 +30,10 @@ export const platform: Platform = {
   waitFor: (pending) => pending,
   memoryBytes: Infinity,
 };
+
+/** Bytes that a job may take only to be quicker: half of the machine's, or 1 GB if that is not known. */
+export function spareMemory(): number {
+  if (platform.memoryBytes < Infinity) return platform.memoryBytes / 2;
+  const { deviceMemory = 2 } = (globalThis.navigator ?? {}) as { deviceMemory?: number };
+  return (1e9 * deviceMemory) / 2;
+}

@@ -174,7 +174,7 @@ export function createProgram(): Command {
   withFlags(program.command('bench'), {
     Backend: backendFlags().filter((option) => option.name() === 'threads'),
   })
-    .description('time a fit, a stream and eigh on the GPU and the CPU, and print a table')
+    .description('time fits, eigh and a stream on the GPU, the CPU and CuPy, and print a table')
     .action(bench);
 
   program.command('info').description("show the GPU adapter, and what 'auto' will do").action(info);

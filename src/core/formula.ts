@@ -12,9 +12,11 @@ export interface Formula {
   readonly gain: number;
   readonly bias: number;
   readonly degree: number;
+  /** Whether the points lie so near 0 that ‖a‖² + ‖b‖² − 2a·b serves in single precision too. */
+  readonly isCompact?: boolean;
 }
 
-/** Shaders and WebAssembly know these by position. */
+/** WebAssembly knows these by position. */
 export const MEASURES = ['dot', 'squared', 'absolute'] as const;
 export const FINISHES = ['none', 'power', 'tanh', 'exp', 'expm1'] as const;
 

@@ -1,11 +1,12 @@
 import { refuseBytes, refusingText } from './bytes.js';
 import { describe, InputError, LimitError } from './errors.js';
-import { Matrix } from './matrix.js';
+import { inSquares, Matrix, widen } from './matrix.js';
 import { allocate } from './recycling.js';
 import {
   type EntryMatrix,
   floatsOf,
   hasShape,
+  isBuffer,
   isFloats,
   isList,
   type Layout,
@@ -28,14 +29,26 @@ export type Row = ArrayLike<number>;
 export type Rows =
   readonly Row[] | { readonly rows: number; readonly columns: number; readonly data: Row };
 
+/** Float32 rows, one after another, in a `GPUBuffer` of the device that was lent as `backend`. */
+export interface BufferRows {
+  /** A GPUBuffer with the usage STORAGE, described loosely so that users need no WebGPU types. */
+  readonly buffer: { readonly size: number; readonly usage: number };
+  /** The numbers of rows and of columns. */
+  readonly shape: ArrayLike<number>;
+  /** Where the first row starts, in bytes. Default 0. */
+  readonly offset?: number;
+}
+
 /**
  * Every form in which rows are accepted: `Rows`, any iterable of rows, a matrix of ml-matrix, or a
  * two-dimensional tensor as `{ data, dims }` or `{ data, shape }`, with its strides if it has them.
  * Sparse rows are SciPy's compressed rows, `{ shape: [rows, columns], data, indices, indptr }`.
+ * On a lent device, rows may also lie in a `GPUBuffer`.
  */
 export type RowsLike =
   | Rows
   | Iterable<Row>
+  | BufferRows
   | {
       readonly [Field in 'shape' | 'data' | 'indices' | 'indptr']:
         ArrayLike<number> | ArrayLike<bigint>;
@@ -57,32 +70,19 @@ const FORMS =
 /** Whether `NaN` and `null` are refused, or read as missing values, which are then `NaN`. */
 export type Holes = 'refused' | 'kept';
 
-/** What stands for a value that is no finite number, if anything may. */
-function holeFor(value: unknown, holes: Holes, row: () => string, column: number): number {
-  if (holes === 'kept' && (value === null || Number.isNaN(value))) return NaN;
-  throw new InputError(
-    `${row()}, at index ${column}, is ${describe(value)}, not a finite number. Convert, fill in or drop it.`,
+export function refuseValue(value: unknown, row: string, column: number): InputError {
+  return new InputError(
+    `${row}, at index ${column}, is ${describe(value)}, not a finite number. Convert, fill in or drop it.`,
   );
 }
 
-/** These two return whether all is finite. A loop that sees only one kind of array boxes no number. */
-function copyFloats(
-  source: Float64Array | Float32Array,
-  target: Float64Array,
-  offset: number,
-): boolean {
-  target.set(source, offset);
-  // A value times 0 is 0, unless it is not finite.
-  const end = offset + source.length;
-  let even = target[end - 1] * 0;
-  let odd = 0;
-  for (let i = offset + 1; i < end; i += 2) {
-    even += target[i - 1] * 0;
-    odd += target[i] * 0;
-  }
-  return even + odd === 0;
+/** What stands for a value that is no finite number, if anything may. */
+function holeFor(value: unknown, holes: Holes, row: () => string, column: number): number {
+  if (holes === 'kept' && (value === null || Number.isNaN(value))) return NaN;
+  throw refuseValue(value, row(), column);
 }
 
+/** Like `widen`, it says whether all is finite. A loop that sees only one kind of array boxes no number. */
 function copyNumbers(source: ArrayLike<unknown>, target: Float64Array, offset: number): boolean {
   for (let i = 0; i < source.length; i++) {
     const value = source[i];
@@ -100,7 +100,7 @@ function copyFinite(
   name: () => string,
   holes: Holes,
 ): void {
-  if (isFloats(source) ? copyFloats(source, target, offset) : copyNumbers(source, target, offset))
+  if (isFloats(source) ? widen(source, target, offset) : copyNumbers(source, target, offset))
     return;
   for (let i = 0; i < source.length; i++) {
     const value = source[i];
@@ -170,7 +170,7 @@ function readLayout(layout: Layout, holes: Holes): Matrix {
   const matrix = allocateMatrix(rows, columns);
   const target = matrix.data;
   const floats = floatsOf(layout);
-  if (floats && copyFloats(floats, target, 0)) return matrix;
+  if (floats && widen(floats, target, 0)) return matrix;
   for (let i = 0, to = 0; i < rows; i++) {
     const name = (): string => `Row ${i}`;
     for (let j = 0, from = offset + i * rowStride; j < columns; j++, from += columnStride) {
@@ -227,6 +227,8 @@ export function readRowSource(
   if (typeof source !== 'object' || source === null) {
     throw new InputError(`The data is ${describe(source)}. ${FORMS}`);
   }
+  if (isBuffer(source))
+    throw new InputError('A GPUBuffer has no shape. Pass { buffer, shape: [rows, columns] }.');
   if (hasSparseFields(source)) return { iterable: denseRows(readSparse(source, holes)) };
   if (hasShape(source)) {
     const shaped = readShape(source);
@@ -252,21 +254,30 @@ function readDense(source: unknown, holes: Holes): Matrix {
 
 /** A checked, dense copy of a data set, in any of the forms of `RowsLike`. */
 export function readRows(source: unknown, columns?: number, holes: Holes = 'refused'): Matrix {
+  return requireDense(readAnyRows(source, columns, holes));
+}
+
+export function requireDense(rows: AnyRows): Matrix {
   const advice =
     "Use KernelPCA, whose 'linear' kernel gives PCA, or a learner's run(), which takes a few at a time.";
-  return toDense(readAnyRows(source, columns, holes), 'This call', advice);
+  return toDense(rows, 'This call', advice);
 }
 
 /** The same, but sparse rows stay sparse. */
 export function readAnyRows(source: unknown, columns?: number, holes: Holes = 'refused'): AnyRows {
   const isSparse = typeof source === 'object' && source !== null && hasSparseFields(source);
   const matrix = isSparse ? readSparse(source, holes) : readDense(source, holes);
-  if (columns !== undefined && matrix.columns !== columns) {
-    throw new InputError(
-      `The rows have ${matrix.columns} values where ${columns} are expected. Pass rows with ${columns} columns.`,
-    );
-  }
-  return matrix;
+  return requireColumns(matrix, columns);
+}
+
+export function requireColumns<Rows extends { columns: number }>(
+  rows: Rows,
+  columns = rows.columns,
+): Rows {
+  if (rows.columns === columns) return rows;
+  throw new InputError(
+    `The rows have ${rows.columns} values where ${columns} are expected. Pass rows with ${columns} columns.`,
+  );
 }
 
 /** Checks that `matrix` is square and symmetric, and averages away its rounding in place. */
@@ -276,17 +287,20 @@ export function requireSymmetric(matrix: Matrix, name: string): Matrix {
     throw new InputError(`${name} is ${rows} × ${columns}. Pass a square, symmetric matrix.`);
   }
   const tolerance = SYMMETRY_TOLERANCE * largestMagnitude(data);
-  for (let i = 0; i < rows; i++) {
-    for (let j = 0; j < i; j++) {
-      const lower = data[i * rows + j];
-      const upper = data[j * rows + i];
-      if (Math.abs(lower - upper) > tolerance) {
-        throw new InputError(
-          `${name} is not symmetric: entry (${i}, ${j}) is ${lower} and (${j}, ${i}) is ${upper}. Pass (A + Aᵀ)/2 if that is what you mean.`,
-        );
+  inSquares(rows, columns, true, (top, bottom, left, right) => {
+    for (let i = top; i < bottom; i++) {
+      for (let j = left; j < right && j < i; j++) {
+        const lower = data[i * rows + j];
+        const upper = data[j * rows + i];
+        if (lower === upper) continue;
+        if (Math.abs(lower - upper) > tolerance) {
+          throw new InputError(
+            `${name} is not symmetric: entry (${i}, ${j}) is ${lower} and (${j}, ${i}) is ${upper}. Pass (A + Aᵀ)/2 if that is what you mean.`,
+          );
+        }
+        data[i * rows + j] = data[j * rows + i] = lower + (upper - lower) / 2;
       }
-      data[i * rows + j] = data[j * rows + i] = lower + (upper - lower) / 2;
     }
-  }
+  });
   return matrix;
 }

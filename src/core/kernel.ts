@@ -78,7 +78,7 @@ type KernelType = keyof typeof PARAMETERS;
 
 /** Past this a power leaves the range of a double for almost any data. */
 const MAX_DEGREE = 1024;
-const MEDIAN_SAMPLE_ROWS = 500;
+export const MEDIAN_SAMPLE_ROWS = 500;
 
 /** A checked copy of the `kernel` option. A bare name stands for that kernel's defaults. */
 export function readKernel(option: unknown = 'rbf'): Kernel {

@@ -101,21 +101,57 @@ export function copyOf(matrix: Matrix): Matrix {
   return new Matrix(matrix.rows, matrix.columns, allocateCopy(matrix.data));
 }
 
-export function transpose({ rows, columns, data }: Matrix): Matrix {
-  const flipped = new Float64Array(data.length);
-  for (let i = 0; i < rows; i++) {
-    for (let j = 0; j < columns; j++) flipped[j * rows + i] = data[i * columns + j];
+/** Visits a matrix, or its lower half, in squares whose mirror images also stay in the cache. */
+export function inSquares(
+  rows: number,
+  columns: number,
+  isLower: boolean,
+  visit: (top: number, bottom: number, left: number, right: number) => void,
+): void {
+  const side = 32;
+  for (let top = 0; top < rows; top += side) {
+    for (let left = 0; left < (isLower ? top + 1 : columns); left += side)
+      visit(top, Math.min(rows, top + side), left, Math.min(columns, left + side));
   }
+}
+
+export function transpose({ rows, columns, data }: Matrix): Matrix {
+  const flipped = allocate(data.length);
+  inSquares(rows, columns, false, (top, bottom, left, right) => {
+    for (let j = left; j < right; j++) {
+      for (let i = top; i < bottom; i++) flipped[j * rows + i] = data[i * columns + j];
+    }
+  });
   return new Matrix(columns, rows, flipped);
 }
 
 /** Copies the lower triangle of a square matrix over the upper one, in place. */
 export function mirrorLower(matrix: Matrix): Matrix {
   const { rows, data } = matrix;
-  for (let i = 0; i < rows; i++) {
-    for (let j = 0; j < i; j++) data[j * rows + i] = data[i * rows + j];
-  }
+  inSquares(rows, rows, true, (top, bottom, left, right) => {
+    for (let i = top; i < bottom; i++) {
+      for (let j = left; j < right && j < i; j++) data[j * rows + i] = data[i * rows + j];
+    }
+  });
   return matrix;
+}
+
+/** Copies floats to doubles from `offset` on, and says whether all are finite. */
+export function widen(
+  source: Float64Array | Float32Array,
+  target: Float64Array,
+  offset: number,
+): boolean {
+  target.set(source, offset);
+  // A value times 0 is 0, unless it is not finite.
+  const end = offset + source.length;
+  let even = end > offset ? target[end - 1] * 0 : 0;
+  let odd = 0;
+  for (let i = offset + 1; i < end; i += 2) {
+    even += target[i - 1] * 0;
+    odd += target[i] * 0;
+  }
+  return even + odd === 0;
 }
 
 export function diagonalMatrix(values: ArrayLike<number>): Matrix {

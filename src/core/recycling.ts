@@ -31,6 +31,7 @@ export function allocate(length: number): Float64Array {
 
 /** The same for a length that creeps up from call to call. Its buffer is larger, so keep it internal. */
 export function allocateRoomy(length: number): Float64Array {
+  if (length < ROOMY_STEP / 2) return allocate(length);
   return allocate(ROOMY_STEP * Math.ceil(length / ROOMY_STEP)).subarray(0, length);
 }
 
@@ -60,6 +61,15 @@ export function dropSpares(): void {
 
 export function allocateCopy(values: Float64Array): Float64Array {
   const copy = takeSpare(values.length) ?? new Float64Array(values.length);
+  copy.set(values);
+  return copy;
+}
+
+/** The same of floats, whose buffer holds a whole number of doubles. */
+export function allocateFloatCopy(values: Float32Array): Float32Array {
+  const length = Math.ceil(values.length / 2);
+  const { buffer } = takeSpare(length) ?? new Float64Array(length);
+  const copy = new Float32Array(buffer, 0, values.length);
   copy.set(values);
   return copy;
 }

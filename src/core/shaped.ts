@@ -33,11 +33,20 @@ export function hasShape(source: object): boolean {
   return hasEntries && (hasSizes || isList(dims ?? shape));
 }
 
+/** Whether it is a GPUBuffer, whose class is not a global in Node. */
+export function isBuffer(value: unknown): boolean {
+  return typeof (value as Fields | undefined)?.mapAsync === 'function';
+}
+
+export function isInBuffer(source: unknown): source is Fields {
+  return isBuffer((source as Fields | undefined)?.buffer);
+}
+
 function isCount(value: unknown): value is number {
   return Number.isInteger(value) && Number(value) > 0;
 }
 
-function sizesOf({ rows, columns, dims, shape }: Fields): [number, number] {
+export function sizesOf({ rows, columns, dims, shape }: Fields): [number, number] {
   const listed = dims ?? shape;
   const isNamed = typeof rows === 'number' && typeof columns === 'number';
   const sizes = !isNamed && isList(listed) ? Array.from(listed) : [rows, columns];

@@ -60,6 +60,14 @@ export class Task {
     return new Task(this.signals);
   }
 
+  /** The same, with one more listener to its progress. */
+  watchedBy(listener: (progress: Progress) => void): Task {
+    return new Task(this.signals, (progress) => {
+      listener(progress);
+      this.report(progress);
+    });
+  }
+
   report(progress: Progress): void {
     this.onProgress?.(progress);
   }

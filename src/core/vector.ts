@@ -25,6 +25,22 @@ export function norm(values: Float64Array): number {
   return Math.sqrt(dot(values, values));
 }
 
+/** The 2-norm, without overflow or underflow in the squares. */
+export function safeNorm(row: Float64Array): number {
+  const squared = dot(row, row);
+  if (squared > 1e-280 && squared < Infinity) return Math.sqrt(squared);
+  const largest = largestMagnitude(row);
+  if (largest === 0 || !Number.isFinite(largest)) return largest;
+  const ratios = row.map((value) => value / largest);
+  return largest * Math.sqrt(dot(ratios, ratios));
+}
+
+/** Brings a row to length 1 in place. A zero row stays zero, as in scikit-learn. */
+export function normalizeRow(row: Float64Array): void {
+  const length = safeNorm(row) || 1;
+  for (let j = 0; j < row.length; j++) row[j] /= length;
+}
+
 export function largestMagnitude(values: Float64Array): number {
   let largest = 0;
   for (let i = 0; i < values.length; i++) {
@@ -73,7 +89,7 @@ export function powerOfTwoNear(magnitude: number): number {
 }
 
 /** Entries closer than this share tie: single precision could put them in either order. */
-const NEAR_TIE = 2e-4;
+export const NEAR_TIE = 2e-4;
 
 /** The sign that makes the largest entry positive. Near ties go to the first, on any backend. */
 export function signOfLargest(values: Float64Array): number {

@@ -1,89 +1,53 @@
-// The same jobs on both backends, for `kpca bench` and the demo.
+// The same jobs on both backends, and perhaps in a peer, for `kpca bench` and the demo.
+import type { EngineBackend } from '../backend/backend.js';
+import { measureCpu } from '../backend/cpu-speed.js';
+import { cpuSeconds, gpuSeconds } from '../backend/decision.js';
 import type { Backend } from '../backend/types.js';
-import { createRandom } from '../core/random.js';
-import { largestMagnitude, range, sum } from '../core/vector.js';
-import { eigh, gram, KernelPCA, OnlineKernelPCA } from '../index.js';
+import type { FloatRows } from '../core/table.js';
+import { largestMagnitude, sum } from '../core/vector.js';
+import { type Job, jobsFor, nameOf, prepare, rowsOf, workloadOf } from './bench-jobs.js';
 
-const COLUMNS = 64;
-const SETTINGS = { kernel: { type: 'rbf', gamma: 0.1 }, components: 10 } as const;
-/** A stream is timed for this many times its budget. */
-const STREAM_LENGTH = 8;
+/** A backend is spared a job that is expected to take it longer, in seconds. */
+const LONGEST = { cpu: 3, webgpu: 10 };
+/** A run that took longer has paid for compiling many times over, and is not repeated. */
+const REPEATED_SECONDS = 3;
 
-interface Outcome {
-  readonly milliseconds: number;
-  /** What the backends should agree on. */
-  readonly values: Float64Array;
+export interface Outcome {
+  readonly seconds: number;
+  /** What all should agree on. */
+  readonly values: ArrayLike<number>;
 }
 
-interface Job {
-  /** A software adapter gets smaller jobs, as it would take minutes. */
-  readonly sizes: { hardware: number; software: number };
-  readonly name: (size: number) => string;
-  /** What is timed comes after a run that compiles its code. */
-  readonly run: (size: number, backend: Backend) => Promise<Outcome>;
+export interface Peer {
+  readonly name: string;
+  /** Undefined for a job that it does not do. */
+  run(job: Job, rows: FloatRows): Promise<Outcome | undefined>;
 }
 
-/** Gaussian rows whose columns have ever smaller spreads. */
-function rowsOf(count: number): number[][] {
-  const { normal } = createRandom(0);
-  return range(count).map(() => range(COLUMNS).map((column) => normal() / (1 + column / 4)));
+async function isQuickEnough(job: Job, backend: Backend): Promise<boolean> {
+  const own = backend as EngineBackend;
+  const [speed, workload] = [await own.measure(), workloadOf(job)];
+  const seconds = speed
+    ? gpuSeconds(workload, speed)
+    : cpuSeconds(workload, measureCpu(own.threads));
+  return seconds < LONGEST[backend.name];
 }
 
-async function timed(work: () => Promise<Float64Array>): Promise<Outcome> {
-  const start = performance.now();
-  const values = await work();
-  return { milliseconds: performance.now() - start, values };
+/** The better of two runs. */
+async function time(job: Job, rows: FloatRows, backend: Backend): Promise<Outcome> {
+  const work = await prepare(job, rows, backend);
+  const once = async (): Promise<Outcome> => {
+    const start = performance.now();
+    const values = await work();
+    return { seconds: (performance.now() - start) / 1000, values };
+  };
+  const first = await once();
+  const second = first.seconds < REPEATED_SECONDS ? await once() : first;
+  return second.seconds < first.seconds ? second : first;
 }
 
-async function fit(size: number, backend: Backend): Promise<Outcome> {
-  const rows = rowsOf(size);
-  const work = async (): Promise<Float64Array> =>
-    (await KernelPCA.fit(rows, { ...SETTINGS, backend })).reconstructionError(rows);
-  await work();
-  return timed(work);
-}
-
-async function stream(budget: number, backend: Backend): Promise<Outcome> {
-  const rows = rowsOf((2 + STREAM_LENGTH) * budget);
-  const learner = await OnlineKernelPCA.create({ ...SETTINGS, budget, backend });
-  try {
-    await learner.stepMany(rows.slice(0, 2 * budget));
-    // Rounding may change which rows a learner keeps, so only totals are comparable.
-    return await timed(async () => {
-      const trials = await learner.stepMany(rows.slice(2 * budget));
-      return Float64Array.of(sum(Float64Array.from(trials, (trial) => trial.expectedError)));
-    });
-  } finally {
-    learner.dispose();
-  }
-}
-
-async function solve(size: number, backend: Backend): Promise<Outcome> {
-  const matrix = await gram(rowsOf(size), { kernel: SETTINGS.kernel, backend });
-  const work = async (): Promise<Float64Array> => (await eigh(matrix, { backend })).values;
-  await work();
-  return timed(work);
-}
-
-const JOBS: Job[] = [
-  {
-    sizes: { hardware: 4000, software: 200 },
-    name: (size) => `Fit and score ${size} rows`,
-    run: fit,
-  },
-  {
-    sizes: { hardware: 256, software: 24 },
-    name: (budget) => `Stream ${STREAM_LENGTH * budget} rows past a budget of ${budget}`,
-    run: stream,
-  },
-  {
-    sizes: { hardware: 1024, software: 64 },
-    name: (size) => `eigh of ${size} rows`,
-    run: solve,
-  },
-];
-
-function agreement({ values: exact }: Outcome, { values }: Outcome): string {
+function agreement({ values }: Outcome, other: Outcome): string {
+  const exact = Float64Array.from(other.values);
   const gap = largestMagnitude(exact.map((value, i) => value - values[i]));
   return (gap / largestMagnitude(exact)).toExponential(1);
 }
@@ -105,26 +69,49 @@ function describeAdapter(gpu?: Backend): string {
   return `${gpu.adapter}${gpu.software ? caveat : ''}`;
 }
 
-/** A report of each job's time on both backends, and of their agreement. */
+/** A report of each job's times, and of how well the results agree. */
 export async function compareBackends(
   cpu: Backend,
   gpu: Backend | undefined,
   onJob: (name: string) => void,
+  peer?: Peer,
 ): Promise<string> {
-  const time = ({ milliseconds }: Outcome): string => `${milliseconds.toFixed(0)} ms`;
-  const rows = [['Job', 'CPU', ...(gpu ? ['WebGPU', 'Agreement'] : [])]];
-  for (const { sizes, name, run } of JOBS) {
-    const size = gpu?.software ? sizes.software : sizes.hardware;
-    onJob(name(size));
-    const [exact, other] = [await run(size, cpu), gpu && (await run(size, gpu))];
-    rows.push([name(size), time(exact), ...(other ? [time(other), agreement(exact, other)] : [])]);
+  const shown = (outcome?: Outcome): string =>
+    outcome ? `${(1000 * outcome.seconds).toFixed(0)} ms` : '';
+  const lines = [['Job', 'CPU', 'WebGPU', 'Agreement', peer?.name ?? '', 'Ratio']];
+  const ratios: number[] = [];
+  for (const job of jobsFor(gpu?.software ?? false)) {
+    let rows: FloatRows | undefined;
+    const on = async (backend?: Backend): Promise<Outcome | undefined> => {
+      if (!backend || !(await isQuickEnough(job, backend))) return undefined;
+      if (!rows) onJob(nameOf(job));
+      return time(job, (rows ??= rowsOf(job.rows, job.columns)), backend);
+    };
+    const [exact, own] = [await on(cpu), await on(gpu)];
+    if (!rows) continue;
+    const theirs = own && (await peer?.run(job, rows));
+    if (theirs) ratios.push(own.seconds / theirs.seconds);
+    // The peer takes another sample for a budget.
+    const reference = exact ?? (job.kind === 'budget' ? undefined : theirs);
+    const cells = [shown(exact), shown(own), own && reference ? agreement(own, reference) : ''];
+    lines.push([
+      nameOf(job),
+      ...cells,
+      shown(theirs),
+      theirs ? `${ratios.at(-1)!.toFixed(1)}×` : '',
+    ]);
   }
+  const mean = Math.exp(sum(Float64Array.from(ratios, Math.log)) / ratios.length);
   return [
     `Adapter: ${describeAdapter(gpu)}`,
     '',
-    ...table(rows),
+    ...table(lines.map((line) => line.slice(0, ratios.length > 0 ? 6 : gpu ? 4 : 2))),
     '',
-    `Rows have ${COLUMNS} columns, the kernel is rbf, and models keep ${SETTINGS.components} components.`,
+    'The kernel is rbf, and models keep 10 components unless stated. A fit includes a transform of its rows.',
+    'A job that would take a backend long is left out.',
     ...(gpu ? ['Agreement is the largest difference over the largest value.'] : []),
+    ...(ratios.length > 0
+      ? [`WebGPU takes ${mean.toFixed(1)} times ${peer!.name}'s time, in the geometric mean.`]
+      : []),
   ].join('\n');
 }

@@ -5,7 +5,6 @@ import { InputError } from '../core/errors.js';
 import type { RowsLike } from '../core/input.js';
 import { type Matrix, sliceRows } from '../core/matrix.js';
 import type { TaskOptions } from '../core/task.js';
-import { productJob } from '../models/cost.js';
 import type { LoadOptions, SaveOptions } from '../models/options.js';
 import { openRuntime, type Runtime } from '../models/runtime.js';
 import type { Bytes } from '../models/saving/container.js';
@@ -37,7 +36,7 @@ interface StepOptions extends TaskOptions {
 /** Few enough that an abort is answered soon. */
 const BATCH_ROWS = 32;
 /** Each row waits for the one before it, so no GPU could gain, and 'auto' never opens one. */
-const ONE_ROW = productJob(0);
+const ONE_ROW = { multiplyAdds: 0, readbacks: 1 };
 
 /**
  * Watches the metrics of a service, and opens one incident for each thing that they have not done
@@ -63,7 +62,7 @@ export class IncidentDetector extends Resource {
   ) {
     super();
     this.metadata = metadata;
-    this.queue = new RowQueue('a detector', runtime.task, {
+    this.queue = new RowQueue('a detector', runtime, {
       holes: 'kept',
       callOptions: ['learn'],
       check: (rows) => this.check(rows),
@@ -190,11 +189,12 @@ export class IncidentDetector extends Resource {
     }
     const scorer = this.scorer ?? new Scorer(settings, rows.columns);
     // On the host nothing can fail from here on. A device is asked for one row at a time.
-    const distances = runtime.placement.backend.engine.isHost
-      ? undefined
-      : await runtime.placement.run(ONE_ROW, (engine) =>
-          scorer.measureOn(engine, rows.row(0), this.trials),
-        );
+    const distances =
+      runtime.placement.backend.name === 'cpu'
+        ? undefined
+        : await runtime.placement.run(ONE_ROW, (engine) =>
+            scorer.measureOn(engine, rows.row(0), this.trials),
+          );
     const count = distances ? 1 : findOutOfBounds(settings, rows)?.row;
     return listOf(sliceRows(rows, 0, count)).map((row) => () => {
       this.scorer = scorer;

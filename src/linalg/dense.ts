@@ -39,14 +39,7 @@ export function productOf(
 export function transposeOf(scratch: Scratch, source: HeapRows): HeapRows {
   const { address, rows, columns, stride = columns } = source;
   const out = rowsIn(scratch.take(stride * rows), columns, rows);
-  kernels().transposeShifted(
-    out.address,
-    rows,
-    address,
-    rows,
-    stride,
-    scratch.zeros(stride).address(),
-  );
+  kernels().transpose(out.address, rows, address, rows, stride);
   return out;
 }
 

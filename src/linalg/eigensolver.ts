@@ -1,6 +1,6 @@
 // The symmetric eigenproblem, as in LAPACK's dsyevd: scale, reduce to tridiagonal form with
 // Householder reflections, solve that, reflect back and unscale.
-import { Matrix } from '../core/matrix.js';
+import { Matrix, mirrorLower } from '../core/matrix.js';
 import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { powerOfTwoNear, scale } from '../core/vector.js';
@@ -32,6 +32,14 @@ export interface Eigenpairs {
 
 export function packedLength(size: number): number {
   return (size * (size + 1)) / 2;
+}
+
+/** The symmetric matrix with this lower triangle. */
+export function unpackTriangle(triangle: Float64Array, size: number): Matrix {
+  const matrix = new Matrix(size, size);
+  for (let i = 0; i < size; i++)
+    matrix.row(i).set(triangle.subarray(packedLength(i), packedLength(i + 1)));
+  return mirrorLower(matrix);
 }
 
 interface Wanted {

@@ -211,6 +211,18 @@ export class Block {
   }
 }
 
+/** Whether a block of so many bytes can be had. Its pages cost nothing until they are used. */
+export function roomInHeap(bytes: number): boolean {
+  if (liveBytes() + bytes > HEAP_LIMIT) return false;
+  try {
+    new Block(Math.ceil(bytes / 8)).dispose();
+    return true;
+  } catch (error) {
+    if (error instanceof LimitError) return false;
+    throw error;
+  }
+}
+
 /** The temporary blocks of one routine. */
 export class Scratch {
   private readonly blocks: Block[] = [];

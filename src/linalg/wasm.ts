@@ -45,7 +45,7 @@ type WholeRoutine =
   | 'rowNorms'
   | 'sumStrips'
   | 'takeAboutAnchor'
-  | 'transposeShifted'
+  | 'transpose'
   | 'tridiagonalize'
   | 'beginUpdate'
   | 'sortUpdate'
@@ -56,7 +56,9 @@ type WholeRoutine =
   | 'endLink'
   | 'reflectionPanel'
   | 'scale'
-  | 'subtractMean';
+  | 'shiftRows'
+  | 'surveyRows'
+  | 'widen';
 
 export type Kernels = Readonly<
   Record<PartRoutine | WholeRoutine, (...parameters: number[]) => number>

@@ -1,16 +1,18 @@
+import { symmetricBytes } from '../backend/engine.js';
+import { backendAtHand } from '../backend/placement.js';
+import { readOnHost } from '../backend/rows.js';
 import { checkCount, invalidOption, knownFields } from '../core/checks.js';
 import { NumericalError, OptionError } from '../core/errors.js';
-import { readRows, requireSymmetric, type RowsLike } from '../core/input.js';
+import { readRows, requireColumns, requireSymmetric, type RowsLike } from '../core/input.js';
 import { isRowKernel, type KernelOption, readKernel, settleKernel } from '../core/kernel.js';
 import { type Matrix, stackRows, transpose } from '../core/matrix.js';
-import { using } from '../core/resident.js';
+import { recycle } from '../core/recycling.js';
 import { scale, signOfLargest } from '../core/vector.js';
 import { solveDense } from '../spectrum/dense.js';
 import { requireMemory } from '../spectrum/operator.js';
-import { eigenWork, productJob, solvingJob } from './cost.js';
+import { eigenJob, inTurn, kernelWork, tableJob } from './cost.js';
+import { evaluateKernel } from './kernel/evaluate.js';
 import { Frame } from './kernel/frame.js';
-import { GramMatrix } from './kernel/gram-matrix.js';
-import { evaluateKernel } from './kernel/projection.js';
 import type { PCAOptions, RuntimeOptions } from './option-types.js';
 import { readSolver, RUNTIME_OPTIONS } from './options.js';
 import { openRuntime } from './runtime.js';
@@ -36,8 +38,14 @@ export async function gram<Name extends string = never>(
   options?: GramOptions<Name>,
 ): Promise<Matrix> {
   const fields = knownFields(options, ['kernel', 'against', ...RUNTIME_OPTIONS], 'gram');
-  const queries = readRows(rows);
-  const others = fields.against === undefined ? queries : readRows(fields.against, queries.columns);
+  const read = (source: unknown): Matrix | Promise<Matrix> =>
+    readOnHost(source, backendAtHand(fields.backend), readRows);
+  const reading = read(rows);
+  const [queries, others] = await Promise.all([
+    reading,
+    fields.against === undefined ? reading : read(fields.against),
+  ]);
+  requireColumns(others, queries.columns);
   const kernel = settleKernel(readKernel(fields.kernel), others);
   if (!isRowKernel(kernel)) {
     throw new OptionError("gram cannot compute a 'precomputed' kernel. Name another.");
@@ -47,14 +55,11 @@ export async function gram<Name extends string = never>(
   const { placement, task } = await openRuntime(fields);
   const entries = queries.rows * others.rows;
 
-  return placement.run(productJob(entries * queries.columns), async (engine) => {
+  const rowWork = kernelWork(others.rows, others.columns) / (others === queries ? 2 : 1);
+  return placement.run(tableJob(queries, 1, rowWork), (engine) => {
     const job = `A ${queries.rows} × ${others.rows} kernel matrix`;
     requireMemory(engine, 12 * entries, job, 'Compute it in parts, with the option against.');
-    if (others !== queries) return evaluateKernel(engine, frame, { rows: others, queries }, task);
-    const built = await GramMatrix.build(engine, frame, queries, task);
-    const result = await using(built, ({ matrix }) => matrix.read());
-    scale(result.data, frame.unit);
-    return result;
+    return evaluateKernel(engine, frame, { rows: others, queries }, task);
   });
 }
 
@@ -82,16 +87,19 @@ export interface EighResult {
  */
 export async function eigh(matrix: RowsLike, options?: EighOptions): Promise<EighResult> {
   const fields = knownFields(options, ['count', 'solver', ...RUNTIME_OPTIONS], 'eigh');
-  const source = requireSymmetric(readRows(matrix), 'The matrix');
+  const source = requireSymmetric(
+    await readOnHost(matrix, backendAtHand(fields.backend), readRows),
+    'The matrix',
+  );
   const size = source.rows;
   const count = fields.count === undefined ? size : checkCount('count', fields.count);
   if (count > size) throw invalidOption('count', count, `at most the matrix's size, ${size}`);
   const solver = readSolver(fields);
   const { placement, task } = await openRuntime(fields);
 
-  const workload = solvingJob(eigenWork(size, count, solver));
+  const workload = inTurn(tableJob(source, 1, 0), eigenJob(size, count, solver));
   const { values, vectors } = await placement.run(workload, (engine) => {
-    const bytes = engine.bytesFor(size, count === size ? 'full' : 'leading');
+    const bytes = symmetricBytes(size, count === size ? 'full' : 'leading');
     requireMemory(engine, bytes, `A matrix of size ${size}`, 'Ask for fewer pairs with count.');
     return solveDense(engine, source, count, solver, task);
   });
@@ -99,5 +107,9 @@ export async function eigh(matrix: RowsLike, options?: EighOptions): Promise<Eig
     throw new NumericalError('An eigenvalue is too large for a double. Scale the matrix down.');
   }
   for (let i = 0; i < count; i++) scale(vectors.row(i), signOfLargest(vectors.row(i)));
-  return { values, vectors: transpose(vectors) };
+  // Fresh memory costs a large matrix more than a pass over it.
+  recycle(source.data);
+  const inColumns = transpose(vectors);
+  recycle(vectors.data);
+  return { values, vectors: inColumns };
 }

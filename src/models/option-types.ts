@@ -1,6 +1,6 @@
 // The options as users see them in an editor. options.ts checks them.
 import type { BackendOption } from '../backend/types.js';
-import type { RowsLike } from '../core/input.js';
+import type { BufferRows, RowsLike } from '../core/input.js';
 import type { KernelFunction, KernelOption } from '../core/kernel.js';
 import type { TaskOptions } from '../core/task.js';
 
@@ -89,4 +89,10 @@ export interface SaveOptions {
 export interface LoadOptions extends RuntimeOptions {
   /** The kernel function that the model was made with, if any, since a function cannot be saved. */
   kernel?: KernelFunction;
+}
+
+/** The options of a `transform` whose coordinates stay on a lent device. */
+export interface IntoOptions extends TaskOptions {
+  /** Takes them as float32, row after row: a GPUBuffer with the usage STORAGE, or a place in one. */
+  into: BufferRows['buffer'] | (Omit<BufferRows, 'shape'> & Partial<BufferRows>);
 }

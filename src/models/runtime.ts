@@ -1,4 +1,4 @@
-import type { Engine } from '../backend/engine.js';
+import { type Engine, isCoarse } from '../backend/engine.js';
 import { Placement, PrecisionError } from '../backend/placement.js';
 import type { Fields } from '../core/checks.js';
 import { Task } from '../core/task.js';
@@ -40,7 +40,7 @@ export function resolvedRank(
 ): number {
   const rank = values.filter((value) => value > noise).length;
   const margin = runtime.placement.hasFallback ? FALLBACK_MARGIN : 1;
-  if (engine.finer && rank > 0 && values[values.length - 1] <= margin * noise)
+  if (isCoarse(engine) && rank > 0 && values[values.length - 1] <= margin * noise)
     reportUnresolved(runtime);
   return rank;
 }

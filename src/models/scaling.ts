@@ -2,49 +2,44 @@
 import type { Fields } from '../core/checks.js';
 import { InputError, messageOf, NumericalError, OptionError } from '../core/errors.js';
 import { readRows } from '../core/input.js';
-import { columnMeans, type Matrix } from '../core/matrix.js';
+import { asRow, type Matrix } from '../core/matrix.js';
+import { extentsAbout } from '../core/survey.js';
+import type { Scaling, Survey } from '../core/table.js';
 import { range } from '../core/vector.js';
+import { surveyNow } from '../linalg/rows.js';
 import { damaged } from './saving/container.js';
 import type { SavedRecord } from './saving/record.js';
 
-/** Plain data, as it is saved with a model. */
-export interface Scaling {
-  readonly means: Float64Array;
-  /** 0 for a constant column, which is shifted but not divided. */
-  readonly deviations: Float64Array;
-}
+export type { Scaling };
 
 const LISTED_COLUMNS = 8;
 
-/**
- * The mean and population standard deviation of each column, as scikit-learn's StandardScaler takes
- * them. Two passes, with the squares relative to the largest, so that no unit makes them overflow.
- */
-export function measureScaling(sample: Matrix): Scaling {
-  const { columns, data } = sample;
-  const means = columnMeans(sample);
-  const [largest, squares] = [new Float64Array(columns), new Float64Array(columns)];
-  for (let at = 0; at < data.length; at += columns) {
-    for (let j = 0; j < columns; j++) {
-      const distance = Math.abs(data[at + j] - means[j]);
-      if (distance > largest[j]) largest[j] = distance;
-    }
-  }
-  for (let at = 0; at < data.length; at += columns) {
-    for (let j = 0; j < columns; j++) {
-      const share = (data[at + j] - means[j]) / largest[j];
-      squares[j] += share * share;
-    }
-  }
-  const deviations = largest.map((distance, j) => {
+/** The mean and population standard deviation of each column, as scikit-learn's StandardScaler takes them. */
+export function scalingOf(survey: Survey): Scaling {
+  const { means } = survey;
+  const deviations = extentsAbout(survey, means).map((distance, j) => {
     const isRounding = distance <= 4 * Number.EPSILON * Math.abs(means[j]);
-    return isRounding ? 0 : distance * Math.sqrt(squares[j] / sample.rows);
+    return isRounding ? 0 : survey.deviations[j];
   });
   if (means.every(Number.isFinite) && deviations.every(Number.isFinite))
     return { means, deviations };
   throw new NumericalError(
     'The values are too large to standardise in double precision. Rescale them.',
   );
+}
+
+export function measureScaling(sample: Matrix): Scaling {
+  return scalingOf(surveyNow(sample));
+}
+
+/** What a survey of the standardised rows would find. */
+export function standardizeSurvey(survey: Survey, scaling?: Scaling): Survey {
+  if (!scaling) return survey;
+  const [least, most, means] = [survey.least, survey.most, survey.means].map(
+    (line) => standardize(asRow(line.slice()), scaling).data,
+  );
+  const deviations = survey.deviations.map((value, j) => value / (scaling.deviations[j] || 1));
+  return { least, most, means, deviations };
 }
 
 /** Says which columns have no scale, as their unit then has a say in later results. */

@@ -60,7 +60,7 @@ export class Monitor extends Resource {
     super();
     this.setup = setup;
     this.metadata = metadata;
-    this.queue = new RowQueue('a monitor', setup.runtime.task, {
+    this.queue = new RowQueue('a monitor', setup.runtime, {
       holes: 'refused',
       prepare: (rows, task) => this.prepare(rows, task).catch(rethrowFromInside),
       release: () => this.chart?.dispose(),

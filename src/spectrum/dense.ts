@@ -1,5 +1,5 @@
-import type { Engine, SymmetricMatrix } from '../backend/engine.js';
-import { copyOf, diagonalOf, type Matrix, sliceRows } from '../core/matrix.js';
+import type { Engine, SymmetricMatrix, Workspace } from '../backend/engine.js';
+import { diagonalOf, type Matrix } from '../core/matrix.js';
 import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
 import { largestMagnitude, powerOfTwoNear, scale, sum } from '../core/vector.js';
@@ -7,17 +7,16 @@ import type { Eigenpairs } from '../linalg/eigensolver.js';
 import { nullLevel, type Solver } from './operator.js';
 import { topEigenpairs } from './top.js';
 
-/** Copies a host matrix in, scaled to entries near 1. Returns what 1 then stands for. */
-export function uploadScaled(engine: Engine, target: SymmetricMatrix, values: Matrix): number {
+/** A host matrix on the engine, scaled to entries near 1, and what 1 then stands for. */
+export function uploadScaled(
+  workspace: Workspace,
+  values: Matrix,
+): { matrix: SymmetricMatrix; unit: number } {
   const unit = powerOfTwoNear(largestMagnitude(values.data));
-  const step = Math.ceil(engine.tileEntries / values.columns);
-  target.size = values.rows;
-  for (let start = 0; start < values.rows; start += step) {
-    const rows = copyOf(sliceRows(values, start, start + step));
-    scale(rows.data, 1 / unit);
-    target.write(start, rows);
-  }
-  return unit;
+  const matrix = workspace.createSymmetric(values.rows);
+  matrix.size = values.rows;
+  matrix.write(0, values, 1 / unit);
+  return { matrix, unit };
 }
 
 export interface DenseSpectrum extends Eigenpairs {
@@ -33,8 +32,8 @@ export function solveDense(
   solver: Solver,
   task: Task,
 ): Promise<DenseSpectrum> {
-  return using(engine.createMatrix(source.rows), async (matrix) => {
-    const unit = uploadScaled(engine, matrix, source);
+  return using(engine.open(task), async (workspace) => {
+    const { matrix, unit } = uploadScaled(workspace, source);
     const operator = { engine, matrix, entrySize: 0 };
     const { values, vectors } = await topEigenpairs(operator, count, solver, task);
     const noise = nullLevel(operator, sum(diagonalOf(source)));

@@ -1,9 +1,14 @@
 // Every eigenpair, through the backend's own solver.
-import type { ProjectedSpectrum } from '../backend/engine.js';
+import { type ProjectedSpectrum, type SymmetricMatrix, symmetricBytes } from '../backend/engine.js';
 import type { Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { indexOfLargest } from '../core/vector.js';
-import { denseProblem, type Eigenpairs, solveSymmetric } from '../linalg/eigensolver.js';
+import {
+  denseProblem,
+  type Eigenpairs,
+  solveSymmetric,
+  unpackTriangle,
+} from '../linalg/eigensolver.js';
 import { type Operator, requireMemory, type Solver } from './operator.js';
 
 /** Up to here, the host solves a device's matrix sooner than the readbacks of its sweeps would come. */
@@ -21,7 +26,7 @@ export interface Lowest {
 export function shiftsFor({ engine, matrix, centering }: Operator): Float64Array | undefined {
   requireMemory(
     engine,
-    engine.bytesFor(matrix.size, 'full'),
+    symmetricBytes(matrix.size, 'full'),
     `The full eigensolver, on ${matrix.size} rows,`,
     "Ask for fewer components with solver 'auto', or set a budget.",
   );
@@ -42,7 +47,7 @@ function lowestOf(values: Float64Array, { centering }: Operator): number {
 }
 
 export async function fullEigenpairs(
-  operator: Operator,
+  operator: Operator<SymmetricMatrix>,
   count: number,
   task: Task,
 ): Promise<Eigenpairs & Lowest> {
@@ -51,18 +56,19 @@ export async function fullEigenpairs(
 }
 
 export async function fullProjections(
-  operator: Operator,
+  operator: Operator<SymmetricMatrix>,
   probes: Matrix,
   solver: Solver,
   task: Task,
 ): Promise<ProjectedSpectrum & Lowest> {
   const { engine, matrix } = operator;
   const shifts = shiftsFor(operator);
-  if (engine.isHost || solver === 'full' || matrix.size > LARGEST_READ_WHOLE) {
+  if (engine === engine.host || solver === 'full' || matrix.size > LARGEST_READ_WHOLE) {
     const spectrum = await matrix.project(probes, task, shifts);
     return { ...spectrum, lowest: lowestOf(spectrum.values, operator) };
   }
-  const problem = { ...denseProblem(await matrix.read(), matrix.size, shifts), probes };
+  const whole = unpackTriangle(await matrix.readTriangle(shifts), matrix.size);
+  const problem = { ...denseProblem(whole, matrix.size), probes };
   const { values, vectors } = await solveSymmetric(problem, task);
   return { values, projections: vectors, lowest: lowestOf(values, operator) };
 }

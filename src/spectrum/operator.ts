@@ -1,12 +1,10 @@
-import type { Engine, SymmetricMatrix } from '../backend/engine.js';
+import { type Engine, type MatrixProducts, symmetricBytes } from '../backend/engine.js';
 import { describeBytes, LimitError } from '../core/errors.js';
 
 export type Solver = 'auto' | 'full' | 'leading';
 
-export type Sized = Pick<SymmetricMatrix, 'size'>;
-
 /** A symmetric matrix, with what the solvers must know about it. */
-export interface Operator<M extends Sized = SymmetricMatrix> {
+export interface Operator<M extends MatrixProducts = MatrixProducts> {
   readonly engine: Engine;
   readonly matrix: M;
   /** The typical magnitude of an entry before centring, which sets the rounding in a product. */
@@ -20,12 +18,12 @@ export interface Operator<M extends Sized = SymmetricMatrix> {
 }
 
 /** Centring takes away the constant direction. */
-export function dimensionOf({ matrix, centering }: Operator<Sized>): number {
+export function dimensionOf({ matrix, centering }: Operator): number {
   return matrix.size - (centering ? 1 : 0);
 }
 
 /** Eigenvalues up to this size are rounding, and count as 0. */
-export function nullLevel({ engine, matrix, entrySize }: Operator<Sized>, largest: number): number {
+export function nullLevel({ engine, matrix, entrySize }: Operator, largest: number): number {
   const roundings = Math.max(engine.epsilon, 16 * Number.EPSILON);
   return roundings * Math.max(2 * largest, entrySize * matrix.size);
 }
@@ -33,7 +31,7 @@ export function nullLevel({ engine, matrix, entrySize }: Operator<Sized>, larges
 /** The most eigenpairs for which the leading solver is used; past that the full one is faster. */
 export function leadingLimit(engine: Engine, size: number, solver: Solver, share: number): number {
   if (solver === 'full') return 0;
-  const fullFits = engine.bytesFor(size, 'full') <= engine.memoryLimit;
+  const fullFits = symmetricBytes(size, 'full') <= engine.memoryLimit;
   if (solver === 'leading' || !fullFits) return Math.floor(size / 2);
   return Math.floor((size - engine.smallSize) * share);
 }

@@ -1,16 +1,43 @@
+// The largest eigenpairs from a cold start.
+import type { Engine, SymmetricMatrix } from '../backend/engine.js';
 import { randomMatrix } from '../core/random.js';
 import type { Task } from '../core/task.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
 import { fullEigenpairs, type Lowest } from './full.js';
-import { type LanczosPairs, solveByLanczos } from './lanczos.js';
+import { converge, type Converged, type Goal, type Start } from './lanczos.js';
 import { leadingLimit, type Operator, type Solver } from './operator.js';
-import { type Basis, converge, emptyBasis, type RitzPairs } from './ritz.js';
+import type { Basis } from './search-space.js';
 
 /** From a cold start, the leading solver wins for up to about this share of the eigenpairs. */
 export const COLD_SHARE = 1 / 12;
-export const COLD_TOLERANCE = 2e-13;
-/** Eigenvalues closer than this many allowed residuals may be one and the same. */
-const TIE_MARGIN = 1e5;
+const COLD_TOLERANCE = 2e-13;
+/** The chance that may be taken of a block's missing one of several close eigenvalues. */
+const MISS_CHANCE = 1e-10;
+
+/** The vectors that a search holds if memory allows, and the fewest that it can work with. */
+export function capacitiesFor(count: number, width: number): { most: number; least: number } {
+  const most = Math.max(4 * count + 160, Math.min(12 * width, 4 * width + 320));
+  return { most, least: Math.max(count + 1, width) + 2 * width };
+}
+
+/** Its basis and images, and half as much again while it restarts. */
+export function searchBytes({ entryBytes }: Engine, size: number, capacity: number): number {
+  return 3.5 * capacity * size * entryBytes;
+}
+
+/** Gives up once it has cost about as much as the full solver would. */
+export function coldGoal(size: number, count: number, width: number): Goal {
+  return {
+    count,
+    width,
+    tolerance: COLD_TOLERANCE,
+    capacity: capacitiesFor(count, width).most,
+    // About the fewest that digits and photo patches take, from 2 to 300 pairs.
+    firstRound: Math.max(Math.min(3 * count + 16, 2 * count + 28), 3 * width),
+    laterRounds: Math.max(4, width, count / 4),
+    mostProducts: 2 * size + 100,
+  };
+}
 
 /**
  * Extends the true top pairs `known` to `count`. It starts from one random vector for each
@@ -18,53 +45,57 @@ const TIE_MARGIN = 1e5;
  */
 export function widen(
   operator: Operator,
-  known: Basis,
-  count: number,
-  tolerance: number,
+  known: Basis | undefined,
+  { count, ...more }: Pick<Goal, 'count'> & Partial<Goal>,
   task: Task,
-): Promise<RitzPairs | undefined> {
-  const width = count - known.vectors.rows;
-  const seeds = randomMatrix(width, operator.matrix.size, operator.matrix.size + count);
-  const goal = { count, tolerance, width, firstRound: 60, laterRounds: 30 };
-  return converge(operator, known, seeds, goal, task);
-}
-
-/**
- * Two vectors need far fewer products than `count` of them. They would miss the third copy of an
- * eigenvalue, but not the second: so the result stands only if it holds no two that nearly tie.
- */
-async function findDistinct(
-  operator: Operator,
-  count: number,
-  task: Task,
-): Promise<LanczosPairs | undefined> {
+): Promise<Converged | undefined> {
   const { size } = operator.matrix;
-  const goal = {
-    count,
-    tolerance: COLD_TOLERANCE,
-    capacity: 4 * count + 160,
-    firstTest: 3 * count + 16,
-    testPeriod: Math.max(4, count / 4),
-    mostProducts: 2 * size + 100,
-  };
-  const pairs = await solveByLanczos(operator, { seeds: randomMatrix(2, size, size) }, goal, task);
-  const ties = (value: number, i: number, values: Float64Array): boolean =>
-    i > 0 && values[i - 1] - value < TIE_MARGIN * (pairs!.floor + COLD_TOLERANCE * Math.abs(value));
-  return pairs?.values.some(ties) ? undefined : pairs;
+  const width = count - (known?.vectors.rows ?? 0);
+  const rounds = { firstRound: Math.max(60, 3 * width), laterRounds: Math.max(30, 2 * width) };
+  const goal = { ...coldGoal(size, count, width), ...rounds, ...more };
+  return converge(
+    operator,
+    { ...known, seeds: randomMatrix(width, size, size + count) },
+    goal,
+    task,
+  );
 }
 
-/** The `count` largest eigenpairs. */
-export async function topEigenpairs(
+/** Whether a whole block of the values nearly tie, above the last. One more copy could then be missing. */
+function mayLackCopy({ values, floor }: Converged, width: number): boolean {
+  const last = values[values.length - 1];
+  return values.subarray(0, Math.max(0, values.length - width)).some((value, i) => {
+    const error = floor + COLD_TOLERANCE * Math.abs(value);
+    const ties = value - values[i + width - 1] < error * MISS_CHANCE ** (-1 / width);
+    return ties && value - last > 2 * error;
+  });
+}
+
+/** A narrow block needs far fewer products than one vector for each pair, so it has the first try. */
+export async function leadingEigenpairs(
   operator: Operator,
+  start: Start,
+  goal: Goal,
+  task: Task,
+): Promise<Converged | undefined> {
+  const pairs = await converge(operator, start, goal, task);
+  if (!pairs || !mayLackCopy(pairs, start.seeds.rows)) return pairs;
+  return widen(operator, undefined, { count: goal.count }, task);
+}
+
+/** The `count` largest eigenpairs of a stored matrix. */
+export async function topEigenpairs(
+  operator: Operator<SymmetricMatrix>,
   count: number,
   solver: Solver,
   task: Task,
 ): Promise<Eigenpairs & Lowest> {
   const { engine, matrix } = operator;
-  if (count <= leadingLimit(engine, matrix.size, solver, COLD_SHARE)) {
-    const pairs =
-      (engine.favoursBlocks ? undefined : await findDistinct(operator, count, task)) ??
-      (await widen(operator, emptyBasis(matrix.size), count, COLD_TOLERANCE, task));
+  const { size } = matrix;
+  if (count <= leadingLimit(engine, size, solver, COLD_SHARE)) {
+    const width = engine.blockFor(count, true);
+    const start = { seeds: randomMatrix(width, size, size) };
+    const pairs = await leadingEigenpairs(operator, start, coldGoal(size, count, width), task);
     if (pairs) return pairs;
   }
   return fullEigenpairs(operator, count, task);

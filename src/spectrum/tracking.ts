@@ -1,25 +1,22 @@
 // The leading eigenpairs of a matrix that changes by one row and column at a time.
-import { Matrix, sliceRows } from '../core/matrix.js';
+import { Matrix, sliceRows, stackRows } from '../core/matrix.js';
 import { allocateRoomy, recycle } from '../core/recycling.js';
 import type { Task } from '../core/task.js';
 import { addScaled, dot, norm } from '../core/vector.js';
 import { orthonormalRows } from '../linalg/dense.js';
 import type { Lowest } from './full.js';
+import { converge } from './lanczos.js';
 import { nullLevel, type Operator } from './operator.js';
-import { type Basis, converge, emptyBasis, firstOf, type Start, withConstant } from './ritz.js';
+import { type Basis, constantRow } from './search-space.js';
 import { widen } from './top.js';
 
 const TOLERANCE = 1e-10;
+const TRACKING = { tolerance: TOLERANCE, isTracking: true };
 /** Pairs kept beyond the active ones, so that the next to become active is there already. */
 const SPARE_PAIRS = 2;
 const FIRST_DEPTH = 20;
 const MIN_DEPTH = 8;
 const MAX_DEPTH = 96;
-/**
- * How the depth moves after a trial that took a second round, and after one that did not. Such a
- * round costs far more than a few steps, and on a device a readback too.
- */
-const DEPTH_STEPS = { host: { up: 1, down: -0.2 }, device: { up: 4, down: -0.05 } };
 
 /** What one trial hands to the next. */
 export interface Subspace extends Basis {
@@ -81,12 +78,16 @@ export function replaceRow(
   return { ...subspace, vectors, images, seeds, age: subspace.age + 1 };
 }
 
-/** Clears the rounding that updates have left behind. */
-async function refresh(operator: Operator, subspace: Subspace): Promise<Start> {
-  const all = orthonormalRows(withConstant(operator, subspace.vectors));
-  const vectors = sliceRows(all, all.rows - subspace.vectors.rows);
-  if (operator.matrix.expandAfter) return { vectors };
-  return { vectors, images: await operator.matrix.multiply(vectors) };
+function firstOf({ vectors, images }: Basis, count: number): Basis {
+  return { vectors: sliceRows(vectors, 0, count), images: sliceRows(images, 0, count) };
+}
+
+/** The vectors without the rounding that updates have left behind. Their images are computed anew. */
+function refresh({ centering }: Operator, { vectors }: Subspace): Pick<Basis, 'vectors'> {
+  const all = orthonormalRows(
+    centering ? stackRows(constantRow(vectors.columns), vectors) : vectors,
+  );
+  return { vectors: sliceRows(all, all.rows - vectors.rows) };
 }
 
 /**
@@ -105,15 +106,20 @@ export async function track(
   let { ceiling, depth, age } = previous ?? { ceiling: Infinity, depth: FIRST_DEPTH, age: 0 };
   let pairs;
   if (previous) {
-    const isWorn = age >= operator.engine.refreshPeriod;
-    const start = isWorn ? await refresh(operator, previous) : previous;
+    const { refreshPeriod, up, down } = operator.engine.tracking;
+    const isWorn = age >= refreshPeriod;
+    const start = { ...(isWorn ? refresh(operator, previous) : previous), seeds: previous.seeds };
     const count = start.vectors.rows;
-    const goal = { count, tolerance: TOLERANCE, firstRound: depth, laterRounds: 12, width: 4 };
-    pairs = await converge(operator, start, previous.seeds, goal, task);
+    const rounds = {
+      firstRound: depth,
+      laterRounds: 12,
+      mostProducts: 2 * operator.matrix.size + 100,
+    };
+    const goal = { ...TRACKING, ...rounds, count, width: 4, capacity: 3 * count + 100 + MAX_DEPTH };
+    pairs = await converge(operator, start, goal, task);
     if (!pairs) return undefined;
     if (isWorn) age = 0;
     ceiling = Math.max(ceiling, pairs.values[count - 1]);
-    const { up, down } = DEPTH_STEPS[operator.engine.isHost ? 'host' : 'device'];
     depth = Math.min(MAX_DEPTH, Math.max(MIN_DEPTH, depth + (pairs.rounds > 1 ? up : down)));
   }
 
@@ -137,9 +143,9 @@ export async function track(
     const more = certain + Math.max(SPARE_PAIRS + 1, Math.ceil(certain / 8));
     const count = Math.min(participants, Math.max(expected + SPARE_PAIRS, more));
     if (count > limit) return undefined;
-    const known = pairs ? firstOf(pairs, certain) : emptyBasis(operator.matrix.size);
+    const known: Basis | undefined = pairs && firstOf(pairs, certain);
     // Tighter, since later trials add to these residuals and never revisit them.
-    pairs = await widen(operator, known, count, TOLERANCE / 4, task);
+    pairs = await widen(operator, known, { ...TRACKING, count, tolerance: TOLERANCE / 4 }, task);
     if (!pairs) return undefined;
     ceiling = pairs.values[count - 1];
   }

@@ -4,6 +4,7 @@
 // the matrix is decomposed afresh when that chain has grown too long.
 //
 // Replacements that are known ahead pass each link together, while it is in the cache, on another thread.
+import type { SymmetricMatrix } from '../backend/engine.js';
 import { asRow, Matrix, stackRows } from '../core/matrix.js';
 import { recycle } from '../core/recycling.js';
 import { rowsAreEqual } from '../core/vector.js';
@@ -93,9 +94,11 @@ export class UpdatedSpectrum {
     return undefined;
   }
 
-  /** Of a matrix on the host. */
-  static of(operator: Operator, reference: Float64Array): UpdatedSpectrum {
-    const triangle = operator.matrix.readTriangle!(shiftsFor(operator));
+  static async of(
+    operator: Operator<SymmetricMatrix>,
+    reference: Float64Array,
+  ): Promise<UpdatedSpectrum> {
+    const triangle = await operator.matrix.readTriangle(shiftsFor(operator));
     const largestDiagonal = operator.centering?.largestDiagonal;
     return new UpdatedSpectrum({ triangle, largestDiagonal }, reference);
   }

@@ -1,10 +1,13 @@
 // The verbs of a detector. It knows nothing of what a verdict is.
+import { readOnHost } from '../backend/rows.js';
 import { type Fields, knownFields } from '../core/checks.js';
 import { DisposedError } from '../core/errors.js';
 import { type Holes, readRow, readRows, readRowSource } from '../core/input.js';
 import { asRow, type Matrix, sliceRows } from '../core/matrix.js';
 import { Queue } from '../core/queue.js';
+import { isInBuffer } from '../core/shaped.js';
 import { Task, TASK_OPTIONS } from '../core/task.js';
+import type { Runtime } from '../models/runtime.js';
 import { matrixOf } from './rows.js';
 
 const READ_AHEAD = 256;
@@ -71,7 +74,7 @@ export class RowQueue<Result> {
   /** `noun` is what an error calls the detector. */
   constructor(
     private readonly noun: string,
-    private readonly task: Task,
+    private readonly runtime: Runtime,
     private readonly detector: Detector<Result>,
   ) {}
 
@@ -83,13 +86,22 @@ export class RowQueue<Result> {
 
   async stepMany(rows: unknown, options: unknown): Promise<Result[]> {
     const [task, fields] = this.readCall('stepMany', options);
-    return this.takeAll('stepMany', readRows(rows, undefined, this.detector.holes), task, fields);
+    const read = (source: unknown): Matrix => readRows(source, undefined, this.detector.holes);
+    return this.takeAll(
+      'stepMany',
+      readOnHost(rows, this.runtime.placement.given, read),
+      task,
+      fields,
+    );
   }
 
   async *run(rows: unknown, options: unknown): AsyncGenerator<Result, void, undefined> {
     const [task, fields] = this.readCall('run', options);
     let done = 0;
-    for await (const { batch, total } of batchesOf(rows, this.detector.holes)) {
+    const source = isInBuffer(rows)
+      ? await readOnHost(rows, this.runtime.placement.given, (all) => all)
+      : rows;
+    for await (const { batch, total } of batchesOf(source, this.detector.holes)) {
       let steps: Step<Result>[] = [];
       let expected = this.taken;
       for (let i = 0; i < batch.rows; i++) {
@@ -124,11 +136,17 @@ export class RowQueue<Result> {
   private readCall(method: string, options: unknown): [Task, Fields] {
     const known = [...(this.detector.callOptions ?? []), ...TASK_OPTIONS];
     const fields = knownFields(options, known, method);
-    return [Task.from(fields, this.task), fields];
+    return [Task.from(fields, this.runtime.task), fields];
   }
 
-  private takeAll(method: string, rows: Matrix, task: Task, fields: Fields): Promise<Result[]> {
+  private takeAll(
+    method: string,
+    reading: Matrix | Promise<Matrix>,
+    task: Task,
+    fields: Fields,
+  ): Promise<Result[]> {
     return this.add(method, async () => {
+      const rows = await reading;
       this.detector.check?.(rows);
       const results: Result[] = [];
       while (results.length < rows.rows) {

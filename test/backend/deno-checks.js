@@ -1,6 +1,6 @@
 // Run by scripts/test-deno.sh: the built package on Deno's own WebGPU, against its CPU backend.
-import { createBackend, eigh, gram, KernelPCA, OnlineKernelPCA } from '../../dist/node.js';
-import { cloud, digitKernel, digits } from '../support/data.js';
+import { createBackend, eigh, gram, KernelPCA, OnlineKernelPCA, PCA } from '../../dist/node.js';
+import { cloud, digitKernel, digits, floatsOf } from '../support/data.js';
 import { SPECTRA, withSpectrum } from '../support/matrices.js';
 
 const TOLERANCE = 1e-4;
@@ -25,21 +25,11 @@ async function stream(backend) {
   return trials.map((trial) => trial.expectedError);
 }
 
-/** Models take this route only for tens of thousands of rows, so it goes to the engine itself. */
-async function multiplyUnstored({ engine }) {
-  const asMatrix = (rows) => ({
-    rows: rows.length,
-    columns: rows[0].length,
-    data: Float64Array.from(rows.flat()),
-  });
-  const formula = { measure: 'squared', finish: 'expm1', gain: 0.1, bias: 0, degree: 1 };
-  const points = engine.createPoints(formula, 1100, 5);
-  points.write(0, asMatrix(cloud(1100, 5)));
-  const matrix = engine.createImplicitMatrix(points, 1100);
-  const { data } = await matrix.multiply(asMatrix(cloud(100, 1100, 2)));
-  matrix.dispose();
-  points.dispose();
-  return data;
+/** Floats are checked, shifted and scaled on the device. */
+async function fitFloats(Model, options, backend) {
+  const model = await Model.fit(floatsOf(cloud(400, 9)), { components: 3, ...options, backend });
+  const others = floatsOf(cloud(300, 9, 2));
+  return [...(await model.transform(others)).data, ...(await model.reconstructionError(others))];
 }
 
 const checks = [
@@ -50,7 +40,12 @@ const checks = [
   ...[20, 150].map((size) => [`eigh of ${size} rows`, (backend) => solve(size, backend)]),
   ...[2, 10].map((count) => [`fit of ${count} components`, (backend) => fit(count, backend)]),
   ['stream', stream],
-  ['unstored kernel matrix', multiplyUnstored],
+  ['PCA of floats', (backend) => fitFloats(PCA, { standardize: true }, backend)],
+  ...['rbf', 'laplacian', 'cosine'].map((kernel) => [
+    `${kernel} fit of floats`,
+    (backend) => fitFloats(KernelPCA, { kernel }, backend),
+  ]),
+  ['budgeted fit of floats', (backend) => fitFloats(KernelPCA, { budget: 40 }, backend)],
 ];
 
 /** A real device that declares what makes the library choose other shaders. */

@@ -12,7 +12,7 @@ import {
   OnlinePCA,
   PCA,
 } from 'online-kpca';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { GpuSymmetricMatrix } from '../../src/backend/webgpu/symmetric.js';
 import { readRows } from '../../src/core/input.js';
 import { Task } from '../../src/core/task.js';
@@ -129,7 +129,8 @@ test("the device's own errors surface rather than come back as zeros", async () 
 });
 
 test('Jacobi reports that it has not converged', async () => {
-  const matrix = new GpuSymmetricMatrix(await newDevice(), 70, 2);
+  const workspace = (await createBackend('webgpu')).engine.open(new Task());
+  const matrix = new GpuSymmetricMatrix(workspace, workspace.create(96, 96), 2);
   matrix.size = 70;
   matrix.write(0, readRows(withSpectrum(SPECTRA.even(70))));
   await expectRefusal(
@@ -137,6 +138,28 @@ test('Jacobi reports that it has not converged', async () => {
     NumericalError,
     /not converge in 2 sweeps/,
   );
+});
+
+test('a small matrix is refined, whatever bias the device has in inverseSqrt', async () => {
+  const device = await newDevice();
+  const createShaderModule = device.createShaderModule.bind(device);
+  device.createShaderModule = ({ code, ...rest }) => {
+    // Two units in the last place, as WGSL allows. It is added after the library's own correction too.
+    const biased = code.replace('return guess + ', 'return 1.0000002 * guess + ');
+    return createShaderModule({ ...rest, code: biased });
+  };
+  const spectrum = SPECTRA.indefinite(32);
+  const matrix = withSpectrum(spectrum);
+  const errors = eigenErrors(matrix, spectrum, await eigh(matrix, { backend: { device } }));
+  expect(Math.max(...Object.values(errors))).toBeLessThan(2e-6);
+});
+
+test('no pipeline is given constants, which WebKit has refused if the shader does not use them', async () => {
+  const device = await newDevice();
+  const compile = vi.spyOn(device, 'createComputePipelineAsync');
+  await KernelPCA.fit(cloud(100, 2), { backend: { device } });
+  expect(compile.mock.calls.length).toBeGreaterThan(3);
+  expect(compile.mock.calls.filter(([{ compute }]) => compute.constants)).toEqual([]);
 });
 
 test('many cycles of create and dispose leave no buffer behind', async () => {

@@ -1,11 +1,8 @@
 // Sums over many rows, which gather on the device.
 import { KernelPCA, PCA } from 'online-kpca';
 import { beforeAll, expect, test } from 'vitest';
-import { createGpuEngine } from '../../src/backend/webgpu/engine.js';
-import { Matrix } from '../../src/core/matrix.js';
-import { Task } from '../../src/core/task.js';
 import { expectClose } from '../support/checks.js';
-import { cloud } from '../support/data.js';
+import { cloud, times } from '../support/data.js';
 import { deviceTunedFor, DISCRETE_GPU, smallDevice } from '../support/device.js';
 import { metered } from '../support/meter.js';
 
@@ -33,17 +30,10 @@ test.each([
 });
 
 test('terms too small to move a single-precision total still count', async () => {
-  const rows = 100 * 2048;
-  const tile = (start, end) => {
-    const values = new Matrix(end - start, 1);
-    values.data[0] = start === 0 ? 1 : 2 ** -13;
-    return values;
-  };
-  const used = await metered(() =>
-    createGpuEngine(device).scatter.ofRows({ rows, tile }, 1, new Task()),
-  );
-  expect(used.readbacks).toBe(1);
-  expect(used.result.data[0]).toBe(1 + 99 * 2 ** -26);
+  // After the first, each slice of the sum adds a quarter of the last place of 1.
+  const rows = times(100 * 1024, (i) => [i === 0 ? 1 : i % 1024 === 0 ? 2 ** -13 : 0]);
+  const model = await PCA.fit(rows, { components: 1, center: false, backend: { device } });
+  expectClose(model.eigenvalues, [1 + 99 * 2 ** -26], 1e-7);
 });
 
 test('a scatter in several bands agrees with the CPU', async () => {

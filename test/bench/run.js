@@ -8,7 +8,7 @@ import { hasPython } from './measure.js';
 import * as offline from './offline.js';
 import * as online from './online.js';
 import { product } from './product.js';
-import { firstFits, shapes, sparseFits } from './shapes.js';
+import { firstFits, largeFit, shapes, sparseFits } from './shapes.js';
 import * as streams from './streams.js';
 import * as webgpu from './webgpu.js';
 
@@ -22,13 +22,15 @@ const BENCHMARKS = {
   idle: ['A stream that is fed 20 rows a second, CPU', streams.idle],
   distinct: ['1,500 rows with few distinct values, default settings, CPU', streams.fewDistinct],
   first: ['The first fit and transform of a process, CPU', firstFits],
+  large: ['A fit and transform whose kernel matrix is past a gigabyte, CPU', largeFit],
   sparse: ['The first fit of 4,000 × 200,000 sparse rows, CPU', sparseFits],
   shapes: ['Fit and transform, CPU', shapes],
   product: ['A product of two matrices of 1,536 rows, CPU', product],
   fit: ['Offline, 1,797 digits', offline.fit],
   'eigh-cpu': ['eigh, n = 512, CPU', eigh.onCpu],
   'eigh-gpu': ['eigh, n = 256, WebGPU', eigh.onGpu],
-  'fit-gpu': ['Fit and transform 1,797 digits, WebGPU', webgpu.fit],
+  'fits-gpu': ['Whole fits on WebGPU, beside the CPU and CuPy', webgpu.fits],
+  'host-gpu': ['Seconds for which a job on WebGPU keeps the host busy', webgpu.host],
   memory: ['Fit and transform large tables, CPU', offline.memory],
   budget: ['Online, 1,797 digits, default settings, CPU', online.budget],
   endless: ['2,000,000 noisy digits, budget 256, CPU', online.endless],

@@ -58,20 +58,24 @@ async function compareShapes(narrow, wide, gammas) {
   });
 }
 
-/** Each side gets a new process five times, in turn. Neither's time includes its imports. */
+/** Each side gets a new process so many times, in turn. Neither's time includes its imports. */
+function compareFirst(name, rows, gamma, turns) {
+  if (!rows) return;
+  const job = ['first', tableOf(rows), { gamma, components: 10 }];
+  const runs = times(turns, () => [isolatedOn(...job).seconds, pythonOn(...job)?.seconds]);
+  const [ours, peer] = [0, 1].map((side) => median(runs.map((run) => run[side])));
+  report(name, ours, peer ? `${ratio(peer / ours)} ARPACK (${peer.toPrecision(3)} s)` : '');
+}
+
 export function firstFits() {
-  for (const [name, rows, gamma] of [
-    ['10,000 × 64, patches', photoPatches(10_000, 64), 0.2],
-    ['10,000 × 64, digits', noisyDigits(10_000), 0.1],
-    ['5,000 × 768, patches', photoPatches(5000, 768), 0.01],
-    ['5,000 × 768, embeddings', embeddings(5000, 768), 0.5],
-  ]) {
-    if (!rows) continue;
-    const job = ['first', tableOf(rows), { gamma, components: 10 }];
-    const runs = times(5, () => [isolatedOn(...job).seconds, pythonOn(...job)?.seconds]);
-    const [ours, peer] = [0, 1].map((side) => median(runs.map((run) => run[side])));
-    report(name, ours, peer ? `${ratio(peer / ours)} ARPACK (${peer.toPrecision(3)} s)` : '');
-  }
+  compareFirst('10,000 × 64, patches', photoPatches(10_000, 64), 0.2, 5);
+  compareFirst('10,000 × 64, digits', noisyDigits(10_000), 0.1, 5);
+  compareFirst('5,000 × 768, patches', photoPatches(5000, 768), 0.01, 5);
+  compareFirst('5,000 × 768, embeddings', embeddings(5000, 768), 0.5, 5);
+}
+
+export function largeFit() {
+  compareFirst('17,000 × 768, patches', photoPatches(17_000, 768), 0.01, 3);
 }
 
 /** Rows of 60 values, in columns that are equally likely, or as unequally as words are. */

@@ -72,7 +72,7 @@ describe.each([
     const agreements = [...text.matchAll(/ ms \| +(\S+e[-+]\d+) \|$/gm)].map((match) =>
       Number(match[1]),
     );
-    expect(agreements).toHaveLength(webgpu ? 3 : 0);
+    expect(agreements.length >= 3).toBe(webgpu);
     expect(Math.max(0, ...agreements)).toBeLessThan(1e-3);
     expect(text).toMatch(webgpu ? /Adapter: (?!none)\w/ : /Adapter: none.*Stream.* \d+ ms/s);
   });

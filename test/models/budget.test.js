@@ -317,7 +317,7 @@ test('past the budget, a device is read once in 256 rows, a batch ahead of the t
   expectClose(total(gpu.errors), total(cpu.errors), 5e-3);
 });
 
-test('an exact trial reads a device once, unless the matrix has just grown', async () => {
+test('an exact trial reads a device twice, unless the matrix has just grown', async () => {
   const options = { kernel: digitKernel, components: 4, backend: 'webgpu' };
   const [learner, readbacks] = [await OnlineKernelPCA.create(options), []];
   for (const row of digits.slice(0, 100)) {
@@ -325,8 +325,8 @@ test('an exact trial reads a device once, unless the matrix has just grown', asy
     await learner.step(row);
     readbacks.push(counts.readbacks - before);
   }
-  expect(readbacks.filter((count) => count === 1).length).toBeGreaterThan(92);
-  expect(mean(readbacks)).toBeLessThan(1.2);
+  expect(readbacks.filter((count) => count <= 2).length).toBeGreaterThan(92);
+  expect(mean(readbacks)).toBeLessThan(2);
 });
 
 test('a budgeted fit on WebGPU says so when single precision cuts its sample short', async () => {

@@ -2,11 +2,9 @@ import { InputError, KernelPCA, LimitError, load, OnlineKernelPCA, PCA } from 'o
 import { expect, test } from 'vitest';
 import { toSparse } from '../../src/core/sparse.js';
 import { readRows } from '../../src/core/input.js';
-import { cpuEngine } from '../../src/backend/cpu/engine.js';
-import { fitImplicitly } from '../../src/models/offline/implicit-fit.js';
-import { openRuntime } from '../../src/models/runtime.js';
 import { collect, expectClose, expectRefusal, quiet } from '../support/checks.js';
 import { generator, times } from '../support/data.js';
+import { fitUnstored } from '../support/unstored.js';
 
 const { normal, integer } = generator(5);
 const draw = (count) =>
@@ -57,18 +55,8 @@ test('WebGPU solves the kernel matrix of sparse rows', async () => {
 
 test('a kernel matrix that is not stored gives the same', async () => {
   const many = draw(400);
-  const options = {
-    kernel: { type: 'rbf', gamma: 0.1 },
-    components: 3,
-    center: true,
-    solver: 'auto',
-  };
-  const { eigenvalues } = await fitImplicitly(
-    cpuEngine,
-    toSparse(readRows(many)),
-    options,
-    await openRuntime(quiet),
-  );
+  const options = { kernel: { type: 'rbf', gamma: 0.1 }, components: 3, ...quiet };
+  const { eigenvalues } = await fitUnstored(compressed(many), options);
   expectClose(eigenvalues, (await KernelPCA.fit(many, options)).eigenvalues, 1e-10);
 });
 

@@ -11,8 +11,8 @@ import { compile, declarations } from './compile.js';
 
 /** Not exported, but part of an export's signature. Add a name only if users need to see it. */
 const SUPPORTING =
-  `BackendName BackendSettings Blame BoundTerms Bytes Corner Direction DisposeKey EighOptions EighResult FittedModel
-  Gamma GramOptions KernelFunction KernelOption Learner LearnerOptions LentDevice LoadOptions
+  `BackendName BackendSettings Blame BoundTerms BufferRows Bytes Corner Direction DisposeKey EighOptions EighResult FittedModel
+  Gamma GramOptions IntoOptions KernelFunction KernelOption Learner LearnerOptions LentDevice LoadOptions
   ModelOptions Outcome Resource RowWithHoles RuntimeOptions SaveOptions StepOptions TaskOptions Usable`.split(
     /\s+/,
   );

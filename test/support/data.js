@@ -34,3 +34,10 @@ export function cloud(rows, columns, seed = 1) {
   const { normal } = generator(seed);
   return times(rows, () => times(columns, (j) => normal() / (1 + j / 2)));
 }
+
+/** Rows as one Float32Array with its sizes. */
+export const floatsOf = (rows) => ({
+  rows: rows.length,
+  columns: rows[0].length,
+  data: Float32Array.from(rows.flat()),
+});

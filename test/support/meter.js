@@ -15,6 +15,7 @@ export const counts = {
   submissions: 0,
   dispatches: 0,
   buffers: 0,
+  bindGroups: 0,
   readbacks: 0,
   bytesRead: 0,
   bytesWritten: 0,
@@ -23,18 +24,20 @@ export const counts = {
 export const liveBuffers = new Set();
 export const storageSizes = new WeakMap();
 
-/** As hardware's workgroup sizes of the shaders that do the bulk of the work. */
-const THREADS_A_GROUP = {
-  tiled: 64,
-  narrow: 64,
-  thin: 64,
-  fused: 64,
-  apply: 32,
-  rotate: 128,
-  overlap: 128,
-};
-let shader;
-let workgroups;
+/** The threads of a workgroup, by the label of its shader. */
+const groupSizes = new Map();
+let label;
+let shapes;
+
+watch(globals.GPUDevice.prototype, 'createShaderModule', (_device, _module, { label, code }) => {
+  const sizes = /@workgroup_size\((.*?)\)/.exec(code)[1].split(/ ?[,*] /);
+  const valueOf = (size) => parseInt(new RegExp(`const ${size} = (\\d+)`).exec(code)?.[1] ?? size);
+  groupSizes.set(
+    label,
+    sizes.reduce((product, size) => product * valueOf(size), 1),
+  );
+});
+watch(globals.GPUDevice.prototype, 'createBindGroup', () => counts.bindGroups++);
 
 const STORAGE = 0x80;
 watch(globals.GPUDevice.prototype, 'createBuffer', (device, buffer, { size, usage }) => {
@@ -49,25 +52,26 @@ watch(globals.GPUBuffer.prototype, 'mapAsync', (buffer, _result, _mode, _offset,
 });
 watch(globals.GPUDevice.prototype, 'createComputePipeline', () => counts.blockingCompiles++);
 watch(globals.GPUQueue.prototype, 'submit', () => counts.submissions++);
-watch(globals.GPUComputePassEncoder.prototype, 'setPipeline', (_pass, _result, { label }) => {
-  shader = label.split(' ')[1];
+watch(globals.GPUComputePassEncoder.prototype, 'setPipeline', (_pass, _result, pipeline) => {
+  label = pipeline.label;
 });
-watch(globals.GPUComputePassEncoder.prototype, 'dispatchWorkgroups', (_pass, _result, x, y) => {
+watch(globals.GPUComputePassEncoder.prototype, 'dispatchWorkgroups', (_pass, _result, x, y, z) => {
   counts.dispatches++;
-  if (!workgroups || !(shader in THREADS_A_GROUP)) return;
-  workgroups[shader] = Math.min(workgroups[shader] ?? Infinity, x * y);
+  if (!shapes || !groupSizes.has(label)) return;
+  const [shader, size] = [label.split(' ')[1], groupSizes.get(label)];
+  shapes.threads[shader] = Math.min(shapes.threads[shader] ?? Infinity, x * y * z * size);
+  shapes.largestWorkgroup = Math.max(shapes.largestWorkgroup, size);
 });
 watch(globals.GPUQueue.prototype, 'writeBuffer', (_queue, _result, _buffer, _offset, data) => {
   counts.bytesWritten += data.byteLength;
 });
 
-/** What `job` adds to the counts, and the fewest threads in a dispatch of each bulk shader. */
+/** What `job` adds to the counts, its largest workgroup, and the fewest threads in a dispatch of each shader. */
 export async function metered(job) {
   const before = { ...counts };
-  workgroups = {};
+  const own = (shapes = { threads: {}, largestWorkgroup: 0 });
   const result = await job();
   const added = Object.entries(counts).map(([name, count]) => [name, count - before[name]]);
-  const threads = Object.entries(workgroups).map(([name, n]) => [name, n * THREADS_A_GROUP[name]]);
-  workgroups = undefined;
-  return { ...Object.fromEntries(added), threads: Object.fromEntries(threads), result };
+  shapes = undefined;
+  return { ...Object.fromEntries(added), ...own, result };
 }

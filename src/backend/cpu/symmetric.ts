@@ -1,45 +1,44 @@
-import { Matrix } from '../../core/matrix.js';
+import type { Matrix } from '../../core/matrix.js';
 import { allocate } from '../../core/recycling.js';
 import type { Task } from '../../core/task.js';
-import { copyIn } from '../../linalg/dense.js';
 import {
   type Eigenpairs,
   packedLength,
   type Problem,
   solveSymmetric,
 } from '../../linalg/eigensolver.js';
-import { Block, withScratch } from '../../linalg/heap.js';
+import { Block, kernels } from '../../linalg/heap.js';
+import type { HeapPoints } from '../../linalg/points.js';
 import { multiplyPacked } from '../../linalg/products.js';
-import type { RitzBasis } from '../../linalg/ritz-basis.js';
-import type { ProjectedSpectrum, SymmetricMatrix } from '../engine.js';
-import type { CpuPoints } from './points.js';
+import type { ProjectedSpectrum, SymmetricMatrix, Workspace } from '../engine.js';
+import { inSlices } from './products.js';
+import type { CpuTensor } from './tensor.js';
 
 /** Stores the lower triangle row after row: half the memory, and a new row is an append. */
 export class CpuSymmetricMatrix implements SymmetricMatrix {
   size = 0;
   private readonly block: Block;
 
-  constructor(capacity: number) {
+  constructor(
+    readonly workspace: Workspace,
+    capacity: number,
+  ) {
     this.block = Block.lasting(packedLength(capacity));
   }
 
-  fill(points: CpuPoints, start: number, end: number): void {
-    points.fillPacked(this.block, start, end);
-  }
-
-  fillCross(points: CpuPoints, slot: number): void {
-    withScratch((scratch) => {
-      const row = scratch.take(this.size);
-      points.evaluateOwn(row, slot, this.size);
-      this.writeCross(slot, row.view());
+  fill(points: HeapPoints, task: Task): Promise<void> {
+    const total = (this.size = points.rows);
+    return inSlices(total, total * points.valueWork, task, (start, end) => {
+      points.fillPacked(this.block, start, end);
+      task.report({ stage: 'kernel', done: end, total });
     });
   }
 
-  write(start: number, rows: Matrix): void {
-    const packed = this.block.view();
-    for (let i = 0; i < rows.rows; i++) {
-      packed.set(rows.row(i).subarray(0, start + i + 1), packedLength(start + i));
-    }
+  write(start: number, rows: Matrix, factor = 1): void {
+    const [first, end] = [packedLength(start), packedLength(start + rows.rows)];
+    for (let i = 0; i < rows.rows; i++)
+      this.block.write(rows.row(i).subarray(0, start + i + 1), packedLength(start + i));
+    if (factor !== 1) kernels().scale(this.block.address(first), factor, end - first);
   }
 
   writeCross(slot: number, values: Float64Array): void {
@@ -48,34 +47,14 @@ export class CpuSymmetricMatrix implements SymmetricMatrix {
     for (let i = slot + 1; i < this.size; i++) packed[packedLength(i) + slot] = values[i];
   }
 
-  async read(): Promise<Matrix> {
-    const { size } = this;
-    const packed = this.block.view();
-    const data = new Float64Array(size * size);
-    for (let i = 0, at = 0; i < size; i++) {
-      for (let j = 0; j <= i; j++) data[i * size + j] = data[j * size + i] = packed[at++];
-    }
-    return new Matrix(size, size, data);
-  }
-
-  readTriangle(shifts?: Float64Array): Float64Array {
+  async readTriangle(shifts?: Float64Array): Promise<Float64Array> {
     const triangle = allocate(packedLength(this.size));
     this.packer(shifts)(triangle, 0, this.size);
     return triangle;
   }
 
-  async multiply(block: Matrix): Promise<Matrix> {
-    return withScratch((scratch) => {
-      const images = scratch.take(block.data.length);
-      multiplyPacked(images.address(), copyIn(scratch, block), this.block);
-      return images.toMatrix(block.rows, this.size);
-    });
-  }
-
-  expand(basis: RitzBasis, seeds: Matrix, count: number): Promise<void> {
-    return basis.expand(seeds, count, (vectors, images) =>
-      multiplyPacked(images, vectors, this.block),
-    );
+  async multiply(out: CpuTensor, block: CpuTensor): Promise<void> {
+    multiplyPacked(out.entries.address, block.entries, this.block);
   }
 
   decompose(count: number, task: Task, shifts?: Float64Array): Promise<Eigenpairs> {

@@ -4,6 +4,15 @@ import { platform } from '../platform.js';
 /** llvmpipe does not admit to being a fallback adapter, so names count too. */
 const SOFTWARE_NAMES = /swiftshader|llvmpipe|lavapipe|softpipe|basic render|\bwarp\b/i;
 
+/** The limits that the library gains from, and so asks the adapter's best of. */
+const RAISED = [
+  'maxBufferSize',
+  'maxStorageBufferBindingSize',
+  'maxComputeWorkgroupStorageSize',
+  'maxComputeInvocationsPerWorkgroup',
+  'maxComputeWorkgroupSizeX',
+] as const;
+
 export interface AdapterSummary {
   readonly adapter: string;
   readonly software: boolean;
@@ -32,8 +41,7 @@ export async function openDevice({ hardwareOnly }: { hardwareOnly: boolean }): P
     if (typeof adapter === 'string') problem = adapter;
     else if (hardwareOnly && summarize(adapter.info).software) problem = 'It is a software one.';
     else {
-      const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
-      const requiredLimits = { maxBufferSize, maxStorageBufferBindingSize };
+      const requiredLimits = Object.fromEntries(RAISED.map((name) => [name, adapter.limits[name]]));
       return await adapter.requestDevice({ label: 'kpca', requiredLimits });
     }
   } catch (error) {

@@ -8,7 +8,12 @@ const USAGES = {
   readback: MAP_READ | COPY_TARGET,
 };
 /** Idle buffers are kept up to this many bytes in all. */
-const IDLE_BYTES = 2 ** 25;
+const IDLE_BYTES = 2 ** 27;
+
+/** Bytes that one storage binding may hold. */
+export function bindingLimitOf({ limits }: GPUDevice): number {
+  return Math.min(limits.maxStorageBufferBindingSize, limits.maxBufferSize);
+}
 
 /** One owner's buffers. Idle ones are kept, as a stream asks for much the same sizes every trial. */
 export class BufferPool {
@@ -21,12 +26,6 @@ export class BufferPool {
     private readonly faults: FaultLog,
   ) {}
 
-  /** Bytes that one storage binding may hold. */
-  get bindingLimit(): number {
-    const { maxStorageBufferBindingSize, maxBufferSize } = this.device.limits;
-    return Math.min(maxStorageBufferBindingSize, maxBufferSize);
-  }
-
   create(label: string, size: number, kind: keyof typeof USAGES): GPUBuffer {
     const descriptor = { label: `kpca ${label}`, size, usage: USAGES[kind] };
     const buffer = this.faults.guard(() => this.device.createBuffer(descriptor));
@@ -37,7 +36,7 @@ export class BufferPool {
   /** Small sizes go up to a power of two, so that a slowly growing job fits its last buffer. */
   roomFor(bytes: number): number {
     const rounded = 2 ** Math.ceil(Math.log2(Math.max(bytes, 256)));
-    return rounded <= Math.min(IDLE_BYTES / 4, this.bindingLimit) ? rounded : bytes;
+    return rounded <= Math.min(IDLE_BYTES / 4, bindingLimitOf(this.device)) ? rounded : bytes;
   }
 
   /** An idle storage buffer of this size, with whatever it last held. */

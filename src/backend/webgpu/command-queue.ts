@@ -1,6 +1,6 @@
 import { messageOf } from '../../core/errors.js';
 import { platform } from '../platform.js';
-import { BufferPool } from './buffers.js';
+import { bindingLimitOf, BufferPool } from './buffers.js';
 import {
   type Command,
   COMMAND_LIMIT,
@@ -11,17 +11,21 @@ import {
 } from './commands.js';
 import { FaultLog } from './faults.js';
 import { type DeviceProfile, profileOf } from './profile.js';
-import { pipelineFor } from './programs.js';
+import { pipelineFor, type Program } from './programs.js';
 import { type Timeline, timelineOf } from './timeline.js';
 
 /** GPUMapMode.READ, which is not a global in Node. */
 const MAP_READ = 0x1;
 
-/** A run of floats in a buffer. */
+/** Bytes in one `writeBuffer`. On an H100, parts of 1 MB went up six times as fast as parts of 4 MB. */
+const UPLOAD_BYTES = 2 ** 20;
+
+/** A run of floats in a buffer, and who is shown them while they are mapped. */
 export interface Span {
   readonly buffer: GPUBuffer;
   readonly offset: number;
   readonly length: number;
+  readonly take: (floats: Float32Array) => void;
 }
 
 /**
@@ -31,34 +35,31 @@ export interface Span {
  */
 export class CommandQueue {
   readonly profile: DeviceProfile;
+  /** Bytes that one storage binding may hold. */
+  readonly bindingLimit: number;
+  /** Whether work has gone to the device since the host last waited for it. */
+  hasSubmitted = false;
   private readonly timeline: Timeline;
   private readonly faults: FaultLog;
   private readonly pool: BufferPool;
   private readonly reusable: { uniform?: GPUBuffer; readback?: GPUBuffer } = {};
   private recorded: Command[] = [];
   private recordedWork = 0;
-  private hasSubmitted = false;
   /** Each resolves when the device has caught up with one call of `keepPace`. */
   private readonly fences: Promise<unknown>[] = [];
 
   constructor(readonly device: GPUDevice) {
     this.profile = profileOf(device);
+    this.bindingLimit = bindingLimitOf(device);
     this.timeline = timelineOf(device);
     this.faults = new FaultLog(device);
     this.pool = new BufferPool(device, this.faults);
   }
 
-  /** Bytes that one storage binding may hold. */
-  get bindingLimit(): number {
-    return this.pool.bindingLimit;
-  }
-
-  /** A buffer of at least so many floats. They are 0, unless the caller will write them all. */
-  allocate(label: string, floats: number, { zeroed = true } = {}): GPUBuffer {
+  /** A buffer of at least so many floats, which may hold anything. */
+  allocate(label: string, floats: number): GPUBuffer {
     const size = this.pool.roomFor(4 * floats);
-    const used = this.pool.reuse(size);
-    if (used && zeroed) this.transfer((encoder) => encoder.clearBuffer(used));
-    return used ?? this.pool.create(label, size, 'storage');
+    return this.pool.reuse(size) ?? this.pool.create(label, size, 'storage');
   }
 
   free(buffer: GPUBuffer): void {
@@ -66,9 +67,22 @@ export class CommandQueue {
   }
 
   /** The queue keeps `values`, which must not change afterwards. */
-  write(buffer: GPUBuffer, offset: number, values: Float32Array<ArrayBuffer>): void {
+  write(buffer: GPUBuffer, offset: number, values: Float32Array | Uint32Array): void {
+    const { hasSubmitted } = this;
     this.submit();
-    this.schedule(() => this.device.queue.writeBuffer(buffer, 4 * offset, values));
+    this.hasSubmitted = hasSubmitted;
+    this.schedule(() => this.send(buffer, offset, values));
+  }
+
+  /** Writes at once, and keeps nothing. No command may have used the buffer yet. */
+  fillNew(buffer: GPUBuffer, values: Float32Array): void {
+    this.faults.attempt(() => this.send(buffer, 0, values));
+  }
+
+  async compile(program: Program): Promise<void> {
+    await platform.waitFor(
+      Promise.resolve(pipelineFor(this.device, program, this.faults).compiling),
+    );
   }
 
   dispatch(dispatch: Dispatch): void {
@@ -109,20 +123,34 @@ export class CommandQueue {
     this.faults.throwIfAny();
   }
 
-  /** The spans, one after another. They share a round trip as far as a buffer holds them. */
-  async read(spans: readonly Span[]): Promise<Float32Array> {
-    const values = new Float32Array(spans.reduce((total, span) => total + span.length, 0));
-    for (let next = 0, filled = 0; next < spans.length;) {
+  /** The spans share a round trip as far as a buffer holds them. */
+  async read(spans: readonly Span[]): Promise<void> {
+    for (let next = 0; next < spans.length;) {
       const batch = [spans[next++]];
       let length = batch[0].length;
       while (next < spans.length && 4 * (length + spans[next].length) <= this.bindingLimit) {
         length += spans[next].length;
         batch.push(spans[next++]);
       }
-      await this.readBatch(batch, values.subarray(filled, filled + length));
-      filled += length;
+      await this.readBatch(batch, 4 * length);
     }
-    return values;
+  }
+
+  /** For whoever takes a span, to say whether its results are finite. */
+  requireFinite(isFinite: boolean): void {
+    if (!isFinite) this.faults.note('it returned a number that is not finite');
+  }
+
+  /** What the device has found wrong with the calls so far, if anything. It reads nothing back. */
+  async firstFault(): Promise<string | undefined> {
+    this.submit();
+    await this.timeline.reached();
+    return this.faults.settle();
+  }
+
+  async requireSound(): Promise<void> {
+    await this.faults.settle();
+    this.faults.throwIfAny();
   }
 
   dispose(): void {
@@ -137,6 +165,19 @@ export class CommandQueue {
     if (isFull || (isLong && this.recordedWork > 0)) this.submit();
     this.recorded.push(command);
     this.recordedWork += work;
+  }
+
+  private send(buffer: GPUBuffer, offset: number, values: Float32Array | Uint32Array): void {
+    const { queue } = this.device;
+    for (let at = 0; at < values.length; at += UPLOAD_BYTES / 4) {
+      // A submission lets the device recycle the memory through which the last part went.
+      if (at > 0) queue.submit([]);
+      queue.writeBuffer(
+        buffer,
+        4 * (offset + at),
+        values.subarray(at, at + UPLOAD_BYTES / 4) as BufferSource,
+      );
+    }
   }
 
   private schedule(call: () => void): void {
@@ -157,8 +198,8 @@ export class CommandQueue {
     return (this.reusable[kind] = this.pool.create(kind, this.pool.roomFor(bytes), kind));
   }
 
-  private async readBatch(spans: readonly Span[], target: Float32Array): Promise<void> {
-    const staging = this.bufferFor('readback', target.byteLength);
+  private async readBatch(spans: readonly Span[], bytes: number): Promise<void> {
+    const staging = this.bufferFor('readback', bytes);
     this.transfer((encoder) => {
       let filled = 0;
       for (const { buffer, offset, length } of spans) {
@@ -170,8 +211,13 @@ export class CommandQueue {
     await this.timeline.reached();
     let loss: string | undefined;
     try {
-      await platform.waitFor(staging.mapAsync(MAP_READ, 0, target.byteLength));
-      target.set(new Float32Array(staging.getMappedRange(0, target.byteLength)));
+      await platform.waitFor(staging.mapAsync(MAP_READ, 0, bytes));
+      // The device's own report of a fault comes first, as it names the cause.
+      if (!(await this.faults.settle())) {
+        const floats = new Float32Array(staging.getMappedRange(0, bytes));
+        let at = 0;
+        for (const { length, take } of spans) take(floats.subarray(at, (at += length)));
+      }
       staging.unmap();
     } catch (error) {
       loss = `the device was lost (${messageOf(error).trim()})`;
@@ -180,7 +226,6 @@ export class CommandQueue {
     this.hasSubmitted = false;
     await this.faults.settle();
     if (loss) this.faults.note(loss);
-    if (!target.every(Number.isFinite)) this.faults.note('it returned a number that is not finite');
     this.faults.throwIfAny();
   }
 }

@@ -4,6 +4,8 @@ import type { Pipeline, Program } from './programs.js';
 const PARAMETER_WORDS = 64;
 /** The most commands in one submission. */
 export const COMMAND_LIMIT = 1024;
+/** For each pipeline. A loop of dispatches goes round fewer sets of buffers than this. */
+const REMEMBERED_GROUPS = 8;
 export const PARAMETER_BYTES = 4 * PARAMETER_WORDS;
 
 export interface Dispatch {
@@ -12,8 +14,9 @@ export interface Dispatch {
   readonly integers: readonly number[];
   readonly floats?: readonly number[];
   /** Bindings 1 and up. */
-  readonly buffers: readonly GPUBuffer[];
-  readonly groups: readonly [x: number, y?: number];
+  readonly bindings: readonly GPUBufferBinding[];
+  /** Workgroups in x, y and z. */
+  readonly groups: readonly number[];
   /** The multiply-adds of a matrix product that would take about as long. */
   readonly work: number;
 }
@@ -21,6 +24,26 @@ export interface Dispatch {
 /** A copy or a clearing of buffers. */
 export type Transfer = (encoder: GPUCommandEncoder) => void;
 export type Command = Transfer | { readonly dispatch: Dispatch; readonly pipeline: Pipeline };
+
+/** A bind group for each pipeline and set of bindings, made when it is first needed. */
+function bindGroups(
+  device: GPUDevice,
+  parameters: GPUBuffer,
+): (pipeline: Pipeline, bindings: Dispatch['bindings']) => GPUBindGroup {
+  const last = new Map<Pipeline, { bindings: Dispatch['bindings']; group: GPUBindGroup }[]>();
+  const isSame = (a: GPUBufferBinding, b: GPUBufferBinding): boolean =>
+    a.buffer === b.buffer && a.offset === b.offset && a.size === b.size;
+  return (pipeline, bindings) => {
+    const known = last.get(pipeline) ?? [];
+    const found = known.find((each) => each.bindings.every((own, i) => isSame(own, bindings[i])));
+    if (found) return found.group;
+    const resources = [{ buffer: parameters, size: PARAMETER_BYTES }, ...bindings];
+    const entries = resources.map((resource, binding) => ({ binding, resource }));
+    const group = device.createBindGroup({ layout: pipeline.layout, entries });
+    last.set(pipeline, [{ bindings, group }, ...known.slice(0, REMEMBERED_GROUPS)]);
+    return group;
+  };
+}
 
 /** Submits commands whose pipelines are compiled. `parameters` has `PARAMETER_BYTES` for each. */
 export function submitCommands(
@@ -31,6 +54,7 @@ export function submitCommands(
   const encoder = device.createCommandEncoder({ label: 'kpca' });
   const words = new Uint32Array(PARAMETER_WORDS * commands.length);
   const asFloats = new Float32Array(words.buffer);
+  const groupFor = bindGroups(device, parameters);
   let pass: GPUComputePassEncoder | undefined;
   let used = 0;
   for (const command of commands) {
@@ -40,19 +64,14 @@ export function submitCommands(
       command(encoder);
       continue;
     }
-    const { integers, floats = [], buffers, groups } = command.dispatch;
-    const { pipeline, layout } = command.pipeline.compiled;
+    const { integers, floats = [], bindings, groups } = command.dispatch;
     words.set(integers, used);
     asFloats.set(floats, used + integers.length);
-    const entries = [
-      { buffer: parameters, offset: 4 * used, size: PARAMETER_BYTES },
-      ...buffers.map((buffer) => ({ buffer })),
-    ].map((resource, binding) => ({ binding, resource }));
-    used += PARAMETER_WORDS;
     pass ??= encoder.beginComputePass();
-    pass.setPipeline(pipeline);
-    pass.setBindGroup(0, device.createBindGroup({ layout, entries }));
-    pass.dispatchWorkgroups(groups[0], groups[1] ?? 1);
+    pass.setPipeline(command.pipeline.compiled);
+    pass.setBindGroup(0, groupFor(command.pipeline, bindings), [4 * used]);
+    pass.dispatchWorkgroups(groups[0], groups[1] ?? 1, groups[2] ?? 1);
+    used += PARAMETER_WORDS;
   }
   pass?.end();
   if (used > 0) device.queue.writeBuffer(parameters, 0, words.subarray(0, used));

@@ -1,4 +1,5 @@
 import { BackendError, messageOf } from '../../core/errors.js';
+import { platform } from '../platform.js';
 
 const ERROR_FILTERS = ['validation', 'out-of-memory', 'internal'] as const;
 
@@ -38,9 +39,10 @@ export class FaultLog {
     });
   }
 
-  /** Waits for the device's verdict on every call so far. */
-  async settle(): Promise<void> {
-    await Promise.all(this.reports);
+  /** Waits for the device's verdict on every call so far, and gives the first fault. */
+  async settle(): Promise<string | undefined> {
+    if (this.reports.size > 0) await platform.waitFor(Promise.all(this.reports));
+    return this.first;
   }
 
   throwIfAny(): void {

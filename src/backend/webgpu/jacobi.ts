@@ -1,10 +1,16 @@
+import center from '../../../shaders/center.wgsl';
+import identity from '../../../shaders/identity.wgsl';
+import measure from '../../../shaders/jacobi-measure.wgsl';
 import { NumericalError } from '../../core/errors.js';
-import { asRow } from '../../core/matrix.js';
+import { asRow, transpose } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
-import { largestMagnitude } from '../../core/vector.js';
-import { BandedMatrix, requireRowsFit, roundUp, TILE } from './banded.js';
-import { dispatchPairwise, dispatchSymmetric } from './pairwise.js';
-import { dispatchSmall, dispatchSweep, LOG_FLOATS, LOG_SLOTS } from './sweep.js';
+import { largestMagnitude, padded as padTo } from '../../core/vector.js';
+import { type GpuMatrix, requireRowsFit, roundUp, runsOf, TILE } from './matrix.js';
+import { dispatchProduct } from './product.js';
+import { program } from './programs.js';
+import { dispatchSweep } from './sweep.js';
+import { copyMatrix, mirrorRows } from './transfer.js';
+import type { GpuWorkspace } from './workspace.js';
 
 export const MAX_SWEEPS = 40;
 /** Residuals, over the matrix's norm, at which to stop: before refining, and at the end. */
@@ -12,8 +18,10 @@ const ROUGH_TOLERANCE = 1e-4;
 const TOLERANCE = 3e-7;
 /** The square of anything smaller nears the bottom of f32. */
 const SMALLEST_ROTATED = 1e-15;
-/** Sweeps that a matrix of one tile may make before the host looks. */
-const SMALL_SWEEPS = 12;
+
+const CENTER = program('center', {}, () => [center]);
+const IDENTITY = program('identity', {}, () => [identity]);
+const MEASURE = program('measure', {}, () => [measure]);
 
 /**
  * Two-sided block Jacobi, to a residual of 3e-7 of the norm.
@@ -21,12 +29,12 @@ const SMALL_SWEEPS = 12;
  * solve. Each solve makes V orthonormal again and forms V·K·Vᵀ anew, so no error carries over.
  */
 export class JacobiSolver {
-  readonly vectors: BandedMatrix;
-  private readonly rotated: BandedMatrix;
-  private readonly shifts: BandedMatrix;
-  private readonly buffers: { rotations: GPUBuffer; moved: GPUBuffer; unused: GPUBuffer };
-  private readonly measures: GPUBuffer;
-  private spare?: BandedMatrix;
+  readonly vectors: GpuMatrix;
+  private readonly rotated: GpuMatrix;
+  private readonly spare: GpuMatrix;
+  private readonly shifts: GpuMatrix;
+  private readonly measures: GpuMatrix;
+  private readonly log: GPUBufferBinding[];
   private isWarm = false;
   private padded = 0;
   /** Smaller entries are left alone: rotating rounding noise only wears the vectors. */
@@ -34,20 +42,16 @@ export class JacobiSolver {
 
   /** `source` is square, with a multiple of 32 rows. */
   constructor(
-    private readonly source: BandedMatrix,
+    private readonly workspace: GpuWorkspace,
+    private readonly source: GpuMatrix,
     private readonly maxSweeps = MAX_SWEEPS,
   ) {
-    const { queue, rows } = source;
-    requireRowsFit(queue, "the full solver's matrix", rows, TILE);
-    this.vectors = new BandedMatrix(queue, 'eigenvectors', rows, rows);
-    this.rotated = new BandedMatrix(queue, 'the rotated matrix', rows, rows);
-    this.shifts = new BandedMatrix(queue, 'shifts', 1, rows);
-    this.measures = queue.allocate('residuals', 2 * rows);
-    this.buffers = {
-      rotations: queue.allocate('rotations', (LOG_SLOTS * LOG_FLOATS * rows) / TILE),
-      moved: queue.allocate('rotation flags', (LOG_SLOTS * rows) / TILE),
-      unused: queue.allocate('placeholder', 4),
-    };
+    const { rows } = source;
+    requireRowsFit(workspace.queue.bindingLimit, "the full solver's matrix", rows, TILE);
+    [this.vectors, this.rotated, this.spare] = [0, 1, 2].map(() => workspace.create(rows, rows));
+    this.shifts = workspace.create(1, rows);
+    this.measures = workspace.create(rows, 2);
+    this.log = [workspace.create(rows, TILE).band, workspace.create(1, rows / TILE).band];
   }
 
   /** The eigenvalues of the first `size` rows, in the order of the rows of `vectors`. */
@@ -55,73 +59,80 @@ export class JacobiSolver {
     const isWarm = this.isWarm;
     this.isWarm = false;
     this.padded = roundUp(size, TILE);
-    this.shifts.write(0, asRow(shifts ?? new Float64Array(size)));
+    this.workspace.write(
+      this.shifts,
+      asRow(padTo(shifts ?? new Float64Array(), this.shifts.columns)),
+    );
     if (!isWarm) {
       this.threshold = SMALLEST_ROTATED;
       this.resetVectors();
       this.loadSource(size);
-      if (size <= TILE) return this.converge(size, TOLERANCE, task);
       await this.converge(size, ROUGH_TOLERANCE, task);
     }
-    this.restart(size);
+    this.refine(size);
     const values = await this.converge(size, TOLERANCE, task);
     this.isWarm = true;
     return values;
   }
 
   private resetVectors(): void {
-    const { queue, stride } = this.vectors;
-    this.vectors.clear();
-    for (const [row, count] of this.vectors.pieces(0, this.vectors.rows)) {
+    const { vectors } = this;
+    const { queue } = this.workspace;
+    for (const [start, end] of runsOf(vectors.rows, Infinity, vectors)) {
+      const { band, stride } = vectors.slice(start);
+      queue.transfer((encoder) => encoder.clearBuffer(band.buffer));
       queue.dispatch({
-        program: { shader: 'identity' },
-        integers: [row, count, stride],
-        buffers: [this.vectors.locate(row).buffer],
-        groups: [Math.ceil(count / 64)],
-        work: count,
+        program: IDENTITY,
+        integers: [start, end - start, stride],
+        bindings: [band],
+        groups: [Math.ceil((end - start) / 64)],
+        work: end - start,
       });
     }
   }
 
   private loadSource(size: number): void {
     const { source, rotated, padded } = this;
-    for (const [row, count] of source.pieces(0, padded)) {
-      source.queue.dispatch({
-        program: { shader: 'center' },
-        integers: [row, size, padded, source.stride],
-        buffers: [source.locate(row).buffer, this.shifts.bands[0], rotated.locate(row).buffer],
-        groups: [Math.ceil(padded / 64), count],
-        work: padded * count,
+    for (const [start, end] of runsOf(padded, Infinity, source)) {
+      this.workspace.queue.dispatch({
+        program: CENTER,
+        integers: [start, size, padded, source.stride],
+        bindings: [source.slice(start).band, this.shifts.band, rotated.slice(start).band],
+        groups: [Math.ceil(padded / 64), end - start],
+        work: padded * (end - start),
       });
     }
   }
 
   /** One Newton-Schulz step on V, then rotated = V·K·Vᵀ. */
-  private restart(size: number): void {
-    const { vectors, rotated, padded: depth } = this;
-    const { queue, rows } = vectors;
-    const spare = (this.spare ??= new BandedMatrix(queue, 'products', rows, rows));
-    const [v, a, s] = [vectors, rotated, spare].map((matrix) => matrix.range(0, depth));
-    queue.transfer((encoder) => {
-      vectors.spans(0, depth).forEach(({ buffer, length }, band) => {
-        encoder.copyBufferToBuffer(buffer, 0, spare.bands[band], 0, 4 * length);
-      });
-    });
-    dispatchSymmetric({ out: rotated, left: s, right: spare, depth });
-    const step = { keep: 1.5, factor: -0.5, transposed: true };
-    dispatchPairwise({ out: vectors, left: a, right: s, depth, ...step });
+  private refine(size: number): void {
+    const { queue } = this.workspace;
+    const [v, a, s] = [this.vectors, this.rotated, this.spare].map((matrix) =>
+      matrix.slice(0, this.padded).sliceColumns(0, this.padded),
+    );
+    const setRotated = (left: GpuMatrix, right: GpuMatrix): void => {
+      dispatchProduct(queue, { out: a, left, right, transposed: 'right', isLower: true });
+      mirrorRows(queue, a);
+    };
+    copyMatrix(queue, s, v);
+    setRotated(s, s);
+    dispatchProduct(queue, { out: v, left: a, right: s, keep: 1.5, factor: -0.5 });
 
     this.loadSource(size);
-    dispatchPairwise({ out: spare, left: v, right: a, depth });
-    dispatchSymmetric({ out: rotated, left: s, right: vectors, depth });
+    dispatchProduct(queue, { out: s, left: v, right: a, transposed: 'right' });
+    setRotated(s, v);
   }
 
   private async converge(size: number, tolerance: number, task: Task): Promise<Float64Array> {
-    const { rotated: matrix, vectors, padded } = this;
+    const { rotated: matrix, vectors, padded, log } = this;
     for (let sweep = 1; ; sweep++) {
-      const plan = { matrix, vectors, size, threshold: this.threshold, ...this.buffers };
-      if (padded === TILE) dispatchSmall(plan, Math.min(SMALL_SWEEPS, this.maxSweeps));
-      else dispatchSweep(plan);
+      dispatchSweep(this.workspace.queue, {
+        matrix,
+        vectors,
+        size,
+        log,
+        threshold: this.threshold,
+      });
       const { values, residual } = await this.measure(size);
       const norm = largestMagnitude(values);
       const allowed = Math.max(tolerance * norm, padded * SMALLEST_ROTATED);
@@ -138,19 +149,17 @@ export class JacobiSolver {
   }
 
   private async measure(size: number): Promise<{ values: Float64Array; residual: number }> {
-    const { rotated, padded, measures } = this;
-    for (const [row, count] of rotated.pieces(0, padded)) {
-      rotated.queue.dispatch({
-        program: { shader: 'measure' },
-        integers: [row, padded / 4, rotated.stride / 4],
-        buffers: [rotated.locate(row).buffer, measures],
-        groups: [count / 8],
-        work: padded * count,
+    const { workspace, rotated, padded, measures } = this;
+    for (const [start, end] of runsOf(padded, Infinity, rotated)) {
+      workspace.queue.dispatch({
+        program: MEASURE,
+        integers: [start, padded / 4, rotated.stride / 4],
+        bindings: [rotated.slice(start).band, measures.band],
+        groups: [(end - start) / 8],
+        work: padded * (end - start),
       });
     }
-    const pairs = await rotated.queue.read([{ buffer: measures, offset: 0, length: 2 * size }]);
-    const column = (at: number): Float64Array =>
-      new Float64Array(size).map((_, i) => pairs[2 * i + at]);
-    return { values: column(0), residual: largestMagnitude(column(1)) };
+    const [values, residuals] = transpose((await workspace.read(measures.slice(0, size)))[0]);
+    return { values, residual: largestMagnitude(residuals) };
   }
 }

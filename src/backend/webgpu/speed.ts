@@ -1,13 +1,13 @@
 import { using } from '../../core/resident.js';
 import type { AdapterSpeed } from '../decision.js';
-import { BandedMatrix, roundUp, Temporaries, TILE } from './banded.js';
 import { CommandQueue } from './command-queue.js';
-import { dispatchPairwise } from './pairwise.js';
+import { GpuMatrix, roundUp, TILE } from './matrix.js';
+import { dispatchProduct, productProgram } from './product.js';
 import { profileOf } from './profile.js';
 
 const DEPTH = 256;
-/** A product of this side has 65,536 threads. More work than that is made by repeating it. */
-const MAX_SIDE = 1024;
+/** A product of this side fills the largest GPU. More work than that is made by repeating it. */
+const MAX_SIDE = 2048;
 const FIRST_WORK = 2 ** 22;
 const MAX_WORK = 2 ** 37;
 /** How much longer each run may be than the last, whose time was mostly the readback's. */
@@ -15,26 +15,27 @@ const MAX_GROWTH = 16;
 const LONG_ENOUGH_SECONDS = 0.015;
 
 /** The seconds from recording `work` to having one float of its result. */
-async function timeToRead(out: BandedMatrix, work?: () => void): Promise<number> {
+async function timeToRead(queue: CommandQueue, out: GpuMatrix, work?: () => void): Promise<number> {
   const start = performance.now();
   work?.();
-  await out.queue.read([{ buffer: out.bands[0], offset: 0, length: 1 }]);
+  await queue.read([{ buffer: out.band.buffer, offset: 0, length: 1, take: () => undefined }]);
   return (performance.now() - start) / 1000;
 }
 
 /** Runs matrix products of about `work` multiply-adds, and gives their true count and time. */
-function timeProducts(queue: CommandQueue, work: number): Promise<[number, number]> {
+async function timeProducts(queue: CommandQueue, work: number): Promise<[number, number]> {
   const side = Math.min(MAX_SIDE, roundUp(Math.sqrt(work / DEPTH), TILE));
   const repeats = Math.max(1, Math.round(work / (side * side * DEPTH)));
-  return using(new Temporaries(queue), async (temporary) => {
-    const rows = temporary.zeros('a test factor', side, DEPTH).range();
-    const out = temporary.zeros('a test product', side, side);
-    const seconds = await timeToRead(out, () => {
-      for (let i = 0; i < repeats; i++)
-        dispatchPairwise({ out, left: rows, right: rows, depth: DEPTH });
-    });
-    return [repeats * side * side * DEPTH, seconds];
+  const rows = GpuMatrix.create(queue, 'a test factor', side, DEPTH);
+  const out = GpuMatrix.create(queue, 'a test product', side, side);
+  const job = { out, left: rows, right: rows, transposed: 'right' as const };
+  // A larger product may have another shader, whose compiling is not to be timed.
+  await queue.compile(productProgram(queue, job));
+  const seconds = await timeToRead(queue, out, () => {
+    for (let i = 0; i < repeats; i++) dispatchProduct(queue, job);
   });
+  for (const matrix of [rows, out]) matrix.free(queue);
+  return [repeats * side * side * DEPTH, seconds];
 }
 
 /**
@@ -42,10 +43,9 @@ function timeProducts(queue: CommandQueue, work: number): Promise<[number, numbe
  * not taken off their time, so the speed errs on the low side.
  */
 async function measure(queue: CommandQueue): Promise<AdapterSpeed> {
-  // The first product waits for its shader to compile.
-  await timeProducts(queue, 1);
-  const one = new BandedMatrix(queue, 'a test float', 1, 1);
-  const readbacks = [await timeToRead(one), await timeToRead(one), await timeToRead(one)];
+  const one = GpuMatrix.create(queue, 'a test float', 1, 1);
+  const readbacks: number[] = [];
+  while (readbacks.length < 3) readbacks.push(await timeToRead(queue, one));
   const readbackSeconds = readbacks.sort((a, b) => a - b)[1];
   const enough = Math.max(LONG_ENOUGH_SECONDS, 2.5 * readbackSeconds);
   for (let work = FIRST_WORK; ;) {

@@ -1,26 +1,23 @@
 // One sweep of block Jacobi: every pair of 16-row blocks once, in round-robin order.
-import { type BandedMatrix, roundUp, TILE } from './banded.js';
-import type { Program } from './programs.js';
+import pairsSource from '../../../shaders/jacobi-pairs.wgsl';
+import rotate from '../../../shaders/jacobi-rotate.wgsl';
+import update from '../../../shaders/jacobi-update.wgsl';
+import rounding from '../../../shaders/rounding.wgsl';
+import type { CommandQueue } from './command-queue.js';
+import { type GpuMatrix, roundUp, TILE } from './matrix.js';
+import { program } from './programs.js';
 
 const BLOCK = TILE / 2;
-/** Floats in the log of one pair's rotations: 16 a step, for up to 31 steps. */
-export const LOG_FLOATS = TILE * BLOCK;
-/** Logs of each pair: this round's and the next's. */
-export const LOG_SLOTS = 2;
-/** As the workgroup size in jacobi-apply.wgsl. */
-const STRIPS_A_GROUP = 32;
-/** jacobi-apply.wgsl knows these by position. */
-const STAGES = ['vectors', 'first side', 'second side'] as const;
+/** Sweeps that a matrix of one tile may make before the host looks. */
+const SMALL_SWEEPS = 12;
 
 export interface Sweep {
-  readonly matrix: BandedMatrix;
-  readonly vectors: BandedMatrix;
+  readonly matrix: GpuMatrix;
+  readonly vectors: GpuMatrix;
   /** Rows in use. Both matrices are padded from there to a multiple of 32. */
   readonly size: number;
-  /** The shaders' `rotations` and `moved`, and a stand-in for a second band. */
-  readonly rotations: GPUBuffer;
-  readonly moved: GPUBuffer;
-  readonly unused: GPUBuffer;
+  /** The shaders' `turns` and `moved`. */
+  readonly log: readonly GPUBufferBinding[];
   /** Entries up to this size are not worth a rotation. */
   readonly threshold: number;
 }
@@ -32,13 +29,12 @@ interface Run {
   readonly bands: readonly [number, number];
 }
 
-function runsOf(matrix: BandedMatrix, padded: number, round: number): Run[] {
+function pairRuns(bandRows: number, padded: number, round: number, mostPairs: number): Run[] {
   const seats = padded / BLOCK - 1;
-  const mostPairs = matrix.queue.profile.dispatchWork / (TILE * TILE * padded);
-  const bandOf = (block: number): number => Math.floor((block * BLOCK) / matrix.bandRows);
+  const bandOf = (block: number): number => Math.floor((block * BLOCK) / bandRows);
   const runs: Run[] = [];
   for (let pair = 0; pair < padded / TILE; pair++) {
-    // As `opponents` in round-robin.wgsl.
+    // As `opponents` in jacobi-pairs.wgsl.
     const first = bandOf((round + pair) % seats);
     const second = bandOf(pair === 0 ? seats : (round + seats - pair) % seats);
     const run = runs.at(-1);
@@ -49,95 +45,57 @@ function runsOf(matrix: BandedMatrix, padded: number, round: number): Run[] {
   return runs;
 }
 
-/** Up to `sweeps` sweeps of a matrix of at most 32 rows, in a single workgroup. */
-export function dispatchSmall({ matrix, vectors, size, threshold }: Sweep, sweeps: number): void {
-  matrix.queue.dispatch({
-    program: { shader: 'small', constants: { LANES: lanesFor(matrix) } },
-    integers: [matrix.stride, sweeps, roundUp(size, 2)],
-    floats: [threshold],
-    buffers: [matrix.bands[0], vectors.bands[0]],
-    groups: [1],
-    work: 4 * sweeps * TILE ** 3,
-  });
+/** Declares a matrix in one band or two, from `binding` on, with its load and store. */
+function bandsSource(name: string, binding: number, isSplit: boolean): string {
+  const [first, second] = [`first${name}`, isSplit ? `second${name}` : `first${name}`];
+  const declare = (band: string, i: number): string =>
+    `@group(0) @binding(${binding + i}) var<storage, read_write> ${band}: array<vec4f>;`;
+  const inSecond = `if (${isSplit} && place.isSecond)`;
+  return `${[...new Set([first, second])].map(declare).join('\n')}
+    fn load${name}(place: Place) -> vec4f { ${inSecond} { return ${second}[place.at]; } return ${first}[place.at]; }
+    fn store${name}(place: Place, value: vec4f) { ${inSecond} { ${second}[place.at] = value; } else { ${first}[place.at] = value; } }`;
 }
 
-/** Threads that share one rotation of a diagonal tile. */
-function lanesFor({ queue }: BandedMatrix): number {
-  return queue.profile.isSoftware ? 2 : 8;
-}
+/** Rotates the diagonal tiles of the round's pairs, and then applies the rotations everywhere else. */
+export function dispatchRound(queue: CommandQueue, sweep: Sweep, round: number): void {
+  const { matrix, vectors, size, log, threshold } = sweep;
+  const { bandRows, stride } = matrix.storage;
+  const padded = roundUp(size, TILE);
+  const [pairs, isMirrored] = [padded / TILE, padded <= bandRows];
+  const others = isMirrored ? Math.floor(pairs / 2) : pairs - 1;
+  const pairWork = TILE ** 3 * (pairs + 2 * others);
+  const [sweeps, players] = pairs === 1 ? [SMALL_SWEEPS, roundUp(size, 2)] : [1, TILE];
+  const LANES = queue.profile.lanes / 8;
+  const runs = pairRuns(bandRows, padded, round, queue.profile.dispatchWork / pairWork);
 
-/** One sweep of a matrix of more than 32 rows. */
-export function dispatchSweep(sweep: Sweep): void {
-  const blocks = roundUp(sweep.size, TILE) / BLOCK;
-  for (let round = 0; round < blocks - 1; round++) dispatchRound(sweep, round);
-}
-
-/**
- * Rotates the diagonal tiles of the round's pairs, and repeats the rotations everywhere else.
- * On hardware the next round's tiles are rotated beside the eigenvectors' update, so rounds must
- * come in order. A matrix that takes several runs has rotations enough to do without that.
- */
-export function dispatchRound(sweep: Sweep, round: number): void {
-  const { matrix, vectors, rotations, moved, unused, threshold } = sweep;
-  const padded = roundUp(sweep.size, TILE);
-  const [blocks, pairs] = [padded / BLOCK, padded / TILE];
-  const isMirrored = padded <= matrix.bandRows;
-  // Across bands each store is a branch, and wide strips would have too many to compile.
-  const WIDTH = matrix.queue.profile.isSoftware && isMirrored ? 4 : 1;
-
-  const launch = (run: Run, stage?: (typeof STAGES)[number]): void => {
-    const target = stage === 'vectors' ? vectors : matrix;
-    const [first, second] = run.bands;
-    const shared = { FIRST_ROUND: Number(round === 0), SPLIT: Number(first !== second) };
-    const program: Program = stage
-      ? { shader: 'apply', constants: { ...shared, WIDTH } }
-      : { shader: 'rotate', constants: { ...shared, LANES: lanesFor(matrix) } };
-    const tiles = isMirrored && target === matrix ? Math.floor(pairs / 2) : pairs;
-    matrix.queue.dispatch({
-      program,
-      integers: [
-        blocks,
-        round,
-        run.firstPair,
-        target.stride,
-        first * target.bandRows,
-        second * target.bandRows,
-        stage ? STAGES.indexOf(stage) : 0,
-        Number(isMirrored),
-      ],
-      floats: [threshold],
-      buffers: [
-        target.bands[first],
-        shared.SPLIT ? target.bands[second] : unused,
-        rotations,
-        moved,
-      ],
-      groups: stage ? [Math.ceil((tiles * TILE) / WIDTH / STRIPS_A_GROUP), run.pairs] : [run.pairs],
-      work: run.pairs * TILE ** 3 * (stage ? tiles : 4),
-    });
-  };
-
-  const runs = runsOf(matrix, padded, round);
-  const overlaps = !matrix.queue.profile.isSoftware && isMirrored && runs.length === 1;
-  if (!overlaps || round === 0) for (const run of runs) launch(run);
-  for (const stage of ['first side', 'second side'] as const) {
-    for (const run of runs) launch(run, stage);
+  for (const isRotating of [true, false]) {
+    for (const { firstPair, pairs: count, bands } of runs) {
+      const isSplit = bands[0] !== bands[1];
+      const bandsOf = ({ storage }: GpuMatrix): GPUBufferBinding[] =>
+        bands.slice(0, isSplit ? 2 : 1).map((band) => storage.bands[band]);
+      const shared = (): string[] => [pairsSource, bandsSource('Matrix', 3, isSplit)];
+      queue.dispatch({
+        program: isRotating
+          ? program('rotate', { isSplit, LANES }, () => [...shared(), rounding, rotate])
+          : program('update', { isSplit }, () => [
+              ...shared(),
+              bandsSource('Vectors', isSplit ? 5 : 4, isSplit),
+              update,
+            ]),
+        integers: [
+          ...[2 * pairs, round, firstPair, stride / 4, ...bands.map((band) => band * bandRows)],
+          ...[Number(isMirrored), sweeps, players],
+        ],
+        floats: [threshold],
+        bindings: [...log, ...bandsOf(matrix), ...(isRotating ? [] : bandsOf(vectors))],
+        groups: isRotating ? [count] : [pairs + others, count],
+        work: count * (isRotating ? 4 * sweeps * TILE ** 3 : pairWork),
+      });
+    }
   }
-  if (overlaps && round < blocks - 2) dispatchOverlap(sweep, round);
-  else for (const run of runs) launch(run, 'vectors');
 }
 
-/** Updates the eigenvectors for this round, and rotates the diagonal tiles of the next. */
-function dispatchOverlap(sweep: Sweep, round: number): void {
-  const { matrix, vectors, rotations, moved, threshold } = sweep;
-  const padded = roundUp(sweep.size, TILE);
-  const [pairs, LANES] = [padded / TILE, lanesFor(matrix)];
-  matrix.queue.dispatch({
-    program: { shader: 'overlap', constants: { FIRST_ROUND: Number(round === 0), LANES } },
-    integers: [padded / BLOCK, round, 0, matrix.stride, 0, 0, 0, 1],
-    floats: [threshold],
-    buffers: [vectors.bands[0], matrix.bands[0], rotations, moved],
-    groups: [pairs + Math.ceil((pairs * padded) / (BLOCK * LANES))],
-    work: pairs * TILE ** 3 * (pairs + 4),
-  });
+export function dispatchSweep(queue: CommandQueue, sweep: Sweep): void {
+  const blocks = roundUp(sweep.size, TILE) / BLOCK;
+  for (let round = 0; round < blocks - 1; round++) dispatchRound(queue, sweep, round);
 }

@@ -1,3 +1,5 @@
+import { platform } from '../platform.js';
+
 /** Whoever records commands for a device. */
 export interface Recorder {
   /** Hands what it has recorded to the timeline. */
@@ -54,7 +56,7 @@ export class Timeline {
     this.isDraining = true;
     while (this.waiting.length > 0) {
       const [step] = this.waiting;
-      if (step.ready) await step.ready;
+      if (step.ready) await platform.waitFor(step.ready);
       if (this.waiting[0] === step) this.waiting.shift()!.run();
     }
     this.isDraining = false;

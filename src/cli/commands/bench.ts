@@ -2,6 +2,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { version } from '../../../package.json' with { type: 'json' };
 import { compareBackends } from '../../experiments/bench.js';
 import { BackendError, createBackend } from '../../index.js';
+import { findCupy } from '../cupy.js';
 import type { Flags } from '../flags.js';
 import { notice, say } from '../terminal.js';
 
@@ -13,7 +14,10 @@ export async function bench({ threads }: Pick<Flags, 'threads'>): Promise<void> 
     return undefined;
   });
   try {
-    const report = await compareBackends(cpu, gpu, (job) => say(`Timing: ${job}`));
+    const peer = gpu && findCupy();
+    if (gpu && !peer)
+      notice('CuPy was not found. To compare with it, set KPCA_PYTHON to a Python that has it.');
+    const report = await compareBackends(cpu, gpu, (job) => say(`Timing: ${job}`), peer);
     const processor = `${cpus()[0]?.model.trim() ?? 'unknown'}, cores: ${availableParallelism()}`;
     console.log(
       [

@@ -1,7 +1,14 @@
 import { EngineBackend, openFor } from '../../backend/backend.js';
 import { measureCpu } from '../../backend/cpu-speed.js';
-import { LARGE_JOB, prefersGpu, type Speeds } from '../../backend/decision.js';
+import {
+  type AdapterSpeed,
+  type CpuSpeed,
+  cpuSeconds,
+  gpuSeconds,
+  START_SECONDS,
+} from '../../backend/decision.js';
 import { messageOf } from '../../core/errors.js';
+import { eigenJob, inTurn, kernelWork } from '../../models/cost.js';
 
 const GETTING_A_GPU = `To get a GPU:
   - Install the optional package: npm install webgpu
@@ -15,10 +22,26 @@ const ON_CPU = 'the CPU, in double precision';
 const describeRate = (perSecond: number): string =>
   `${Number((perSecond / 1e9).toPrecision(2))} billion multiply-adds a second`;
 
-function describeChoice(isSoftware: boolean, speeds: Speeds): string {
+/** The fewest rows, in round figures, of an exact fit of 64 columns on which the GPU saves so many seconds. */
+function rowsSaving(seconds: number, adapter: AdapterSpeed, cpu: CpuSpeed): string | undefined {
+  const saves = (rows: number): boolean => {
+    const filling = { multiplyAdds: (rows * kernelWork(rows, 64)) / 2, readbacks: 3 };
+    const job = inTurn(filling, eigenJob(rows, 10, 'auto'));
+    return cpuSeconds(job, cpu) - gpuSeconds(job, adapter) > seconds;
+  };
+  return [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100]
+    .map((thousands) => 1000 * thousands)
+    .find(saves)
+    ?.toLocaleString('en');
+}
+
+function describeChoice(isSoftware: boolean, adapter: AdapterSpeed, cpu: CpuSpeed): string {
   if (isSoftware) return ON_CPU;
-  return prefersGpu(LARGE_JOB, speeds)
-    ? 'the GPU for large jobs (from about 3,000 rows), and the CPU for the rest'
+  const [first, later] = [START_SECONDS.opening + START_SECONDS.compiling, 0].map((start) =>
+    rowsSaving(start, adapter, cpu),
+  );
+  return first
+    ? `the GPU for a first fit from about ${first} rows and a later one from ${later}, and the CPU for the rest`
     : `${ON_CPU}, as this GPU gains too little on it`;
 }
 
@@ -27,13 +50,13 @@ async function describeAdapter(): Promise<string[]> {
   try {
     const backend = new EngineBackend(device);
     const adapter = (await backend.measure())!;
-    const speeds = { adapter, cpuMultiplyAddsPerSecond: measureCpu() };
+    const cpu = measureCpu();
     const readback = Number((1000 * adapter.readbackSeconds).toPrecision(2));
     return [
       `Adapter:  ${backend.adapter} (${backend.software ? 'software, slower than the CPU' : 'hardware'})`,
-      `'auto':   ${describeChoice(backend.software, speeds)}`,
+      `'auto':   ${describeChoice(backend.software, adapter, cpu)}`,
       `Measured: adapter ${describeRate(adapter.multiplyAddsPerSecond)}, readback ${readback} ms`,
-      `          CPU ${describeRate(speeds.cpuMultiplyAddsPerSecond)}`,
+      `          CPU ${describeRate(cpu.multiplyAddsPerSecond)} on each core`,
       ...(backend.software ? ['', GETTING_A_GPU] : []),
     ];
   } finally {

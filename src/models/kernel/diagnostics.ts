@@ -1,21 +1,23 @@
 // Tells when a kernel does not suit the data, or the backend's precision does not suit the kernel.
+import { isCoarse } from '../../backend/engine.js';
 import { PrecisionError } from '../../backend/placement.js';
 import { NumericalError } from '../../core/errors.js';
 import { MEASURES } from '../../core/formula.js';
 import { describeKernel, mayBeIndefinite, type SettledKernel } from '../../core/kernel.js';
-import { Matrix } from '../../core/matrix.js';
 import { measurer } from '../../core/measures.js';
 import { sampleIndices } from '../../core/random.js';
-import { type AnyRows, pickAny } from '../../core/sparse.js';
+import { type AnyRows, pickAny, SparseMatrix } from '../../core/sparse.js';
+import type { HostTable } from '../../core/table.js';
 import { range } from '../../core/vector.js';
-import { nullLevel, type Sized } from '../../spectrum/operator.js';
+import { nullLevel } from '../../spectrum/operator.js';
 import type { GramSummary } from './summary.js';
 
 /** A negative eigenvalue past this share of the largest is clearly not rounding or a blemish. */
 const INDEFINITE_SHARE = 0.05;
 /** The share of the centred kernel that rounding may take. */
 export const ROUNDING_SHARE = 2e-4;
-const SAMPLE_ROWS = 64;
+/** The rows by which gamma is judged. */
+export const JUDGED_SAMPLE = 64;
 
 export function indefiniteKernel(kernel: SettledKernel, evidence: string): NumericalError {
   return new NumericalError(
@@ -25,7 +27,7 @@ export function indefiniteKernel(kernel: SettledKernel, evidence: string): Numer
 
 export function requireDefinite(
   kernel: SettledKernel,
-  summary: GramSummary<Sized>,
+  summary: GramSummary,
   largest: number,
   lowest: number,
 ): void {
@@ -38,21 +40,21 @@ export function requireDefinite(
 /** Refuses where centring would cancel a constant so large that rounding is much of the rest. */
 export function requireResolved(
   kernel: SettledKernel,
-  { engine, entrySize, centering }: GramSummary<Sized>,
+  { engine, entrySize, centering }: GramSummary,
   variance: number,
   isUniform: () => boolean,
   share = ROUNDING_SHARE,
 ): void {
   const rounding = engine.epsilon * entrySize;
   if (!centering || rounding <= share * Math.abs(variance) || isUniform()) return;
-  const orCpu = engine.finer ? ", or use backend 'cpu'" : '';
+  const orCpu = isCoarse(engine) ? ", or use backend 'cpu'" : '';
   throw new PrecisionError(
     `The ${describeKernel(kernel)} is so nearly constant on this data that centring it on ${engine.label} leaves only rounding. Standardise the data or change gamma${orCpu}.`,
   );
 }
 
-export function allRowsEqual(rows: AnyRows): boolean {
-  if (!(rows instanceof Matrix)) {
+export function allRowsEqual(rows: HostTable | SparseMatrix): boolean {
+  if (rows instanceof SparseMatrix) {
     const distance = measurer(rows, 'absolute');
     return range(rows.rows).every((i) => distance(0, i) === 0);
   }
@@ -65,7 +67,7 @@ export function allRowsEqual(rows: AnyRows): boolean {
 function meanSimilarity(kernel: SettledKernel, rows: AnyRows): number | undefined {
   if (typeof kernel === 'function' || !('gamma' in kernel)) return undefined;
   if ('coef0' in kernel && kernel.type === 'polynomial' && kernel.coef0 === 0) return undefined;
-  const sample = pickAny(rows, sampleIndices(rows.rows, SAMPLE_ROWS, 0));
+  const sample = pickAny(rows, sampleIndices(rows.rows, JUDGED_SAMPLE, 0));
   const [dot, squared, absolute] = MEASURES.map((measure) => measurer(sample, measure));
   const similarity = (a: number, b: number): number => {
     if (!('coef0' in kernel)) {
@@ -90,11 +92,15 @@ function meanSimilarity(kernel: SettledKernel, rows: AnyRows): number | undefine
   return pairs > 0 ? total / pairs : undefined;
 }
 
-/** A warning, if gamma makes the kernel matrix nearly the identity or nearly constant. */
-export function gammaWarning(kernel: SettledKernel, rows: AnyRows): string | undefined {
+/** A warning, if gamma makes the kernel matrix of `count` such rows nearly the identity or nearly constant. */
+export function gammaWarning(
+  kernel: SettledKernel,
+  rows: AnyRows,
+  count = rows.rows,
+): string | undefined {
   const similarity = meanSimilarity(kernel, rows);
   if (similarity === undefined) return undefined;
-  const isIdentity = similarity < 1e-3 && similarity * (rows.rows - 1) < 0.5;
+  const isIdentity = similarity < 1e-3 && similarity * (count - 1) < 0.5;
   if (!isIdentity && !(similarity > 0.99)) return undefined;
   const effect = isIdentity
     ? 'nearly the identity: no row resembles another, and the components mean little'

@@ -1,4 +1,4 @@
-import type { Engine } from '../../backend/engine.js';
+import { type Engine, isCoarse } from '../../backend/engine.js';
 import { PrecisionError } from '../../backend/placement.js';
 import { NumericalError } from '../../core/errors.js';
 import { applyFinish, DOT_PRODUCT, type Formula } from '../../core/formula.js';
@@ -13,33 +13,20 @@ import {
 } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { recycle } from '../../core/recycling.js';
-import { dot, largestMagnitude, powerOfTwoNear, range } from '../../core/vector.js';
+import type { RowMap } from '../../core/table.js';
+import { dot, normalizeRow, powerOfTwoNear, range, safeNorm } from '../../core/vector.js';
 
 /** Leaves room to sum kernel values over any stream, and to divide by them. */
 const MAGNITUDE_LIMIT = 1e200;
 /** The error that rounding may put into the argument of tanh. */
 const SIGMOID_SLACK = 1e-3;
-const MEDIAN_ROWS = 129;
+export const MEDIAN_ROWS = 129;
 
-/** The 2-norm, without overflow or underflow in the squares. */
-export function safeNorm(row: Float64Array): number {
-  const squared = dot(row, row);
-  if (squared > 1e-280 && squared < Infinity) return Math.sqrt(squared);
-  const largest = largestMagnitude(row);
-  if (largest === 0 || !Number.isFinite(largest)) return largest;
-  const ratios = row.map((value) => value / largest);
-  return largest * Math.sqrt(dot(ratios, ratios));
-}
-
-/** Cosine is the linear kernel on these. A zero row stays zero, as in scikit-learn. */
+/** Cosine is the linear kernel on these. */
 function normalized(kernel: RowKernel, rows: Matrix): Matrix {
   if (kernelType(kernel) !== 'cosine') return rows;
   const units = copyOf(rows);
-  for (let i = 0; i < rows.rows; i++) {
-    const row = units.row(i);
-    const length = safeNorm(row) || 1;
-    row.forEach((value, j) => (row[j] = value / length));
-  }
+  for (const row of units) normalizeRow(row);
   return units;
 }
 
@@ -156,15 +143,20 @@ export class Frame implements Scaling {
   /** What a computed value of 1 stands for. */
   readonly unit: number;
 
-  /** `reach` is the largest distance of a row from `origin`; for a function, its largest k(x, x). */
+  /**
+   * `reach` is the largest distance of a row from `origin`, and for rbf and laplacian may be a bound
+   * on that. For a function, it is its largest k(x, x).
+   */
   constructor(
     readonly kernel: RowKernel,
     readonly center: boolean,
     readonly origin: Float64Array,
     readonly reach: number,
+    isCompact = false,
   ) {
     const scaling = scalingFor(kernel, center, reach || 1);
     ({ formula: this.formula, rowScale: this.rowScale, unit: this.unit } = scaling);
+    if (isCompact) this.formula = { ...this.formula, isCompact };
     const fits = this.unit < MAGNITUDE_LIMIT && this.unit > 1 / MAGNITUDE_LIMIT;
     if (!fits || !Number.isFinite(reach)) throw this.outOfRange();
   }
@@ -179,42 +171,74 @@ export class Frame implements Scaling {
     return shiftRows(normalized(this.kernel, rows), this.origin, this.rowScale);
   }
 
+  /** The same steps, for an engine to take. */
+  get map(): RowMap {
+    return {
+      normalizes: kernelType(this.kernel) === 'cosine',
+      origin: this.origin,
+      scale: this.rowScale,
+    };
+  }
+
   /** k(x, x), in units. */
   selfValue(prepared: Float64Array): number {
     const { kernel, formula, unit } = this;
-    const value =
-      typeof kernel === 'function'
-        ? callKernel(kernel, prepared, prepared) / unit
-        : applyFinish(formula, formula.measure === 'dot' ? dot(prepared, prepared) : 0);
-    if (Math.abs(value) * unit < MAGNITUDE_LIMIT * 1e20) return value;
-    throw this.outOfRange();
+    if (typeof kernel === 'function')
+      return this.inRange(callKernel(kernel, prepared, prepared) / unit);
+    return this.selfValueOf(formula.measure === 'dot' ? dot(prepared, prepared) : 0);
+  }
+
+  /** The same from a row's measure with itself. */
+  selfValueOf(measure: number): number {
+    return this.inRange(applyFinish(this.formula, measure));
   }
 
   /** How far out a row lies in feature space, where the rows the frame was made for reach 1. */
-  extent(prepared: Float64Array, norm = safeNorm(prepared)): number {
+  extent(prepared: Float64Array): number {
     if (typeof this.kernel === 'function') return Math.sqrt(Math.abs(this.selfValue(prepared)));
+    return this.extentAt(safeNorm(prepared));
+  }
+
+  requireComputable(engine: Engine, prepared: Matrix): void {
+    const isFunction = typeof this.kernel === 'function';
+    let largest = 0;
+    for (let i = 0; i < prepared.rows; i++)
+      largest = Math.max(
+        largest,
+        isFunction ? this.extent(prepared.row(i)) : safeNorm(prepared.row(i)),
+      );
+    if (isFunction) this.requireExtent(engine, largest);
+    else this.requireLength(engine, largest);
+  }
+
+  /** The same from the length of the longest prepared row. */
+  requireLength(engine: Engine, length: number): void {
+    const isDot = this.formula.measure === 'dot';
+    this.requireExtent(engine, Math.max(length, this.extentAt(length)));
+    this.selfValueOf(isDot ? length * length : 0);
+  }
+
+  private extentAt(norm: number): number {
     const { finish, gain, bias, degree } = this.formula;
     const length = norm / (this.rowScale * (this.reach || 1));
     return finish === 'power' ? (gain * length * length + Math.abs(bias)) ** (degree / 2) : length;
   }
 
-  requireComputable(engine: Engine, prepared: Matrix): void {
+  private requireExtent(engine: Engine, largest: number): void {
     const { finish, gain, bias } = this.formula;
-    let largest = 0;
-    for (let i = 0; i < prepared.rows; i++) {
-      const row = prepared.row(i);
-      const length = typeof this.kernel === 'function' ? 0 : safeNorm(row);
-      largest = Math.max(largest, length, this.extent(row, length));
-    }
-    const isCoarse = engine.finer !== undefined;
-    const sigmoidFails = isCoarse
+    const sigmoidFails = isCoarse(engine)
       ? gain * engine.epsilon > SIGMOID_SLACK || gain + Math.abs(bias) < SIGMOID_SLACK ** 2
       : gain > engine.range || gain + Math.abs(bias) < 1 / engine.range;
     if (largest <= engine.range && !(finish === 'tanh' && sigmoidFails)) return;
-    if (!isCoarse) throw this.outOfRange();
+    if (!isCoarse(engine)) throw this.outOfRange();
     throw new PrecisionError(
       `The ${describeKernel(this.kernel)} on this data is outside the range of single precision. Standardise the data, or use backend 'cpu'.`,
     );
+  }
+
+  private inRange(value: number): number {
+    if (Math.abs(value) * this.unit < MAGNITUDE_LIMIT * 1e20) return value;
+    throw this.outOfRange();
   }
 
   private outOfRange(): NumericalError {

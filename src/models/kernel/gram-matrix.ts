@@ -1,11 +1,19 @@
 import type { Engine, SymmetricMatrix } from '../../backend/engine.js';
 import type { RowKernel } from '../../core/kernel.js';
 import { asRow, type Matrix, pickRows, stackRows } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
+import { using } from '../../core/resident.js';
 import { Task } from '../../core/task.js';
 import { largestMagnitude, padded, range, scale, sum } from '../../core/vector.js';
+import { evaluateKernel } from './evaluate.js';
 import { Frame } from './frame.js';
-import { createKernelRows, type KernelRows, writeRows } from './kernel-rows.js';
-import { evaluateKernel } from './projection.js';
+import {
+  createKernelRows,
+  FunctionRows,
+  kernelOf,
+  type KernelRows,
+  writeRows,
+} from './kernel-rows.js';
 import { type GramSummary, summarize, sumRows } from './summary.js';
 
 /** A frame serves while the outermost row stays within this factor of its reach. */
@@ -40,7 +48,7 @@ export async function evaluateOutlier(
 ): Promise<Float64Array> {
   requireFrameFor(engine, frame.kernel, frame.center, stackRows(held, asRow(row)));
   const job = { rows: held, queries: asRow(row) };
-  const { data } = await evaluateKernel(engine.finer ?? engine, frame, job, new Task());
+  const { data } = await evaluateKernel(engine.host, frame, job, new Task());
   return scale(data, 1 / frame.unit);
 }
 
@@ -58,15 +66,14 @@ export interface KernelRow {
 
 /** The kernel matrix of some rows, kept on an engine and changed one row at a time. */
 export class GramMatrix {
-  /** Beside a device, the rows again on the host, where one row's kernel needs no readback. */
-  private hostRows?: KernelRows;
-  private summary?: GramSummary;
+  private summary?: GramSummary<SymmetricMatrix>;
 
   private constructor(
     readonly engine: Engine,
     readonly frame: Frame,
     readonly capacity: number,
     readonly matrix: SymmetricMatrix,
+    /** On the host, where one row's kernel needs no readback. */
     private readonly rows: KernelRows,
     private readonly diagonal: Float64Array,
     readonly extents: Float64Array,
@@ -81,36 +88,44 @@ export class GramMatrix {
     { capacity = source.rows, rowSums }: { capacity?: number; rowSums?: Float64Array } = {},
   ): Promise<GramMatrix> {
     const [diagonal, extents] = [new Float64Array(capacity), new Float64Array(capacity)];
-    const matrix = engine.createMatrix(capacity);
+    const workspace = engine.open(new Task());
     let rows: KernelRows | undefined;
     try {
-      rows = createKernelRows(engine, frame, capacity);
+      const matrix = workspace.createSymmetric(capacity);
+      rows = createKernelRows(frame, capacity);
       await writeRows(engine, frame, rows, source, task, (slot, row) => {
         diagonal[slot] = frame.selfValue(row);
         extents[slot] = frame.extent(row);
       });
-      await rows.fill(matrix, source.rows, task);
-      if (frame.center) rowSums ??= await sumRows(matrix);
+      if (rows instanceof FunctionRows) await rows.fill(matrix, task);
+      else {
+        await using(workspace.within(task), async (temporary) => {
+          const points = temporary.create(source.rows, source.columns, frame.formula);
+          await temporary.load(points, source, 0, frame.map);
+          await matrix.fill(points, task);
+        });
+      }
+      if (frame.center) rowSums ??= await sumRows(matrix, task);
       return new GramMatrix(engine, frame, capacity, matrix, rows, diagonal, extents, rowSums);
     } catch (error) {
-      matrix.dispose();
+      workspace.dispose();
       rows?.dispose();
       throw error;
     }
   }
 
-  summarize(): GramSummary {
+  summarize(): GramSummary<SymmetricMatrix> {
     return (this.summary ??= summarize(this.engine, this.matrix, this.diagonal, this.rowSums));
   }
 
-  /** The kernel rows of many queries, in one call on the engine. `held` are the matrix's rows. */
+  /** The kernel rows of many queries, at once. `held` are the matrix's rows. */
   async evaluateMany(queries: Matrix, held: Matrix): Promise<Omit<KernelRow, 'prepared'>[]> {
     const { frame, engine } = this;
     const prepared = frame.prepare(queries);
     const inside = range(queries.rows).filter((i) => frame.extent(prepared.row(i)) < FRAME_SLACK);
     const within = pickRows(prepared, inside);
     frame.requireComputable(engine, within);
-    const tile = inside.length > 0 ? await this.rows.evaluate(within, held.rows) : within;
+    const tile = inside.length > 0 ? kernelOf(this.rows, within, held.rows) : within;
     const found = [];
     for (let i = 0, next = 0; i < queries.rows; i++) {
       const self = frame.selfValue(prepared.row(i));
@@ -133,7 +148,7 @@ export class GramMatrix {
     frame.requireComputable(engine, prepared);
     const leaving = leavingSlot === undefined ? undefined : asRow(held.row(leavingSlot));
     const queries = leaving ? stackRows(prepared, frame.prepare(leaving)) : prepared;
-    const tile = await (await this.rowsOnHost(held)).evaluate(queries, held.rows);
+    const tile = kernelOf(this.rows, queries, held.rows);
     return {
       prepared,
       self,
@@ -151,8 +166,11 @@ export class GramMatrix {
     this.matrix.size = size;
     this.summary = undefined;
     this.rows.write(slot, prepared);
-    this.hostRows?.write(slot, prepared);
-    this.rows.fillCross(this.matrix, slot, row);
+    // A matrix that is built anew must have the same bits, and `self` may round otherwise.
+    const isRebuiltAlike = this.engine.isReproducible && !(this.rows instanceof FunctionRows);
+    const cross = isRebuiltAlike ? kernelOf(this.rows, prepared, size).data : row;
+    this.matrix.writeCross(slot, cross);
+    if (isRebuiltAlike) recycle(cross);
     this.diagonal[slot] = self;
     this.extents[slot] = this.frame.extent(prepared.data);
     if (this.rowSums) {
@@ -164,18 +182,7 @@ export class GramMatrix {
   }
 
   dispose(): void {
-    this.matrix.dispose();
+    this.matrix.workspace.dispose();
     this.rows.dispose();
-    this.hostRows?.dispose();
-  }
-
-  private async rowsOnHost(held: Matrix): Promise<KernelRows> {
-    const { frame, engine, capacity } = this;
-    if (!engine.finer || typeof frame.kernel === 'function') return this.rows;
-    if (!this.hostRows) {
-      this.hostRows = createKernelRows(engine.finer, frame, capacity);
-      await writeRows(engine.finer, frame, this.hostRows, held, new Task());
-    }
-    return this.hostRows;
   }
 }

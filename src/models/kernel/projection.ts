@@ -1,30 +1,24 @@
 import type { Engine } from '../../backend/engine.js';
-import type { FormulaKernel, RowKernel, SettledKernel } from '../../core/kernel.js';
-import {
-  asRow,
-  copyOf,
-  Matrix,
-  scaleEachRow,
-  sliceRows,
-  stackRows,
-  transpose,
-} from '../../core/matrix.js';
-import { recycle } from '../../core/recycling.js';
+import type { RowKernel, SettledKernel } from '../../core/kernel.js';
+import { asRow, copyOf, Matrix, scaleEachRow, stackRows } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
-import { type AnyRows, areEqual, toSparse } from '../../core/sparse.js';
+import type { SparseMatrix } from '../../core/sparse.js';
+import type { HostTable } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
-import { dot, scale } from '../../core/vector.js';
+import { dot, padded, scale } from '../../core/vector.js';
 import { dotRows } from '../../linalg/dense.js';
-import { Frame, originFor } from './frame.js';
-import { createKernelRows, writeRows } from './kernel-rows.js';
-import { SparseKernel } from './sparse-kernel.js';
+import { deliver, type Output, type Queries } from '../tiles.js';
+import { type Frame, originFor } from './frame.js';
+import { engineFor, holdKernel, type KernelSetting } from './held-kernel.js';
+
+/** The rows that a model keeps. They are sparse or float32 only for a built-in kernel. */
+export type HeldRows = HostTable | SparseMatrix;
 
 /** Orthonormal axes in feature space, and their centre, as combinations of some rows. */
 export interface KernelAxes<K = SettledKernel> {
   readonly kernel: K;
   readonly center: boolean;
-  /** Sparse only for a built-in kernel. */
-  readonly rows: AnyRows;
+  readonly rows: HeldRows;
   /** One row for each axis within the rank. */
   readonly coefficients: Matrix;
   /** Of the centre; all 0 without centring. */
@@ -43,103 +37,78 @@ export interface KernelProjection<K = SettledKernel> extends KernelAxes<K> {
   readonly meanNorm: number;
   /** Whether the coefficients are eigenvectors of the kernel matrix of these very rows. */
   readonly isExact?: boolean;
+  /** The frame of the rows, if the fit has left it. It follows from them, and is not saved. */
+  readonly frame?: Frame;
 }
 
-export interface Projected {
-  readonly coordinates: Matrix;
-  /** Each row's squared distance from the centre. */
-  readonly squaredNorms: Float64Array;
-}
-
-/** The kernel of `queries` with `rows`, times `weights`ᵀ if given, in tiles and in true units. */
-export function evaluateKernel(
+/**
+ * Delivers the queries' kernel with the model's rows, times `weights`ᵀ, less `offsets`. It sets
+ * `selfValues` to their k(x, x), if that is given.
+ */
+function weighKernel(
   engine: Engine,
-  frame: Frame,
-  { rows, queries, weights }: { rows: Matrix; queries: Matrix; weights?: Matrix },
+  model: KernelSetting,
+  queries: Queries,
+  { weights, offsets }: { weights: Matrix; offsets: Float64Array },
+  { selfValues, ...output }: Output & { selfValues?: Float64Array },
   task: Task,
-  onTile?: (start: number, prepared: Matrix) => void,
-): Promise<Matrix> {
-  const scaled = weights && scaleEachRow(weights);
-  const units = (scaled?.units ?? new Float64Array(rows.rows).fill(1)).map((u) => u * frame.unit);
-  const tile = (start: number, end: number): Matrix => {
-    const prepared = frame.prepare(sliceRows(queries, start, end));
-    frame.requireComputable(engine, prepared);
-    onTile?.(start, prepared);
-    return prepared;
-  };
-
-  return using(createKernelRows(engine, frame, rows.rows), async (resident) => {
-    await writeRows(engine, frame, resident, rows, task);
-    const source = { rows: queries.rows, tile };
-    const result = await resident.evaluateMany(source, rows.rows, scaled?.rows, task);
-    for (let i = 0, at = 0; i < result.rows; i++) {
-      for (let j = 0; j < result.columns; j++) result.data[at++] *= units[j];
+): Promise<void> {
+  return using(engineFor(engine, model).open(task), async (workspace) => {
+    const held = await holdKernel(workspace, model);
+    const { unit } = held.frame;
+    // Rows are checked even if there is no axis.
+    const scaled = scaleEachRow(weights.rows > 0 ? weights : new Matrix(1, weights.columns));
+    const units = scale(scaled.units, unit);
+    for await (const tile of held.weigh(queries, scaled.rows, 'transform', task)) {
+      await deliver(workspace, output, tile.start, tile.products, { units, offsets });
+      selfValues?.set(scale(await tile.selfValues(), unit), tile.start);
     }
-    if (scaled) recycle(scaled.rows.data);
-    return result;
   });
 }
 
-/** The coordinates of the model's own rows, if those are the queries: K·u = λ·u needs no kernel. */
-export function ownCoordinates(model: KernelProjection, queries: AnyRows): Matrix | undefined {
-  const { isExact, rows, coefficients, eigenvalues } = model;
-  if (!isExact || !areEqual(queries, rows)) return undefined;
-  const coordinates = copyOf(coefficients);
-  eigenvalues.forEach((value, i) => scale(coordinates.row(i), value));
-  return transpose(coordinates);
-}
-
-/** The queries' kernel with the model's rows times `weights`ᵀ, and their k(x, x). Dense rows need dense queries. */
-async function weighKernel(
-  engine: Engine,
-  { kernel, center, rows, origin }: KernelAxes<RowKernel> & { origin?: Float64Array },
-  queries: AnyRows,
-  weights: Matrix,
-  task: Task,
-): Promise<{ products: Matrix; selfValues: Float64Array }> {
-  if (!(rows instanceof Matrix)) {
-    return new SparseKernel(kernel as FormulaKernel, center, rows).evaluate(
-      engine,
-      toSparse(queries),
-      weights,
-      task,
-    );
-  }
-  const frame = Frame.around(kernel, center, rows, origin);
-  const selfValues = new Float64Array(queries.rows);
-  const job = { rows, queries: queries as Matrix, weights };
-  const products = await evaluateKernel(engine, frame, job, task, (at, tile) => {
-    for (let i = 0; i < tile.rows; i++)
-      selfValues[at + i] = frame.selfValue(tile.row(i)) * frame.unit;
-  });
-  return { products, selfValues };
-}
-
-export async function project(
+/** Delivers the queries' coordinates. */
+export function projectInto(
   engine: Engine,
   model: KernelProjection<RowKernel>,
-  queries: AnyRows,
+  queries: Queries,
+  output: Output,
   task: Task,
-): Promise<Projected> {
-  const { coefficients, meanWeights, offsets, meanNorm } = model;
-  const weights = stackRows(coefficients, asRow(meanWeights));
-  const { products, selfValues: squaredNorms } = await weighKernel(
-    engine,
-    model,
-    queries,
-    weights,
-    task,
-  );
-  const rank = coefficients.rows;
-  const coordinates = new Matrix(queries.rows, rank);
-  const [source, target] = [products.data, coordinates.data];
-  for (let i = 0; i < queries.rows; i++) {
-    const from = i * (rank + 1);
-    for (let j = 0; j < rank; j++) target[i * rank + j] = source[from + j] - offsets[j];
-    squaredNorms[i] += meanNorm - 2 * source[from + rank];
-  }
-  recycle(source, weights.data);
-  return { coordinates, squaredNorms };
+): Promise<void> {
+  const { coefficients: weights, offsets } = model;
+  return weighKernel(engine, model, queries, { weights, offsets }, output, task);
+}
+
+export async function coordinatesOf(
+  engine: Engine,
+  model: KernelProjection<RowKernel>,
+  rows: HeldRows,
+  task: Task,
+): Promise<Matrix> {
+  const target = new Matrix(rows.rows, model.coefficients.rows);
+  await projectInto(engine, model, { rows }, { target }, task);
+  return target;
+}
+
+/** Each query's squared distance from its projection. */
+export async function projectionErrors(
+  engine: Engine,
+  model: KernelProjection<RowKernel>,
+  queries: Queries,
+  task: Task,
+): Promise<Float64Array> {
+  const { coefficients, meanWeights, meanNorm } = model;
+  const [count, rank] = [queries.rows.rows, coefficients.rows];
+  const weighing = {
+    weights: stackRows(coefficients, asRow(meanWeights)),
+    offsets: padded(model.offsets, rank + 1),
+  };
+  const [target, selfValues] = [new Matrix(count, rank + 1), new Float64Array(count)];
+  await weighKernel(engine, model, queries, weighing, { target, selfValues }, task);
+  return selfValues.map((self, i) => {
+    const coordinates = target.data.subarray(i * (rank + 1), i * (rank + 1) + rank);
+    const squaredNorm = self + meanNorm - 2 * target.data[i * (rank + 1) + rank];
+    return Math.max(0, squaredNorm - dot(coordinates, coordinates));
+  });
 }
 
 /** `meanValues` is the kernel of the centre with each row. */
@@ -154,20 +123,17 @@ export function withCentre<K>(
 
 export async function completeProjection(
   engine: Engine,
-  axes: KernelAxes<RowKernel>,
+  axes: KernelAxes<RowKernel> & { origin?: Float64Array },
   task: Task,
 ): Promise<KernelProjection<RowKernel>> {
   const { kernel, center, rows, meanWeights } = axes;
-  const origin = rows instanceof Matrix ? originFor(kernel, center, rows) : new Float64Array();
+  const origin =
+    axes.origin ?? (rows instanceof Matrix ? originFor(kernel, center, rows) : new Float64Array());
   if (!center) return withCentre(axes, origin, meanWeights);
-  const { products } = await weighKernel(
-    engine,
-    { ...axes, origin },
-    rows,
-    asRow(meanWeights),
-    task,
-  );
-  return withCentre(axes, origin, products.data);
+  const target = new Matrix(rows.rows, 1);
+  const weighing = { weights: asRow(meanWeights), offsets: new Float64Array(1) };
+  await weighKernel(engine, { ...axes, origin }, { rows }, weighing, { target }, task);
+  return withCentre(axes, origin, target.data);
 }
 
 export function withSigns<K>(model: KernelProjection<K>, signs: number[]): KernelProjection<K> {

@@ -1,21 +1,25 @@
 // Kernel values of sparse rows, which the host computes whatever the backend.
-import type { Engine, MatrixProducts, SymmetricMatrix } from '../../backend/engine.js';
+import type { MatrixProducts, SymmetricMatrix, Tensor, Workspace } from '../../backend/engine.js';
 import type { FormulaKernel } from '../../core/kernel.js';
 import { Matrix, transpose } from '../../core/matrix.js';
-
 import { using } from '../../core/resident.js';
-import { SparseMatrix, type SparseRow, tidyRow } from '../../core/sparse.js';
-import { Task } from '../../core/task.js';
-import { range, scale } from '../../core/vector.js';
-import { FINISHES, MEASURES } from '../../core/formula.js';
+import { sliceAny, SparseMatrix, type SparseRow, tidyRow, toSparse } from '../../core/sparse.js';
+import { onHost, toDoubles } from '../../core/table.js';
+import type { Progress, Task } from '../../core/task.js';
+import { largestMagnitude, range, safeNorm, scale } from '../../core/vector.js';
 import { copyIn, productOf } from '../../linalg/dense.js';
 import { type Block, Scratch, viewAt, withScratch } from '../../linalg/heap.js';
+import { packFormula } from '../../linalg/points.js';
 import { rowsIn } from '../../linalg/products.js';
 import { ColumnIndex, copySparse } from '../../linalg/sparse.js';
 import { runParts } from '../../linalg/threads.js';
-import { Frame, mayShift, safeNorm } from './frame.js';
+import type { Queries } from '../tiles.js';
+import { Frame, mayShift } from './frame.js';
+import type { HeldKernel, KernelTile } from './held-kernel.js';
 
 const TILE_ENTRIES = 2 ** 18;
+/** Queries whose products are held at a time. */
+const QUERY_ROWS = 4096;
 /** What a kernel value of sparse rows costs, roughly, in a dense product's multiply-adds. */
 const VALUE_WORK = 100;
 
@@ -63,13 +67,14 @@ function shifted(rows: SparseMatrix, shift: SparseRow): SparseMatrix {
 }
 
 /** The kernel with some held rows, in the units of a `Frame`. Its shift follows from those rows. */
-export class SparseKernel {
+export class SparseKernel implements HeldKernel {
   readonly frame: Frame;
   private readonly shift: SparseRow;
   private readonly held: Prepared;
   private readonly index: ColumnIndex;
 
   constructor(
+    private readonly workspace: Workspace,
     private readonly kernel: FormulaKernel,
     center: boolean,
     rows: SparseMatrix,
@@ -87,52 +92,50 @@ export class SparseKernel {
     this.index = new ColumnIndex(this.held.rows);
   }
 
-  /** k(x, x) of each held row. */
-  get diagonal(): Float64Array {
+  async diagonal(): Promise<Float64Array> {
     return this.selfValues(this.held);
   }
 
-  /** Refuses rows that lie beyond what the engine's numbers can hold. */
-  requireComputable(engine: Engine, { rows }: Prepared = this.held): this {
-    // Only a row's length matters.
-    const lengths = new Float64Array(rows.rows).map((_, i) => safeNorm(rows.row(i).values));
-    this.frame.requireComputable(engine.finer ?? engine, new Matrix(rows.rows, 1, lengths));
-    return this;
+  async fill(matrix: SymmetricMatrix, task: Task): Promise<void> {
+    matrix.size = this.held.rows.rows;
+    await this.eachTile(
+      this.held,
+      (end) => end,
+      task,
+      (tile, start, end) =>
+        matrix.write(start, new Matrix(end - start, end, tile.view(0, (end - start) * end))),
+    );
   }
 
-  /** Makes `matrix` the kernel matrix of the held rows. */
-  async fill(engine: Engine, matrix: SymmetricMatrix, task: Task): Promise<void> {
-    const size = (matrix.size = this.held.rows.rows);
-    // The host stores only the lower triangle.
-    const widthUpTo = (end: number): number => (engine.isHost ? end : size);
-    await this.eachTile(this.held, widthUpTo, 'kernel', task, (tile, start, end) => {
-      const width = widthUpTo(end);
-      const values = new Matrix(end - start, width, tile.view(0, (end - start) * width));
-      matrix.write(start, values);
-    });
+  products(): MatrixProducts {
+    const { workspace, held } = this;
+    const multiply = async (out: Tensor, block: Tensor, task: Task): Promise<void> => {
+      const [weights] = await workspace.read(block);
+      workspace.write(out, transpose(await this.multiply(held, weights, task)));
+    };
+    return { workspace, size: held.rows.rows, multiply };
   }
 
-  /** The same matrix, computed anew for each product. */
-  asProducts(): MatrixProducts {
-    const multiply = async (block: Matrix, task = new Task()): Promise<Matrix> =>
-      transpose(await this.weigh(this.held, block, 'kernel', task));
-    return { size: this.held.rows.rows, multiply, dispose: () => undefined };
-  }
-
-  /** In true units: the kernel of `queries` with the held rows times `weights`ᵀ, and each k(x, x). */
-  async evaluate(
-    engine: Engine,
-    queries: SparseMatrix,
+  async *weigh(
+    queries: Queries,
     weights: Matrix,
+    stage: Progress['stage'],
     task: Task,
-  ): Promise<{ products: Matrix; selfValues: Float64Array }> {
-    const prepared = this.scaled(shifted(normalized(this.kernel, queries), this.shift));
-    this.requireComputable(engine, prepared);
-    const products = await this.weigh(prepared, weights, 'transform', task);
-    scale(products.data, this.frame.unit);
-    return { products, selfValues: scale(this.selfValues(prepared), this.frame.unit) };
+  ): AsyncGenerator<KernelTile> {
+    const given = await onHost(queries.rows);
+    const rows = given instanceof SparseMatrix ? given : toDoubles(given);
+    const room = this.workspace.create(Math.min(QUERY_ROWS, rows.rows), weights.rows);
+    for (let start = 0; start < rows.rows; start += QUERY_ROWS) {
+      const part = toSparse(sliceAny(rows, start, start + QUERY_ROWS));
+      const prepared = this.scaled(shifted(normalized(this.kernel, part), this.shift));
+      const products = room.slice(0, part.rows);
+      this.workspace.write(products, await this.multiply(prepared, weights, task.silent()));
+      yield { start, products, selfValues: async () => this.selfValues(prepared) };
+      await task.checkpoint({ stage, done: start + part.rows, total: rows.rows });
+    }
   }
 
+  /** It refuses rows that lie beyond what doubles can hold. */
   private scaled({ columns, data, indices, indptr }: SparseMatrix): Prepared {
     const rows = new SparseMatrix(
       columns,
@@ -140,6 +143,8 @@ export class SparseKernel {
       indices,
       indptr,
     );
+    const lengths = new Float64Array(rows.rows).map((_, i) => safeNorm(rows.row(i).values));
+    this.frame.requireLength(this.workspace.engine.host, largestMagnitude(lengths));
     const isAbsolute = this.frame.formula.measure === 'absolute';
     const sizes = new Float64Array(rows.rows).map((_, i) =>
       rows
@@ -153,19 +158,13 @@ export class SparseKernel {
     return new Float64Array(rows.rows).map((_, i) => this.frame.selfValue(rows.row(i).values));
   }
 
-  private weigh(
-    queries: Prepared,
-    weights: Matrix,
-    stage: 'kernel' | 'transform',
-    task: Task,
-  ): Promise<Matrix> {
+  private multiply(queries: Prepared, weights: Matrix, task: Task): Promise<Matrix> {
     const [size, products] = [this.held.rows.rows, new Matrix(queries.rows.rows, weights.rows)];
     return using(new Scratch(), async (lasting) => {
       const right = copyIn(lasting, weights);
       await this.eachTile(
         queries,
         () => size,
-        stage,
         task,
         (tile, start, end) =>
           withScratch((scratch) => {
@@ -183,24 +182,15 @@ export class SparseKernel {
   private eachTile(
     queries: Prepared,
     widthUpTo: (end: number) => number,
-    stage: 'kernel' | 'transform',
     task: Task,
     use: (tile: Block, start: number, end: number) => void,
   ): Promise<void> {
     const [total, size] = [queries.rows.rows, this.held.rows.rows];
     const step = Math.min(total, Math.ceil(TILE_ENTRIES / size));
-    const { measure, finish, gain, bias, degree } = this.frame.formula;
     const { held, index } = this;
     return using(new Scratch(), async (scratch) => {
-      const formula = Float64Array.of(
-        MEASURES.indexOf(measure),
-        FINISHES.indexOf(finish),
-        gain,
-        bias,
-        degree,
-      );
       const operands = [
-        scratch.copy(formula).address(),
+        scratch.copy(packFormula(this.frame.formula, 0)).address(),
         copySparse(scratch, held.rows, held.sizes),
         copySparse(scratch, index.columns),
         copySparse(scratch, queries.rows, queries.sizes, index.placesOf(queries.rows.indices)),
@@ -217,7 +207,7 @@ export class SparseKernel {
           width,
         ]);
         use(tile, start, end);
-        await task.checkpoint({ stage, done: end, total });
+        await task.checkpoint({ stage: 'kernel', done: end, total });
       }
     });
   }

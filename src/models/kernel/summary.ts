@@ -1,21 +1,28 @@
-import type { Engine, SymmetricMatrix } from '../../backend/engine.js';
+import { type Engine, type MatrixProducts, upload } from '../../backend/engine.js';
 import { asRow } from '../../core/matrix.js';
+import { using } from '../../core/resident.js';
+import type { Task } from '../../core/task.js';
 import { sum } from '../../core/vector.js';
-import type { Operator, Sized } from '../../spectrum/operator.js';
+import type { Operator } from '../../spectrum/operator.js';
 
 /** A kernel matrix as the solvers take it, with the figures of its centred form if it is centred. */
-export interface GramSummary<M extends Sized = SymmetricMatrix> extends Operator<M> {
+export interface GramSummary<M extends MatrixProducts = MatrixProducts> extends Operator<M> {
   readonly trace: number;
   readonly largestDiagonal: number;
   readonly meanDiagonalSize: number;
 }
 
-export async function sumRows(matrix: SymmetricMatrix): Promise<Float64Array> {
-  return (await matrix.multiply(asRow(new Float64Array(matrix.size).fill(1)))).data;
+export function sumRows(matrix: MatrixProducts, task: Task): Promise<Float64Array> {
+  return using(matrix.workspace.within(task), async (workspace) => {
+    const ones = upload(workspace, asRow(new Float64Array(matrix.size).fill(1)));
+    const sums = workspace.create(1, matrix.size);
+    await matrix.multiply(sums, ones, task);
+    return (await workspace.read(sums))[0].data;
+  });
 }
 
 /** `rowSums` is given exactly when the matrix is to be centred. */
-export function summarize<M extends Sized>(
+export function summarize<M extends MatrixProducts>(
   engine: Engine,
   matrix: M,
   diagonal: Float64Array,

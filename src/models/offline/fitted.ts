@@ -1,17 +1,19 @@
+import { readInto, readOnHost, takeRows } from '../../backend/rows.js';
 import type { Backend } from '../../backend/types.js';
+import { knownFields } from '../../core/checks.js';
 import { Resource } from '../../core/disposable.js';
 import { DisposedError, NumericalError } from '../../core/errors.js';
-import { readAnyRows, readRows, type RowsLike } from '../../core/input.js';
+import { readRows, type RowsLike } from '../../core/input.js';
 import { Matrix, resize } from '../../core/matrix.js';
-import { recycle } from '../../core/recycling.js';
-import { type AnyRows, sliceAny, toDense } from '../../core/sparse.js';
-import { Task, type TaskOptions } from '../../core/task.js';
+import { type HostTable, release } from '../../core/table.js';
+import { Task, TASK_OPTIONS, type TaskOptions } from '../../core/task.js';
 import { padded } from '../../core/vector.js';
-import type { SaveOptions } from '../option-types.js';
+import type { IntoOptions, SaveOptions } from '../option-types.js';
 import type { Runtime } from '../runtime.js';
 import type { Bytes } from '../saving/container.js';
 import { type ModelKind, type SavedRecord, saveRecord } from '../saving/record.js';
-import { restoreScaling, type Scaling, standardize, unstandardize } from '../scaling.js';
+import { restoreScaling, type Scaling, unstandardize } from '../scaling.js';
+import type { Output, Queries } from '../tiles.js';
 import { holdsRows } from './held-rows.js';
 
 /** @internal */
@@ -23,9 +25,6 @@ export interface Outline {
   readonly totalVariance: number;
   readonly metadata?: unknown;
 }
-
-/** Entries of sparse rows that are made dense at a time, for a model that needs that. */
-const DENSE_ENTRIES = 2 ** 22;
 
 /** What `PCA` and `KernelPCA` share. A fitted model keeps nothing on the device between calls. */
 export abstract class FittedModel extends Resource {
@@ -72,17 +71,26 @@ export abstract class FittedModel extends Resource {
     return this.runtime.placement.backend;
   }
 
+  /** Embeds rows into a `GPUBuffer` of the lent device, and gives the size of what it wrote there. */
+  transform(rows: RowsLike, options: IntoOptions): Promise<Pick<Matrix, 'rows' | 'columns'>>;
   /** Embeds rows: the result has each row's coordinates along the components, 0 past the rank. */
-  async transform(rows: RowsLike, options?: TaskOptions): Promise<Matrix> {
-    const task = this.begin(options, 'transform');
-    const coordinates = await this.inParts(rows, task, (part, own) =>
-      this.coordinatesOf(part, own),
-    );
-    const isWhole = coordinates.columns === this.components;
-    return this.rescale(
-      isWhole ? coordinates : resize(coordinates, coordinates.rows, this.components),
-      -1,
-    );
+  transform(rows: RowsLike, options?: TaskOptions): Promise<Matrix>;
+  async transform(
+    rows: RowsLike,
+    options?: TaskOptions,
+  ): Promise<Pick<Matrix, 'rows' | 'columns'>> {
+    const { into, ...rest } = knownFields(options, ['into', ...TASK_OPTIONS], 'transform');
+    const task = this.begin(rest, 'transform');
+    const factors = this.whitening?.map((deviation) => 1 / deviation);
+    return this.withQueries(rows, async (queries) => {
+      const [count, columns] = [queries.rows.rows, this.components];
+      const target =
+        into === undefined
+          ? new Matrix(count, columns)
+          : await readInto(into, [count, columns], rows, this.runtime.placement.given);
+      await this.project(queries, { target, factors }, task);
+      return target instanceof Matrix ? target : { rows: count, columns };
+    });
   }
 
   /**
@@ -91,9 +99,7 @@ export abstract class FittedModel extends Resource {
    */
   async reconstructionError(rows: RowsLike, options?: TaskOptions): Promise<Float64Array> {
     const task = this.begin(options, 'reconstructionError');
-    const errorsOf = async (part: AnyRows, own: Task): Promise<Matrix> =>
-      new Matrix(part.rows, 1, await this.errorsOf(part, own));
-    return (await this.inParts(rows, task, errorsOf)).data;
+    return this.withQueries(rows, (queries) => this.errorsOf(queries, task));
   }
 
   /**
@@ -102,7 +108,10 @@ export abstract class FittedModel extends Resource {
    */
   async inverseTransform(coordinates: RowsLike, options?: TaskOptions): Promise<Matrix> {
     const task = this.begin(options, 'inverseTransform');
-    const given = this.rescale(readRows(coordinates, this.components), 1);
+    const read = (source: unknown): Matrix => readRows(source, this.components);
+    const given = await readOnHost(coordinates, this.runtime.placement.given, read);
+    for (const row of this.whitening ? given : [])
+      this.whitening?.forEach((deviation, j) => (row[j] *= deviation));
     const found = await this.rowsAt(resize(given, given.rows, this.rank), task);
     const rows = unstandardize(found, this.scaling);
     if (rows.data.every(Number.isFinite)) return rows;
@@ -143,65 +152,32 @@ export abstract class FittedModel extends Resource {
     return this.withScaling(restoreScaling(saved, this.columns));
   }
 
-  /** Whether the methods below take sparse rows. If not, they are never given any. @internal */
-  protected get takesSparse(): boolean {
-    return false;
-  }
-
   /** The dense rows that the model was fitted to, if it has them. @internal */
-  protected get heldRows(): Matrix | undefined {
+  protected get heldRows(): HostTable | undefined {
     return undefined;
   }
 
-  /** Within the rank. @internal */
-  protected abstract coordinatesOf(rows: AnyRows, task: Task): Promise<Matrix>;
+  /** Delivers the coordinates within the rank. @internal */
+  protected abstract project(queries: Queries, output: Output, task: Task): Promise<void>;
   /** @internal */
-  protected abstract errorsOf(rows: AnyRows, task: Task): Promise<Float64Array>;
+  protected abstract errorsOf(queries: Queries, task: Task): Promise<Float64Array>;
   /** @internal */
   protected abstract rowsAt(coordinates: Matrix, task: Task): Promise<Matrix>;
   /** @internal */
   protected abstract describeState(): { kind: ModelKind; state: object };
 
-  /** Stacks what `compute` makes of the rows: of all at once, or of as many as are made dense at a time. */
-  private async inParts(
+  private async withQueries<T>(
     source: RowsLike,
-    task: Task,
-    compute: (rows: AnyRows, task: Task) => Promise<Matrix>,
-  ): Promise<Matrix> {
-    const { heldRows } = this;
-    if (heldRows && !this.scaling && holdsRows(source, heldRows)) return compute(heldRows, task);
-    const rows = readAnyRows(source, this.columns);
-    if (this.takesSparse) return compute(rows, task);
-    const computeDense = async (dense: Matrix, own: Task): Promise<Matrix> => {
-      const result = await compute(standardize(dense, this.scaling), own);
-      recycle(dense.data);
-      return result;
-    };
-    if (rows instanceof Matrix) return computeDense(rows, task);
-    const step = Math.ceil(DENSE_ENTRIES / rows.columns);
-    let whole: Matrix | undefined;
-    for (let start = 0; start < rows.rows; start += step) {
-      const dense = toDense(
-        sliceAny(rows, start, start + step),
-        'This model',
-        'Fit it to sparse rows.',
-      );
-      const { columns, data } = await computeDense(dense, task.silent());
-      (whole ??= new Matrix(rows.rows, columns)).data.set(data, start * columns);
-      task.report({ stage: 'transform', done: start + dense.rows, total: rows.rows });
+    use: (queries: Queries) => Promise<T>,
+  ): Promise<T> {
+    const { heldRows, scaling, columns } = this;
+    if (heldRows && !scaling && holdsRows(source, heldRows)) return use({ rows: heldRows });
+    const rows = takeRows(source, this.runtime.placement.given, { columns });
+    try {
+      return await use({ rows, scaling });
+    } finally {
+      release(rows);
     }
-    return whole!;
-  }
-
-  /** Whitens coordinates in place with the power −1, and undoes that with 1. */
-  private rescale(coordinates: Matrix, power: 1 | -1): Matrix {
-    const factors = this.whitening?.map((deviation) => deviation ** power);
-    if (!factors) return coordinates;
-    const { columns, data } = coordinates;
-    for (let at = 0; at < data.length; at += columns) {
-      for (let j = 0; j < factors.length; j++) data[at + j] *= factors[j];
-    }
-    return coordinates;
   }
 
   private begin(options: unknown, method: string): Task {

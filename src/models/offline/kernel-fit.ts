@@ -1,29 +1,37 @@
 // Algorithm 2.
-import type { Engine } from '../../backend/engine.js';
 import {
-  featureDimension,
-  type FormulaKernel,
-  type RowKernel,
-  type SettledKernel,
-} from '../../core/kernel.js';
-import { copyOf, diagonalOf, Matrix, sliceRows } from '../../core/matrix.js';
+  type Engine,
+  type SymmetricMatrix,
+  symmetricBytes,
+  type Workspace,
+} from '../../backend/engine.js';
+import { NumericalError } from '../../core/errors.js';
+import { featureDimension, type RowKernel, type SettledKernel } from '../../core/kernel.js';
+import { diagonalOf, Matrix, sliceRows } from '../../core/matrix.js';
+import { sampleIndices } from '../../core/random.js';
 import { using } from '../../core/resident.js';
-import type { AnyRows } from '../../core/sparse.js';
+import { SparseMatrix } from '../../core/sparse.js';
+import { pickFrom, type Table } from '../../core/table.js';
 import { scale, signOfLargest, subtractMean } from '../../core/vector.js';
 import type { Eigenpairs } from '../../linalg/eigensolver.js';
 import { uploadScaled } from '../../spectrum/dense.js';
-import type { Lowest } from '../../spectrum/full.js';
-import { dimensionOf, nullLevel, requireMemory, type Sized } from '../../spectrum/operator.js';
-import { topEigenpairs } from '../../spectrum/top.js';
+import { fullEigenpairs, type Lowest } from '../../spectrum/full.js';
+import { dimensionOf, leadingLimit, nullLevel, requireMemory } from '../../spectrum/operator.js';
+import { capacitiesFor, COLD_SHARE, searchBytes, topEigenpairs } from '../../spectrum/top.js';
 import { allRowsEqual, requireDefinite, requireResolved } from '../kernel/diagnostics.js';
-import { Frame } from '../kernel/frame.js';
-import { GramMatrix } from '../kernel/gram-matrix.js';
-import { type KernelProjection, withCentre } from '../kernel/projection.js';
-import { SparseKernel } from '../kernel/sparse-kernel.js';
+import { holdKernel } from '../kernel/held-kernel.js';
+import { type HeldRows, type KernelProjection, withCentre } from '../kernel/projection.js';
 import { type GramSummary, summarize, sumRows } from '../kernel/summary.js';
 import { requireSquarable } from '../linear.js';
 import type { ModelSettings } from '../options.js';
 import { resolvedRank, type Runtime } from '../runtime.js';
+import {
+  beginUnstored,
+  BUDGET_ADVICE,
+  capacityFor,
+  MOST_PASSES,
+  typicalPasses,
+} from './unstored.js';
 
 export interface KernelFit<K> extends ModelSettings {
   readonly kernel: K;
@@ -36,20 +44,23 @@ export interface KernelFit<K> extends ModelSettings {
 /** An intermediate axis nearer to rounding than this would carry too much of it. */
 const INTERMEDIATE_MARGIN = 16;
 
+/** The sample from which a fit of at least eight times as many rows starts, if K is not stored. */
+const SAMPLE_ROWS = 2048;
+
 function requireRoom(engine: Engine, size: number, { solver }: ModelSettings): void {
-  requireMemory(
-    engine,
-    engine.bytesFor(size, solver === 'full' ? 'full' : 'leading'),
-    `Kernel PCA of ${size} rows`,
-    'Set budget, to 1024 for example, to approximate it on that many rows.',
-  );
+  const bytes = symmetricBytes(size, solver === 'full' ? 'full' : 'leading');
+  requireMemory(engine, bytes, `Kernel PCA of ${size} rows`, BUDGET_ADVICE);
 }
 
-/** The axes of a kernel matrix, whose top `count` eigenpairs `solve` finds. */
-export async function solveAxes<K extends SettledKernel>(
-  summary: GramSummary<Sized>,
-  solve: (count: number) => Promise<Eigenpairs & Lowest>,
-  { unit, origin, rows }: { unit: number; origin: Float64Array; rows: AnyRows },
+/** A kernel matrix, and the way to its top `count` eigenpairs. */
+interface Problem {
+  readonly summary: GramSummary;
+  readonly solve: (count: number) => Promise<Eigenpairs & Lowest>;
+}
+
+async function solveAxes<K extends SettledKernel>(
+  { summary, solve }: Problem,
+  { unit, origin, rows }: { unit: number; origin: Float64Array; rows: HeldRows },
   { kernel, components, center, isIntermediate, indefinite }: KernelFit<K>,
   runtime: Runtime,
 ): Promise<KernelProjection<K>> {
@@ -70,7 +81,7 @@ export async function solveAxes<K extends SettledKernel>(
     ? values.filter((value) => value > INTERMEDIATE_MARGIN * noise).length
     : resolvedRank(runtime, engine, values, noise);
   const eigenvalues = scale(values.slice(0, rank), unit);
-  const coefficients = copyOf(sliceRows(vectors, 0, rank));
+  const coefficients = sliceRows(vectors, 0, rank);
   eigenvalues.forEach((value, i) => {
     const row = coefficients.row(i);
     if (center) subtractMean(row);
@@ -83,44 +94,105 @@ export async function solveAxes<K extends SettledKernel>(
   return { ...withCentre(axes, origin, meanValues), isExact: true };
 }
 
-/** The axes of a kernel matrix that the engine holds. */
-function solveStored<K extends SettledKernel>(
-  summary: GramSummary,
-  frame: { unit: number; origin: Float64Array },
-  rows: AnyRows,
-  fit: KernelFit<K>,
-  runtime: Runtime,
-): Promise<KernelProjection<K>> {
-  const solve = (count: number): Promise<Eigenpairs & Lowest> =>
-    topEigenpairs(summary, count, fit.solver, runtime.task);
-  return solveAxes(summary, solve, { unit: frame.unit, origin: frame.origin, rows }, fit, runtime);
+async function storedProblem(
+  matrix: SymmetricMatrix,
+  diagonal: Float64Array,
+  { center, solver }: ModelSettings,
+  { task }: Runtime,
+): Promise<Problem> {
+  const rowSums = center ? await sumRows(matrix, task) : undefined;
+  const summary = summarize(matrix.workspace.engine, matrix, diagonal, rowSums);
+  return { summary, solve: (count) => topEigenpairs(summary, count, solver, task) };
 }
 
-export async function fitRows(
+/** Whether only a stored K will do: a function is too slow to call on every pass, and the full solver needs it. */
+function mustStore(
   engine: Engine,
-  rows: AnyRows,
+  size: number,
+  { kernel, components, solver }: KernelFit<RowKernel>,
+): boolean {
+  return (
+    typeof kernel === 'function' || components > leadingLimit(engine, size, solver, COLD_SHARE)
+  );
+}
+
+/** Room for K, if there is memory and getting it costs less than computing K on every pass. */
+async function storeIfQuicker(
+  workspace: Workspace,
+  rows: HeldRows,
+  count: number,
+): Promise<SymmetricMatrix | undefined> {
+  const { engine } = workspace;
+  const width = engine.blockFor(count, true);
+  const saved = typicalPasses(engine, count, width) * rows.columns;
+  if (saved < engine.storageWork && !(rows instanceof SparseMatrix)) return undefined;
+  return workspace.trySymmetric(
+    rows.rows,
+    searchBytes(engine, rows.rows, capacitiesFor(count, width).most),
+  );
+}
+
+/** `source` is the same rows, if they are already where the engine computes. */
+export function fitRows(
+  engine: Engine,
+  rows: HeldRows,
   fit: KernelFit<RowKernel>,
   runtime: Runtime,
+  source: Table | SparseMatrix = rows,
 ): Promise<KernelProjection<RowKernel>> {
-  requireRoom(engine, rows.rows, fit);
-  if (rows instanceof Matrix) {
-    const frame = Frame.around(fit.kernel, fit.center, rows);
-    const gram = await GramMatrix.build(engine, frame, rows, runtime.task);
-    return using(gram, () => solveStored(gram.summarize(), frame, rows, fit, runtime));
-  }
-  const kernel = new SparseKernel(fit.kernel as FormulaKernel, fit.center, rows).requireComputable(
-    engine,
-  );
-  return using(engine.createMatrix(rows.rows), async (matrix) => {
-    await kernel.fill(engine, matrix, runtime.task);
-    const rowSums = fit.center ? await sumRows(matrix) : undefined;
-    return solveStored(
-      summarize(engine, matrix, kernel.diagonal, rowSums),
-      kernel.frame,
-      rows,
-      fit,
-      runtime,
-    );
+  const { kernel, center, components } = fit;
+  const [size, { task }] = [rows.rows, runtime];
+  const isStored = mustStore(engine, size, fit);
+  if (isStored) requireRoom(engine, size, fit);
+  const rowBytes = engine.entryBytes * rows.data.length;
+  if (size > engine.mostRows) capacityFor(engine, size, rowBytes, components);
+
+  return using(engine.open(task), async (workspace) => {
+    const table = source instanceof SparseMatrix ? source : await workspace.hold(source);
+    const held = await holdKernel(workspace, { kernel, center, rows: table });
+    const filled = async (matrix: SymmetricMatrix): Promise<Problem> => {
+      await held.fill(matrix, task);
+      return storedProblem(matrix, await held.diagonal(), fit, runtime);
+    };
+    const unstored = async (): Promise<Problem> => {
+      const fitSample = async (count: number): Promise<KernelProjection<RowKernel>> => {
+        const sample = await pickFrom(rows, sampleIndices(size, SAMPLE_ROWS, 0));
+        const rough = { components: count, isIntermediate: true, indefinite: 'ignore' as const };
+        return fitRows(
+          engine,
+          sample,
+          { ...fit, ...rough },
+          { ...runtime, task: task.silent(), warn: () => undefined },
+        );
+      };
+      const capacity = capacityFor(engine, size, rowBytes, components);
+      const job = { ...fit, held, queries: { rows: table }, capacity };
+      const { summary, solve } = await beginUnstored(
+        workspace,
+        size >= 8 * SAMPLE_ROWS ? { ...job, fitSample } : job,
+        runtime,
+      );
+      const solveFully = async (count: number): Promise<Eigenpairs & Lowest> => {
+        if (symmetricBytes(size, 'full') > engine.memoryLimit) {
+          throw new NumericalError(
+            `The components did not converge in ${MOST_PASSES} passes, as the top eigenvalues nearly tie. Try gamma 'median', or set a budget.`,
+          );
+        }
+        const matrix = workspace.createSymmetric(size);
+        await held.fill(matrix, task);
+        return fullEigenpairs({ ...summary, matrix }, count, task);
+      };
+      return { summary, solve: async (count) => (await solve(count)) ?? solveFully(count) };
+    };
+    const matrix = isStored
+      ? workspace.createSymmetric(size)
+      : await storeIfQuicker(workspace, rows, components);
+    const problem = await (matrix ? filled(matrix) : unstored());
+    const { frame } = held;
+    return {
+      ...(await solveAxes(problem, { unit: frame.unit, origin: frame.origin, rows }, fit, runtime)),
+      frame,
+    };
   });
 }
 
@@ -134,12 +206,11 @@ export function fitPrecomputed(
   const size = values.rows;
   requireRoom(engine, size, fit);
   requireSquarable(values.data, { tinyToo: true });
-  return using(engine.createMatrix(size), async (matrix) => {
-    const unit = uploadScaled(engine, matrix, values);
-    const rowSums = fit.center ? await sumRows(matrix) : undefined;
-    const summary = summarize(engine, matrix, scale(diagonalOf(values), 1 / unit), rowSums);
+  return using(engine.open(runtime.task), async (workspace) => {
+    const { matrix, unit } = uploadScaled(workspace, values);
+    const problem = await storedProblem(matrix, scale(diagonalOf(values), 1 / unit), fit, runtime);
     const origin = new Float64Array(size);
-    const projection = await solveStored(summary, { unit, origin }, values, fit, runtime);
+    const projection = await solveAxes(problem, { unit, origin, rows: values }, fit, runtime);
     return { ...projection, rows: new Matrix(0, size) };
   });
 }

@@ -1,3 +1,4 @@
+import type { Workload } from '../../backend/decision.js';
 import { OptionError } from '../../core/errors.js';
 import type { RowsLike } from '../../core/input.js';
 import {
@@ -8,17 +9,18 @@ import {
   type RowKernel,
   settleKernel,
 } from '../../core/kernel.js';
-import { asRow, Matrix, shiftRows } from '../../core/matrix.js';
-import { type AnyRows, toDense } from '../../core/sparse.js';
+import { asRow, copyOf, Matrix, shiftRows } from '../../core/matrix.js';
+import { type AnyRows, areEqual, SparseMatrix, toDense } from '../../core/sparse.js';
+import { DeviceRows, FloatRows, type HostTable, toDoubles } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
-import { dot, padded } from '../../core/vector.js';
+import { padded } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
-import { productJob } from '../cost.js';
+import { kernelWork, tableJob } from '../cost.js';
 import {
+  type HeldRows,
   type KernelProjection,
-  ownCoordinates,
-  project,
-  type Projected,
+  projectInto,
+  projectionErrors,
 } from '../kernel/projection.js';
 import { projectRows } from '../linear.js';
 import type { KernelPCAOptions, LoadOptions } from '../option-types.js';
@@ -27,10 +29,16 @@ import type { Runtime } from '../runtime.js';
 import { loadKernel, saveKernel } from '../saving/kernel.js';
 import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
+import { standardize } from '../scaling.js';
+import type { Output, Queries } from '../tiles.js';
 import { FittedModel } from './fitted.js';
 import { fitKernelModel } from './kernel-setup.js';
 import { rowsAlong } from './linear-fit.js';
 import { type Inverse, learnInverse } from './preimage.js';
+
+function inDoubles(rows: HeldRows): AnyRows {
+  return rows instanceof FloatRows ? toDoubles(rows) : rows;
+}
 
 /**
  * Kernel PCA of a whole data set: Algorithm 2 of Kuzmin and Warmuth. It finds curved structure that
@@ -98,36 +106,29 @@ export class KernelPCA extends FittedModel {
   }
 
   /** @internal */
-  protected override get takesSparse(): boolean {
-    return !(this.state.rows instanceof Matrix);
-  }
-
-  /** @internal */
-  protected override get heldRows(): Matrix | undefined {
+  protected override get heldRows(): HostTable | undefined {
     const { rows, isExact } = this.state;
-    return isExact && rows instanceof Matrix && rows.rows > 0 ? rows : undefined;
+    return isExact && !(rows instanceof SparseMatrix) && rows.rows > 0 ? rows : undefined;
   }
 
   /** @internal */
-  protected async coordinatesOf(rows: AnyRows, task: Task): Promise<Matrix> {
-    const { kernel, origin, coefficients, offsets } = this.state;
+  protected async project(queries: Queries, output: Output, task: Task): Promise<void> {
+    const { state, runtime } = this;
+    const { kernel, origin, coefficients, offsets } = state;
     await task.checkpoint();
-    const own = ownCoordinates(this.state, rows);
-    if (own) return own;
-    if (isRowKernel(kernel)) return (await this.projectWith(kernel, rows, task)).coordinates;
-    const products = await this.runtime.placement.run(
-      productJob(rows.data.length * coefficients.rows),
-      (engine) => projectRows(engine, rows as Matrix, origin, coefficients, task),
+    if (this.areOwn(queries)) return this.deliverOwn(output);
+    return runtime.placement.run(this.jobFor(queries), (engine) =>
+      isRowKernel(kernel)
+        ? projectInto(engine, { ...state, kernel }, queries, output, task)
+        : projectRows(engine, queries, { mean: origin, axes: coefficients, offsets }, output, task),
     );
-    return shiftRows(products, offsets);
   }
 
   /** @internal */
-  protected async errorsOf(rows: AnyRows, task: Task): Promise<Float64Array> {
-    const kernel = this.rowKernel('reconstructionError needs k(x, x)');
-    const { coordinates, squaredNorms } = await this.projectWith(kernel, rows, task);
-    return squaredNorms.map((total, i) =>
-      Math.max(0, total - dot(coordinates.row(i), coordinates.row(i))),
+  protected async errorsOf(queries: Queries, task: Task): Promise<Float64Array> {
+    const model = { ...this.state, kernel: this.rowKernel('reconstructionError needs k(x, x)') };
+    return this.runtime.placement.run(this.jobFor(queries), (engine) =>
+      projectionErrors(engine, model, queries, task),
     );
   }
 
@@ -136,7 +137,7 @@ export class KernelPCA extends FittedModel {
     const kernel = this.rowKernel('inverseTransform needs the rows');
     const { coefficients, meanWeights } = this.state;
     const rows = toDense(
-      this.state.rows,
+      inDoubles(this.state.rows),
       'inverseTransform',
       'Fit fewer columns, or set a budget.',
     );
@@ -148,18 +149,19 @@ export class KernelPCA extends FittedModel {
       return rowsAlong(multiply(coefficients, shifted), mean, coordinates);
     }
     const silent = task.silent();
-    this.inverse ??= await learnInverse(
-      { ...this.state, rows },
-      await this.coordinatesOf(this.state.rows, silent),
-      silent,
-    );
+    if (!this.inverse) {
+      const target = new Matrix(rows.rows, coefficients.rows);
+      await this.project({ rows: this.state.rows }, { target }, silent);
+      this.inverse = await learnInverse({ ...this.state, rows }, target, silent);
+    }
     return this.inverse(coordinates, task);
   }
 
   /** @internal */
   protected describeState(): { kind: ModelKind; state: object } {
-    const { state } = this;
-    return { kind: 'KernelPCA', state: { ...state, kernel: saveKernel(state.kernel, state.rows) } };
+    const rows = inDoubles(this.state.rows);
+    const kernel = saveKernel(this.state.kernel, rows);
+    return { kind: 'KernelPCA', state: { ...this.state, rows, kernel, frame: undefined } };
   }
 
   private rowKernel(need: string): RowKernel {
@@ -169,10 +171,37 @@ export class KernelPCA extends FittedModel {
     );
   }
 
-  private projectWith(kernel: RowKernel, rows: AnyRows, task: Task): Promise<Projected> {
-    const work = this.takesSparse ? 0 : rows.data.length * this.state.rows.rows;
-    return this.runtime.placement.run(productJob(work), (engine) =>
-      project(engine, { ...this.state, kernel }, rows, task),
+  private jobFor({ rows }: Queries): Workload {
+    const { rows: held, coefficients } = this.state;
+    const rowWork =
+      kernelWork(held.rows, held.columns, coefficients.rows) || coefficients.data.length;
+    return tableJob(rows, 1, held instanceof SparseMatrix ? 0 : rowWork);
+  }
+
+  /** Whether these are the rows whose kernel matrix the coefficients are eigenvectors of. */
+  private areOwn({ rows, scaling }: Queries): boolean {
+    const { isExact, rows: held } = this.state;
+    if (!isExact || rows.rows !== held.rows || rows instanceof DeviceRows) return false;
+    if (rows === held) return true;
+    // Held floats have been compared with the caller's already.
+    if (held instanceof FloatRows) return false;
+    const given = inDoubles(rows);
+    return areEqual(
+      scaling && given instanceof Matrix ? standardize(copyOf(given), scaling) : given,
+      held,
     );
+  }
+
+  /** K·u = λ·u needs no kernel. */
+  private async deliverOwn({ target, factors }: Output): Promise<void> {
+    const { coefficients, eigenvalues } = this.state;
+    const { rows, columns, data } =
+      target instanceof Matrix ? target : new Matrix(target.rows, target.columns);
+    const scales = eigenvalues.map((value, j) => value * (factors?.[j] ?? 1));
+    for (let i = 0; i < rows; i++) {
+      for (let j = 0; j < scales.length; j++)
+        data[i * columns + j] = coefficients.data[j * rows + i] * scales[j];
+    }
+    if (target instanceof DeviceRows) await target.upload(0, new Matrix(rows, columns, data));
   }
 }

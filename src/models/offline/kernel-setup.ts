@@ -1,35 +1,42 @@
 // What `KernelPCA.fit` does around its algorithms: options, scaling, and the choice among them.
+import { backendAtHand } from '../../backend/placement.js';
+import { takeRows } from '../../backend/rows.js';
 import { checkChoice, knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
-import { readAnyRows, requireSymmetric } from '../../core/input.js';
+import { requireSymmetric } from '../../core/input.js';
 import {
   isRowKernel,
   type Kernel,
   kernelType,
   mayBeIndefinite,
+  MEDIAN_SAMPLE_ROWS,
   readKernel,
   settleKernel,
+  wantsMedian,
 } from '../../core/kernel.js';
 import { copyOf, Matrix, sliceRows } from '../../core/matrix.js';
-import { recycle } from '../../core/recycling.js';
-import { type AnyRows, toDense } from '../../core/sparse.js';
+import { sampleIndices } from '../../core/random.js';
+import { type AnyRows, SparseMatrix, toDense } from '../../core/sparse.js';
+import { onHost, pickFrom, release, type Table, toDoubles } from '../../core/table.js';
 import { sum } from '../../core/vector.js';
-import { eigenWork, solvingJob } from '../cost.js';
-import { gammaWarning } from '../kernel/diagnostics.js';
-import type { KernelProjection } from '../kernel/projection.js';
+import { eigenJob, inTurn, kernelWork, tableJob } from '../cost.js';
+import { gammaWarning, JUDGED_SAMPLE } from '../kernel/diagnostics.js';
+import type { HeldRows, KernelProjection } from '../kernel/projection.js';
 import {
   FIT_OPTIONS,
+  type FitSettings,
   MAX_COMPONENTS,
   readFitSettings,
   readRowLimit,
   readSeed,
 } from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
-import { measureScaling, type Scaling, standardize, warnOfConstantColumns } from '../scaling.js';
-import { fitImplicitly, fitsImplicitly } from './implicit-fit.js';
+import { type Scaling, standardize } from '../scaling.js';
+import type { Queries } from '../tiles.js';
 import { fitPrecomputed, fitRows } from './kernel-fit.js';
-import { fitSample } from './nystrom.js';
+import { featureCount, fitSample } from './nystrom.js';
 import { fitToShare } from './share.js';
+import { scalingFrom } from './standardizing.js';
 
 interface KernelModel {
   readonly state: KernelProjection;
@@ -40,8 +47,7 @@ interface KernelModel {
   readonly whitenedRows?: number;
 }
 
-function checkPrecomputed(values: Matrix, budget: number, isStandardized: boolean): void {
-  requireSymmetric(values, 'The precomputed kernel matrix');
+function checkPrecomputed(values: { rows: number }, budget: number, isStandardized: boolean): void {
   if (budget < values.rows) {
     throw new OptionError("budget saves nothing on a 'precomputed' kernel. Leave it out.");
   }
@@ -52,30 +58,38 @@ function checkPrecomputed(values: Matrix, budget: number, isStandardized: boolea
   }
 }
 
-/** The rows as the kernel takes them. Only a built-in kernel of unscaled rows takes sparse ones. */
-function prepareRows(
-  rows: AnyRows,
-  kernel: Kernel,
-  budget: number,
-  isStandardized: boolean,
-): { data: AnyRows; scaling?: Scaling } {
-  if (kernelType(kernel) === 'precomputed') {
-    const values = toDense(rows, "A 'precomputed' kernel", 'Pass the kernel matrix dense.');
-    checkPrecomputed(values, budget, isStandardized);
-    return { data: values };
-  }
-  const data =
-    typeof kernel === 'function'
-      ? toDense(rows, 'A kernel function', 'Use a built-in kernel.')
-      : rows;
-  if (!isStandardized) return { data };
-  const dense = toDense(
-    data,
-    'standardize',
-    "Leave it out, and scale the values yourself or use the 'cosine' kernel.",
-  );
-  const scaling = measureScaling(dense);
-  return { data: standardize(dense, scaling), scaling };
+interface Request extends FitSettings {
+  readonly kernel: Kernel;
+  readonly budget: number;
+  readonly seed: number;
+  readonly indefinite: 'error' | 'ignore';
+}
+
+/** Only a built-in kernel of unscaled rows takes sparse ones. */
+function densify(
+  rows: Table | SparseMatrix,
+  { kernel, standardize }: Request,
+): Table | SparseMatrix {
+  if (!(rows instanceof SparseMatrix)) return rows;
+  if (kernelType(kernel) === 'precomputed')
+    return toDense(rows, "A 'precomputed' kernel", 'Pass the kernel matrix dense.');
+  if (typeof kernel === 'function')
+    return toDense(rows, 'A kernel function', 'Use a built-in kernel.');
+  const advice = "Leave it out, and scale the values yourself or use the 'cosine' kernel.";
+  return standardize ? toDense(rows, 'standardize', advice) : rows;
+}
+
+/** So many of the rows, as the kernel takes them. */
+async function sampleOf({ rows, scaling }: Queries, count: number, seed = 0): Promise<AnyRows> {
+  const sample = await pickFrom(rows, sampleIndices(rows.rows, count, seed));
+  return sample instanceof Matrix ? standardize(sample, scaling) : sample;
+}
+
+/** All the rows, as an exact model keeps them. Floats stay so unless the host must work on them. */
+async function keepRows({ rows, scaling }: Queries, kernel: Kernel): Promise<HeldRows> {
+  const held = await onHost(rows);
+  const isPlain = !scaling && !['function', 'precomputed'].includes(kernelType(kernel));
+  return isPlain || held instanceof SparseMatrix ? held : standardize(toDoubles(held), scaling);
 }
 
 function leadingAxes(state: KernelProjection, count: number): KernelProjection {
@@ -88,6 +102,66 @@ function leadingAxes(state: KernelProjection, count: number): KernelProjection {
   };
 }
 
+async function fitTable(
+  table: Table | SparseMatrix,
+  request: Request,
+  runtime: Runtime,
+): Promise<KernelModel> {
+  const { budget, seed, indefinite, solver } = request;
+  const isExact = table.rows <= budget;
+  if (kernelType(request.kernel) === 'precomputed')
+    checkPrecomputed(table, budget, request.standardize);
+  const scaling = request.standardize ? await scalingFrom(table as Table, runtime) : undefined;
+  const given = { rows: table, scaling };
+  const held = await (isExact ? keepRows(given, request.kernel) : sampleOf(given, budget, seed));
+  const queries = isExact ? { rows: held } : given;
+  const kernel = settleKernel(
+    request.kernel,
+    await sampleOf(queries, wantsMedian(request.kernel) ? MEDIAN_SAMPLE_ROWS : 0),
+  );
+  if (!isRowKernel(kernel)) requireSymmetric(held as Matrix, 'The precomputed kernel matrix');
+
+  const size = held.rows;
+  const dropsNegatives = indefinite === 'ignore' && mayBeIndefinite(kernel);
+  const fitCount = async (components: number, current: Runtime): Promise<KernelProjection> => {
+    const features = Math.min(size, featureCount(components));
+    const rowWork = isRowKernel(kernel) ? kernelWork(size, table.columns) / 2 : 0;
+    const job = isExact
+      ? inTurn(tableJob(held, 2, rowWork), eigenJob(size, components, solver))
+      : inTurn(
+          tableJob(table, 1, kernelWork(size, table.columns, features)),
+          eigenJob(size, features, solver),
+        );
+    const fit = { ...request, components };
+    const state = await current.placement.run<KernelProjection>(job, (engine) => {
+      if (!isRowKernel(kernel))
+        return fitPrecomputed(engine, held as Matrix, { ...fit, kernel }, current);
+      if (!isExact) return fitSample(engine, given, held as AnyRows, { ...fit, kernel }, current);
+      return fitRows(
+        engine,
+        held,
+        { ...fit, kernel },
+        current,
+        held instanceof Matrix ? held : table,
+      );
+    });
+    if (!dropsNegatives) return state;
+    // Negative eigenvalues lower the trace, and the shares must not add up to more than 1.
+    return { ...state, totalVariance: Math.max(state.totalVariance, sum(state.eigenvalues)) };
+  };
+  const most = Math.min(size, MAX_COMPONENTS);
+  // The share is then of the sum of all positive eigenvalues, so all are needed.
+  const counts = { least: dropsNegatives ? most : undefined, most };
+  const { state, components } = request.share
+    ? await fitToShare(request.share, counts, runtime, fitCount)
+    : { state: await fitCount(request.components, runtime), components: request.components };
+
+  const warning = gammaWarning(kernel, await sampleOf(queries, JUDGED_SAMPLE), table.rows);
+  if (warning) runtime.warn(warning);
+  const whitenedRows = request.whiten ? table.rows : undefined;
+  return { state: leadingAxes(state, components), components, runtime, scaling, whitenedRows };
+}
+
 export async function fitKernelModel(rows: unknown, options: unknown): Promise<KernelModel> {
   const known = ['kernel', 'budget', 'seed', 'indefinite', ...FIT_OPTIONS];
   const fields = knownFields(options, known, 'KernelPCA.fit');
@@ -97,42 +171,18 @@ export async function fitKernelModel(rows: unknown, options: unknown): Promise<K
     'error',
     'ignore',
   ] as const);
-  const [given, seed] = [readKernel(fields.kernel), readSeed(fields)];
-  const { data, scaling } = prepareRows(readAnyRows(rows), given, budget, settings.standardize);
-  const kernel = settleKernel(given, data);
-  const runtime = await openRuntime(fields);
-  warnOfConstantColumns(scaling, runtime.warn);
-
-  const size = Math.min(data.rows, budget);
-  const dropsNegatives = indefinite === 'ignore' && mayBeIndefinite(kernel);
-  const fitCount = async (components: number, current: Runtime): Promise<KernelProjection> => {
-    // The kernel of sparse rows is the host's work on any backend.
-    const work =
-      (data instanceof Matrix ? data.data.length * size : 0) +
-      eigenWork(size, components, settings.solver);
-    const fit = { ...settings, components, budget, seed, indefinite };
-    const state = await current.placement.run<KernelProjection>(solvingJob(work), (engine) => {
-      if (!isRowKernel(kernel))
-        return fitPrecomputed(engine, data as Matrix, { ...fit, kernel }, current);
-      const rowFit = { ...fit, kernel };
-      if (data.rows > budget) return fitSample(engine, data, rowFit, current);
-      const fitExactly = fitsImplicitly(engine, data.rows, rowFit) ? fitImplicitly : fitRows;
-      return fitExactly(engine, data, rowFit, current);
-    });
-    if (!dropsNegatives) return state;
-    // Negative eigenvalues lower the trace, and the shares must not add up to more than 1.
-    return { ...state, totalVariance: Math.max(state.totalVariance, sum(state.eigenvalues)) };
+  const request = {
+    ...settings,
+    budget,
+    indefinite,
+    kernel: readKernel(fields.kernel),
+    seed: readSeed(fields),
   };
-  const most = Math.min(size, MAX_COMPONENTS);
-  // The share is then of the sum of all positive eigenvalues, so all are needed.
-  const counts = { least: dropsNegatives ? most : undefined, most };
-  const { state, components } = settings.share
-    ? await fitToShare(settings.share, counts, runtime, fitCount)
-    : { state: await fitCount(settings.components, runtime), components: settings.components };
-
-  const warning = gammaWarning(kernel, data);
-  if (warning) runtime.warn(warning);
-  if (data.rows > budget && data instanceof Matrix) recycle(data.data);
-  const whitenedRows = settings.whiten ? data.rows : undefined;
-  return { state: leadingAxes(state, components), components, runtime, scaling, whitenedRows };
+  const keptRows = typeof request.kernel === 'function' ? Infinity : budget;
+  const table = densify(takeRows(rows, backendAtHand(fields.backend), { keptRows }), request);
+  try {
+    return await fitTable(table, request, await openRuntime(fields));
+  } finally {
+    if (table.rows > budget) release(table);
+  }
 }

@@ -1,20 +1,20 @@
 // Algorithm 1, on the smaller of XᵀX and XXᵀ.
-import type { Engine } from '../../backend/engine.js';
-import {
-  columnMeans,
-  diagonalOf,
-  Matrix,
-  shiftRows,
-  sliceRows,
-  transpose,
-} from '../../core/matrix.js';
-import { addScaled, largestMagnitude, scale, signOfLargest, sum } from '../../core/vector.js';
+import { type Engine, symmetricBytes, upload, type Workspace } from '../../backend/engine.js';
+import { DOT_PRODUCT } from '../../core/formula.js';
+import { diagonalOf, Matrix, mirrorLower, sliceRows, transpose } from '../../core/matrix.js';
+import { using } from '../../core/resident.js';
+import type { RowMap, Scaling, Table } from '../../core/table.js';
+import type { Task } from '../../core/task.js';
+import { addScaled, NEAR_TIE, scale, signOfLargest, sum } from '../../core/vector.js';
 import { multiply, orthonormalRows } from '../../linalg/dense.js';
+import { unpackTriangle } from '../../linalg/eigensolver.js';
 import { solveDense } from '../../spectrum/dense.js';
 import { requireMemory } from '../../spectrum/operator.js';
-import { projectRows, requireSquarable, scatterOf } from '../linear.js';
+import { projectedTiles, projectRows, unitAbout } from '../linear.js';
 import type { ModelSettings } from '../options.js';
 import { resolvedRank, type Runtime } from '../runtime.js';
+import { standardizeSurvey } from '../scaling.js';
+import { type Queries, tileRows, tilesOf } from '../tiles.js';
 
 export interface LinearAxes {
   readonly mean: Float64Array;
@@ -24,13 +24,15 @@ export interface LinearAxes {
   readonly totalVariance: number;
 }
 
+type Found = Omit<LinearAxes, 'mean'>;
+
 /** The top axes of a scatter or Gram matrix, as far as its rank goes. */
 export async function principalAxes(
   engine: Engine,
   scatter: Matrix,
   { components, solver }: Pick<ModelSettings, 'components' | 'solver'>,
   runtime: Runtime,
-): Promise<Omit<LinearAxes, 'mean'>> {
+): Promise<Found> {
   const count = Math.min(components, scatter.rows);
   const totalVariance = sum(diagonalOf(scatter));
   if (count === 0 || !(totalVariance > 0)) {
@@ -44,39 +46,114 @@ export async function principalAxes(
 
 /** Turns each axis so that the largest of the coordinates along it is positive. */
 export function signsOfLargest(coordinates: Matrix): number[] {
-  const columns = transpose(coordinates);
-  return Array.from({ length: columns.rows }, (_, i) => signOfLargest(columns.row(i)));
+  return Array.from(transpose(coordinates), signOfLargest);
 }
 
-export async function fitLinear(
+/** The same from each coordinate's extremes. The coordinates come to the host only if those tie. */
+async function signsOf(
+  workspace: Workspace,
+  queries: Queries,
+  model: Pick<LinearAxes, 'mean' | 'axes'>,
+  task: Task,
+): Promise<number[]> {
+  const [below, above, offsets] = [0, 1, 2].map(() => new Float64Array(model.axes.rows));
+  for await (const { coordinates, units } of projectedTiles(workspace, queries, model, task)) {
+    const { least, most } = await workspace.survey(coordinates);
+    for (let j = 0; j < below.length; j++) {
+      below[j] = Math.max(below[j], -least[j] * units[j]);
+      above[j] = Math.max(above[j], most[j] * units[j]);
+    }
+  }
+  const isClear = (low: number, j: number): boolean =>
+    Math.min(low, above[j]) < (1 - NEAR_TIE) * Math.max(low, above[j]);
+  if (below.every(isClear)) return Array.from(below, (low, j) => (low > above[j] ? -1 : 1));
+  const target = new Matrix(queries.rows.rows, offsets.length);
+  await projectRows(workspace.engine, queries, { ...model, offsets }, { target }, task);
+  return signsOfLargest(target);
+}
+
+type Solve = (product: Matrix) => Promise<Found>;
+
+/** From XᵀX, which is summed on the engine a tile at a time. */
+async function fitTall(
+  workspace: Workspace,
+  table: Table,
+  map: RowMap,
+  solve: Solve,
+  task: Task,
+): Promise<Found> {
+  const { rows, columns } = table;
+  const scatter = workspace.create(columns, columns);
+  const step = tileRows(workspace, rows, columns, (columns * columns) / 2);
+  const plan = { formula: DOT_PRODUCT, step, stage: 'kernel' } as const;
+  for await (const { start, points, load } of tilesOf(workspace, table, plan, task)) {
+    await load(map);
+    await workspace.scatter(scatter, points, { adds: start > 0 });
+  }
+  return solve(mirrorLower((await workspace.read(scatter))[0]));
+}
+
+/** From XXᵀ, whose eigenvectors combine the rows into the axes. */
+async function fitWide(
+  workspace: Workspace,
+  table: Table,
+  map: RowMap,
+  solve: Solve,
+  task: Task,
+): Promise<Found> {
+  const { rows, columns } = table;
+  const points = workspace.create(rows, columns, DOT_PRODUCT);
+  await workspace.load(points, table, 0, map);
+  const triangle = await using(workspace.within(task), async (temporary) => {
+    const gram = temporary.createSymmetric(rows);
+    await gram.fill(points, task);
+    return gram.readTriangle();
+  });
+  const found = await solve(unpackTriangle(triangle, rows));
+  if (found.axes.rows === 0) return { ...found, axes: new Matrix(0, columns) };
+  const axes = workspace.create(found.axes.rows, columns);
+  await workspace.multiply(axes, upload(workspace, found.axes), points);
+  return { ...found, axes: orthonormalRows((await workspace.read(axes))[0]) };
+}
+
+export function fitLinear(
   engine: Engine,
-  rows: Matrix,
+  { rows, scaling }: { rows: Table; scaling?: Scaling },
   settings: ModelSettings,
   runtime: Runtime,
 ): Promise<LinearAxes> {
   const { task } = runtime;
-  const size = Math.min(rows.rows, rows.columns);
-  const bytes = 16 * size * size + engine.bytesFor(size, 'leading');
+  const [size, isWide] = [Math.min(rows.rows, rows.columns), rows.columns > rows.rows];
+  const heldBytes = isWide ? engine.entryBytes * rows.rows * rows.columns : 0;
+  const bytes = Math.max(16 * size * size, heldBytes) + symmetricBytes(size, 'leading');
   const job = `PCA of ${rows.rows} rows and ${rows.columns} columns`;
   requireMemory(engine, bytes, job, 'Use KernelPCA with the linear kernel and a budget.');
 
-  const mean = settings.center ? columnMeans(rows) : new Float64Array(rows.columns);
-  await task.checkpoint();
-  const wide = rows.columns > rows.rows ? shiftRows(rows, mean) : undefined;
-  const product = await (wide
-    ? scatterOf(engine, transpose(wide), new Float64Array(size), task)
-    : scatterOf(engine, rows, mean, task));
-  const largestSquare = largestMagnitude(diagonalOf(product));
-  if (!(largestSquare > 1e-150 && largestSquare < 1e150)) {
-    requireSquarable(shiftRows(rows, mean).data, { tinyToo: true });
-  }
-
-  const components = Math.min(settings.components, rows.rows - Number(settings.center));
-  const found = await principalAxes(engine, product, { ...settings, components }, runtime);
-  const axes = wide ? orthonormalRows(multiply(found.axes, wide)) : found.axes;
-  const signs = signsOfLargest(await projectRows(engine, rows, mean, axes, task.silent()));
-  signs.forEach((sign, i) => scale(axes.row(i), sign));
-  return { ...found, mean, axes };
+  return using(engine.open(task), async (workspace) => {
+    const table = await workspace.hold(rows);
+    const survey = await workspace.survey(table);
+    const mean = settings.center
+      ? standardizeSurvey(survey, scaling).means
+      : new Float64Array(rows.columns);
+    const unit = unitAbout(survey, mean, scaling, true);
+    const components = Math.min(settings.components, rows.rows - Number(settings.center));
+    const solve: Solve = (product) => {
+      scale(product.data, unit * unit);
+      return principalAxes(engine, product, { ...settings, components }, runtime);
+    };
+    const map = { scaling, origin: mean, scale: 1 / unit };
+    const found = await using(workspace.within(task), (temporary) =>
+      (isWide ? fitWide : fitTall)(temporary, table, map, solve, task),
+    );
+    const signs = await signsOf(
+      workspace,
+      { rows: table, scaling },
+      { ...found, mean },
+      task.silent(),
+    );
+    signs.forEach((sign, i) => scale(found.axes.row(i), sign));
+    return { ...found, mean };
+  });
 }
 
 /** mean + coordinates · axes */

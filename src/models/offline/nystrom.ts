@@ -1,19 +1,19 @@
 // Kernel PCA of more rows than their kernel matrix has room for. The axes are sought within the
 // span of a sample, but every row counts towards them.
-import type { Engine } from '../../backend/engine.js';
+import { type Engine, isCoarse } from '../../backend/engine.js';
 import type { RowKernel } from '../../core/kernel.js';
 import { asRow, diagonalOf } from '../../core/matrix.js';
-import { sampleIndices } from '../../core/random.js';
-import { type AnyRows, pickAny } from '../../core/sparse.js';
+import type { AnyRows } from '../../core/sparse.js';
 import { addScaled, dot, sum } from '../../core/vector.js';
 import { multiply } from '../../linalg/dense.js';
 import {
   completeProjection,
+  coordinatesOf,
   type KernelProjection,
-  project,
   withSigns,
 } from '../kernel/projection.js';
 import { reportUnresolved, type Runtime } from '../runtime.js';
+import type { Queries } from '../tiles.js';
 import { fitRows, type KernelFit } from './kernel-fit.js';
 import { principalAxes, signsOfLargest } from './linear-fit.js';
 import { momentsOf } from './moments.js';
@@ -22,22 +22,23 @@ import { momentsOf } from './moments.js';
 const LOST_SHARE = 1e-3;
 
 /** The sample's own leading axes that serve as features; later ones add little to the top few. */
-function featureCount(components: number): number {
+export function featureCount(components: number): number {
   return 4 * components + 256;
 }
 
 export async function fitSample(
   engine: Engine,
-  rows: AnyRows,
-  fit: KernelFit<RowKernel> & { budget: number; seed: number },
+  queries: Queries,
+  sample: AnyRows,
+  fit: KernelFit<RowKernel>,
   runtime: Runtime,
 ): Promise<KernelProjection<RowKernel>> {
   const silent = runtime.task.silent();
-  const sample = pickAny(rows, sampleIndices(rows.rows, fit.budget, fit.seed));
+  const { rows } = queries;
   const wide = { ...fit, components: featureCount(fit.components), isIntermediate: true };
   const basis = await fitRows(engine, sample, wide, { ...runtime, task: silent });
 
-  const { scatter, mean, squaredNorms } = await momentsOf(engine, basis, rows, runtime.task);
+  const { scatter, mean, squaredNorms } = await momentsOf(engine, basis, queries, runtime.task);
   // The features are centred on the sample already, so little cancels here.
   mean.forEach((value, i) => addScaled(scatter.row(i), mean, -rows.rows * value));
   const totalVariance = squaredNorms - rows.rows * dot(mean, mean);
@@ -47,7 +48,7 @@ export async function fitSample(
   // An axis that is tiny in the sample may still reach rows that lie away from it.
   const rank = basis.eigenvalues.filter((value) => value > 0).length;
   const isCutShort = rank < Math.min(wide.components, sample.rows - 1);
-  if (engine.finer && isCutShort && outside > LOST_SHARE * eigenvalues[0]) {
+  if (isCoarse(engine) && isCutShort && outside > LOST_SHARE * eigenvalues[0]) {
     reportUnresolved(
       runtime,
       "Single precision has lost the sample's smallest axes, so rows far from the sample may be fitted less well than on the CPU. Use backend 'cpu'.",
@@ -58,6 +59,5 @@ export async function fitSample(
   const coefficients = multiply(axes, basis.coefficients);
   const found = { ...basis, coefficients, meanWeights, eigenvalues, totalVariance, isExact: false };
   const model = await completeProjection(engine, found, silent);
-  const { coordinates } = await project(engine, model, sample, silent);
-  return withSigns(model, signsOfLargest(coordinates));
+  return withSigns(model, signsOfLargest(await coordinatesOf(engine, model, sample, silent)));
 }

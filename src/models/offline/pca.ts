@@ -1,20 +1,24 @@
+import { backendAtHand } from '../../backend/placement.js';
+import { takeRows } from '../../backend/rows.js';
 import { knownFields } from '../../core/checks.js';
-import { readRows, type RowsLike } from '../../core/input.js';
-import { asRow, copyOf, type Matrix, resize, shiftRows, sliceRows } from '../../core/matrix.js';
-import { recycle } from '../../core/recycling.js';
+import { requireDense, type RowsLike } from '../../core/input.js';
+import { asRow, copyOf, type Matrix, resize, sliceRows } from '../../core/matrix.js';
+import { SparseMatrix } from '../../core/sparse.js';
+import { release } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
-import { addScaled, dot } from '../../core/vector.js';
-import { eigenWork, productJob, solvingJob } from '../cost.js';
-import { CHUNK_ROWS, projectRows } from '../linear.js';
+import { eigenJob, inTurn, tableJob } from '../cost.js';
+import { projectRows, residualSquares } from '../linear.js';
 import type { LoadOptions, PCAOptions } from '../option-types.js';
 import { FIT_OPTIONS, MAX_COMPONENTS, readFitSettings, readModelSettings } from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
 import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
-import { measureScaling, standardize, unstandardize, warnOfConstantColumns } from '../scaling.js';
+import { unstandardize } from '../scaling.js';
+import type { Output, Queries } from '../tiles.js';
 import { FittedModel } from './fitted.js';
 import { fitLinear, type LinearAxes, rowsAlong } from './linear-fit.js';
 import { fitToShare } from './share.js';
+import { scalingFrom } from './standardizing.js';
 
 function leadingAxes(state: LinearAxes, count: number): LinearAxes {
   if (state.axes.rows <= count) return state;
@@ -45,30 +49,31 @@ export class PCA extends FittedModel {
   static async fit(rows: RowsLike, options?: PCAOptions): Promise<PCA> {
     const fields = knownFields(options, FIT_OPTIONS, 'PCA.fit');
     const settings = readFitSettings(fields);
-    const data = readRows(rows);
-    const scaling = settings.standardize ? measureScaling(data) : undefined;
-    standardize(data, scaling);
-    const runtime = await openRuntime(fields);
-    warnOfConstantColumns(scaling, runtime.warn);
-
-    const size = Math.min(data.rows, data.columns);
-    const fitCount = (components: number, current: Runtime): Promise<LinearAxes> => {
-      const work = data.data.length * size + eigenWork(size, components, settings.solver);
-      return current.placement.run(solvingJob(work), (engine) =>
-        fitLinear(engine, data, { ...settings, components }, current),
+    const given = takeRows(rows, backendAtHand(fields.backend));
+    const data = given instanceof SparseMatrix ? requireDense(given) : given;
+    try {
+      const runtime = await openRuntime(fields);
+      const scaling = settings.standardize ? await scalingFrom(data, runtime) : undefined;
+      const size = Math.min(data.rows, data.columns);
+      const fitCount = (components: number, current: Runtime): Promise<LinearAxes> => {
+        const passes = tableJob(data, 3, data.columns * (size / 2 + components));
+        return current.placement.run(
+          inTurn(passes, eigenJob(size, components, settings.solver)),
+          (engine) =>
+            fitLinear(engine, { rows: data, scaling }, { ...settings, components }, current),
+        );
+      };
+      const most = Math.min(size, MAX_COMPONENTS);
+      const { state, components } = settings.share
+        ? await fitToShare(settings.share, { most }, runtime, fitCount)
+        : { state: await fitCount(settings.components, runtime), components: settings.components };
+      const model = new PCA(leadingAxes(state, components), components, runtime).withScaling(
+        scaling,
       );
-    };
-    const { state, components } = settings.share
-      ? await fitToShare(
-          settings.share,
-          { most: Math.min(size, MAX_COMPONENTS) },
-          runtime,
-          fitCount,
-        )
-      : { state: await fitCount(settings.components, runtime), components: settings.components };
-    recycle(data.data);
-    const model = new PCA(leadingAxes(state, components), components, runtime).withScaling(scaling);
-    return settings.whiten ? model.withWhitening(data.rows) : model;
+      return settings.whiten ? model.withWhitening(data.rows) : model;
+    } finally {
+      release(data);
+    }
   }
 
   /** Opens the bytes of a saved `PCA`. Any other kind of model is a `FormatError`. */
@@ -100,28 +105,21 @@ export class PCA extends FittedModel {
   }
 
   /** @internal */
-  protected coordinatesOf(rows: Matrix, task: Task): Promise<Matrix> {
-    const { mean, axes } = this.state;
-    return this.runtime.placement.run(productJob(rows.data.length * axes.rows), (engine) =>
-      projectRows(engine, rows, mean, axes, task),
+  protected project(queries: Queries, output: Output, task: Task): Promise<void> {
+    const { state } = this;
+    const model = { ...state, offsets: new Float64Array(state.axes.rows) };
+    return this.runtime.placement.run(tableJob(queries.rows, 1, state.axes.data.length), (engine) =>
+      projectRows(engine, queries, model, output, task),
     );
   }
 
-  /** From the residual itself, so that a small error is not lost to cancellation. @internal */
-  protected async errorsOf(rows: Matrix, task: Task): Promise<Float64Array> {
-    const { mean, axes } = this.state;
-    const coordinates = await this.coordinatesOf(rows, task);
-    const errors = new Float64Array(rows.rows);
-    const origin = new Float64Array(mean.length);
-    for (let start = 0; start < rows.rows; start += CHUNK_ROWS) {
-      const part = (matrix: Matrix): Matrix => sliceRows(matrix, start, start + CHUNK_ROWS);
-      const residuals = shiftRows(part(rows), mean);
-      addScaled(residuals.data, rowsAlong(axes, origin, part(coordinates)).data, -1);
-      for (let i = 0; i < residuals.rows; i++) {
-        errors[start + i] = dot(residuals.row(i), residuals.row(i));
-      }
-    }
-    return errors;
+  /** @internal */
+  protected errorsOf(queries: Queries, task: Task): Promise<Float64Array> {
+    const { state } = this;
+    return this.runtime.placement.run(
+      tableJob(queries.rows, 1, 2 * state.axes.data.length),
+      (engine) => residualSquares(engine, queries, state, task),
+    );
   }
 
   /** @internal */

@@ -1,13 +1,11 @@
 // A dictionary that keeps the edges of the past, where the learner's keeps its weight.
-import type { Engine, Points } from '../../backend/engine.js';
+import type { Engine } from '../../backend/engine.js';
 import { DOT_PRODUCT, type Formula } from '../../core/formula.js';
-
 import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
-
 import type { Resident } from '../../core/resident.js';
-
 import { Cholesky } from '../../linalg/cholesky.js';
 import { Block, kernels, OWN_WORKSPACE } from '../../linalg/heap.js';
+import { ResidentPoints } from './resident-points.js';
 
 const SQUARED_DISTANCE: Formula = { ...DOT_PRODUCT, measure: 'squared' };
 /** Keeps the factor's condition below budget/RIDGE, however close the rows lie. */
@@ -37,7 +35,7 @@ export class Cover implements Resident {
   /** Squared distances from the rows held, which `solve` turns into coordinates. */
   private readonly work: Block;
   /** A device's copy, of which the first `current` rows are up to date. */
-  private resident?: { engine: Engine; points: Points; current: number };
+  private resident?: { points: ResidentPoints; current: number };
 
   constructor(
     readonly budget: number,
@@ -59,10 +57,10 @@ export class Cover implements Resident {
   async measureOn(engine: Engine, row: Float64Array): Promise<Float64Array | undefined> {
     const { size } = this.factor;
     if (size === 0) return undefined;
-    if (this.resident?.engine !== engine) {
-      const points = engine.createPoints(SQUARED_DISTANCE, this.budget, this.columns);
+    if (this.resident?.points.engine !== engine) {
+      const points = new ResidentPoints(engine, SQUARED_DISTANCE, this.budget, this.columns);
       this.resident?.points.dispose();
-      this.resident = { engine, points, current: 0 };
+      this.resident = { points, current: 0 };
     }
     const { points, current } = this.resident;
     if (current < size) points.write(current, sliceRows(this.rows, current));

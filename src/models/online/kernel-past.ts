@@ -1,11 +1,11 @@
 import type { Workload } from '../../backend/decision.js';
-import type { Engine } from '../../backend/engine.js';
+import { type Engine, isCoarse, symmetricBytes } from '../../backend/engine.js';
 import { type Kernel, type RowKernel, settleKernel, wantsMedian } from '../../core/kernel.js';
 import { asRow, copyOf, Matrix, sliceRows, stackRows } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
 import { indexOfLargest, largestMagnitude } from '../../core/vector.js';
 import { requireMemory } from '../../spectrum/operator.js';
-import { eigenWork } from '../cost.js';
+import { eigenJob } from '../cost.js';
 import { allRowsEqual, gammaWarning } from '../kernel/diagnostics.js';
 import { requireFrameFor } from '../kernel/gram-matrix.js';
 import type { KernelProjection } from '../kernel/projection.js';
@@ -45,7 +45,7 @@ export class KernelPast {
     const { engine } = runtime.placement.backend;
     const solver = settings.solver === 'full' ? 'full' : 'leading';
     // A dictionary has two factors while it renews one, and its kernel matrix twice over.
-    const bytes = engine.bytesFor(limit, solver) + (retention.budget ? 32 * limit * limit : 0);
+    const bytes = symmetricBytes(limit, solver) + (retention.budget ? 32 * limit * limit : 0);
     const name = retention.budget ? 'budget' : 'window';
     const advice = `Lower ${name}; budget Infinity stays exact for as long as memory lasts.`;
     requireMemory(engine, bytes, `A ${name} of ${limit} rows`, advice);
@@ -79,18 +79,16 @@ export class KernelPast {
   }
 
   /**
-   * A few trials or blocks, over which the cost of starting a device is spread. It takes rows to come
-   * one at a time, so that how they are batched never changes the backend, and with it the answers.
+   * One exact trial, or a block of later ones. It takes rows to come one at a time, so that how they
+   * are batched never changes the backend, and with it the answers.
    */
   get workload(): Workload {
     const { rows, columns } = this.held?.rows ?? { rows: 0, columns: 0 };
-    const trials = this.isExact ? 3 : 256;
-    return this.isExact
-      ? {
-          multiplyAdds: trials * eigenWork(rows, 10, this.settings.solver),
-          readbacks: 1.5 * trials,
-        }
-      : { multiplyAdds: trials * rows * columns, readbacks: trials };
+    // An exact trial is some 25 products with K, each bound by memory, and ten readbacks' worth of dispatches.
+    if (this.isExact && this.settings.solver !== 'full')
+      return { multiplyAdds: 50 * rows * rows, readbacks: 10 };
+    if (this.isExact) return eigenJob(rows, rows, 'full');
+    return { multiplyAdds: 256 * rows * columns, readbacks: 256 };
   }
 
   async project(input: TrialInput): Promise<ProjectedRow> {
@@ -104,7 +102,7 @@ export class KernelPast {
   projectExpected(row: Float64Array): ProjectedRow | undefined {
     const { held } = this;
     const { engine } = this.runtime.placement.backend;
-    const mayBeReady = held instanceof BudgetedPast && engine.isHost;
+    const mayBeReady = held instanceof BudgetedPast && engine === engine.host;
     return mayBeReady ? held.projectExpected(engine, row) : undefined;
   }
 
@@ -131,7 +129,7 @@ export class KernelPast {
     const all = stackRows(this.held?.rows ?? sliceRows(rows, 0, MEDIAN_ROWS), asRow(outermost));
     const kernel = this.rowKernel ?? (settleKernel(this.chosenKernel, all) as RowKernel);
     const { backend, hasFallback } = this.runtime.placement;
-    const engine = (hasFallback && backend.engine.finer) || backend.engine;
+    const engine = hasFallback ? backend.engine.host : backend.engine;
     requireFrameFor(engine, kernel, this.settings.center, all);
     this.largestInRange = largestMagnitude(outermost);
   }
@@ -161,7 +159,7 @@ export class KernelPast {
     const projected = await (held instanceof BudgetedPast
       ? held.project(engine, input)
       : this.projectExactly(engine, held, input));
-    if (engine.finer && input.index >= JUDGED_ROWS) this.checkResolution(projected);
+    if (isCoarse(engine) && input.index >= JUDGED_ROWS) this.checkResolution(projected);
     return projected;
   }
 

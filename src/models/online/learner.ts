@@ -1,3 +1,5 @@
+import { readOnHost } from '../../backend/rows.js';
+import type { Fields } from '../../core/checks.js';
 import type { Backend } from '../../backend/types.js';
 import { Resource } from '../../core/disposable.js';
 import { DisposedError, InputError, KpcaError } from '../../core/errors.js';
@@ -96,8 +98,9 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
    */
   async stepMany(rows: RowsLike, options?: TaskOptions): Promise<Trial[]> {
     const task = Task.of(options, 'stepMany', this.runtime.task);
-    const matrix = this.readMany(rows);
+    const reading = this.readMany(rows);
     return this.enqueue('stepMany', async () => {
+      const matrix = await reading;
       if (matrix.rows === 0) return [];
       this.requireColumns(matrix.columns);
       this.requireInRange(matrix);
@@ -117,8 +120,9 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   /** The `expectedError` that each row would get if it came next. Nothing is learned. */
   async score(rows: RowsLike, options?: TaskOptions): Promise<Float64Array> {
     const task = Task.of(options, 'score', this.runtime.task.silent());
-    const matrix = this.readMany(rows);
+    const reading = this.readMany(rows);
     return this.enqueue('score', async () => {
+      const matrix = await reading;
       const scores = new Float64Array(matrix.rows);
       for (let start = 0; start < matrix.rows; start += SCORED_ROWS) {
         this.requireColumns(matrix.columns);
@@ -139,7 +143,8 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     options?: TaskOptions,
   ): AsyncGenerator<Trial, void, undefined> {
     const task = Task.of(options, 'run', this.runtime.task);
-    const found = readRowSource(rows);
+    const reading = readOnHost(rows, this.runtime.placement.given, readRowSource);
+    const found = reading instanceof Promise ? await reading : reading;
     const source = 'matrix' in found ? [...found.matrix] : found.iterable;
     const list = Array.isArray(source) ? (source as Row[]) : undefined;
     const silent = task.silent();
@@ -223,9 +228,10 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     return scaling ? standardize(asRow(copy), scaling).data : copy;
   }
 
-  private readMany(rows: unknown): Matrix {
+  private readMany(rows: unknown): Matrix | Promise<Matrix> {
     if (Array.isArray(rows) && rows.length === 0) return new Matrix(0, 0);
-    return standardize(readRows(rows), this.settings.scaling);
+    const read = (source: unknown): Matrix => standardize(readRows(source), this.settings.scaling);
+    return readOnHost(rows, this.runtime.placement.given, read);
   }
 
   /** A bad row is left to be refused when its turn comes. */
@@ -273,4 +279,12 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     };
     return trial;
   }
+}
+
+/** A learner's options, with the rows of `standardize` fetched if they lie on the device. @internal */
+export async function withSampleOnHost(fields: Fields, { placement }: Runtime): Promise<Fields> {
+  return readOnHost(fields.standardize, placement.given, (standardize) => ({
+    ...fields,
+    standardize,
+  }));
 }

@@ -14,7 +14,7 @@ import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
 import { KernelPast } from './kernel-past.js';
 import { type DrawnTrial, type ProjectedRow, runKernelTrial } from './kernel-trial.js';
-import { Learner } from './learner.js';
+import { Learner, withSampleOnHost } from './learner.js';
 import { type Landmarks, steadySigns } from './signs.js';
 import { cappedSoftmin } from './softmin.js';
 import { expectedErrorOf, type Trial, type TrialInput } from './trial.js';
@@ -71,7 +71,8 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   ): Promise<OnlineKernelPCA> {
     const known = ['kernel', 'budget', 'window', ...LEARNER_OPTIONS];
     const fields = knownFields(options, known, 'OnlineKernelPCA.create');
-    return new OnlineKernelPCA(fields, readKernel(fields.kernel), await openRuntime(fields));
+    const [kernel, runtime] = [readKernel(fields.kernel), await openRuntime(fields)];
+    return new OnlineKernelPCA(await withSampleOnHost(fields, runtime), kernel, runtime);
   }
 
   /** Opens the bytes of a saved `OnlineKernelPCA`. Any other kind of model is a `FormatError`. */

@@ -5,7 +5,7 @@ import { type Matrix, pickRows, transpose } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import type { Task } from '../../core/task.js';
 import { dot, indexOfLargest, range } from '../../core/vector.js';
-import { type KernelProjection, project, withSigns } from '../kernel/projection.js';
+import { coordinatesOf, type KernelProjection, withSigns } from '../kernel/projection.js';
 
 const PROBE_ROWS = 96;
 
@@ -29,7 +29,7 @@ export async function steadySigns(
   task: Task,
 ): Promise<{ model: KernelProjection<RowKernel>; landmarks: Landmarks }> {
   const place = async (model: typeof found, rows: Matrix): Promise<Matrix> =>
-    transpose((await project(engine, model, rows, task)).coordinates);
+    transpose(await coordinatesOf(engine, model, rows, task));
   const model = previous
     ? withSigns(found, signsAlong(await place(found, previous.rows), previous.coordinates))
     : found;

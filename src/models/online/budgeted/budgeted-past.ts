@@ -94,13 +94,7 @@ export class BudgetedPast {
   /** The top components of the sketch and the block together. */
   async fit(engine: Engine, task: Task): Promise<KernelProjection<RowKernel>> {
     const { block } = this.live ?? (await this.open(engine, task));
-    const axes = await axesOf(
-      engine.finer ?? engine,
-      this.kernel,
-      block,
-      this.settings,
-      task.silent(),
-    );
+    const axes = await axesOf(engine.host, this.kernel, block, this.settings, task.silent());
     return completeProjection(engine, axes, task);
   }
 

@@ -10,7 +10,7 @@ import { packedLength } from '../../../linalg/eigensolver.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import { Frame } from '../../kernel/frame.js';
 import { GramMatrix } from '../../kernel/gram-matrix.js';
-import { evaluateKernel } from '../../kernel/projection.js';
+import { evaluateKernel } from '../../kernel/evaluate.js';
 import { countFitting, Lookahead } from './lookahead.js';
 
 /**
@@ -46,7 +46,7 @@ async function anchorValuesOf(
 ): Promise<Float64Array> {
   if (!frame.center) return new Float64Array(rows.rows);
   const job = { rows, queries: sliceRows(rows, 0, 1) };
-  return (await evaluateKernel(engine.finer ?? engine, frame, job, task)).data;
+  return (await evaluateKernel(engine.host, frame, job, task)).data;
 }
 
 /** Turns kernel values in units into k(x, b) − k(x, a) − k(a, b) + k(a, a), in place. */
@@ -114,8 +114,8 @@ export class Dictionary implements Resident {
     const [self, raw] = [largestMagnitude(selves), largestMagnitude(raws)];
     const anchorValues = withAnchor.slice(0, rows.rows);
 
-    const built = await GramMatrix.build(engine.finer ?? engine, frame, rows, task);
-    const triangle = await using(built, async ({ matrix }) => matrix.readTriangle!());
+    const built = await GramMatrix.build(engine.host, frame, rows, task);
+    const triangle = await using(built, ({ matrix }) => matrix.readTriangle());
     const size = rows.rows - Number(center);
     const gram = new Matrix(size, size);
     for (let i = 0, slot = Number(center); i < size; i++, slot++) {

@@ -50,7 +50,7 @@ export class ExpectedRows implements Resident {
       );
     const folds = related.length === leading.room && earlier.length + leading.room < this.capacity;
     leading.expect(related, folds);
-    if (folds && leading.leisure > 0 && this.dictionary.engine.isHost) {
+    if (folds && leading.leisure > 0 && this.dictionary.engine === this.dictionary.engine.host) {
       this.following = await this.relateAfter(input, earlier, related, leading.leisure);
     }
     this.expected = related.toReversed();

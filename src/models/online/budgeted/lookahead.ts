@@ -10,7 +10,8 @@ import { copyInto } from '../../../linalg/dense.js';
 import { type HeapRows, rowOf } from '../../../linalg/products.js';
 import type { Frame } from '../../kernel/frame.js';
 import { createKernelRows, type KernelRows } from '../../kernel/kernel-rows.js';
-import { evaluateKernel } from '../../kernel/projection.js';
+import { evaluateKernel } from '../../kernel/evaluate.js';
+import { ResidentPoints } from '../resident-points.js';
 import type { NextRows } from '../trial.js';
 
 /** Rows that share one readback. */
@@ -49,7 +50,7 @@ interface Batch extends FittingRows {
 }
 
 export class Lookahead implements Resident {
-  private readonly points: KernelRows;
+  private readonly points: KernelRows | ResidentPoints;
   private batches: Batch[] = [];
 
   constructor(
@@ -59,19 +60,23 @@ export class Lookahead implements Resident {
   ) {
     const prepared = frame.prepare(dictionary);
     frame.requireComputable(engine, prepared);
-    this.points = createKernelRows(engine, frame, prepared.rows);
+    const isOnHost = engine === engine.host || typeof frame.kernel === 'function';
+    this.points = isOnHost
+      ? createKernelRows(frame, prepared.rows)
+      : new ResidentPoints(engine, frame.formula, prepared.rows, prepared.columns);
     this.points.write(0, prepared);
     recycle(prepared.data);
   }
 
   /** As many of the rows as lie within the frame, from the first on, unless that is none. */
   async evaluate(rows: Matrix): Promise<Tile | undefined> {
-    if (this.engine.isHost || typeof this.frame.kernel === 'function') {
+    const { points } = this;
+    if (!(points instanceof ResidentPoints)) {
       const fitting = this.takeFitting(rows);
       return (
         fitting && {
           ...fitting,
-          writeValues: (out) => this.points.evaluateInto(out, fitting.prepared),
+          writeValues: (out) => points.evaluate(out, fitting.prepared),
         }
       );
     }
@@ -87,7 +92,8 @@ export class Lookahead implements Resident {
   async take({ row, upcoming }: NextRows, most: number): Promise<Tile | undefined> {
     // A function gains nothing from a batch, and might fail on a row before its turn.
     if (typeof this.frame.kernel === 'function') return this.evaluate(fromRows([row]));
-    if (this.engine.isHost) return this.evaluate(fromRows([row, ...upcoming(most - 1)]));
+    if (!(this.points instanceof ResidentPoints))
+      return this.evaluate(fromRows([row, ...upcoming(most - 1)]));
     let [batch]: (Batch | undefined)[] = this.batches;
     if (!batch || !rowsAreEqual(batch.rows.row(batch.taken), row)) {
       await this.batches.splice(0).at(-1)?.values;
@@ -136,7 +142,7 @@ export class Lookahead implements Resident {
   private launch(all: Matrix): Batch | undefined {
     const fitting = this.takeFitting(all);
     if (!fitting) return undefined;
-    const values = this.points.evaluate(fitting.prepared, this.dictionary.rows);
+    const values = (this.points as ResidentPoints).evaluate(fitting.prepared, this.dictionary.rows);
     // Whoever needs the device next is told of a failure.
     values.catch(() => undefined);
     return { ...fitting, values, taken: 0, columns: range(this.dictionary.rows) };
@@ -151,7 +157,7 @@ export class Lookahead implements Resident {
     );
     const job = { rows: sliceRows(dictionary, columns.length), queries: rows };
     const newest =
-      job.rows.rows > 0 ? await evaluateKernel(engine.finer!, frame, job, new Task()) : undefined;
+      job.rows.rows > 0 ? await evaluateKernel(engine.host, frame, job, new Task()) : undefined;
     const writeValues = (out: HeapRows): void => {
       for (let i = 0; i < rows.rows; i++) {
         const [target, source] = [rowOf(out, i), found.row(taken + i)];

@@ -45,8 +45,8 @@ export class BlockProducts implements Resident {
     private readonly table: ProductTable,
     capacity: number,
   ) {
-    const { engine, frame, held } = dictionary;
-    this.points = createKernelRows(engine.finer ?? engine, frame, capacity);
+    const { frame, held } = dictionary;
+    this.points = createKernelRows(frame, capacity);
     this.anchors = Block.lasting(held.rows.rows + capacity);
     this.anchors.write(held.anchorValues);
   }
@@ -58,7 +58,7 @@ export class BlockProducts implements Resident {
     if (!place) this.points.write(earlier, prepared);
     const count = earlier + (place ? 0 : rows.rows - 1);
     tile.writeValues(table.withHeld(slot, rows.rows));
-    if (count > 0) this.points.evaluateInto(table.withBlock(slot, rows.rows, count), prepared);
+    if (count > 0) this.points.evaluate(table.withBlock(slot, rows.rows, count), prepared);
     const related: BlockRow[] = [];
     for (let i = 0; i < rows.rows; i++) {
       const position = place ? earlier : earlier + i;

@@ -32,7 +32,7 @@ export async function sketchRows(
   const size = rows.rows - skipped;
   const count = sketchSize(settings.components, size);
   const fit = { ...settings, kernel, components: count, isIntermediate: true };
-  const model = await fitRows(engine.finer ?? engine, rows, fit, runtime);
+  const model = await fitRows(engine.host, rows, fit, runtime);
 
   const vectors = new Matrix(count + 1, size);
   model.eigenvalues.forEach((value, i) => {

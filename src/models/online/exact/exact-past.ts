@@ -1,4 +1,4 @@
-import type { Engine } from '../../../backend/engine.js';
+import { type Engine, symmetricBytes } from '../../../backend/engine.js';
 import { BackendError } from '../../../core/errors.js';
 import type { RowKernel } from '../../../core/kernel.js';
 import { asRow, Matrix, resize, sliceRows, stackRows } from '../../../core/matrix.js';
@@ -283,8 +283,8 @@ export class ExactPast {
     const solver = this.settings.solver === 'full' ? 'full' : 'leading';
     const least = Math.min(this.limit, this.count + 1);
     const advice = 'Start a learner with a budget or window, which bound its memory.';
-    requireMemory(engine, engine.bytesFor(least, solver), `Holding ${least} rows`, advice);
-    const most = Math.floor(Math.sqrt(engine.memoryLimit / engine.bytesFor(1, solver)));
+    requireMemory(engine, symmetricBytes(least, solver), `Holding ${least} rows`, advice);
+    const most = Math.floor(Math.sqrt(engine.memoryLimit / symmetricBytes(1, solver)));
     return Math.min(this.limit, most, Math.max(FIRST_CAPACITY, 2 * this.count));
   }
 }

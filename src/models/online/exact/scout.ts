@@ -91,7 +91,7 @@ export class Scout implements Resident {
   /** Passes the rows up to the next decomposition, and has the spectrum expect them. */
   private async scout(input: NextRows, present?: UpdatedSpectrum): Promise<UpdatedSpectrum> {
     const reference = signReference(this.rows.rows);
-    const spectrum = present ?? UpdatedSpectrum.of(this.gram.summarize(), reference);
+    const spectrum = present ?? (await UpdatedSpectrum.of(this.gram.summarize(), reference));
     const rows =
       this.passed.length > 0
         ? input.upcoming(spectrum.room, this.passed.length - 1)

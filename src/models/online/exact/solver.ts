@@ -1,4 +1,5 @@
 // The eigenvalues of an exact trial, and the products of some vectors with their eigenvectors.
+import type { SymmetricMatrix } from '../../../backend/engine.js';
 import { featureDimension, type RowKernel } from '../../../core/kernel.js';
 import { Matrix, transpose } from '../../../core/matrix.js';
 import { uniformAt } from '../../../core/random.js';
@@ -33,7 +34,7 @@ export interface SolverState {
 export interface ExactProblem {
   readonly kernel: RowKernel;
   readonly columns: number;
-  readonly summary: GramSummary;
+  readonly summary: GramSummary<SymmetricMatrix>;
   readonly unit: number;
   /** The slot of the row that leaves next, in a window that is full. */
   readonly leavingSlot?: number;
@@ -101,12 +102,13 @@ interface Solved extends Lowest, Omit<SolverState, 'active'> {
   readonly signs: Float64Array;
 }
 
-function solveByUpdating(
+async function solveByUpdating(
   { summary, leavingSlot = 0 }: ExactProblem,
   probes: Matrix,
   previous: SolverState,
-): Solved {
-  const updated = previous.updated ?? UpdatedSpectrum.of(summary, signReference(probes.columns));
+): Promise<Solved> {
+  const updated =
+    previous.updated ?? (await UpdatedSpectrum.of(summary, signReference(probes.columns)));
   probes.row(probes.rows - 1)[leavingSlot] = 1;
   const { values, referenceProjections: signs } = updated;
   const lowest = values[values.length - 1];
@@ -142,7 +144,11 @@ export function suitsUpdating(
   // With no variance, the constant direction could not be told from the others.
   const varies = summary.largestDiagonal > nullLevel(summary, 0);
   return (
-    solver === 'auto' && summary.engine.isHost && leavingSlot !== undefined && suitsSize && varies
+    solver === 'auto' &&
+    summary.engine === summary.engine.host &&
+    leavingSlot !== undefined &&
+    suitsSize &&
+    varies
   );
 }
 
@@ -169,7 +175,7 @@ export async function solveExactly(
       countPossible(cappedSoftminOfTop(spectrumOf(values), values.length, settings).chances),
   };
   const { values, projections, signs, lowest, subspace, updated } = suitsUpdating(problem, settings)
-    ? solveByUpdating(problem, probes, previous)
+    ? await solveByUpdating(problem, probes, previous)
     : await solveByTracking(problem, probes, previous, goal, settings, task);
   requireDefinite(kernel, summary, values[0], lowest);
 

@@ -80,7 +80,7 @@ export class Density {
 
     const lifted = excess.slice(0, last + 1).map((value) => value - floor);
     const solved =
-      engine.isHost && !isFull && last >= DENSE_SIZE
+      engine === engine.host && !isFull && last >= DENSE_SIZE
         ? solveRankOne(lifted, gathered)
         : await solveOnEngine(engine, lifted, gathered, task);
     const noise = 16 * Number.EPSILON * (solved.values[0] + floor);

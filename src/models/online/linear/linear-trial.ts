@@ -2,7 +2,7 @@
 import type { Placement } from '../../../backend/placement.js';
 import { recycle } from '../../../core/recycling.js';
 import { drawCorner } from '../../../entropic/threshold.js';
-import { eigenWork, solvingJob } from '../../cost.js';
+import { eigenJob } from '../../cost.js';
 import { compress, expectedErrorOf, type Trial, type TrialInput } from '../trial.js';
 import type { LinearPast, LinearSettings } from './linear-past.js';
 
@@ -27,7 +27,7 @@ export async function runLinearTrial(
   // 7. The update: W becomes exp(log W − η·x·xᵀ).
   const z = past.scaledForUpdate(instance, expectedError);
   const isFull = solver === 'full';
-  const workload = solvingJob(isFull ? eigenWork(past.columns, past.columns, 'full') : 0);
+  const workload = eigenJob(isFull ? past.columns : 0, past.columns, 'full');
   const update = await placement.run(workload, async (engine) =>
     density.plan(engine, z, isFull, task),
   );

@@ -4,7 +4,7 @@ import { diagonalOf, type Matrix, pickRows } from '../../../core/matrix.js';
 import { descendingOrder, pick, scale, signOfLargest, sum } from '../../../core/vector.js';
 import { dotRows } from '../../../linalg/dense.js';
 import { requireMemory } from '../../../spectrum/operator.js';
-import { eigenWork, solvingJob } from '../../cost.js';
+import { eigenJob } from '../../cost.js';
 import { requireSquarable } from '../../linear.js';
 import { type LinearAxes, principalAxes } from '../../offline/linear-fit.js';
 import { PCA } from '../../offline/pca.js';
@@ -13,7 +13,7 @@ import { LEARNER_OPTIONS, readLearnerSettings } from '../../options.js';
 import { openRuntime, type Runtime } from '../../runtime.js';
 import { openSaved } from '../../saving/open.js';
 import type { ModelKind, SavedRecord } from '../../saving/record.js';
-import { Learner } from '../learner.js';
+import { Learner, withSampleOnHost } from '../learner.js';
 import { signsAlong } from '../signs.js';
 import { expectedErrorOf, type Trial, type TrialInput } from '../trial.js';
 import { LinearPast, type LinearSettings } from './linear-past.js';
@@ -49,7 +49,8 @@ export class OnlinePCA extends Learner<PCA> {
   /** Makes a learner that has seen no rows. */
   static async create(options?: OnlinePCAOptions): Promise<OnlinePCA> {
     const fields = knownFields(options, ['mixing', ...LEARNER_OPTIONS], 'OnlinePCA.create');
-    return new OnlinePCA(fields, await openRuntime(fields));
+    const runtime = await openRuntime(fields);
+    return new OnlinePCA(await withSampleOnHost(fields, runtime), runtime);
   }
 
   /** Opens the bytes of a saved `OnlinePCA`. Any other kind of model is a `FormatError`. */
@@ -107,11 +108,11 @@ export class OnlinePCA extends Learner<PCA> {
   protected async fitNow(runtime: Runtime): Promise<PCA> {
     const past = this.past!;
     const scatter = past.scatter.toMatrix();
-    const work = eigenWork(past.columns, this.components, this.settings.solver);
+    const job = eigenJob(past.columns, this.components, this.settings.solver);
     const found =
       this.linear.mixing > 0
         ? favouredAxes(past.density.basis.vectors(this.components), scatter)
-        : await runtime.placement.run(solvingJob(work), (engine) =>
+        : await runtime.placement.run(job, (engine) =>
             principalAxes(engine, scatter, this.settings, runtime),
           );
     const { axes } = found;
@@ -139,7 +140,7 @@ export class OnlinePCA extends Learner<PCA> {
     const { engine } = this.runtime.placement.backend;
     const advice = 'Use OnlineKernelPCA with the linear kernel.';
     const job = `OnlinePCA of ${columns} columns`;
-    requireMemory(engine.finer ?? engine, 24 * columns * columns, job, advice);
+    requireMemory(engine.host, 24 * columns * columns, job, advice);
     return new LinearPast(this.linear, columns);
   }
 }
