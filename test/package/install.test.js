@@ -1,4 +1,12 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
@@ -65,6 +73,9 @@ beforeAll(() => {
   const packed = must(root, `npm pack --ignore-scripts --silent --pack-destination "${scratch}"`);
   tarball = join(scratch, packed.stdout.trim().split('\n').at(-1));
   install(full, `"${tarball}"`);
+  // A recipe takes its rows from this library.
+  const peer = 'node_modules/@jax-js';
+  symlinkSync(join(root, peer), join(full, peer), 'junction');
 });
 
 describe('the packed package', () => {
