@@ -3,7 +3,15 @@ import { type Fields, invalidOption } from '../core/checks.js';
 import { InputError, OptionError } from '../core/errors.js';
 import { readAnyRows, requireColumns } from '../core/input.js';
 import { allocateFloatCopy } from '../core/recycling.js';
-import { floatsOf, hasShape, isBuffer, isInBuffer, readShape, sizesOf } from '../core/shaped.js';
+import {
+  floatsOf,
+  hasShape,
+  isBuffer,
+  isByColumn,
+  isInBuffer,
+  readShape,
+  sizesOf,
+} from '../core/shaped.js';
 import { hasSparseFields, type SparseMatrix } from '../core/sparse.js';
 import { FloatRows, onHost, type Table } from '../core/table.js';
 import type { EngineBackend } from './backend.js';
@@ -35,7 +43,7 @@ function rowsInBuffer(
 function readInBuffer(source: Fields, backend?: EngineBackend): GpuRows {
   const refuse = (problem: string): Error => new InputError(`The rows' GPUBuffer ${problem}`);
   const { strides = source.stride, dtype = source.type ?? 'float32' } = source;
-  if (strides !== undefined || dtype !== 'float32')
+  if (strides !== undefined || isByColumn(source) || dtype !== 'float32')
     throw refuse(
       'must hold float32, row after row. Convert it, and give only buffer, shape and offset.',
     );

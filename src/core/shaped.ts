@@ -96,6 +96,10 @@ function stridedLayout(dense: Layout, strides: ArrayLike<unknown>, offset: unkno
   );
 }
 
+export function isByColumn({ order, fortranOrder, fortran_order }: Fields): boolean {
+  return order === 'column-major' || order === 'F' || Boolean(fortranOrder || fortran_order);
+}
+
 /** Checks an object for which `hasShape` holds, and says how to read it. */
 export function readShape(source: object): Layout | EntryMatrix {
   const fields = source as Fields;
@@ -106,11 +110,10 @@ export function readShape(source: object): Layout | EntryMatrix {
   }
 
   const data = entriesOf(fields);
-  const { stride, strides = stride, offset = 0, order, fortranOrder, fortran_order } = fields;
+  const { stride, strides = stride, offset = 0 } = fields;
   const dense = { rows, columns, data, offset: 0, rowStride: columns, columnStride: 1 };
   if (isList(strides)) return stridedLayout(dense, strides, offset);
-  const isByColumn = order === 'column-major' || order === 'F' || fortranOrder || fortran_order;
-  const layout = isByColumn ? { ...dense, rowStride: 1, columnStride: rows } : dense;
+  const layout = isByColumn(fields) ? { ...dense, rowStride: 1, columnStride: rows } : dense;
   // In { rows, columns, data }, `offset` may be a field of the caller's own.
   if (offset !== 0 && isList(fields.dims ?? fields.shape)) {
     return stridedLayout(dense, [layout.rowStride, layout.columnStride], offset);

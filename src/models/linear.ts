@@ -1,44 +1,35 @@
 // Plain matrix products of a table, scaled to suit the engine.
-import { type Engine, type Tensor, upload, type Workspace } from '../backend/engine.js';
+import { type Engine, isCoarse, type Tensor, upload, type Workspace } from '../backend/engine.js';
 import { NumericalError } from '../core/errors.js';
 import { DOT_PRODUCT } from '../core/formula.js';
 import { Matrix, resize, scaleEachRow } from '../core/matrix.js';
 import { using } from '../core/resident.js';
-import { SparseMatrix } from '../core/sparse.js';
-import { extentsAbout } from '../core/survey.js';
-import type { Scaling, Survey } from '../core/table.js';
 import type { Task } from '../core/task.js';
 import { largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
-import { standardizeSurvey } from './scaling.js';
-import { deliver, denseSlice, type Output, type Queries, tileRows, tilesOf } from './tiles.js';
-
-const LARGEST_SQUARABLE = 1e100;
+import { deliver, type Output, type Queries, tileRows, tilesOf } from './tiles.js';
 
 /** Refuses values whose squares, summed over any stream, might leave the range of a double. */
 export function requireSquarable(values: Float64Array, { tinyToo = false } = {}): void {
   const largest = largestMagnitude(values);
-  const isTiny = tinyToo && largest > 0 && largest < 1 / LARGEST_SQUARABLE;
-  if (largest < LARGEST_SQUARABLE && !isTiny) return;
+  if (largest < 1e100 && !(tinyToo && largest > 0 && largest < 1e-100)) return;
+  const size = Number.isFinite(largest) ? largest.toPrecision(2) : 'above 1e150';
   throw new NumericalError(
-    `Values of size ${largest.toPrecision(2)} have squares too large or too small for double precision. Rescale or standardise the data.`,
+    `Values of size ${size} have squares too large or too small for double precision. Rescale or standardise the data.`,
   );
 }
 
-/** A power of two near the largest of the values less `origin`. */
-export function unitAbout(
-  survey: Survey,
-  origin: Float64Array,
-  scaling?: Scaling,
-  tinyToo = false,
-): number {
-  const extents = extentsAbout(standardizeSurvey(survey, scaling), origin);
-  requireSquarable(extents, { tinyToo });
-  return powerOfTwoNear(largestMagnitude(extents));
+/** (rows − mean) · axesᵀ, for rows that lie about `size` from the mean. */
+export interface LinearMap {
+  readonly mean: Float64Array;
+  readonly axes: Matrix;
+  readonly size: number;
 }
 
 interface ProjectedTile {
+  /** The one that holds this tile. */
+  readonly workspace: Workspace;
   readonly start: number;
-  /** The rows less the origin, over `unit`. */
+  /** The rows less the mean, over `unit`. */
   readonly shifted: Tensor;
   readonly unit: number;
   /** Their products with the axes, column j over `units[j]`. */
@@ -46,33 +37,37 @@ interface ProjectedTile {
   readonly units: Float64Array;
 }
 
-/** (rows − origin) · axesᵀ. Rows are taken at their own size, unless that turns out to be extreme. */
+/**
+ * If rows turn out to be of a size that single precision cannot hold beside the usual one, the host
+ * starts over, and the tiles come again.
+ */
 export async function* projectedTiles(
   workspace: Workspace,
-  { rows, scaling }: Queries,
-  { mean: origin, axes }: { mean: Float64Array; axes: Matrix },
+  queries: Queries,
+  map: LinearMap,
   task: Task,
-): AsyncGenerator<ProjectedTile> {
+): AsyncGenerator<ProjectedTile, void> {
+  const [{ engine }, { rows, scaling }, { mean: origin, axes }] = [workspace, queries, map];
+  const unit = isCoarse(engine) ? powerOfTwoNear(map.size) : 1;
   const scaled = scaleEachRow(resize(axes, Math.max(1, axes.rows), axes.columns));
-  const right = upload(workspace, scaled.rows);
+  const [right, units] = [upload(workspace, scaled.rows), scale(scaled.units, unit)];
   const step = tileRows(workspace, rows.rows, rows.columns + right.rows, rows.columns * right.rows);
   const out = workspace.create(step, right.rows);
-  const range = Math.min(workspace.engine.range, LARGEST_SQUARABLE);
   const plan = { formula: DOT_PRODUCT, step, stage: 'transform' } as const;
-  let tableUnit: number | undefined;
   for await (const { start, points, load } of tilesOf(workspace, rows, plan, task)) {
-    let unit = tableUnit ?? 1;
     const longest = await load({ scaling, origin, scale: 1 / unit });
-    if (!tableUnit && !(longest < range && longest > 1 / range)) {
-      const isSparse = rows instanceof SparseMatrix;
-      const table = isSparse ? denseSlice(rows, start, start + step) : rows;
-      unit = unitAbout(await workspace.survey(table), origin, scaling);
-      if (!isSparse) tableUnit = unit;
-      await load({ scaling, origin, scale: 1 / unit });
+    if (isCoarse(engine) && !(longest < engine.range && longest > 1 / engine.range)) {
+      const host = engine.host.open(task);
+      try {
+        return yield* projectedTiles(host, queries, map, task);
+      } finally {
+        host.dispose();
+      }
     }
+    requireSquarable(Float64Array.of((longest * unit) / Math.sqrt(rows.columns)));
     const coordinates = out.slice(0, points.rows);
     await workspace.multiply(coordinates, points, right, { transposed: true });
-    yield { start, shifted: points, unit, coordinates, units: scale(scaled.units.slice(), unit) };
+    yield { workspace, start, shifted: points, unit, coordinates, units };
   }
 }
 
@@ -80,18 +75,18 @@ export async function* projectedTiles(
 export function projectRows(
   engine: Engine,
   queries: Queries,
-  { offsets, ...model }: { mean: Float64Array; axes: Matrix; offsets: Float64Array },
+  map: LinearMap & { offsets: Float64Array },
   output: Output,
   task: Task,
 ): Promise<void> {
-  return using(engine.open(task), async (workspace) => {
-    for await (const { start, coordinates, units } of projectedTiles(
-      workspace,
+  return using(engine.open(task), async (own) => {
+    for await (const { workspace, start, coordinates, units } of projectedTiles(
+      own,
       queries,
-      model,
+      map,
       task,
     ))
-      await deliver(workspace, output, start, coordinates, { units, offsets });
+      await deliver(workspace, output, start, coordinates, { units, offsets: map.offsets });
   });
 }
 
@@ -102,16 +97,16 @@ export function projectRows(
 export function residualSquares(
   engine: Engine,
   queries: Queries,
-  model: { mean: Float64Array; axes: Matrix },
+  model: LinearMap,
   task: Task,
 ): Promise<Float64Array> {
   const target = new Matrix(queries.rows.rows, 1);
-  return using(engine.open(task), async (workspace) => {
-    for await (const tile of projectedTiles(workspace, queries, model, task)) {
-      const { start, shifted, unit, coordinates, units } = tile;
+  return using(engine.open(task), async (own) => {
+    for await (const tile of projectedTiles(own, queries, model, task)) {
+      const { workspace, start, shifted, unit, coordinates, units } = tile;
       await using(workspace.within(task), async (temporary) => {
         const back = resize(model.axes, units.length, shifted.columns);
-        units.forEach((own, i) => scale(back.row(i), -own / unit));
+        units.forEach((each, i) => scale(back.row(i), -each / unit));
         await temporary.multiply(shifted, coordinates, upload(temporary, back), { adds: true });
         const squares = temporary.create(shifted.rows, 1);
         temporary.squares(squares, shifted);

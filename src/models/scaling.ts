@@ -28,10 +28,6 @@ export function scalingOf(survey: Survey): Scaling {
   );
 }
 
-export function measureScaling(sample: Matrix): Scaling {
-  return scalingOf(surveyNow(sample));
-}
-
 /** What a survey of the standardised rows would find. */
 export function standardizeSurvey(survey: Survey, scaling?: Scaling): Survey {
   if (!scaling) return survey;
@@ -110,7 +106,7 @@ export function readSampleScaling({ standardize: sample = false }: Fields): Scal
     );
   }
   try {
-    return measureScaling(readRows(sample));
+    return scalingOf(surveyNow(readRows(sample)));
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     throw new InputError(`standardize needs sample rows. ${messageOf(error)}`);

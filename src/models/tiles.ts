@@ -5,6 +5,7 @@ import type { Matrix } from '../core/matrix.js';
 import { sliceAny, SparseMatrix, toDense } from '../core/sparse.js';
 import type { DeviceRows, RowMap, Scaling, Table } from '../core/table.js';
 import type { Progress, Task } from '../core/task.js';
+import { standardizeSurvey } from './scaling.js';
 
 /** A caller's rows, and the scaling that they are to be taken in. */
 export interface Queries {
@@ -59,16 +60,21 @@ export async function* tilesOf(
   for (let start = 0; start < total; start += step) {
     const end = Math.min(total, start + step);
     const points = room.slice(0, end - start);
-    const load = (map: RowMap): Promise<number> =>
-      table instanceof SparseMatrix
-        ? workspace.load(points, denseSlice(table, start, end), 0, map)
-        : workspace.load(points, table, start, map);
+    const [source, first] =
+      table instanceof SparseMatrix ? [denseSlice(table, start, end), 0] : [table, start];
+    const load = async (map: RowMap): Promise<number> => {
+      const longest = await workspace.load(points, source, first, map);
+      // This names the value, if it was standardising that overflowed.
+      if (!Number.isFinite(longest) && map.scaling)
+        standardizeSurvey(await workspace.survey(source), map.scaling);
+      return longest;
+    };
     yield { start, points, load };
     await task.checkpoint({ stage, done: end, total });
   }
 }
 
-export function denseSlice(rows: SparseMatrix, start: number, end: number): Matrix {
+function denseSlice(rows: SparseMatrix, start: number, end: number): Matrix {
   return toDense(sliceAny(rows, start, end), 'This model', 'Fit it to sparse rows.');
 }
 

@@ -149,7 +149,8 @@ class Lanczos {
     }
     // Pairs past the wanted ones keep a wide block full.
     const watched = Math.min(space.dimension, Math.max(count + 1, isTracking ? 0 : width));
-    const isFull = space.used + Math.max(width, goal.laterRounds) > space.capacity;
+    const next = Math.min(goal.laterRounds, dimensionOf(operator) - space.dimension);
+    const isFull = space.used + Math.max(width, next) > space.capacity;
     const kept = Math.min(
       space.dimension,
       2 * count + 16,

@@ -156,6 +156,7 @@ test('a buffer that cannot be read is refused with the fix', async () => {
     [{ buffer: good.buffer }, /no shape/],
     [{ ...good, shape: [2, 9], offset: 9 }, /in bytes/],
     [{ ...good, strides: [1, 90] }, /row after row/],
+    [{ ...good, fortranOrder: true }, /row after row/],
     [{ ...good, dtype: 'float16' }, /float32/],
     [onDevice(rows, { usage: COPY_SRC }), /STORAGE/],
     [onDevice(rows, { on: await newDevice() }), /device that was lent/],

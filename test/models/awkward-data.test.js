@@ -77,6 +77,15 @@ describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
     }
   });
 
+  test('equal rows have no variance, whatever their kernel rounds to', async () => {
+    const options = { kernel: { type: 'sigmoid' }, standardize: true, components: 0.99, ...shared };
+    const model = await KernelPCA.fit(
+      times(63, () => [0.1, 7.3]),
+      options,
+    );
+    expect([...model.eigenvalues, ...model.explainedVarianceRatio]).toEqual([0, 0]);
+  });
+
   test('two far points have the axis (1, −1)', async () => {
     const rows = [
       [10001, 10000],
@@ -306,7 +315,8 @@ test('single precision says when it cannot tell a component from none', async ()
   await PCA.fit(rows, { backend: 'webgpu', onWarning: (warning) => warnings.push(warning) });
   const options = { kernel: linear, backend: 'webgpu', onWarning: (w) => warnings.push(w) };
   await trialsOf(OnlineKernelPCA, rows, options);
-  expect(warnings).toEqual(times(2, () => expect.stringMatching(/single precision.*standardise/)));
+  await KernelPCA.fit(rows, { ...options, budget: 12 });
+  expect(warnings).toEqual(times(3, () => expect.stringMatching(/single precision.*standardise/)));
 });
 
 test("a default gamma is fixed and saved, and 'median' settles on the first 32 rows", async () => {

@@ -1,6 +1,6 @@
 // Float32 rows take a way of their own, which must give what the same values give as doubles.
 import { InputError, KernelPCA, load, PCA } from 'online-kpca';
-import { describe, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { BACKENDS, expectClose, expectRefusal, quiet } from '../support/checks.js';
 import { cloud, floatsOf, mapEntries } from '../support/data.js';
 
@@ -63,6 +63,29 @@ describe.each(BACKENDS)('floats on $backend', ({ backend, tolerance }) => {
       expectClose(await model.transform(base), await expected.transform(base), tolerance);
     }
   });
+
+  test('in shared memory are taken', async () => {
+    const data = new Float32Array(new SharedArrayBuffer(4 * 70 * 9));
+    data.set(base.flat());
+    const model = await PCA.fit(base, { backend });
+    expect(await model.transform({ data, shape: [70, 9] })).toEqual(
+      await model.transform(floatsOf(base)),
+    );
+  });
+
+  test.each([1e18, 1e20, 9.96921e36, 3.4e38])(
+    'beside a value of %s keep their own results',
+    async (wild) => {
+      const model = await PCA.fit(base, { backend });
+      const rows = floatsOf([base[0], base[1].with(4, wild)]);
+      expectClose((await model.transform(rows)).row(0), await model.transform([base[0]]), 1e-5);
+      expectClose(
+        (await model.reconstructionError(rows))[0],
+        await model.reconstructionError([base[0]]),
+        1e-5,
+      );
+    },
+  );
 
   test('far larger or smaller than the training rows are still projected', async () => {
     const model = await PCA.fit(base, { center: false, backend });

@@ -172,6 +172,8 @@ describe('standardize and whiten', () => {
     await expectRefusal(() => KernelPCA.fit([[1]], precomputed), OptionError, /needs the rows/);
     const model = await PCA.fit([[0], [1e-300]], { standardize: true, whiten: true });
     await expectRefusal(() => model.transform([[1e300]]), NumericalError, /too far/);
+    const kernelModel = await KernelPCA.fit([[0], [1e-300]], { standardize: true, components: 1 });
+    await expectRefusal(() => kernelModel.transform([[1e300]]), NumericalError, /1e\+300.*too far/);
     const tree = unpack(await model.save());
     await expectRefusal(
       () => load(pack({ ...tree, whitening: Float64Array.of(0) })),

@@ -11,7 +11,7 @@ import {
   OnlinePCA,
   PCA,
 } from 'online-kpca';
-import { times, total } from '../support/data.js';
+import { floatsOf, mapEntries, times, total } from '../support/data.js';
 import { assertWithin, checkInvariants } from './invariants.js';
 import {
   chancesOf,
@@ -232,8 +232,12 @@ async function checkLearner(Learner, given) {
     await checkBatching(() => Learner.create(options), given, trials);
 }
 
-async function checkFit(Model, { rows, options }) {
-  const model = await Model.fit(rows, options);
+async function checkFit(Model, { rows: doubles, options, random }) {
+  // Floats take a way of their own, so half of the cases come as those.
+  const floats = floatsOf(doubles);
+  const isFloat = random.integer(2) === 0 && floats.data.every(Number.isFinite);
+  const rows = isFloat ? mapEntries(doubles, Math.fround) : doubles;
+  const model = await Model.fit(isFloat ? floats : rows, options);
   await checkFitted(model, rows, options);
   const kernel = model.kernel ?? { type: 'linear' };
   // A sample may miss the rare rows that carry a component.

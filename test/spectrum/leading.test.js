@@ -121,3 +121,11 @@ test('warm-started Jacobi does not drift over a long stream', async () => {
     expectedErrorsOf(OnlineKernelPCA, digits.slice(0, isLong ? 200 : 90), { ...options, backend });
   expectClose(await run('webgpu'), await run('cpu'), 2e-5);
 });
+
+test('WebGPU finds components a millionth of the first, though its first block hardly shows them', async () => {
+  const rows = cloud(400, 3).map(([a, b, c]) => [a, 3e-3 * b, 3e-3 * c]);
+  const fit = (backend) =>
+    KernelPCA.fit(rows, { kernel: { type: 'linear' }, components: 3, backend });
+  const [gpu, cpu] = [await fit('webgpu'), await fit('cpu')];
+  expectClose(gpu.eigenvalues.slice(1), cpu.eigenvalues.slice(1), 0.02);
+});

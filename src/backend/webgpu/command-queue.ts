@@ -172,11 +172,10 @@ export class CommandQueue {
     for (let at = 0; at < values.length; at += UPLOAD_BYTES / 4) {
       // A submission lets the device recycle the memory through which the last part went.
       if (at > 0) queue.submit([]);
-      queue.writeBuffer(
-        buffer,
-        4 * (offset + at),
-        values.subarray(at, at + UPLOAD_BYTES / 4) as BufferSource,
-      );
+      const part = values.subarray(at, at + UPLOAD_BYTES / 4);
+      // Dawn crashes on a view of shared memory.
+      const own = part.buffer instanceof ArrayBuffer ? part : part.slice();
+      queue.writeBuffer(buffer, 4 * (offset + at), own as BufferSource);
     }
   }
 

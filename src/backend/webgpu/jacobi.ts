@@ -12,7 +12,7 @@ import { dispatchSweep } from './sweep.js';
 import { copyMatrix, mirrorRows } from './transfer.js';
 import type { GpuWorkspace } from './workspace.js';
 
-export const MAX_SWEEPS = 40;
+const MAX_SWEEPS = 40;
 /** Residuals, over the matrix's norm, at which to stop: before refining, and at the end. */
 const ROUGH_TOLERANCE = 1e-4;
 const TOLERANCE = 3e-7;

@@ -30,7 +30,9 @@ import {
   BUDGET_ADVICE,
   capacityFor,
   MOST_PASSES,
+  requireFewEnough,
   typicalPasses,
+  type UnstoredFit,
 } from './unstored.js';
 
 export interface KernelFit<K> extends ModelSettings {
@@ -64,14 +66,17 @@ async function solveAxes<K extends SettledKernel>(
   { kernel, components, center, isIntermediate, indefinite }: KernelFit<K>,
   runtime: Runtime,
 ): Promise<KernelProjection<K>> {
-  const { engine, matrix, trace, centering } = summary;
+  const { engine, matrix, centering } = summary;
   const { size } = matrix;
+  // Whatever centring leaves of equal rows is rounding.
+  const isUniform = center && allRowsEqual(rows);
+  const trace = isUniform ? 0 : summary.trace;
   // An indefinite matrix may have any trace, 0 too.
   const variance = indefinite === 'ignore' ? summary.meanDiagonalSize : trace / size;
-  requireResolved(kernel, summary, variance, () => allRowsEqual(rows));
+  requireResolved(kernel, summary, variance, () => isUniform);
   const count = Math.min(components, dimensionOf(summary), featureDimension(kernel, rows.columns));
   const { values, vectors, lowest } =
-    count > 0
+    count > 0 && !isUniform
       ? await solve(count)
       : { values: new Float64Array(), vectors: new Matrix(0, size), lowest: 0 };
   if (indefinite !== 'ignore') requireDefinite(kernel, summary, values[0] ?? 0, lowest);
@@ -132,6 +137,38 @@ async function storeIfQuicker(
   );
 }
 
+async function unstoredProblem(
+  workspace: Workspace,
+  job: Omit<UnstoredFit, 'fitSample'>,
+  rows: HeldRows,
+  fit: KernelFit<RowKernel>,
+  runtime: Runtime,
+): Promise<Problem> {
+  const [{ engine }, { task }, size] = [workspace, runtime, rows.rows];
+  const fitSample = async (components: number): Promise<KernelProjection<RowKernel>> => {
+    const sample = await pickFrom(rows, sampleIndices(size, SAMPLE_ROWS, 0));
+    const rough = { ...fit, components, isIntermediate: true, indefinite: 'ignore' as const };
+    return fitRows(engine, sample, rough, {
+      ...runtime,
+      task: task.silent(),
+      warn: () => undefined,
+    });
+  };
+  const start = size >= 8 * SAMPLE_ROWS ? { ...job, fitSample } : job;
+  const { summary, solve } = await beginUnstored(workspace, start, runtime);
+  const solveFully = async (count: number): Promise<Eigenpairs & Lowest> => {
+    if (symmetricBytes(size, 'full') > engine.memoryLimit) {
+      throw new NumericalError(
+        `The components did not converge in ${MOST_PASSES} passes, as the top eigenvalues nearly tie. Try gamma 'median', or set a budget.`,
+      );
+    }
+    const matrix = workspace.createSymmetric(size);
+    await job.held.fill(matrix, task);
+    return fullEigenpairs({ ...summary, matrix }, count, task);
+  };
+  return { summary, solve: async (count) => (await solve(count)) ?? solveFully(count) };
+}
+
 /** `source` is the same rows, if they are already where the engine computes. */
 export function fitRows(
   engine: Engine,
@@ -144,55 +181,31 @@ export function fitRows(
   const [size, { task }] = [rows.rows, runtime];
   const isStored = mustStore(engine, size, fit);
   if (isStored) requireRoom(engine, size, fit);
-  const rowBytes = engine.entryBytes * rows.data.length;
-  if (size > engine.mostRows) capacityFor(engine, size, rowBytes, components);
+  else requireFewEnough(engine, size);
 
   return using(engine.open(task), async (workspace) => {
     const table = source instanceof SparseMatrix ? source : await workspace.hold(source);
     const held = await holdKernel(workspace, { kernel, center, rows: table });
-    const filled = async (matrix: SymmetricMatrix): Promise<Problem> => {
-      await held.fill(matrix, task);
-      return storedProblem(matrix, await held.diagonal(), fit, runtime);
-    };
-    const unstored = async (): Promise<Problem> => {
-      const fitSample = async (count: number): Promise<KernelProjection<RowKernel>> => {
-        const sample = await pickFrom(rows, sampleIndices(size, SAMPLE_ROWS, 0));
-        const rough = { components: count, isIntermediate: true, indefinite: 'ignore' as const };
-        return fitRows(
-          engine,
-          sample,
-          { ...fit, ...rough },
-          { ...runtime, task: task.silent(), warn: () => undefined },
-        );
-      };
-      const capacity = capacityFor(engine, size, rowBytes, components);
-      const job = { ...fit, held, queries: { rows: table }, capacity };
-      const { summary, solve } = await beginUnstored(
-        workspace,
-        size >= 8 * SAMPLE_ROWS ? { ...job, fitSample } : job,
-        runtime,
-      );
-      const solveFully = async (count: number): Promise<Eigenpairs & Lowest> => {
-        if (symmetricBytes(size, 'full') > engine.memoryLimit) {
-          throw new NumericalError(
-            `The components did not converge in ${MOST_PASSES} passes, as the top eigenvalues nearly tie. Try gamma 'median', or set a budget.`,
-          );
-        }
-        const matrix = workspace.createSymmetric(size);
-        await held.fill(matrix, task);
-        return fullEigenpairs({ ...summary, matrix }, count, task);
-      };
-      return { summary, solve: async (count) => (await solve(count)) ?? solveFully(count) };
-    };
     const matrix = isStored
       ? workspace.createSymmetric(size)
       : await storeIfQuicker(workspace, rows, components);
-    const problem = await (matrix ? filled(matrix) : unstored());
+    let problem: Problem;
+    if (matrix) {
+      await held.fill(matrix, task);
+      problem = await storedProblem(matrix, await held.diagonal(), fit, runtime);
+    } else {
+      const capacity = capacityFor(engine, size, engine.entryBytes * rows.data.length, components);
+      const job = { held, queries: { rows: table }, center, components, capacity };
+      problem = await unstoredProblem(workspace, job, rows, fit, runtime);
+    }
     const { frame } = held;
-    return {
-      ...(await solveAxes(problem, { unit: frame.unit, origin: frame.origin, rows }, fit, runtime)),
-      frame,
-    };
+    const axes = await solveAxes(
+      problem,
+      { unit: frame.unit, origin: frame.origin, rows },
+      fit,
+      runtime,
+    );
+    return { ...axes, frame };
   });
 }
 

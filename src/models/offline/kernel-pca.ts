@@ -120,7 +120,13 @@ export class KernelPCA extends FittedModel {
     return runtime.placement.run(this.jobFor(queries), (engine) =>
       isRowKernel(kernel)
         ? projectInto(engine, { ...state, kernel }, queries, output, task)
-        : projectRows(engine, queries, { mean: origin, axes: coefficients, offsets }, output, task),
+        : projectRows(
+            engine,
+            queries,
+            { mean: origin, axes: coefficients, size: this.eigenvalues[0], offsets },
+            output,
+            task,
+          ),
     );
   }
 

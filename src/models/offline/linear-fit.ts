@@ -3,14 +3,23 @@ import { type Engine, symmetricBytes, upload, type Workspace } from '../../backe
 import { DOT_PRODUCT } from '../../core/formula.js';
 import { diagonalOf, Matrix, mirrorLower, sliceRows, transpose } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
+import { extentsAbout } from '../../core/survey.js';
 import type { RowMap, Scaling, Table } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
-import { addScaled, NEAR_TIE, scale, signOfLargest, sum } from '../../core/vector.js';
+import {
+  addScaled,
+  largestMagnitude,
+  NEAR_TIE,
+  powerOfTwoNear,
+  scale,
+  signOfLargest,
+  sum,
+} from '../../core/vector.js';
 import { multiply, orthonormalRows } from '../../linalg/dense.js';
 import { unpackTriangle } from '../../linalg/eigensolver.js';
 import { solveDense } from '../../spectrum/dense.js';
 import { requireMemory } from '../../spectrum/operator.js';
-import { projectedTiles, projectRows, unitAbout } from '../linear.js';
+import { type LinearMap, projectedTiles, projectRows, requireSquarable } from '../linear.js';
 import type { ModelSettings } from '../options.js';
 import { resolvedRank, type Runtime } from '../runtime.js';
 import { standardizeSurvey } from '../scaling.js';
@@ -53,12 +62,13 @@ export function signsOfLargest(coordinates: Matrix): number[] {
 async function signsOf(
   workspace: Workspace,
   queries: Queries,
-  model: Pick<LinearAxes, 'mean' | 'axes'>,
+  model: LinearMap,
   task: Task,
 ): Promise<number[]> {
   const [below, above, offsets] = [0, 1, 2].map(() => new Float64Array(model.axes.rows));
-  for await (const { coordinates, units } of projectedTiles(workspace, queries, model, task)) {
-    const { least, most } = await workspace.survey(coordinates);
+  for await (const tile of projectedTiles(workspace, queries, model, task)) {
+    const { units } = tile;
+    const { least, most } = await tile.workspace.survey(tile.coordinates);
     for (let j = 0; j < below.length; j++) {
       below[j] = Math.max(below[j], -least[j] * units[j]);
       above[j] = Math.max(above[j], most[j] * units[j]);
@@ -131,11 +141,11 @@ export function fitLinear(
 
   return using(engine.open(task), async (workspace) => {
     const table = await workspace.hold(rows);
-    const survey = await workspace.survey(table);
-    const mean = settings.center
-      ? standardizeSurvey(survey, scaling).means
-      : new Float64Array(rows.columns);
-    const unit = unitAbout(survey, mean, scaling, true);
+    const survey = standardizeSurvey(await workspace.survey(table), scaling);
+    const mean = settings.center ? survey.means : new Float64Array(rows.columns);
+    const extents = extentsAbout(survey, mean);
+    requireSquarable(extents, { tinyToo: true });
+    const unit = powerOfTwoNear(largestMagnitude(extents));
     const components = Math.min(settings.components, rows.rows - Number(settings.center));
     const solve: Solve = (product) => {
       scale(product.data, unit * unit);
@@ -148,7 +158,7 @@ export function fitLinear(
     const signs = await signsOf(
       workspace,
       { rows: table, scaling },
-      { ...found, mean },
+      { ...found, mean, size: unit },
       task.silent(),
     );
     signs.forEach((sign, i) => scale(found.axes.row(i), sign));

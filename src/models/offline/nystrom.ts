@@ -1,7 +1,7 @@
 // Kernel PCA of more rows than their kernel matrix has room for. The axes are sought within the
 // span of a sample, but every row counts towards them.
 import { type Engine, isCoarse } from '../../backend/engine.js';
-import type { RowKernel } from '../../core/kernel.js';
+import { featureDimension, type RowKernel } from '../../core/kernel.js';
 import { asRow, diagonalOf } from '../../core/matrix.js';
 import type { AnyRows } from '../../core/sparse.js';
 import { addScaled, dot, sum } from '../../core/vector.js';
@@ -54,6 +54,8 @@ export async function fitSample(
       "Single precision has lost the sample's smallest axes, so rows far from the sample may be fitted less well than on the CPU. Use backend 'cpu'.",
     );
   }
+  const wanted = Math.min(fit.components, featureDimension(fit.kernel, sample.columns));
+  if (isCoarse(engine) && isCutShort && rank > 0 && rank < wanted) reportUnresolved(runtime);
   const meanWeights = multiply(asRow(mean), basis.coefficients).data;
   addScaled(meanWeights, basis.meanWeights, 1);
   const coefficients = multiply(axes, basis.coefficients);

@@ -7,7 +7,7 @@ import { SparseMatrix } from '../../core/sparse.js';
 import { release } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
 import { eigenJob, inTurn, tableJob } from '../cost.js';
-import { projectRows, residualSquares } from '../linear.js';
+import { type LinearMap, projectRows, residualSquares } from '../linear.js';
 import type { LoadOptions, PCAOptions } from '../option-types.js';
 import { FIT_OPTIONS, MAX_COMPONENTS, readFitSettings, readModelSettings } from '../options.js';
 import { openRuntime, type Runtime } from '../runtime.js';
@@ -107,7 +107,7 @@ export class PCA extends FittedModel {
   /** @internal */
   protected project(queries: Queries, output: Output, task: Task): Promise<void> {
     const { state } = this;
-    const model = { ...state, offsets: new Float64Array(state.axes.rows) };
+    const model = { ...this.map, offsets: new Float64Array(state.axes.rows) };
     return this.runtime.placement.run(tableJob(queries.rows, 1, state.axes.data.length), (engine) =>
       projectRows(engine, queries, model, output, task),
     );
@@ -118,7 +118,7 @@ export class PCA extends FittedModel {
     const { state } = this;
     return this.runtime.placement.run(
       tableJob(queries.rows, 1, 2 * state.axes.data.length),
-      (engine) => residualSquares(engine, queries, state, task),
+      (engine) => residualSquares(engine, queries, this.map, task),
     );
   }
 
@@ -132,5 +132,9 @@ export class PCA extends FittedModel {
   protected describeState(): { kind: ModelKind; state: object } {
     const { mean, axes, eigenvalues, totalVariance } = this.state;
     return { kind: 'PCA', state: { mean, axes, eigenvalues, totalVariance } };
+  }
+
+  private get map(): LinearMap {
+    return { ...this.state, size: Math.sqrt(this.state.totalVariance) };
   }
 }

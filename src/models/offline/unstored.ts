@@ -37,13 +37,15 @@ export function typicalPasses(engine: Engine, count: number, width: number): num
   return (isCoarse(engine) ? 4 : 6) + (2.5 * count) / width;
 }
 
-/** The vectors that the search may hold beside the rows. It refuses a fit that is too large. */
+export function requireFewEnough({ mostRows, label }: Engine, size: number): void {
+  if (size <= mostRows) return;
+  throw new LimitError(
+    `Exact kernel PCA of ${size} rows is past the limit of ${mostRows} rows on ${label}. ${BUDGET_ADVICE}`,
+  );
+}
+
+/** The vectors that the search may hold beside the rows. It refuses a fit that has room for too few. */
 export function capacityFor(engine: Engine, size: number, rowBytes: number, count: number): number {
-  if (size > engine.mostRows) {
-    throw new LimitError(
-      `Exact kernel PCA of ${size} rows is past the limit of ${engine.mostRows} rows on ${engine.label}. ${BUDGET_ADVICE}`,
-    );
-  }
   const { most, least } = capacitiesFor(count, engine.blockFor(count, false));
   const job = `Kernel PCA of ${size} rows`;
   requireMemory(engine, rowBytes + searchBytes(engine, size, least), job, BUDGET_ADVICE);

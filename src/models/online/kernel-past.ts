@@ -80,7 +80,7 @@ export class KernelPast {
 
   /**
    * One exact trial, or a block of later ones. It takes rows to come one at a time, so that how they
-   * are batched never changes the backend, and with it the answers.
+   * are batched has no say in the backend, and with it in the answers.
    */
   get workload(): Workload {
     const { rows, columns } = this.held?.rows ?? { rows: 0, columns: 0 };
