@@ -77,7 +77,7 @@ export async function compareBackends(
   peer?: Peer,
 ): Promise<string> {
   const shown = (outcome?: Outcome): string =>
-    outcome ? `${(1000 * outcome.seconds).toFixed(0)} ms` : '';
+    outcome ? `${(1000 * outcome.seconds).toFixed(outcome.seconds < 0.01 ? 1 : 0)} ms` : '';
   const lines = [['Job', 'CPU', 'WebGPU', 'Agreement', peer?.name ?? '', 'Ratio']];
   const ratios: number[] = [];
   for (const job of jobsFor(gpu?.software ?? false)) {
