@@ -49,7 +49,10 @@ export async function* projectedTiles(
 ): AsyncGenerator<ProjectedTile, void> {
   const [{ engine }, { rows, scaling }, { mean: origin, axes }] = [workspace, queries, map];
   const unit = isCoarse(engine) ? powerOfTwoNear(map.size) : 1;
-  const scaled = scaleEachRow(resize(axes, Math.max(1, axes.rows), axes.columns));
+  const some = axes.rows > 0 ? axes : new Matrix(1, axes.columns);
+  const scaled = isCoarse(engine)
+    ? scaleEachRow(some)
+    : { rows: some, units: new Float64Array(some.rows).fill(1) };
   const [right, units] = [upload(workspace, scaled.rows), scale(scaled.units, unit)];
   const step = tileRows(workspace, rows.rows, rows.columns + right.rows, rows.columns * right.rows);
   const out = workspace.create(step, right.rows);
