@@ -24,7 +24,7 @@ export { load } from './load.js';
 export { eigh, gram } from './models/functions.js';
 export { KernelPCA } from './models/offline/kernel-pca.js';
 export { PCA } from './models/offline/pca.js';
-export type { Trial } from './models/online/trial.js';
+export type { Trial, TrialArrays } from './models/online/trial.js';
 export { type Draw, OnlineKernelPCA } from './models/online/online-kernel-pca.js';
 export { OnlinePCA } from './models/online/linear/online-pca.js';
 export type {

@@ -3,7 +3,7 @@
 import type { Formula } from '../core/formula.js';
 import type { Matrix } from '../core/matrix.js';
 import type { Resident } from '../core/resident.js';
-import type { DeviceRows, RowMap, Survey, Table } from '../core/table.js';
+import type { DeviceRows, HostTable, RowMap, Survey, Table } from '../core/table.js';
 import type { Task } from '../core/task.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
 
@@ -48,6 +48,8 @@ export interface Workspace extends Resident {
   survey(rows: Table | Tensor): Promise<Survey>;
   /** Fills points from the table's row `start` on, and gives the length of the longest. */
   load(points: Tensor, table: Table, start: number, map: RowMap): Promise<number>;
+  /** The same for rows that the host has found to be in range, which spares a device the trip. */
+  loadChecked(points: Tensor, table: HostTable, map: RowMap): Promise<unknown>;
   /** Sets rows of a result from `start` on. */
   deliver(
     target: Matrix | DeviceRows,
@@ -109,7 +111,8 @@ export interface SymmetricMatrix extends MatrixProducts {
 
 /** A backend's workspaces, and the facts by which a job is fitted to it. */
 export interface Engine {
-  open(task: Task): Workspace;
+  /** One that `lasts` may be kept from call to call, and is freed by the collector if it never is. */
+  open(task: Task, options?: { lasts: boolean }): Workspace;
   /** For messages: "the CPU" or "the GPU". */
   readonly label: string;
   /** The CPU's engine, for what this one cannot resolve or is not worth a trip. It may be this one. */

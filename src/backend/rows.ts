@@ -51,7 +51,7 @@ function readInBuffer(source: Fields, backend?: EngineBackend): GpuRows {
 }
 
 /** The rows, if they are float32 that lie end to end in an array. */
-function findFloats(source: unknown): FloatRows | undefined {
+export function findFloats(source: unknown): FloatRows | undefined {
   if (typeof source !== 'object' || !source || hasSparseFields(source) || !hasShape(source))
     return undefined;
   const layout = readShape(source);

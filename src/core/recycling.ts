@@ -5,7 +5,6 @@
 const MOST_BYTES = 32e6;
 /** Or arrays that are handed back but never asked for would pile up over a long stream. */
 const MOST_OF_A_LENGTH = 160;
-const ROOMY_STEP = 4096;
 
 /** By length. */
 const spares = new Map<number, Float64Array[]>();
@@ -27,12 +26,6 @@ function takeSpare(length: number): Float64Array | undefined {
 /** An array of zeros, with a buffer of its own. */
 export function allocate(length: number): Float64Array {
   return takeSpare(length)?.fill(0) ?? new Float64Array(length);
-}
-
-/** The same for a length that creeps up from call to call. Its buffer is larger, so keep it internal. */
-export function allocateRoomy(length: number): Float64Array {
-  if (length < ROOMY_STEP / 2) return allocate(length);
-  return allocate(ROOMY_STEP * Math.ceil(length / ROOMY_STEP)).subarray(0, length);
 }
 
 /** Takes back the whole buffer of each array. Nothing may use any part of it afterwards. */

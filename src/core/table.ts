@@ -1,6 +1,6 @@
 // Dense rows in the forms in which a fit or a transform takes them, without a copy in doubles.
 import { refuseValue } from './input.js';
-import { Matrix, widen } from './matrix.js';
+import { Matrix, sliceRows, widen } from './matrix.js';
 import { recycle } from './recycling.js';
 import type { Resident } from './resident.js';
 import { type AnyRows, pickAny, SparseMatrix } from './sparse.js';
@@ -53,6 +53,11 @@ export interface RowMap {
   readonly normalizes?: boolean;
   readonly origin: Float64Array;
   readonly scale: number;
+}
+
+/** A view of rows `start` up to `end`. */
+export function sliceTable(table: HostTable, start: number, end: number): HostTable {
+  return table instanceof Matrix ? sliceRows(table, start, end) : table.slice(start, end);
 }
 
 /** Checked doubles. A refusal names row i as `position(i)`. */

@@ -3,6 +3,7 @@ import { checkCount, checkNumber, invalidOption } from '../core/checks.js';
 import { InputError } from '../core/errors.js';
 import { readRow, type Row } from '../core/input.js';
 import { descendingOrder, largestMagnitude, scale, sum } from '../core/vector.js';
+import { capLogWeights } from './capping.js';
 
 /** Allows for weights that were computed in single precision. */
 const ROUNDING = 1e-6;
@@ -40,24 +41,21 @@ function readWeights(source: Row, k: number): Float64Array {
   return weights.map((weight) => weight / total);
 }
 
-/** Algorithm 5: the closest probability vector, in relative entropy, with no entry above 1/k. */
+/**
+ * Algorithm 5: the closest probability vector, in relative entropy, with no entry above 1/k. The learners
+ * cap by the same routine, but hand it logarithms, as their weights may be too small for a double.
+ */
 export function cap(weights: Row, k: number): Float64Array {
   const source = readWeights(weights, k);
-  const order = descendingOrder(source);
-  // Summed from the small end: subtracting from 1 would lose weights below 1e-16.
-  const tails = new Float64Array(order.length + 1);
-  for (let i = order.length - 1; i >= 0; i--) tails[i] = tails[i + 1] + source[order[i]];
-
-  let capped = 0;
-  const mustCap = (i: number): boolean => tails[i] === 0 || (k - i) * source[order[i]] > tails[i];
-  while (capped < k && mustCap(capped)) capped++;
-
-  const result = new Float64Array(order.length);
-  order.forEach((index, rank) => {
-    if (rank < capped) result[index] = 1 / k;
-    else if (capped < k) result[index] = ((k - capped) * (source[index] / tails[capped])) / k;
-  });
-  return result;
+  // A weight of 0 stays so, unless there are too few others.
+  const order = descendingOrder(source)
+    .filter((index, rank) => source[index] > 0 || rank < k)
+    .reverse();
+  const logs = Float64Array.from(order, (index) => -Math.log(source[index]));
+  const excess = order.length > k ? capLogWeights(logs, order.length - k, 1) : logs.fill(0);
+  const capped = new Float64Array(source.length);
+  order.forEach((index, rank) => (capped[index] = Math.exp(-excess[rank]) / k));
+  return capped;
 }
 
 /**

@@ -185,3 +185,20 @@ export function multiplyPacked(images: number, vectors: HeapRows, matrix: Block)
     if (strips > 1) kernels().sumStrips(images, shares, strips, count * size);
   });
 }
+
+/** target += factor · source, over the source's shape. */
+export function addRows(target: HeapRows, source: HeapRows, factor: number): void {
+  const { addScaled } = kernels();
+  for (let i = 0; i < source.rows; i++)
+    addScaled(sliceOf(target, i).address, sliceOf(source, i).address, factor, source.columns);
+}
+
+export function scaleRows(target: HeapRows, factor: number): void {
+  const { scale } = kernels();
+  for (let i = 0; i < target.rows; i++) scale(sliceOf(target, i).address, factor, target.columns);
+}
+
+/** One row, as rows. */
+export function rowAt(rows: HeapRows, index: number): Required<HeapRows> {
+  return sliceOf(rows, index, index + 1);
+}

@@ -59,6 +59,11 @@ export interface LearnerOptions extends ModelOptions {
    * Infinity to always keep the top ones. Default 'auto', which tunes it as the rows come.
    */
   learningRate?: number | 'auto';
+  /**
+   * How many rows are answered from the same state, and then learned together. Hundreds or thousands
+   * are many times faster, above all on a GPU, but follow a drift that much later. Default 1.
+   */
+  batch?: number;
   /** Seeds the draw of each trial's subspace. Default 0. */
   seed?: number;
 }
@@ -77,6 +82,12 @@ export interface OnlineKernelPCAOptions<Name extends string = never> extends Lea
   budget?: number;
   /** Learns, exactly, from the last so many rows only. Give it in place of `budget`. */
   window?: number;
+}
+
+/** The options of a learner's `stepMany`. */
+export interface StepManyOptions extends TaskOptions {
+  /** 'arrays' gives the results of all rows in three arrays. Default 'objects', one for each row. */
+  as?: 'objects' | 'arrays';
 }
 
 /** The options of `save`. */

@@ -16,10 +16,13 @@ export type * from './option-types.js';
 export const RUNTIME_OPTIONS = ['backend', 'onWarning', ...TASK_OPTIONS];
 export const MODEL_OPTIONS = ['components', 'center', 'solver', ...RUNTIME_OPTIONS];
 export const FIT_OPTIONS = ['standardize', 'whiten', ...MODEL_OPTIONS];
-export const LEARNER_OPTIONS = ['learningRate', 'seed', 'standardize', ...MODEL_OPTIONS];
+export const LEARNER_OPTIONS = ['learningRate', 'batch', 'seed', 'standardize', ...MODEL_OPTIONS];
 
 /** Every result has this many columns, so a typo here would otherwise exhaust memory. */
 export const MAX_COMPONENTS = 2 ** 16;
+
+/** A batch's rows are held until it ends, and so are their kernel values. */
+const MAX_BATCH = 2 ** 16;
 
 export type Warn = (message: string) => void;
 
@@ -38,6 +41,7 @@ export interface FitSettings extends ModelSettings {
 
 export interface LearnerSettings extends ModelSettings {
   readonly learningRate: number | 'auto';
+  readonly batch: number;
   readonly seed: number;
   readonly scaling?: Scaling;
 }
@@ -101,7 +105,10 @@ export function readLearnerSettings(fields: Fields): LearnerSettings {
     const count = 'a whole number for a learner; only a fit takes a share of the variance';
     throw invalidOption('components', fields.components, count);
   }
+  const batch = checkCount('batch', fields.batch === undefined ? 1 : fields.batch);
+  if (batch > MAX_BATCH) throw invalidOption('batch', batch, `at most ${MAX_BATCH}`);
   return withFields(readModelSettings(fields), {
+    batch,
     learningRate:
       rate === 'auto' ? rate : checkNumber('learningRate', rate, expected, (x) => x > 0),
     seed: readSeed(fields),

@@ -1,6 +1,5 @@
 // The leading eigenpairs of a matrix that changes by one row and column at a time.
 import { Matrix, sliceRows, stackRows } from '../core/matrix.js';
-import { allocateRoomy, recycle } from '../core/recycling.js';
 import type { Task } from '../core/task.js';
 import { addScaled, dot, norm } from '../core/vector.js';
 import { orthonormalRows } from '../linalg/dense.js';
@@ -48,13 +47,9 @@ export interface Tracked extends Lowest {
 }
 
 function widened(old: Matrix, columns: number): Matrix {
-  const matrix = new Matrix(old.rows, columns, allocateRoomy(old.rows * columns));
+  const matrix = new Matrix(old.rows, columns);
   for (let i = 0; i < old.rows; i++) matrix.data.set(old.row(i), i * columns);
   return matrix;
-}
-
-export function recycleSubspace(subspace?: Subspace): void {
-  if (subspace) recycle(subspace.vectors.data, subspace.images.data);
 }
 
 /** Follows the change of row and column `slot` to `row`; `previous` is absent for a new one. */

@@ -6,7 +6,6 @@
 // Replacements that are known ahead pass each link together, while it is in the cache, on another thread.
 import type { SymmetricMatrix } from '../backend/engine.js';
 import { asRow, Matrix, stackRows } from '../core/matrix.js';
-import { recycle } from '../core/recycling.js';
 import { rowsAreEqual } from '../core/vector.js';
 import { FactoredEigenpairs } from '../linalg/factored.js';
 import { Block, kernels, OWN_WORKSPACE, withScratch } from '../linalg/heap.js';
@@ -198,7 +197,6 @@ export class UpdatedSpectrum {
   dispose(): void {
     this.dropAhead();
     for (const block of [this.basis, this.steps, this.heldLinks]) block?.dispose();
-    recycle(this.first.triangle);
   }
 
   /** Taken late, so that a spectrum which waits for its turn holds little. */

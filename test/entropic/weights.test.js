@@ -8,7 +8,8 @@ import {
   tunedLearningRate,
 } from 'online-kpca';
 import { expect, test } from 'vitest';
-import { drawCorner, drawKept, keepChances } from '../../src/entropic/threshold.js';
+import { keepChances } from '../../src/entropic/capping.js';
+import { drawCorner, drawsOf, mixtureOf } from '../../src/entropic/draws.js';
 import { expectClose } from '../support/checks.js';
 import { generator, reference, times, total } from '../support/data.js';
 
@@ -88,8 +89,11 @@ test('a draw keeps each eigenvector with its chance', () => {
   for (const { values, n, r, rate } of randomCases(10)) {
     const chances = keepChances(values, r, rate);
     const shares = new Float64Array(n);
+    const cornerAt = mixtureOf(chances, r);
     for (let i = 0; i < 2000; i++) {
-      for (const index of drawKept(chances, r, (i + 0.5) / 2000)) shares[index] += 1 / 2000;
+      const uniform = (i + 0.5) / 2000;
+      for (const index of cornerAt(uniform)) shares[index] += 1 / 2000;
+      if (i % 50 === 0) expect(mixtureOf(chances, r, uniform)(uniform)).toEqual(cornerAt(uniform));
     }
     expectClose(shares, chances, 0.005, 1);
   }
@@ -98,8 +102,11 @@ test('a draw keeps each eigenvector with its chance', () => {
 test('so does a draw from a long tie, which is merged first', () => {
   const chances = keepChances(new Float64Array(150).fill(3, 0, 1).fill(2, 1, 2), 3, 1);
   const shares = new Float64Array(150);
+  const settings = { components: 3, seed: 7 };
+  const draw = drawsOf(chances, settings);
+  expect(times(50, (i) => drawCorner(chances, settings, i))).toEqual(times(50, draw));
   for (let i = 0; i < 20_000; i++) {
-    const kept = drawCorner(chances, 3, 7, i);
+    const kept = draw(i);
     if (new Set(kept).size === 3) for (const index of kept) shares[index] += 1 / 20_000;
   }
   expectClose(shares.subarray(0, 2), chances.subarray(0, 2), 0.01, 1);

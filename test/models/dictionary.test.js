@@ -4,7 +4,7 @@ import { Task } from '../../src/core/task.js';
 import { Cholesky } from '../../src/linalg/cholesky.js';
 import { copyIn, dotRows, orthonormalRows } from '../../src/linalg/dense.js';
 import { withScratch } from '../../src/linalg/heap.js';
-import { candidatesAmong } from '../../src/models/online/budgeted/candidates.js';
+import { candidatesAmong } from '../../src/models/online/budgeted/admission.js';
 import { ageOf, chooseEvictions } from '../../src/models/online/budgeted/eviction.js';
 import { cloud, dot, times, total } from '../support/data.js';
 
@@ -46,18 +46,15 @@ test.each([1, 2, 3, 4])(
 );
 
 test('a candidate is a spike before a usual row, and in every other run a learned row before an outlier', () => {
-  // Each kind's novelty at the block's start, and at its trial.
+  // Each kind's novelty at its trial, and how much of it the block has learned.
   const [usual, spike, learned] = [
-    [2e-3, 1e-3],
-    [1, 1],
-    [0.5, 0.1],
+    [1e-3, 1e-3],
+    [1, 0.06],
+    [0.1, 0.4],
   ];
   const block = [usual, spike, usual, spike, learned, spike, learned, spike];
-  const [first, novelties] = [0, 1].map((i) => Float64Array.from(block, (pair) => pair[i]));
-  const positions = candidatesAmong(
-    block.map(() => ({ ridge: 1e-11 })),
-    first,
-    novelties,
-  )(4);
-  expect(positions).toEqual([1, 3, 5, 6]);
+  const [novelties, scores] = [0, 1].map((i) => Float64Array.from(block, (pair) => pair[i]));
+  const ridges = novelties.map(() => 1e-11);
+  expect(candidatesAmong({ novelties, learned: scores, ridges }, 4)).toEqual([1, 3, 5, 6]);
+  expect(candidatesAmong({ novelties, ridges }, 4)).toEqual([1, 2, 5, 6]);
 });

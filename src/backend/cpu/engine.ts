@@ -4,7 +4,7 @@ import { platform } from '../platform.js';
 import { CpuWorkspace } from './workspace.js';
 
 export const cpuEngine: Engine = {
-  open: (task) => new CpuWorkspace(cpuEngine, task),
+  open: (task, options) => new CpuWorkspace(cpuEngine, task, options?.lasts),
   label: 'the CPU',
   get host() {
     return cpuEngine;

@@ -1,10 +1,10 @@
 import type { Formula } from '../../core/formula.js';
 import { Matrix } from '../../core/matrix.js';
-import { allocateRoomy } from '../../core/recycling.js';
 import type { Resident } from '../../core/resident.js';
 import { SurveySum } from '../../core/survey.js';
 import { DeviceRows, onHost, type RowMap, type Survey, type Table } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
+import { copyOut } from '../../linalg/dense.js';
 import { orthonormalizeFrom } from '../../linalg/gram-schmidt.js';
 import { Block, kernels, roomInHeap } from '../../linalg/heap.js';
 import { HeapPoints } from '../../linalg/points.js';
@@ -34,6 +34,7 @@ export class CpuWorkspace implements Workspace {
   constructor(
     readonly engine: Engine,
     private readonly task: Task,
+    private readonly lasting = false,
   ) {}
 
   within(task: Task): Workspace {
@@ -41,8 +42,10 @@ export class CpuWorkspace implements Workspace {
   }
 
   create(rows: number, columns: number, formula?: Formula): CpuTensor {
-    if (formula) return this.own(HeapPoints.create(formula, rows, columns));
-    return new HeapMatrix(this.own(new Block(rows * columns)), rows, columns);
+    const { lasting } = this;
+    if (formula) return this.own(HeapPoints.create(formula, rows, columns, { lasting }));
+    const block = lasting ? Block.lasting(rows * columns) : new Block(rows * columns);
+    return new HeapMatrix(this.own(block), rows, columns);
   }
 
   write(target: CpuTensor, values: Matrix | CpuTensor): void {
@@ -53,11 +56,7 @@ export class CpuWorkspace implements Workspace {
   }
 
   async read(...sources: CpuTensor[]): Promise<Matrix[]> {
-    return sources.map(({ rows, columns, entries }) => {
-      const data = allocateRoomy(rows * columns);
-      data.set(spanOf(entries));
-      return new Matrix(rows, columns, data);
-    });
+    return sources.map(({ entries }) => copyOut(entries));
   }
 
   hold(table: Table): Promise<Table> {
@@ -84,6 +83,10 @@ export class CpuWorkspace implements Workspace {
       largest = Math.max(largest, mapRows(entries, norms, rows, start + first, map));
     });
     return Math.sqrt(largest);
+  }
+
+  loadChecked(points: HeapPoints, table: Table, map: RowMap): Promise<number> {
+    return this.load(points, table, 0, map);
   }
 
   async deliver(

@@ -10,7 +10,7 @@ import { type GpuMatrix, runsOf } from './matrix.js';
 import { partFloats } from './product.js';
 import { program } from './programs.js';
 import { isSplit } from './shaders/formula.js';
-import { withVerdict } from './verdict.js';
+import { type Judged, recordVerdict, withVerdict } from './verdict.js';
 
 /** A thread walks a whole row up to thrice, and llvmpipe ends it after 65,535 turns. */
 export const MOST_COLUMNS = 2 ** 14;
@@ -89,13 +89,13 @@ function columnTable({ scaling, normalizes, origin, scale }: RowMap): Float32Arr
   return table;
 }
 
-/** See `Workspace.load`. */
-export async function loadRaw(
+/** The table of columns, and the dispatches that load the rows by it. */
+function planLoad(
   queue: CommandQueue,
   points: GpuMatrix,
   rows: GpuMatrix,
   map: RowMap,
-): Promise<number | undefined> {
+): [Float32Array, Judged] | undefined {
   const table = columnTable(map);
   if (!table || table.byteLength > queue.bindingLimit) return undefined;
   const formula = points.storage.formula!;
@@ -105,7 +105,7 @@ export async function loadRaw(
     IS_COMPACT: formula.isCompact ?? false,
   };
   const most = Math.min(2 ** 21, Math.ceil(queue.profile.dispatchWork / 32 / rows.columns));
-  const square = await withVerdict(queue, table, (columns, verdict) => {
+  const record: Judged = (columns, verdict) => {
     for (const [start, end] of runsOf(points.rows, most, points, rows)) {
       const [from, to] = [rows.slice(start, end), points.slice(start)];
       queue.dispatch({
@@ -117,7 +117,21 @@ export async function loadRaw(
         work: 32 * from.rows * from.columns,
       });
     }
-  });
+  };
+  return [table, record];
+}
+
+/** See `Workspace.load`. */
+export async function loadRaw(...job: Parameters<typeof planLoad>): Promise<number | undefined> {
+  const plan = planLoad(...job);
+  const square = plan ? await withVerdict(job[0], ...plan) : Infinity;
   // From here on a value may have been clamped, and the length would be too short.
   return square < TAME ? Math.sqrt(square) : undefined;
+}
+
+/** See `Workspace.loadChecked`. Says whether the device could do it. */
+export function loadUnread(...job: Parameters<typeof planLoad>): boolean {
+  const [[queue], plan] = [job, planLoad(...job)];
+  if (plan) queue.free(recordVerdict(queue, ...plan));
+  return plan !== undefined;
 }

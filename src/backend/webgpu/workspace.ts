@@ -6,6 +6,7 @@ import { type Resident, using } from '../../core/resident.js';
 import {
   type DeviceRows,
   FloatRows,
+  type HostTable,
   type RowMap,
   type Survey,
   type Table,
@@ -17,7 +18,7 @@ import type { ColumnMap, Engine, MatrixProducts, ProductForm, Workspace } from '
 import { spareMemory } from '../platform.js';
 import { CommandQueue } from './command-queue.js';
 import { deliverTo } from './deliver.js';
-import { loadRaw, MOST_COLUMNS, surveyMatrix, surveyRaw } from './intake.js';
+import { loadRaw, loadUnread, MOST_COLUMNS, surveyMatrix, surveyRaw } from './intake.js';
 import { kernelProductSteps } from './kernel-product.js';
 import { GpuMatrix, roundUp, runsOf, TILE } from './matrix.js';
 import { orthonormalizeSteps } from './orthonormalize.js';
@@ -25,7 +26,7 @@ import { type Product, productSteps, SLICE_TERMS, type Steps } from './product.j
 import { program } from './programs.js';
 import { GpuRows, suitsUpload } from './rows.js';
 import { GpuSymmetricMatrix } from './symmetric.js';
-import { copyMatrix, readMatrices, spansOf, writeMatrix } from './transfer.js';
+import { copyMatrix, readMatrices, spansOf, writeFloats, writeMatrix } from './transfer.js';
 
 const SQUARES = program('squares', {}, () => [squares]);
 
@@ -99,6 +100,15 @@ export class GpuWorkspace implements Workspace {
       );
     });
     return found ?? this.loadFromHost(points, table, start, map);
+  }
+
+  async loadChecked(points: GpuMatrix, table: HostTable, map: RowMap): Promise<unknown> {
+    if (table instanceof FloatRows && table.columns <= MOST_COLUMNS && !map.normalizes) {
+      const raw = this.create(table.rows, table.columns);
+      writeFloats(this.queue, raw, table.data);
+      if (loadUnread(this.queue, points, raw, map)) return;
+    }
+    return this.loadFromHost(points, table, 0, map);
   }
 
   async deliver(

@@ -1,15 +1,21 @@
 // Tells when a kernel does not suit the data, or the backend's precision does not suit the kernel.
 import { isCoarse } from '../../backend/engine.js';
-import { PrecisionError } from '../../backend/placement.js';
 import { NumericalError } from '../../core/errors.js';
 import { MEASURES } from '../../core/formula.js';
-import { describeKernel, mayBeIndefinite, type SettledKernel } from '../../core/kernel.js';
+import {
+  describeKernel,
+  mayBeIndefinite,
+  type RowKernel,
+  type SettledKernel,
+} from '../../core/kernel.js';
+import { asRow } from '../../core/matrix.js';
 import { measurer } from '../../core/measures.js';
 import { sampleIndices } from '../../core/random.js';
 import { type AnyRows, pickAny, SparseMatrix } from '../../core/sparse.js';
 import type { HostTable } from '../../core/table.js';
 import { range } from '../../core/vector.js';
 import { nullLevel } from '../../spectrum/operator.js';
+import { Frame } from './frame.js';
 import type { GramSummary } from './summary.js';
 
 /** A negative eigenvalue past this share of the largest is clearly not rounding or a blemish. */
@@ -37,20 +43,26 @@ export function requireDefinite(
   throw indefiniteKernel(kernel, `it has a negative eigenvalue ${share} its largest`);
 }
 
-/** Refuses where centring would cancel a constant so large that rounding is much of the rest. */
-export function requireResolved(
+/** A message, where centring would cancel a constant so large that rounding is much of the rest. */
+export function describeUnresolved(
   kernel: SettledKernel,
   { engine, entrySize, centering }: GramSummary,
   variance: number,
   isUniform: () => boolean,
   share = ROUNDING_SHARE,
-): void {
+): string | undefined {
   const rounding = engine.epsilon * entrySize;
-  if (!centering || rounding <= share * Math.abs(variance) || isUniform()) return;
+  if (!centering || rounding <= share * Math.abs(variance) || isUniform()) return undefined;
   const orCpu = isCoarse(engine) ? ", or use backend 'cpu'" : '';
-  throw new PrecisionError(
-    `The ${describeKernel(kernel)} is so nearly constant on this data that centring it on ${engine.label} leaves only rounding. Standardise the data or change gamma${orCpu}.`,
-  );
+  return `The ${describeKernel(kernel)} is so nearly constant on this data that centring it on ${engine.label} leaves only rounding. Standardise the data or change gamma${orCpu}.`;
+}
+
+/** k(x, x) of a row that a learner has no mean to take about. */
+export function firstSquaredNorm(kernel: RowKernel, row: Float64Array, center: boolean): number {
+  const frame = Frame.around(kernel, false, asRow(row));
+  const squaredNorm = frame.selfValue(frame.prepare(asRow(row)).data) * frame.unit;
+  if (squaredNorm < 0 && !center) throw indefiniteKernel(kernel, 'k(x, x) < 0');
+  return squaredNorm;
 }
 
 export function allRowsEqual(rows: HostTable | SparseMatrix): boolean {

@@ -12,12 +12,20 @@ import {
   transpose,
 } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
-import { recycle } from '../../core/recycling.js';
 import type { RowMap } from '../../core/table.js';
-import { dot, normalizeRow, powerOfTwoNear, range, safeNorm } from '../../core/vector.js';
+import {
+  dot,
+  largestMagnitude,
+  normalizeRow,
+  powerOfTwoNear,
+  range,
+  safeNorm,
+} from '../../core/vector.js';
 
 /** Leaves room to sum kernel values over any stream, and to divide by them. */
-const MAGNITUDE_LIMIT = 1e200;
+const MAGNITUDES = { least: 1e-280, most: 1e200 };
+/** A row this far out would bring more rounding than a dictionary's ridge covers. */
+const FARTHEST_EXTENT = 4;
 /** The error that rounding may put into the argument of tanh. */
 const SIGMOID_SLACK = 1e-3;
 export const MEDIAN_ROWS = 129;
@@ -83,7 +91,6 @@ function reachOf(kernel: RowKernel, origin: Float64Array, rows: Matrix): number 
       const size = typeof kernel === 'function' ? callKernel(kernel, row, row) : safeNorm(row);
       reach = Math.max(reach, Math.abs(size));
     }
-    recycle(shifted.data);
   }
   return reach;
 }
@@ -117,7 +124,9 @@ function scalingFor(kernel: RowKernel, center: boolean, reach: number): Scaling 
     default: {
       const isRbf = kernel.type === 'rbf';
       const natural = isRbf ? Math.sqrt(kernel.gamma) : kernel.gamma;
-      const gain = Math.min(1, natural * radius) ** (isRbf ? 2 : 1);
+      // A power of two rounds no row, which matters where the kernel can tell their last digits apart.
+      const rowScale = Math.max(2 ** Math.ceil(Math.log2(natural)), 1 / radius);
+      const gain = (natural / rowScale) ** (isRbf ? 2 : 1);
       const measure = isRbf ? 'squared' : 'absolute';
       const formula: Formula = {
         measure,
@@ -126,7 +135,7 @@ function scalingFor(kernel: RowKernel, center: boolean, reach: number): Scaling 
         bias: 0,
         degree: 1,
       };
-      return { formula, rowScale: Math.max(natural, 1 / radius), unit: center ? gain : 1 };
+      return { formula, rowScale, unit: center ? gain : 1 };
     }
   }
 }
@@ -157,7 +166,7 @@ export class Frame implements Scaling {
     const scaling = scalingFor(kernel, center, reach || 1);
     ({ formula: this.formula, rowScale: this.rowScale, unit: this.unit } = scaling);
     if (isCompact) this.formula = { ...this.formula, isCompact };
-    const fits = this.unit < MAGNITUDE_LIMIT && this.unit > 1 / MAGNITUDE_LIMIT;
+    const fits = this.unit < MAGNITUDES.most && this.unit > MAGNITUDES.least;
     if (!fits || !Number.isFinite(reach)) throw this.outOfRange();
   }
 
@@ -199,16 +208,25 @@ export class Frame implements Scaling {
     return this.extentAt(safeNorm(prepared));
   }
 
+  /** How many rows, from the first on, lie within the frame. One with no reach holds only its origin. */
+  countHeld(prepared: Matrix): number {
+    const isHeld = (row: Float64Array): boolean =>
+      this.reach > 0
+        ? this.extent(row) < FARTHEST_EXTENT
+        : this.extent(row) === 0 || largestMagnitude(row) === 0;
+    let count = 0;
+    while (count < prepared.rows && isHeld(prepared.row(count))) count++;
+    return count;
+  }
+
   requireComputable(engine: Engine, prepared: Matrix): void {
-    const isFunction = typeof this.kernel === 'function';
-    let largest = 0;
-    for (let i = 0; i < prepared.rows; i++)
-      largest = Math.max(
-        largest,
-        isFunction ? this.extent(prepared.row(i)) : safeNorm(prepared.row(i)),
-      );
-    if (isFunction) this.requireExtent(engine, largest);
-    else this.requireLength(engine, largest);
+    const largestOf = (size: (row: Float64Array) => number): number =>
+      largestMagnitude(Float64Array.from(prepared, size));
+    if (typeof this.kernel !== 'function') return this.requireLength(engine, largestOf(safeNorm));
+    this.requireExtent(
+      engine,
+      largestOf((row) => this.extent(row)),
+    );
   }
 
   /** The same from the length of the longest prepared row. */
@@ -218,7 +236,8 @@ export class Frame implements Scaling {
     this.selfValueOf(isDot ? length * length : 0);
   }
 
-  private extentAt(norm: number): number {
+  /** The extent of a prepared row of this length, under a built-in kernel. */
+  extentAt(norm: number): number {
     const { finish, gain, bias, degree } = this.formula;
     const length = norm / (this.rowScale * (this.reach || 1));
     return finish === 'power' ? (gain * length * length + Math.abs(bias)) ** (degree / 2) : length;
@@ -237,7 +256,7 @@ export class Frame implements Scaling {
   }
 
   private inRange(value: number): number {
-    if (Math.abs(value) * this.unit < MAGNITUDE_LIMIT * 1e20) return value;
+    if (Math.abs(value) * this.unit < MAGNITUDES.most * 1e20) return value;
     throw this.outOfRange();
   }
 

@@ -1,7 +1,6 @@
 import type { Engine, SymmetricMatrix } from '../../backend/engine.js';
 import type { RowKernel } from '../../core/kernel.js';
 import { asRow, type Matrix, pickRows, stackRows } from '../../core/matrix.js';
-import { recycle } from '../../core/recycling.js';
 import { using } from '../../core/resident.js';
 import { Task } from '../../core/task.js';
 import { largestMagnitude, padded, range, scale, sum } from '../../core/vector.js';
@@ -170,7 +169,6 @@ export class GramMatrix {
     const isRebuiltAlike = this.engine.isReproducible && !(this.rows instanceof FunctionRows);
     const cross = isRebuiltAlike ? kernelOf(this.rows, prepared, size).data : row;
     this.matrix.writeCross(slot, cross);
-    if (isRebuiltAlike) recycle(cross);
     this.diagonal[slot] = self;
     this.extents[slot] = this.frame.extent(prepared.data);
     if (this.rowSums) {

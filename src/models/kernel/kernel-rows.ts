@@ -3,7 +3,6 @@ import type { Engine, SymmetricMatrix } from '../../backend/engine.js';
 import { OptionError } from '../../core/errors.js';
 import { callKernel, describeKernel, type KernelFunction } from '../../core/kernel.js';
 import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
-import { recycle } from '../../core/recycling.js';
 import type { Resident } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
 import { copyInto, copyOut } from '../../linalg/dense.js';
@@ -112,6 +111,5 @@ export async function writeRows(
     frame.requireComputable(engine, prepared);
     target.write(start, prepared);
     for (let i = 0; i < prepared.rows; i++) visit(start + i, prepared.row(i));
-    recycle(prepared.data);
   }
 }

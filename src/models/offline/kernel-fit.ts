@@ -5,6 +5,7 @@ import {
   symmetricBytes,
   type Workspace,
 } from '../../backend/engine.js';
+import { PrecisionError } from '../../backend/placement.js';
 import { NumericalError } from '../../core/errors.js';
 import { featureDimension, type RowKernel, type SettledKernel } from '../../core/kernel.js';
 import { diagonalOf, Matrix, sliceRows } from '../../core/matrix.js';
@@ -18,13 +19,14 @@ import { uploadScaled } from '../../spectrum/dense.js';
 import { fullEigenpairs, type Lowest } from '../../spectrum/full.js';
 import { dimensionOf, leadingLimit, nullLevel, requireMemory } from '../../spectrum/operator.js';
 import { capacitiesFor, COLD_SHARE, searchBytes, topEigenpairs } from '../../spectrum/top.js';
-import { allRowsEqual, requireDefinite, requireResolved } from '../kernel/diagnostics.js';
+import { allRowsEqual, describeUnresolved, requireDefinite } from '../kernel/diagnostics.js';
+import type { Frame } from '../kernel/frame.js';
 import { holdKernel } from '../kernel/held-kernel.js';
 import { type HeldRows, type KernelProjection, withCentre } from '../kernel/projection.js';
 import { type GramSummary, summarize, sumRows } from '../kernel/summary.js';
 import { requireSquarable } from '../linear.js';
 import type { ModelSettings } from '../options.js';
-import { resolvedRank, type Runtime } from '../runtime.js';
+import { reportUnresolved, resolvedRank, type Runtime } from '../runtime.js';
 import {
   beginUnstored,
   BUDGET_ADVICE,
@@ -41,7 +43,12 @@ export interface KernelFit<K> extends ModelSettings {
   readonly indefinite?: 'error' | 'ignore';
   /** For components that are only a means to others: those lost in rounding go unmentioned. */
   readonly isIntermediate?: boolean;
+  /** A stream's rows may have settled, so a kernel that is nearly constant on them is not refused. */
+  readonly isOfStream?: boolean;
 }
+
+/** With the largest squared norm of a row, about the centre. */
+type Fitted<K> = KernelProjection<K> & { readonly largestNorm: number };
 
 /** An intermediate axis nearer to rounding than this would carry too much of it. */
 const INTERMEDIATE_MARGIN = 16;
@@ -63,9 +70,9 @@ interface Problem {
 async function solveAxes<K extends SettledKernel>(
   { summary, solve }: Problem,
   { unit, origin, rows }: { unit: number; origin: Float64Array; rows: HeldRows },
-  { kernel, components, center, isIntermediate, indefinite }: KernelFit<K>,
+  { kernel, components, center, isIntermediate, isOfStream, indefinite }: KernelFit<K>,
   runtime: Runtime,
-): Promise<KernelProjection<K>> {
+): Promise<Fitted<K>> {
   const { engine, matrix, centering } = summary;
   const { size } = matrix;
   // Whatever centring leaves of equal rows is rounding.
@@ -73,7 +80,9 @@ async function solveAxes<K extends SettledKernel>(
   const trace = isUniform ? 0 : summary.trace;
   // An indefinite matrix may have any trace, 0 too.
   const variance = indefinite === 'ignore' ? summary.meanDiagonalSize : trace / size;
-  requireResolved(kernel, summary, variance, () => isUniform);
+  const unresolved = describeUnresolved(kernel, summary, variance, () => isUniform);
+  if (unresolved && !isOfStream) throw new PrecisionError(unresolved);
+  if (unresolved) reportUnresolved(runtime, unresolved);
   const count = Math.min(components, dimensionOf(summary), featureDimension(kernel, rows.columns));
   const { values, vectors, lowest } =
     count > 0 && !isUniform
@@ -96,7 +105,8 @@ async function solveAxes<K extends SettledKernel>(
   const meanValues = centering?.rowMeans.map((mean) => mean * unit) ?? meanWeights;
   const totalVariance = trace * unit;
   const axes = { kernel, center, rows, coefficients, meanWeights, eigenvalues, totalVariance };
-  return { ...withCentre(axes, origin, meanValues), isExact: true };
+  const largestNorm = isUniform ? 0 : summary.largestDiagonal * unit;
+  return { ...withCentre(axes, origin, meanValues), isExact: true, largestNorm };
 }
 
 async function storedProblem(
@@ -176,7 +186,7 @@ export function fitRows(
   fit: KernelFit<RowKernel>,
   runtime: Runtime,
   source: Table | SparseMatrix = rows,
-): Promise<KernelProjection<RowKernel>> {
+): Promise<Fitted<RowKernel> & { frame: Frame }> {
   const { kernel, center, components } = fit;
   const [size, { task }] = [rows.rows, runtime];
   const isStored = mustStore(engine, size, fit);

@@ -1,125 +1,89 @@
 import type { Workload } from '../../backend/decision.js';
 import { type Engine, isCoarse, symmetricBytes } from '../../backend/engine.js';
 import { type Kernel, type RowKernel, settleKernel, wantsMedian } from '../../core/kernel.js';
-import { asRow, copyOf, Matrix, sliceRows, stackRows } from '../../core/matrix.js';
-import type { Task } from '../../core/task.js';
-import { indexOfLargest, largestMagnitude } from '../../core/vector.js';
+import { asRow, Matrix, sliceRows, stackRows } from '../../core/matrix.js';
+import type { HostTable } from '../../core/table.js';
+import { indexOfLargest, largestMagnitude, rowsAreEqual } from '../../core/vector.js';
 import { requireMemory } from '../../spectrum/operator.js';
-import { eigenJob } from '../cost.js';
-import { allRowsEqual, gammaWarning } from '../kernel/diagnostics.js';
+import { gammaWarning } from '../kernel/diagnostics.js';
 import { requireFrameFor } from '../kernel/gram-matrix.js';
 import type { KernelProjection } from '../kernel/projection.js';
-import { fitRows } from '../offline/kernel-fit.js';
 import type { LearnerSettings, Retention } from '../options.js';
 import { reportUnresolved, type Runtime } from '../runtime.js';
 import { saveKernel } from '../saving/kernel.js';
 import type { SavedRecord } from '../saving/record.js';
-import { BudgetedPast } from './budgeted/budgeted-past.js';
-import { sketchRows } from './budgeted/start.js';
-import { readBudgetedState } from './budgeted/state.js';
-import { ExactPast } from './exact/exact-past.js';
-import type { ProjectedRow, ProjectedRows } from './kernel-trial.js';
-import type { TrialInput } from './trial.js';
+import type { Dictionary } from './budgeted/dictionary.js';
+import type { KernelSpectrum } from './softmin.js';
 
-/** Rows after which gamma 'median' is fixed, and after which gamma is judged. */
-const MEDIAN_ROWS = 32;
+/** Rows after which gamma 'median' is fixed, and after which gamma, the precision or a spike is judged. */
+export const MEDIAN_ROWS = 32;
 const JUDGED_ROWS = 16;
+/** A row with this share of all rows' scatter is a spike, and not the start of a louder signal. */
+const SPIKE_SHARE = 1 / 4;
 
-/** What a kernel learner knows of the rows so far: all of them until the budget, then a sketch. */
-export class KernelPast {
-  private held?: ExactPast | BudgetedPast;
+/** The rows of the past, or past the budget a dictionary and a sketch. */
+export interface HeldPast {
+  readonly part: 'exact' | 'budgeted';
+  readonly rows: Matrix;
+  readonly dictionary?: Dictionary;
+  toRecord(): object;
+  /** Drops all that can be rebuilt from the rows. */
+  release(): void;
+}
+
+/** What a kernel learner knows of the rows so far, whether it learns them in batches or one by one. */
+export abstract class KernelPast<Held extends HeldPast = HeldPast> {
+  protected held?: Held;
   /** The last trial's, with every default filled in. */
-  private rowKernel?: RowKernel;
+  protected rowKernel?: RowKernel;
   /** The largest entry that `requireInRange` has let pass. */
   private largestInRange = 0;
+  /** The row with the largest squared norm since the learner was made or loaded. */
+  private readonly outermost = { index: 0, squaredNorm: 0, isNamed: false };
 
   /** `chosenKernel` is as given until its defaults are fixed, and then the settled one. */
   constructor(
-    private chosenKernel: Kernel,
-    private readonly retention: Retention,
-    private readonly settings: LearnerSettings,
-    private readonly runtime: Runtime,
+    protected chosenKernel: Kernel,
+    readonly retention: Retention,
+    protected readonly settings: LearnerSettings,
+    protected readonly runtime: Runtime,
   ) {
     const { limit } = this;
     if (limit === Infinity) return;
     const { engine } = runtime.placement.backend;
-    const solver = settings.solver === 'full' ? 'full' : 'leading';
+    const { solver, batch } = settings;
     // A dictionary has two factors while it renews one, and its kernel matrix twice over.
-    const bytes = symmetricBytes(limit, solver) + (retention.budget ? 32 * limit * limit : 0);
+    const bytes =
+      symmetricBytes(limit, solver === 'full' ? 'full' : 'leading') +
+      (retention.budget ? 32 * limit * limit : 0);
     const name = retention.budget ? 'budget' : 'window';
     const advice = `Lower ${name}; budget Infinity stays exact for as long as memory lasts.`;
     requireMemory(engine, bytes, `A ${name} of ${limit} rows`, advice);
+    const job = `A batch of ${batch} rows with a ${name} of ${limit}`;
+    requireMemory(engine, bytes + engine.entryBytes * batch * limit, job, 'Lower batch.');
   }
 
   get columns(): number | undefined {
-    return this.held?.columns;
+    return this.held?.rows.columns;
   }
 
   get kernel(): Kernel {
     return this.rowKernel ?? this.chosenKernel;
   }
 
-  get isExact(): boolean {
-    return !(this.held instanceof BudgetedPast);
-  }
+  /** The next job, or that of the batch so far, as 'auto' needs to know it. */
+  abstract workloadOf(rows?: HostTable): Workload;
 
-  restore(part: 'exact' | 'budgeted', saved: SavedRecord): void {
-    const { settings, limit } = this;
-    const kernel = settleKernel(this.chosenKernel, saved.matrix('rows')) as RowKernel;
-    this.rowKernel = kernel;
-    this.held =
-      part === 'exact'
-        ? ExactPast.restore(saved, settings, limit)
-        : new BudgetedPast(
-            kernel,
-            settings,
-            this.runtime,
-            readBudgetedState(saved, settings.center, limit),
-          );
-  }
+  /** The top components of the past and of the batch so far. */
+  abstract fit(
+    engine: Engine,
+    runtime: Runtime,
+    pending?: Matrix,
+  ): Promise<KernelProjection<RowKernel>>;
 
-  /**
-   * One exact trial, or a block of later ones. It takes rows to come one at a time, so that how they
-   * are batched has no say in the backend, and with it in the answers.
-   */
-  get workload(): Workload {
-    const { rows, columns } = this.held?.rows ?? { rows: 0, columns: 0 };
-    // An exact trial is some 25 products with K, each bound by memory, and ten readbacks' worth of dispatches.
-    if (this.isExact && this.settings.solver !== 'full')
-      return { multiplyAdds: 50 * rows * rows, readbacks: 10 };
-    if (this.isExact) return eigenJob(rows, rows, 'full');
-    return { multiplyAdds: 256 * rows * columns, readbacks: 256 };
-  }
-
-  async project(input: TrialInput): Promise<ProjectedRow> {
-    const { placement } = this.runtime;
-    const projected = await placement.run(this.workload, (engine) => this.projectOn(engine, input));
-    await input.task.checkpointOr(projected.discard);
-    return projected;
-  }
-
-  /** The same at once, if it was done ahead. For most rows of a batch, placing a job would cost more than the trial. */
-  projectExpected(row: Float64Array): ProjectedRow | undefined {
-    const { held } = this;
-    const { engine } = this.runtime.placement.backend;
-    const mayBeReady = held instanceof BudgetedPast && engine === engine.host;
-    return mayBeReady ? held.projectExpected(engine, row) : undefined;
-  }
-
-  projectMany(rows: Matrix, task: Task): Promise<ProjectedRows[]> {
-    return this.runtime.placement.run(this.workload, async (engine) => {
-      const held = this.held ?? new ExactPast(this.settings, this.limit, rows.columns);
-      if (held instanceof BudgetedPast) return [await held.projectMany(engine, rows, task)];
-      if (this.rowKernel && !wantsMedian(this.chosenKernel)) {
-        return held.projectMany(engine, this.rowKernel, rows, task);
-      }
-      const groups: ProjectedRows[] = [];
-      for (const row of rows) {
-        const { kernel } = this.kernelFor(held, row);
-        groups.push(...(await held.projectMany(engine, kernel, asRow(row), task)));
-      }
-      return groups;
-    });
+  restore(part: HeldPast['part'], saved: SavedRecord): void {
+    this.rowKernel = settleKernel(this.chosenKernel, saved.matrix('rows')) as RowKernel;
+    this.held = this.restoreHeld(part, saved, this.rowKernel);
   }
 
   /** Only the row with the largest entry is tried, and only if that is larger than any before. */
@@ -134,96 +98,73 @@ export class KernelPast {
     this.largestInRange = largestMagnitude(outermost);
   }
 
-  fit(engine: Engine, runtime: Runtime): Promise<KernelProjection<RowKernel>> {
-    const { held, rowKernel, settings } = this;
-    if (held instanceof BudgetedPast) return held.fit(engine, runtime.task);
-    return fitRows(engine, copyOf(held!.rows), { ...settings, kernel: rowKernel! }, runtime);
+  /** The kernel for these rows, if they were all so far. A median is taken anew until enough have come and two differ. */
+  kernelFor(all: () => Matrix): { kernel: RowKernel; isFinal: boolean } {
+    const { chosenKernel, rowKernel } = this;
+    const isMedian = wantsMedian(chosenKernel);
+    if (rowKernel && !isMedian) return { kernel: rowKernel, isFinal: true };
+    const [rows, enough] = [all(), Math.min(MEDIAN_ROWS, this.limit)];
+    let equal = 1;
+    while (equal < rows.rows && rowsAreEqual(rows.row(0), rows.row(equal))) equal++;
+    const isUniform = equal === rows.rows;
+    const sample = sliceRows(rows, 0, isUniform ? 1 : Math.max(enough, equal + 1));
+    const isFull = rows.rows > (this.retention.budget ?? Infinity);
+    return {
+      kernel: settleKernel(chosenKernel, sample) as RowKernel,
+      isFinal: !isMedian || isFull || (rows.rows >= enough && !isUniform),
+    };
   }
 
   toRecord(): object {
-    const { held, retention, chosenKernel, isExact } = this;
+    const { held, retention, chosenKernel } = this;
     const kernel = saveKernel(chosenKernel, held?.rows ?? new Matrix(0, 0));
-    return { ...retention, kernel, [isExact ? 'exact' : 'budgeted']: held?.toRecord() };
+    return { ...retention, kernel, ...(held && { [held.part]: held.toRecord() }) };
   }
 
   release(): void {
     this.held?.release();
   }
 
-  private get limit(): number {
+  protected abstract restoreHeld(part: Held['part'], saved: SavedRecord, kernel: RowKernel): Held;
+
+  protected get limit(): number {
     return this.retention.budget ?? this.retention.window;
   }
 
-  private async projectOn(engine: Engine, input: TrialInput): Promise<ProjectedRow> {
-    const { held = new ExactPast(this.settings, this.limit, input.row.length) } = this;
-    const projected = await (held instanceof BudgetedPast
-      ? held.project(engine, input)
-      : this.projectExactly(engine, held, input));
-    if (isCoarse(engine) && input.index >= JUDGED_ROWS) this.checkResolution(projected);
-    return projected;
+  /** Takes up the past as it is with the trials from `first` up to `end`. */
+  protected advance(
+    next: Held,
+    { kernel, isFinal }: { kernel: RowKernel; isFinal: boolean },
+    [first, end]: [number, number],
+  ): void {
+    if (next !== this.held) this.held?.release();
+    if (isFinal) this.chosenKernel = kernel;
+    [this.rowKernel, this.held] = [kernel, next];
+    const judged = Math.min(JUDGED_ROWS, this.limit);
+    const warning = first < judged && end >= judged && gammaWarning(kernel, next.rows);
+    if (warning) this.runtime.warn(warning);
   }
 
-  private async projectExactly(
-    engine: Engine,
-    held: ExactPast,
-    input: TrialInput,
-  ): Promise<ProjectedRow> {
-    const { index, row, task } = input;
-    const { kernel, isFinal } = this.kernelFor(held, row);
-    const projected = await held.project(engine, kernel, input);
-    let successor: ExactPast | BudgetedPast = held;
-    let learning = projected;
-    if (held.rows.rows === this.retention.budget) {
-      // This trial is still exact, and its row is the first that the sketch learns.
-      projected.discard?.();
-      const { largestNorm, unit } = projected.spectrum;
-      const full = { rows: held.rows, largestNorm: largestNorm * unit };
-      const state = await sketchRows(engine, kernel, full, this.settings, {
-        ...this.runtime,
-        task,
-      });
-      const budgeted = new BudgetedPast(kernel, this.settings, this.runtime, { state });
-      const discard = (): void => budgeted.release();
-      const first = await budgeted.project(engine, input).catch((error: unknown) => {
-        discard();
-        throw error;
-      });
-      successor = budgeted;
-      learning = { ...first, discard };
-    }
-    const learn = (): void => {
-      learning.learn();
-      if (successor !== held || !isFinal) held.release();
-      if (isFinal) this.chosenKernel = kernel;
-      this.rowKernel = kernel;
-      this.held = successor;
-      const isJudged = index + 1 === Math.min(JUDGED_ROWS, this.limit);
-      const warning = isJudged && gammaWarning(kernel, successor.rows);
-      if (warning) this.runtime.warn(warning);
-    };
-    return { ...projected, learn, discard: learning.discard };
-  }
-
-  /** Single precision counts a component as 0 once it is far enough below the first. */
-  private checkResolution({ spectrum, discard }: ProjectedRow): void {
+  /** Single precision counts a component as 0 once it is far enough below the first. It may throw, to go on on the CPU. */
+  protected checkResolution(engine: Engine, spectrum: KernelSpectrum, index: number): void {
     const { values, noise, participants } = spectrum;
     const last = Math.min(this.settings.components, participants) - 1;
-    if (!(values[0] > noise) || values[last] > noise) return;
-    if (this.runtime.placement.hasFallback) discard?.();
-    reportUnresolved(this.runtime);
+    if (isCoarse(engine) && index >= JUDGED_ROWS && values[0] > noise && !(values[last] > noise))
+      reportUnresolved(this.runtime);
   }
 
-  /** A median is taken anew, the new row included, until enough rows have come and two differ. */
-  private kernelFor(held: ExactPast, row: Float64Array): { kernel: RowKernel; isFinal: boolean } {
-    const { chosenKernel, rowKernel } = this;
-    const isMedian = wantsMedian(chosenKernel);
-    if (rowKernel && !isMedian) return { kernel: rowKernel, isFinal: true };
-    const rows = stackRows(held.rows, asRow(row));
-    const isUniform = isMedian && allRowsEqual(rows);
-    const isEnough = rows.rows >= Math.min(MEDIAN_ROWS, this.limit) && !isUniform;
-    return {
-      kernel: settleKernel(chosenKernel, isUniform ? asRow(row) : rows) as RowKernel,
-      isFinal: !isMedian || isEnough || held.rows.rows === this.retention.budget,
-    };
+  /** The ridge follows the largest row. Says so if that is a spike, beside which the others are blurred. */
+  protected watchForSpike(spectrum: KernelSpectrum, index: number, squaredNorm: number): void {
+    const { outermost } = this;
+    if (squaredNorm > outermost.squaredNorm)
+      Object.assign(outermost, { index, squaredNorm, isNamed: false });
+    const { largestNorm, trace, noise } = spectrum;
+    if (!(largestNorm > SPIKE_SHARE * trace) || index < outermost.index + JUDGED_ROWS) return;
+    if (outermost.isNamed || !this.held?.dictionary?.isBlurred) return;
+    outermost.isNamed = true;
+    const isKnown = outermost.squaredNorm > largestNorm / 2;
+    this.runtime.warn(
+      `${isKnown ? `Row ${outermost.index}` : 'An earlier row'} lies so far out that, past the budget, errors below about ${noise.toPrecision(1)} are lost in rounding. Remove or clip that row, or use a window or budget Infinity.`,
+    );
   }
 }

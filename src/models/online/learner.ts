@@ -1,28 +1,35 @@
 import { readOnHost } from '../../backend/rows.js';
-import type { Fields } from '../../core/checks.js';
 import type { Backend } from '../../backend/types.js';
+import { checkChoice, type Fields, knownFields } from '../../core/checks.js';
 import { Resource } from '../../core/disposable.js';
-import { DisposedError, InputError, KpcaError } from '../../core/errors.js';
+import { DisposedError, InputError } from '../../core/errors.js';
 import { withFields } from '../../core/fields.js';
-import { readRow, readRows, readRowSource, type Row, type RowsLike } from '../../core/input.js';
-import { asRow, Matrix, sliceRows } from '../../core/matrix.js';
+import { readRowSource, type Row, type RowsLike } from '../../core/input.js';
+import type { Kernel } from '../../core/kernel.js';
+import { Matrix } from '../../core/matrix.js';
 import { Queue } from '../../core/queue.js';
-import { dropSpares, recycle } from '../../core/recycling.js';
-import { Task, type TaskOptions } from '../../core/task.js';
+import { dropSpares } from '../../core/recycling.js';
+import { type HostTable, sliceTable } from '../../core/table.js';
+import { Task, TASK_OPTIONS, type TaskOptions } from '../../core/task.js';
+import { range } from '../../core/vector.js';
 import type { FittedModel } from '../offline/fitted.js';
-import type { SaveOptions } from '../option-types.js';
+import type { SaveOptions, StepManyOptions } from '../option-types.js';
 import type { LearnerSettings } from '../options.js';
 import type { Runtime } from '../runtime.js';
 import type { Bytes } from '../saving/container.js';
 import { type ModelKind, type SavedRecord, saveRecord } from '../saving/record.js';
-import { restoreScaling, standardize, warnOfConstantColumns } from '../scaling.js';
-import { type Trial, type TrialInput, upcomingAfter } from './trial.js';
-
-interface Totals {
-  readonly trials: number;
-  readonly error: number;
-  readonly expectedError: number;
-}
+import { restoreScaling, warnOfConstantColumns } from '../scaling.js';
+import { Batches, type ProjectedBatch } from './batches.js';
+import { outermostOf, RowReader } from './reader.js';
+import {
+  type NextRows,
+  nextRowsOf,
+  type Trial,
+  type TrialArrays,
+  trialArrays,
+  trialAt,
+  type TrialInput,
+} from './trial.js';
 
 const NOTHING_UPCOMING = (): Float64Array[] => [];
 /** Rows scored between two chances to cancel. */
@@ -36,7 +43,10 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   protected readonly runtime: Runtime;
   /** What was passed to `save`, on a learner that `load` gave. */
   readonly metadata: unknown;
-  private totals: Totals = { trials: 0, error: 0, expectedError: 0 };
+  /** Unless the learner goes row by row. @internal */
+  protected readonly batches?: Batches;
+  private readonly reader: RowReader;
+  private readonly totals = { trials: 0, error: 0, expectedError: 0 };
   private readonly queue = new Queue();
   private callsPending = 0;
   private isDisposed = false;
@@ -48,10 +58,23 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     warnOfConstantColumns(settings.scaling, runtime.warn);
     this.runtime = runtime;
     this.metadata = saved?.metadata();
+    const setting = { scaling: this.settings.scaling, warn: runtime.warn };
+    this.reader = new RowReader(setting, () => ({
+      kernel: this.silentKernel,
+      trials: this.trials,
+    }));
+    if (settings.batch > 1)
+      this.batches = new Batches(settings, (...job) => this.projectBatch(...job));
     if (!saved) return;
     const totals = saved.record('totals');
     const [error, expectedError] = [totals.number('error'), totals.number('expectedError')];
     this.totals = { trials: totals.count('trials'), error, expectedError };
+    this.batches?.restore(saved, this.trials);
+  }
+
+  /** The rows that are answered from one state, and then learned together. */
+  get batch(): number {
+    return this.settings.batch;
   }
 
   /** The number of components, r. */
@@ -62,7 +85,7 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   /** The length of a row, once one has been learned. */
   abstract get columns(): number | undefined;
 
-  /** The number of rows learned so far. */
+  /** The number of rows so far, with those of a batch that is not yet full. */
   get trials(): number {
     return this.totals.trials;
   }
@@ -86,34 +109,36 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   async step(row: Row, options?: TaskOptions): Promise<Trial> {
     const task = Task.of(options, 'step', this.runtime.task).silent();
     // Copied now, as the caller may reuse its array before this row's turn comes.
-    const copy = this.readOne(row);
-    const trial = await this.enqueue('step', () => this.tryRow(copy, NOTHING_UPCOMING, task));
-    recycle(copy);
-    return trial;
+    const copy = this.reader.one(row);
+    return this.enqueue('step', () => this.tryRow({ row: copy, upcoming: NOTHING_UPCOMING }, task));
   }
 
   /**
    * Gives the same trials as `step` on each row, but sooner. A bad row is refused before any is
    * learned. After an abort, `trials` says how many were.
    */
-  async stepMany(rows: RowsLike, options?: TaskOptions): Promise<Trial[]> {
-    const task = Task.of(options, 'stepMany', this.runtime.task);
+  stepMany(rows: RowsLike, options?: StepManyOptions & { as?: 'objects' }): Promise<Trial[]>;
+  /** The same as three arrays, which for very many rows take far less time and memory than objects. */
+  stepMany(rows: RowsLike, options: StepManyOptions & { as: 'arrays' }): Promise<TrialArrays>;
+  /** For a caller that chooses `as` at run time. */
+  stepMany(rows: RowsLike, options?: StepManyOptions): Promise<Trial[] | TrialArrays>;
+  async stepMany(rows: RowsLike, options?: StepManyOptions): Promise<Trial[] | TrialArrays> {
+    const fields = knownFields(options, ['as', ...TASK_OPTIONS], 'stepMany');
+    const task = Task.from(fields, this.runtime.task);
+    const { as = 'objects' } = fields;
+    const form = checkChoice('as', as, ['objects', 'arrays']);
     const reading = this.readMany(rows);
     return this.enqueue('stepMany', async () => {
-      const matrix = await reading;
-      if (matrix.rows === 0) return [];
-      this.requireColumns(matrix.columns);
-      this.requireInRange(matrix);
-      const [views, silent] = [[...matrix], task.silent()];
-      const trials: Trial[] = [];
-      for (const row of views) {
-        trials.push(
-          this.tryExpected(row, task) ??
-            (await this.tryRow(row, upcomingAfter(views, trials.length), silent)),
-        );
-        task.report({ stage: 'trials', done: trials.length, total: views.length });
+      const [table, first] = [await reading, this.trials];
+      const out = trialArrays(table.rows, this.components);
+      if (table.rows > 0) {
+        this.requireColumns(table.columns);
+        this.requireInRange(outermostOf(table));
+        await (this.batches
+          ? this.tryBatches(table, out, task)
+          : this.tryRows(table as Matrix, out, task));
       }
-      return trials;
+      return form === 'arrays' ? out : range(table.rows).map((i) => trialAt(out, i, first + i));
     });
   }
 
@@ -124,11 +149,15 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     return this.enqueue('score', async () => {
       const matrix = await reading;
       const scores = new Float64Array(matrix.rows);
-      for (let start = 0; start < matrix.rows; start += SCORED_ROWS) {
+      const step = Math.max(SCORED_ROWS, this.batch);
+      for (let start = 0; start < matrix.rows; start += step) {
         this.requireColumns(matrix.columns);
         await task.checkpoint({ stage: 'transform', done: start, total: matrix.rows });
-        const part = sliceRows(matrix, start, start + SCORED_ROWS);
-        scores.set(await this.expectedErrors(part, task.silent()), start);
+        const part = sliceTable(matrix, start, Math.min(matrix.rows, start + step));
+        const errors = this.batches
+          ? (await this.projectBatch(part, task.silent(), false)).expectedErrors
+          : await this.expectedErrors(part as Matrix, task.silent());
+        scores.set(errors, start);
       }
       return scores;
     });
@@ -148,21 +177,17 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     const source = 'matrix' in found ? [...found.matrix] : found.iterable;
     const list = Array.isArray(source) ? (source as Row[]) : undefined;
     const silent = task.silent();
-    let done = 0;
-    const peeked: Float64Array[] = [];
-    const upcoming = (count: number, skipped?: number): Float64Array[] => {
-      const valid = this.readWhileValid(upcomingAfter(list ?? [], done)(count, skipped));
-      peeked.push(...valid);
-      return valid;
+    let [done, columns] = [0, 0];
+    const upcoming = (count: number, skipped = 0): Float64Array[] => {
+      const first = done + 1 + skipped;
+      return this.reader.whileValid(list?.slice(first, first + count) ?? [], columns);
     };
-    for await (const row of source) {
-      const copy = this.readOne(row);
-      let trial = this.callsPending === 0 ? this.tryExpected(copy, task) : undefined;
-      if (!trial) {
-        trial = await this.enqueue('step', () => this.tryRow(copy, upcoming, silent));
-        recycle(...peeked.splice(0));
-      }
-      recycle(copy);
+    for await (const given of source) {
+      const row = this.reader.one(given);
+      columns = row.length;
+      const trial =
+        (this.callsPending === 0 ? this.tryExpected(row, task) : undefined) ??
+        (await this.enqueue('step', () => this.tryRow({ row, upcoming }, silent)));
       task.report({ stage: 'trials', done: ++done, total: list?.length });
       yield trial;
     }
@@ -183,7 +208,12 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   async save(options?: SaveOptions): Promise<Bytes> {
     return this.enqueue('save', async () => {
       const { kind, state } = this.describeState();
-      const record = { ...this.settings, totals: this.totals, ...state };
+      const record = {
+        ...this.settings,
+        totals: this.totals,
+        pending: this.batches?.pending,
+        ...state,
+      };
       return saveRecord(kind, record, options, this.metadata);
     });
   }
@@ -195,7 +225,15 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     dropSpares();
   }
 
-  /** Answers a row and learns it, or fails and changes nothing. @internal */
+  /** It says which rows are too faint to tell from 0. @internal */
+  protected abstract get silentKernel(): Kernel;
+  /** In batches: see `ProjectBatch`. @internal */
+  protected abstract projectBatch(
+    rows: HostTable,
+    task: Task,
+    learns: boolean,
+  ): Promise<ProjectedBatch>;
+  /** Row by row: answers a row and learns it, or fails and changes nothing. @internal */
   protected abstract runTrial(input: TrialInput): Promise<Trial>;
   /** The same without a pause, if all the work for this row was done ahead. @internal */
   protected runExpectedTrial?(index: number, row: Float64Array): Trial | undefined;
@@ -222,27 +260,11 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     }
   }
 
-  private readOne(row: unknown, columns?: number): Float64Array {
-    const { scaling } = this.settings;
-    const copy = readRow(row, columns);
-    return scaling ? standardize(asRow(copy), scaling).data : copy;
-  }
-
-  private readMany(rows: unknown): Matrix | Promise<Matrix> {
+  private readMany(rows: unknown): HostTable | Promise<HostTable> {
     if (Array.isArray(rows) && rows.length === 0) return new Matrix(0, 0);
-    const read = (source: unknown): Matrix => standardize(readRows(source), this.settings.scaling);
+    const read = (source: unknown): HostTable =>
+      this.reader.many(source, { keepsFloats: this.batch > 1 });
     return readOnHost(rows, this.runtime.placement.given, read);
-  }
-
-  /** A bad row is left to be refused when its turn comes. */
-  private readWhileValid(rows: readonly Row[]): Float64Array[] {
-    const valid: Float64Array[] = [];
-    try {
-      for (const row of rows) valid.push(this.readOne(row, this.columns));
-    } catch (error) {
-      if (!(error instanceof KpcaError)) throw error;
-    }
-    return valid;
   }
 
   private requireColumns(length: number): void {
@@ -253,31 +275,51 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     );
   }
 
-  private async tryRow(
-    row: Float64Array,
-    upcoming: TrialInput['upcoming'],
-    task: Task,
-  ): Promise<Trial> {
+  private async tryBatches(table: HostTable, out: TrialArrays, task: Task): Promise<void> {
+    for (let at = 0; at < table.rows;) {
+      await task.checkpoint();
+      const end = at + (await this.batches!.answer(table, this.trials, { out, at }, task.silent()));
+      for (; at < end; at++) this.count(out.error[at], out.expectedError[at]);
+      task.report({ stage: 'trials', done: at, total: table.rows });
+    }
+  }
+
+  private async tryRows(rows: Matrix, out: TrialArrays, task: Task): Promise<void> {
+    const silent = task.silent();
+    for (let at = 0; at < rows.rows; at++) {
+      const trial =
+        this.tryExpected(rows.row(at), task) ?? (await this.tryRow(nextRowsOf(rows, at), silent));
+      out.coordinates.data.set(trial.coordinates, at * this.components);
+      out.error[at] = trial.error;
+      out.expectedError[at] = trial.expectedError;
+      task.report({ stage: 'trials', done: at + 1, total: rows.rows });
+    }
+  }
+
+  private async tryRow({ row, upcoming }: NextRows, task: Task): Promise<Trial> {
     this.requireColumns(row.length);
     await task.checkpoint();
-    return this.count(await this.runTrial({ index: this.trials, row, upcoming, task }));
+    const input = { index: this.trials, row, upcoming, task };
+    const trial = await (this.batches ? this.batches.answerOne(input) : this.runTrial(input));
+    this.count(trial.error, trial.expectedError);
+    return trial;
   }
 
   /** A promise costs more than most of a trial, so rows that need none go without. */
   private tryExpected(row: Float64Array, task: Task): Trial | undefined {
-    if (!this.runExpectedTrial || task.needsCheckpoint) return undefined;
-    const trial = this.runtime.placement.onHostNow(() => this.runExpectedTrial!(this.trials, row));
-    return trial && this.count(trial);
+    if (this.isDisposed || task.needsCheckpoint) return undefined;
+    const trial = this.batches
+      ? this.batches.answerExpected(this.trials, row)
+      : this.runtime.placement.onHostNow(() => this.runExpectedTrial?.(this.trials, row));
+    if (trial) this.count(trial.error, trial.expectedError);
+    return trial;
   }
 
-  private count(trial: Trial): Trial {
-    const { trials, error, expectedError } = this.totals;
-    this.totals = {
-      trials: trials + 1,
-      error: error + trial.error,
-      expectedError: expectedError + trial.expectedError,
-    };
-    return trial;
+  private count(error: number, expectedError: number): void {
+    const { totals } = this;
+    totals.trials++;
+    totals.error += error;
+    totals.expectedError += expectedError;
   }
 }
 

@@ -2,9 +2,10 @@ import { type Fields, knownFields } from '../../core/checks.js';
 import { OptionError } from '../../core/errors.js';
 import { type Kernel, type KernelFunction, kernelType, readKernel } from '../../core/kernel.js';
 import { Matrix } from '../../core/matrix.js';
-import { recycle } from '../../core/recycling.js';
+import type { HostTable } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
-import { countPossible } from '../../entropic/threshold.js';
+import { countPossible } from '../../entropic/capping.js';
+import { drawCorner } from '../../entropic/draws.js';
 import { KernelPCA } from '../offline/kernel-pca.js';
 import type { LoadOptions, OnlineKernelPCAOptions } from '../option-types.js';
 import { LEARNER_OPTIONS, readLearnerSettings, readRetention } from '../options.js';
@@ -12,12 +13,12 @@ import { openRuntime, type Runtime } from '../runtime.js';
 import { loadKernel } from '../saving/kernel.js';
 import { openSaved } from '../saving/open.js';
 import type { ModelKind, SavedRecord } from '../saving/record.js';
-import { KernelPast } from './kernel-past.js';
-import { type DrawnTrial, type ProjectedRow, runKernelTrial } from './kernel-trial.js';
+import type { ProjectedBatch } from './batches.js';
+import { KernelBatches } from './kernel-batches.js';
 import { Learner, withSampleOnHost } from './learner.js';
+import { KernelRowByRow } from './row-by-row/kernel-row-by-row.js';
 import { type Landmarks, steadySigns } from './signs.js';
-import { cappedSoftmin } from './softmin.js';
-import { expectedErrorOf, type Trial, type TrialInput } from './trial.js';
+import type { Trial, TrialInput } from './trial.js';
 
 const DEFAULT_BUDGET = 1024;
 /** Eigenvalues with no chance that a draw still lists, to show where the threshold fell. */
@@ -47,14 +48,14 @@ export interface Draw {
  * ```
  */
 export class OnlineKernelPCA extends Learner<KernelPCA> {
-  private readonly past: KernelPast;
+  /** `Learner` asks only for the methods of the one that `batch` chooses. */
+  private readonly past: KernelBatches | KernelRowByRow;
   private landmarks?: Landmarks;
-  private lastTrial?: DrawnTrial;
 
   private constructor(fields: Fields, kernel: Kernel, runtime: Runtime, saved?: SavedRecord) {
     const settings = readLearnerSettings(fields);
     super(settings, runtime, saved);
-    this.past = new KernelPast(
+    this.past = new (settings.batch > 1 ? KernelBatches : KernelRowByRow)(
       kernel,
       readRetention(fields, settings.components, DEFAULT_BUDGET),
       settings,
@@ -108,53 +109,57 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
 
   /** The length of a row, once one has been learned. */
   get columns(): number | undefined {
-    return this.past.columns;
+    return this.past.columns ?? this.batches?.pending?.columns;
   }
 
   /** The kernel in use. From the first row on, every default is filled in and 'median' resolved. */
   get kernel(): Kernel {
-    const { kernel } = this.past;
+    const [{ past }, pending] = [this, this.batches?.pending];
+    const { kernel } = pending && !past.columns ? past.kernelFor(() => pending) : past;
     return typeof kernel === 'function' ? kernel : { ...kernel };
   }
 
   /** False once more rows have come than the budget holds: later trials are approximate. */
   get exact(): boolean {
-    return this.past.isExact;
+    return this.trials <= (this.past.retention.budget ?? Infinity);
   }
 
   /** How the last trial chose its subspace. It is not saved. */
   get lastDraw(): Draw | undefined {
-    if (!this.lastTrial) return undefined;
-    const { softmin, kept } = this.lastTrial;
+    const { softmin } = this.batches ?? (this.past as KernelRowByRow);
+    if (!softmin) return undefined;
     const listed = Math.min(softmin.known, countPossible(softmin.chances) + LISTED_BELOW);
     return {
       eigenvalues: softmin.eigenvalues.slice(0, listed),
       chances: softmin.chances.slice(0, listed),
-      kept,
+      kept: drawCorner(softmin.chances, this.settings, this.trials - 1),
       learningRate: softmin.learningRate,
     };
   }
 
   /** @internal */
-  protected async runTrial(input: TrialInput): Promise<Trial> {
-    return this.conclude(await this.past.project(input), input.index);
+  protected get silentKernel(): Kernel {
+    return this.past.kernel;
+  }
+
+  /** @internal */
+  protected projectBatch(rows: HostTable, task: Task, learns: boolean): Promise<ProjectedBatch> {
+    return (this.past as KernelBatches).project(rows, task, learns);
+  }
+
+  /** @internal */
+  protected runTrial(input: TrialInput): Promise<Trial> {
+    return (this.past as KernelRowByRow).runTrial(input);
   }
 
   /** @internal */
   protected override runExpectedTrial(index: number, row: Float64Array): Trial | undefined {
-    const instance = this.past.projectExpected(row);
-    return instance && this.conclude(instance, index);
+    return (this.past as KernelRowByRow).runExpectedTrial(index, row);
   }
 
   /** @internal */
-  protected async expectedErrors(rows: Matrix, task: Task): Promise<Float64Array> {
-    const groups = await this.past.projectMany(rows, task);
-    return Float64Array.from(
-      groups.flatMap(({ spectrum, instances }) => {
-        const { chances } = cappedSoftmin(spectrum, this.settings);
-        return instances.map((instance) => expectedErrorOf(instance, chances));
-      }),
-    );
+  protected expectedErrors(rows: Matrix, task: Task): Promise<Float64Array> {
+    return (this.past as KernelRowByRow).expectedErrors(rows, task);
   }
 
   /** @internal */
@@ -164,9 +169,11 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
 
   /** @internal */
   protected async fitNow(runtime: Runtime): Promise<KernelPCA> {
-    const { past } = this;
-    const { model, landmarks } = await runtime.placement.run(past.workload, async (engine) =>
-      steadySigns(engine, await past.fit(engine, runtime), this.landmarks, runtime.task),
+    const [{ past }, pending] = [this, this.batches?.pending];
+    const { model, landmarks } = await runtime.placement.run(
+      past.workloadOf(pending),
+      async (engine) =>
+        steadySigns(engine, await past.fit(engine, runtime, pending), this.landmarks, runtime.task),
     );
     this.landmarks = landmarks;
     return new KernelPCA(model, this.components, runtime);
@@ -183,12 +190,5 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   /** @internal */
   protected release(): void {
     this.past.release();
-  }
-
-  private conclude(instance: ProjectedRow, index: number): Trial {
-    const last = this.lastTrial;
-    this.lastTrial = runKernelTrial(instance, index, this.settings);
-    if (last) recycle(last.softmin.eigenvalues, last.softmin.chances);
-    return this.lastTrial.trial;
   }
 }

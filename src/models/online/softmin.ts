@@ -1,7 +1,6 @@
-import { allocate, recycle } from '../../core/recycling.js';
 import { scale } from '../../core/vector.js';
 import { automaticRate } from '../../entropic/bounds.js';
-import { countPossible, keepChances } from '../../entropic/threshold.js';
+import { countPossible, keepChances } from '../../entropic/capping.js';
 import type { LearnerSettings } from '../options.js';
 
 /** The eigenvalues of a kernel matrix, and what else the softmin needs, in multiples of `unit`. */
@@ -35,7 +34,7 @@ export function cappedSoftminOfTop(
   { components, learningRate }: LearnerSettings,
   known = count,
 ): CappedSoftmin {
-  const clipped = allocate(Math.min(count, participants));
+  const clipped = new Float64Array(Math.min(count, participants));
   let captured = 0;
   for (
     let i = 0, end = Math.min(clipped.length, values.length);
@@ -65,7 +64,6 @@ export function cappedSoftmin(spectrum: KernelSpectrum, settings: LearnerSetting
   const count = Math.max(spectrum.values.length, settings.components) + 1;
   const softmin = cappedSoftminOfTop(spectrum, count, settings, count - 1);
   if (count > spectrum.participants || !(softmin.chances[count - 1] > 0)) return softmin;
-  recycle(softmin.eigenvalues, softmin.chances);
   return cappedSoftminOfTop(spectrum, spectrum.participants, settings);
 }
 

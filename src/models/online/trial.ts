@@ -1,5 +1,6 @@
+import { Matrix } from '../../core/matrix.js';
 import type { Task } from '../../core/task.js';
-import { dot } from '../../core/vector.js';
+import { range } from '../../core/vector.js';
 
 /** What happened to one row. All of it is taken before the row is learned. */
 export interface Trial {
@@ -11,6 +12,13 @@ export interface Trial {
   readonly error: number;
   /** The mean of `error` over all draws: a novelty score that does not depend on the seed. */
   readonly expectedError: number;
+}
+
+/** The fields of many rows' trials, with a row or an entry for each. */
+export interface TrialArrays {
+  readonly coordinates: Matrix;
+  readonly error: Float64Array;
+  readonly expectedError: Float64Array;
 }
 
 /** A row in the eigenbasis of the past. */
@@ -33,11 +41,24 @@ export interface TrialInput extends NextRows {
   readonly task: Task;
 }
 
-export function upcomingAfter<T>(
-  rows: readonly T[],
-  index: number,
-): (count: number, skipped?: number) => T[] {
-  return (count, skipped = 0) => rows.slice(index + 1 + skipped, index + 1 + skipped + count);
+/** Row `index` of a matrix, with those after it. */
+export function nextRowsOf(rows: Matrix, index: number): NextRows {
+  const upcoming = (count: number, skipped = 0): Float64Array[] => {
+    const first = index + 1 + skipped;
+    return range(Math.min(count, rows.rows - first)).map((i) => rows.row(first + i));
+  };
+  return { row: rows.row(index), upcoming };
+}
+
+export function trialArrays(rows: number, components: number): TrialArrays {
+  const coordinates = new Matrix(rows, components, new Float64Array(rows * components));
+  return { coordinates, error: new Float64Array(rows), expectedError: new Float64Array(rows) };
+}
+
+export function trialAt(arrays: TrialArrays, at: number, index: number): Trial {
+  const { columns, data } = arrays.coordinates;
+  const coordinates = data.slice(at * columns, (at + 1) * columns);
+  return { index, coordinates, error: arrays.error[at], expectedError: arrays.expectedError[at] };
 }
 
 /** The approximation error's mean over the draws, when each eigenvector is kept with its chance. */
@@ -52,13 +73,18 @@ export function expectedErrorOf(
   return Math.max(0, squaredNorm - captured);
 }
 
-/** The compression vector in the eigenvectors `kept`, and its approximation error. */
+/** Writes the compression vector in the eigenvectors `kept` to `out`, and gives its approximation error. */
 export function compress(
-  { coordinates: all, squaredNorm }: Instance,
+  { coordinates, squaredNorm }: Instance,
   kept: readonly number[],
-  components: number,
-): Pick<Trial, 'coordinates' | 'error'> {
-  const coordinates = new Float64Array(components);
-  for (let i = 0; i < kept.length; i++) coordinates[i] = kept[i] < all.length ? all[kept[i]] : 0;
-  return { coordinates, error: Math.max(0, squaredNorm - dot(coordinates, coordinates)) };
+  out: Float64Array,
+  start = 0,
+): number {
+  let captured = 0;
+  for (let i = 0; i < kept.length; i++) {
+    const coordinate = kept[i] < coordinates.length ? coordinates[kept[i]] : 0;
+    out[start + i] = coordinate;
+    captured += coordinate * coordinate;
+  }
+  return Math.max(0, squaredNorm - captured);
 }

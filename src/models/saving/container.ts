@@ -4,7 +4,7 @@ import { FormatError } from '../../core/errors.js';
 import { Matrix } from '../../core/matrix.js';
 import { SparseMatrix } from '../../core/sparse.js';
 
-export const FORMAT_VERSION = 3;
+export const FORMAT_VERSION = 4;
 const MAGIC = 0x4143504b; // "KPCA", read as a little-endian word
 const PREFIX_BYTES = 24;
 const CHECKSUM_BYTES = 4;

@@ -1,210 +1,299 @@
-import type { Engine } from '../../../backend/engine.js';
-import { BackendError } from '../../../core/errors.js';
-import type { RowKernel } from '../../../core/kernel.js';
-import { fromRows, type Matrix } from '../../../core/matrix.js';
-import type { Task } from '../../../core/task.js';
+// The past of a kernel learner beyond its budget: a dictionary of rows, a sketch of the scatter in their
+// span, and a backlog of the batches since. A batch is answered along the sketch's leading directions. It
+// then joins the backlog or, if it brings something new, is merged with that into a new dictionary and sketch.
+import { isCoarse } from '../../../backend/engine.js';
+import { mayBeIndefinite, type RowKernel } from '../../../core/kernel.js';
+import { asRow, type Matrix, sliceRows, stackRows } from '../../../core/matrix.js';
+import { pickFrom, toDoubles } from '../../../core/table.js';
+import { addScaled, dot, indexOfLargest, largestMagnitude, sum } from '../../../core/vector.js';
+import { dotRows, multiply } from '../../../linalg/dense.js';
+import { indefiniteKernel } from '../../kernel/diagnostics.js';
+import { evaluateKernel } from '../../kernel/evaluate.js';
 import { completeProjection, type KernelProjection } from '../../kernel/projection.js';
 import type { LearnerSettings } from '../../options.js';
-import type { Runtime } from '../../runtime.js';
-import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
-import type { TrialInput } from '../trial.js';
-import { axesOf } from './axes.js';
-import { type BlockEnd, endBlock } from './block-end.js';
-import { type BlockInstance, RowBlock } from './block.js';
-import { disposeLive, type Live, openLive } from './live.js';
-import { sketchRows } from './start.js';
+import type { BatchInstances, BatchJob, HeldBatches } from '../kernel-batches.js';
+import { type Projection, Projector } from '../projector.js';
+import { countActive, type KernelSpectrum } from '../softmin.js';
+import { emptyBacklog, type Leading, leadingPairs, probeLength, rowsOf } from './backlog.js';
+import { Dictionary } from './dictionary.js';
+import { type Block, mergeBlock } from './merge.js';
+import { missedScatter, noveltiesOf } from './novelty.js';
+import { axesOfSketch, measureSketch, rankOf, spectrumOf, WHOLE_RANK } from './sketch.js';
 import {
-  blockRows,
+  type Backlog,
   type BudgetedCache,
   type BudgetedState,
+  REFACTOR_PERIOD,
   type SavedBudgetedState,
   writeBudgetedState,
 } from './state.js';
 
-/** Blocks' or budgets' worth of trials between two fresh factorisations, which also renew the frame. */
-const REFACTOR_PERIOD = 16;
+/** The fewest directions that the trials follow, and how many beyond the active ones. */
+const FOLLOWED = { fewest: 24, spare: 8 };
+/** A merge is due when the rows since the last are this share of those before. */
+const MERGED_GROWTH = 0.5;
+/** Or when the scatter that the directions have missed is this share of the weakest component's. */
+const MISSED_SHARE = 0.05;
+/** A component with a smaller share of the expected loss is not worth a merge. */
+const LEAST_COMPONENT = 0.01;
 
-type Learning = Pick<ProjectedRow, 'learn' | 'discard'>;
-
-function projectionOf(block: RowBlock, instance: BlockInstance): ProjectedRow {
-  const { coordinates, squaredNorm } = instance.centred;
-  return { spectrum: block.spectrum, coordinates, squaredNorm, learn: () => block.add(instance) };
+/** What is rebuilt from a state. */
+interface Opened {
+  readonly dictionary: Dictionary;
+  readonly projector: Projector;
+  backlog: Backlog;
+  leading: Leading;
 }
 
-/**
- * The past of a kernel learner beyond its budget: a dictionary of rows, a sketch of the scatter in
- * their span, and the block of rows that came since. The rows alone decide where a block ends, so
- * the answers do not depend on how they were handed over.
- */
-export class BudgetedPast {
+export class BudgetedPast implements HeldBatches {
+  readonly part = 'budgeted';
+  readonly isSolved = true;
   private state: BudgetedState;
-  private live?: Live;
-  /** The block's rows and the cache, while nothing is live. */
-  private pending?: Matrix;
+  private backlog?: Backlog;
   private cache?: BudgetedCache;
+  private opened?: Opened;
 
+  /** It takes over `dictionary`, under which the sketch must have been measured. */
   constructor(
     private readonly kernel: RowKernel,
     private readonly settings: LearnerSettings,
-    private readonly runtime: Runtime,
-    { state, pending, cache }: SavedBudgetedState,
+    { state, backlog, cache }: SavedBudgetedState,
+    public dictionary?: Dictionary,
   ) {
-    this.state = state;
-    this.pending = pending;
-    this.cache = cache;
+    [this.state, this.backlog, this.cache] = [state, backlog, cache];
   }
 
   get rows(): Matrix {
     return this.state.rows;
   }
 
-  get columns(): number {
-    return this.state.rows.columns;
+  async project(job: BatchJob): Promise<BatchInstances> {
+    const { engine, rows, task } = job;
+    const opened = await this.open(job);
+    return opened.projector.project(
+      engine,
+      rows,
+      { task, withMoments: false },
+      async (projection) => this.instancesOf(projection, opened),
+    );
   }
 
-  async project(engine: Engine, input: TrialInput): Promise<ProjectedRow> {
+  async learn(job: BatchJob): Promise<BatchInstances & { next: HeldBatches; commit?: () => void }> {
+    const { engine, rows, task } = job;
+    const opened = await this.open(job);
+    return opened.projector.project(
+      engine,
+      rows,
+      { task, withMoments: true },
+      async (projection) => {
+        const instances = this.instancesOf(projection, opened);
+        const evidence = await this.evidenceWith(job, projection, instances.spectrum, opened);
+        const hasGrown = rowsOf(opened.backlog) + rows.rows >= MERGED_GROWTH * this.state.trials;
+        if (hasGrown || evidence > 1)
+          return { ...instances, next: await this.merged(job, projection) };
+        const commit = (): void => this.addToBacklog(projection, instances, evidence, opened);
+        return { ...instances, next: this, commit };
+      },
+    );
+  }
+
+  async fit(job: BatchJob): Promise<KernelProjection<RowKernel>> {
+    const { kernel, settings } = this;
+    const all = await this.merged(job);
     try {
-      const live = this.liveOn(engine) ?? (await this.open(engine, input.task));
-      const instance = await live.block.projectNext(input);
-      const projected = projectionOf(live.block, instance);
-      if (instance.row.fitsFrame && !live.block.isEnding) return projected;
-      const learning = await (instance.row.fitsFrame
-        ? this.prepareEnd(live, instance, input.task)
-        : this.prepareFrame(live, input));
-      return { ...projected, ...learning };
-    } catch (error) {
-      if (error instanceof BackendError) this.release();
-      throw error;
+      const { state, dictionary } = all;
+      const spectrum = spectrumOf(dictionary!, state, state.sketch.values);
+      const count = Math.min(settings.components, spectrum.participants, rankOf(spectrum));
+      const { rows, coefficients, meanWeights } = axesOfSketch(dictionary!, state, count);
+      const axes = { kernel, center: settings.center, rows, coefficients, meanWeights };
+      const variances = {
+        eigenvalues: spectrum.values.slice(0, count),
+        totalVariance: state.trace,
+      };
+      return await completeProjection(job.engine, { ...axes, ...variances }, job.task);
+    } finally {
+      all.release();
     }
   }
 
-  /** The same at once, if all the work was done ahead on this engine. */
-  projectExpected(engine: Engine, row: Float64Array): ProjectedRow | undefined {
-    const block = this.liveOn(engine)?.block;
-    const instance = block?.projectExpected(row);
-    return instance && projectionOf(block!, instance);
-  }
-
-  async projectMany(engine: Engine, rows: Matrix, task: Task): Promise<ProjectedRows> {
-    const { block } = this.liveOn(engine) ?? (await this.open(engine, task));
-    const instances = (await block.projectEach(rows)).map(({ centred }) => centred);
-    return { spectrum: block.spectrum, instances };
-  }
-
-  /** The top components of the sketch and the block together. */
-  async fit(engine: Engine, task: Task): Promise<KernelProjection<RowKernel>> {
-    const { block } = this.live ?? (await this.open(engine, task));
-    const axes = await axesOf(engine.host, this.kernel, block, this.settings, task.silent());
-    return completeProjection(engine, axes, task);
+  /** A new past, in whose sketch are the backlog and the job's rows. `projection` is theirs, if it is at hand. */
+  async merged(job: BatchJob, projection?: Projection): Promise<BudgetedPast> {
+    const { kernel, settings } = this;
+    const { engine, rows, task } = job;
+    const { dictionary, projector, backlog } = await this.open(job);
+    if (rows.rows > 0 && !projection) {
+      const options = { task, withMoments: false };
+      return projector.project(engine, rows, options, (found) => this.merged(job, found));
+    }
+    const { state } = this;
+    if (projection && (!projection.fitsFrame || state.merges >= REFACTOR_PERIOD)) {
+      // A fresh factor, under a frame and a ridge that suit the batch too.
+      const served = { rows: state.rows, pending: toDoubles(rows) };
+      const fresh = await Dictionary.factorize(engine, { ...settings, kernel }, served, task);
+      const measured = { state: measureSketch(state, fresh), backlog };
+      const refactored = new BudgetedPast(kernel, settings, measured, fresh);
+      return refactored.merged(job).finally(() => refactored.release());
+    }
+    const block = projection && this.blockOf(job, projection, dictionary, projector);
+    const next = await mergeBlock(dictionary, state, { block, backlog }, task);
+    const norms = projection?.squaredNorms ?? new Float64Array();
+    const trace = state.trace + backlog.squaredNorms + sum(norms) - next.scatterOfMean;
+    const totals = {
+      trace: Math.max(state.trace, trace),
+      largestNorm: Math.max(state.largestNorm, backlog.largestNorm, largestMagnitude(norms)),
+    };
+    return new BudgetedPast(
+      kernel,
+      settings,
+      { state: { ...next.state, ...totals } },
+      next.dictionary,
+    );
   }
 
   toRecord(): object {
-    const { state, live } = this;
-    let { cache } = this;
-    // A sketch that was measured anew is saved as it was: loading measures it in the same way.
-    if (live?.dictionary.engine.isReproducible && live.block.state === state) {
-      const { frame, held } = live.dictionary;
-      cache = { origin: frame.origin, reach: frame.reach, factor: held.factor.pack() };
-    }
-    return writeBudgetedState({ state, pending: this.pendingRows(), cache });
+    const { state, backlog, dictionary, cache } = this;
+    return writeBudgetedState({ state, backlog, cache: dictionary?.toCache() ?? cache });
   }
 
-  /** Drops all that can be rebuilt from the rows. */
   release(): void {
-    this.pending = this.pendingRows();
-    disposeLive(this.live);
-    this.live = this.cache = undefined;
+    this.opened?.projector.dispose();
+    this.dictionary?.dispose();
+    this.opened = this.dictionary = undefined;
   }
 
-  private pendingRows(): Matrix | undefined {
-    const rows = this.live?.block.rows;
-    if (!rows) return this.pending;
-    return rows.length > 0 ? fromRows(rows.map(({ row }) => row)) : undefined;
-  }
-
-  private liveOn(engine: Engine): Live | undefined {
-    return this.live?.dictionary.engine === engine ? this.live : undefined;
-  }
-
-  private async open(engine: Engine, task: Task): Promise<Live> {
-    if (this.live) this.release();
-    const { state, pending, kernel, settings } = this;
-    const cache = engine.isReproducible ? this.cache : undefined;
-    const live = await openLive(engine, kernel, settings, { state, pending, cache }, task);
-    if (!live) return this.startOver(engine, task);
-    this.pending = this.cache = undefined;
-    return (this.live = live);
-  }
-
-  private async prepareEnd(live: Live, last: BlockInstance, task: Task): Promise<Learning> {
-    const end = await endBlock(live.dictionary, live.block, last, task);
-    return { learn: () => this.takeUp(end), discard: () => end.renewed?.factor.dispose() };
-  }
-
-  /** Runs the block again, under a frame and a ridge that suit a row from far outside the present ones. */
-  private async prepareFrame({ dictionary, block }: Live, input: TrialInput): Promise<Learning> {
+  /** A dictionary serves the engine that it was factored for, and any finer one. */
+  private async open({ engine, task, softminOf }: BatchJob): Promise<Opened> {
     const { kernel, settings } = this;
-    const saved = { state: block.state, pending: this.pendingRows() };
-    const live = (await openLive(
-      dictionary.engine,
-      kernel,
-      settings,
-      saved,
-      input.task,
-      input.row,
-    ))!;
-    try {
-      const instance = await live.block.projectNext(input);
-      const next = live.block.isEnding
-        ? await this.prepareEnd(live, instance, input.task)
-        : { learn: () => live.block.add(instance) };
-      const learn = (): void => {
-        disposeLive(this.live);
-        [this.live, this.state] = [live, live.block.state];
-        next.learn();
-      };
-      const discard = (): void => {
-        next.discard?.();
-        disposeLive(live);
-      };
-      return { learn, discard };
-    } catch (error) {
-      disposeLive(live);
-      throw error;
+    if (!this.dictionary || (isCoarse(engine) && !isCoarse(this.dictionary.engine))) {
+      const cache = engine.isReproducible ? this.cache : undefined;
+      const fresh = await Dictionary.of(
+        engine,
+        { ...settings, kernel },
+        { state: this.state, cache },
+        task,
+      );
+      this.release();
+      if (!cache) this.state = measureSketch(this.state, fresh);
+      [this.dictionary, this.cache] = [fresh, undefined];
     }
+    if (this.opened) return this.opened;
+    const { state, dictionary } = this;
+    const spectrum = spectrumOf(dictionary, state, state.sketch.values);
+    const [rank, active] = [rankOf(spectrum), countActive(softminOf(spectrum))];
+    const wanted = rank <= WHOLE_RANK ? rank : Math.max(FOLLOWED.fewest, active + FOLLOWED.spare);
+    const backlog = this.backlog ?? emptyBacklog(Math.min(rank, wanted), dictionary.size);
+    const axes = axesOfSketch(dictionary, state, backlog.probes.rows - 1);
+    const projector = new Projector({ ...axes, length: probeLength(state) });
+    const leading = leadingPairs(state, backlog, settings.center);
+    return (this.opened = { dictionary, projector, backlog, leading });
   }
 
-  /** Only the rows of a damaged state can be trusted. */
-  private async startOver(engine: Engine, task: Task): Promise<Live> {
-    const { kernel, settings, runtime } = this;
-    const held = { rows: this.state.rows, largestNorm: 0 };
-    this.state = await sketchRows(engine, kernel, held, settings, {
-      ...runtime,
-      task: task.silent(),
-    });
-    runtime.warn(
-      'The saved learner had lost its accuracy, so it goes on from the rows that it still holds.',
+  private instancesOf(projection: Projection, opened: Opened): BatchInstances {
+    const [{ probes, squaredNorms }, { dictionary, projector, backlog, leading }] = [
+      projection,
+      opened,
+    ];
+    const { values, trace } = leading;
+    const largestNorm = Math.max(this.state.largestNorm, backlog.largestNorm);
+    const spectrum = spectrumOf(dictionary, { trace, largestNorm }, values);
+    const isLong = (novelty: number, i: number): boolean =>
+      -novelty > 2 * Math.abs(squaredNorms[i]) + largestNorm + 100 * dictionary.ridge;
+    if (mayBeIndefinite(this.kernel) && noveltiesOf(projection, projector.axes).some(isLong))
+      throw indefiniteKernel(this.kernel, "a row's projection is longer than the row");
+    const turned = multiply(stackRows(asRow(leading.norm), leading.coordinates), probes);
+    addScaled(turned.row(0), squaredNorms, 1);
+    return { spectrum, coordinates: sliceRows(turned, 1), squaredNorms: turned.row(0) };
+  }
+
+  /**
+   * How much speaks for a merge, of which 1 is enough. It is Page's cumulative sum of the scatter that the
+   * directions miss, beyond what the weakest component gets from as many rows.
+   */
+  private async evidenceWith(
+    { rows, softminOf }: BatchJob,
+    projection: Projection,
+    spectrum: KernelSpectrum,
+    { projector: { axes }, backlog }: Opened,
+  ): Promise<number> {
+    const { values, trace, noise } = spectrum;
+    const { eigenvalues, chances } = softminOf(spectrum);
+    const loss = trace - dot(eigenvalues, chances);
+    const weakest = Math.max(
+      values[this.settings.components - 1] ?? 0,
+      LEAST_COMPONENT * loss,
+      noise,
     );
-    return this.open(engine, task);
+    const novelties = noveltiesOf(projection, axes);
+    if (!projection.fitsFrame || novelties[indexOfLargest(novelties)] > weakest) return Infinity;
+    const missed = await missedScatter(rows, projection, axes, { novelties, noise });
+    const usual = (weakest * rows.rows) / (this.state.trials + rowsOf(backlog));
+    return Math.max(0, backlog.evidence + (missed - usual) / (MISSED_SHARE * weakest));
   }
 
-  private takeUp({ state, renewed }: BlockEnd): void {
-    const { dictionary, block } = this.live!;
-    this.state = state;
-    const period = REFACTOR_PERIOD * Math.max(blockRows(state.rows.rows), state.rows.rows);
-    try {
-      if (state.trials < state.factoredAt + period) {
-        if (renewed) dictionary.renew(renewed);
-        block.dispose();
-        this.live = { dictionary, block: new RowBlock(dictionary, state, this.settings) };
-        return;
-      }
-    } catch {
-      // The state is safe on the host. Whatever failed will fail again, visibly, in the rebuild.
-    }
-    // The next trial then takes a new frame and a new factor.
-    renewed?.factor.dispose();
-    this.release();
-    this.pending = undefined;
+  private addToBacklog(
+    { probes, moments, squaredNorms }: Projection,
+    instances: BatchInstances,
+    evidence: number,
+    opened: Opened,
+  ): void {
+    const { backlog, dictionary } = opened;
+    const products = dotRows(probes, probes);
+    addScaled(backlog.probes.data, products.data, 1);
+    for (let i = 0; i < probes.rows; i++)
+      addScaled(
+        backlog.moments.row(i),
+        dictionary.aboutAnchor(moments!.row(i), products.data[i]),
+        1,
+      );
+    this.backlog = opened.backlog = {
+      ...backlog,
+      squaredNorms: backlog.squaredNorms + sum(squaredNorms),
+      largestNorm: Math.max(backlog.largestNorm, largestMagnitude(instances.squaredNorms)),
+      evidence,
+    };
+    opened.leading = leadingPairs(this.state, opened.backlog, this.settings.center);
+  }
+
+  /** The batch as a merge takes it. Only its combinations need the engine. */
+  private blockOf(
+    { engine, rows, task }: BatchJob,
+    projection: Projection,
+    dictionary: Dictionary,
+    { axes }: Projector,
+  ): Block {
+    const { frame, held, ridge } = dictionary;
+    const { probes, squaredNorms } = projection;
+    const anchored = (values: Matrix, sums: (i: number) => number): Matrix =>
+      stackRows(...Array.from(values, (row, i) => asRow(dictionary.aboutAnchor(row, sums(i)))));
+    const meanNorm = this.state.sketch.meanProducts.at(-1)!;
+    return {
+      coordinates: sliceRows(probes, 1),
+      isWhole:
+        probes.rows - 1 === rankOf(spectrumOf(dictionary, this.state, this.state.sketch.values)),
+      novelties: noveltiesOf(projection, axes),
+      ridges: new Float64Array(rows.rows).fill(ridge),
+      squaredLengths: 2 * (Math.abs(sum(squaredNorms)) + rows.rows * (meanNorm + 100 * ridge)),
+      combine: async (weights) =>
+        anchored(await projection.weigh(weights), (i) => (weights ? sum(weights.row(i)) : 1)),
+      relate: async (positions) => {
+        const picked = (await pickFrom(rows, positions)) as Matrix;
+        const plain = await projection.kernelWith(stackRows(sliceRows(held.rows, 0, 1), picked));
+        const withAnchor = frame.center ? plain.row(0) : plain.row(0).fill(0);
+        const anchorValues = Float64Array.from(positions, (at) => withAnchor[at]);
+        const withBlock = sliceRows(plain, 1);
+        anchorValues.forEach((own, i) => {
+          const [row, shift] = [withBlock.row(i), own - held.anchorValues[0]];
+          for (let j = 0; j < row.length; j++) row[j] -= withAnchor[j] + shift;
+        });
+        const queries = { rows: held.rows, queries: picked };
+        const withHeld = await evaluateKernel(engine.host, frame, queries, task);
+        return {
+          rows: picked,
+          anchorValues,
+          withBlock,
+          withDictionary: anchored(withHeld, () => 1),
+        };
+      },
+    };
   }
 }

@@ -1,7 +1,6 @@
 import type { Engine } from '../../../backend/engine.js';
 import { kernelType, type RowKernel } from '../../../core/kernel.js';
 import { Matrix, sliceRows, stackRows } from '../../../core/matrix.js';
-import { recycle } from '../../../core/recycling.js';
 import { type Resident, using } from '../../../core/resident.js';
 import type { Task } from '../../../core/task.js';
 import { largestMagnitude, scale } from '../../../core/vector.js';
@@ -11,7 +10,7 @@ import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import { Frame } from '../../kernel/frame.js';
 import { GramMatrix } from '../../kernel/gram-matrix.js';
 import { evaluateKernel } from '../../kernel/evaluate.js';
-import { countFitting, Lookahead } from './lookahead.js';
+import type { BudgetedCache, SavedBudgetedState } from './state.js';
 
 /**
  * The least ridge, as a share of the largest squared length about the anchor. A plain dot product has
@@ -22,6 +21,9 @@ const LEAST_RIDGE = { dot: 1e-13, other: 1e-11 };
 const LARGEST_RIDGE = 0.5;
 /** For rows that are all 0 in feature space. */
 const ZERO_RIDGE = 1e-250;
+
+/** A row that is not this many ridges long has an error of a thousandth of its square from the ridge alone. */
+const BLURRED_RIDGES = 1e4;
 
 /** The ridge that covers the rounding of `size` products with a row, whose plain kernel is `raw`. */
 function ridgeFor(
@@ -49,13 +51,21 @@ async function anchorValuesOf(
   return (await evaluateKernel(engine.host, frame, job, task)).data;
 }
 
-/** Turns kernel values in units into k(x, b) − k(x, a) − k(a, b) + k(a, a), in place. */
-function aboutAnchor(frame: Frame, anchorValues: Float64Array, raw: Float64Array): Float64Array {
-  const { unit } = frame;
-  if (!frame.center) return scale(raw, unit);
-  const shift = raw[0] * unit - anchorValues[0];
-  for (let j = 1; j < raw.length; j++) raw[j] = raw[j] * unit - anchorValues[j] - shift;
-  return raw.subarray(1);
+/** Each row's k(x, x), plainly and about the anchor. */
+function squaredLengthsOf(
+  frame: Frame,
+  rows: Matrix,
+  withAnchor: Float64Array,
+): { raws: Float64Array; selves: Float64Array } {
+  const raws = Float64Array.from(frame.prepare(rows), (row) => frame.selfValue(row) * frame.unit);
+  return { raws, selves: raws.map((raw, i) => raw - 2 * withAnchor[i] + withAnchor[0]) };
+}
+
+/** See `Dictionary.aboutAnchor`. */
+function aboutAnchor(anchorValues: Float64Array, values: Float64Array, weight = 1): Float64Array {
+  const shift = values[0] - weight * anchorValues[0];
+  for (let j = 1; j < values.length; j++) values[j] = values[j] - weight * anchorValues[j] - shift;
+  return values.subarray(1);
 }
 
 /** What a dictionary keeps on the host. */
@@ -66,31 +76,33 @@ export interface DictionaryRows {
   readonly factor: Cholesky;
 }
 
-/** Other rows within the same frame: first those that were at the positions `kept`, and then new ones. */
-export interface Renewal extends DictionaryRows {
-  readonly kept: readonly number[];
-}
-
 /**
  * The rows in whose span a learner past its budget lives. With centring, row 0 is a fixed anchor
  * and the features are φ(x) − φ(anchor), so no offset is ever stored.
  */
 export class Dictionary implements Resident {
-  readonly lookahead: Lookahead;
+  private blurs?: boolean;
 
-  /** It takes over the factor, also if it fails. */
+  /** It takes over the factor. `engine` is the coarsest whose rounding the ridge covers. */
   private constructor(
     readonly engine: Engine,
     readonly frame: Frame,
     readonly ridge: number,
-    public held: DictionaryRows,
-  ) {
-    try {
-      this.lookahead = new Lookahead(engine, frame, held.rows);
-    } catch (error) {
-      held.factor.dispose();
-      throw error;
-    }
+    readonly held: DictionaryRows,
+  ) {}
+
+  /** That of a saved state. Without a cache, the state's sketch must then be measured anew. */
+  static async of(
+    engine: Engine,
+    setting: { kernel: RowKernel; center: boolean },
+    { state: { rows, ridge }, pending, cache }: SavedBudgetedState,
+    task: Task,
+  ): Promise<Dictionary> {
+    if (!cache) return Dictionary.factorize(engine, setting, { rows, pending }, task);
+    const frame = new Frame(setting.kernel, setting.center, cache.origin, cache.reach);
+    const anchorValues = await anchorValuesOf(engine, frame, rows, task);
+    const factor = Cholesky.unpack(cache.factor, rows.rows - Number(frame.center));
+    return new Dictionary(engine, frame, ridge, { rows, anchorValues, factor });
   }
 
   /** Factors the rows afresh, on the host, with the least ridge that serves them and `pending`. */
@@ -101,16 +113,13 @@ export class Dictionary implements Resident {
     task: Task,
   ): Promise<Dictionary> {
     let [frame, served] = [Frame.around(kernel, center, rows), rows];
-    if (pending && countFitting(frame, frame.prepare(pending)) < pending.rows) {
+    if (pending && frame.countHeld(frame.prepare(pending)) < pending.rows) {
       served = stackRows(rows, pending);
       frame = Frame.around(kernel, center, served);
     }
+    frame.requireComputable(engine, frame.prepare(rows));
     const withAnchor = await anchorValuesOf(engine, frame, served, task);
-    const raws = Float64Array.from(
-      frame.prepare(served),
-      (row) => frame.selfValue(row) * frame.unit,
-    );
-    const selves = raws.map((raw, i) => raw - 2 * withAnchor[i] + withAnchor[0]);
+    const { raws, selves } = squaredLengthsOf(frame, served, withAnchor);
     const [self, raw] = [largestMagnitude(selves), largestMagnitude(raws)];
     const anchorValues = withAnchor.slice(0, rows.rows);
 
@@ -120,28 +129,16 @@ export class Dictionary implements Resident {
     const gram = new Matrix(size, size);
     for (let i = 0, slot = Number(center); i < size; i++, slot++) {
       const values = triangle.subarray(packedLength(slot), packedLength(slot + 1));
-      gram.row(i).set(aboutAnchor(frame, anchorValues, values));
+      scale(values, frame.unit);
+      gram.row(i).set(center ? aboutAnchor(anchorValues, values) : values);
     }
     const largest = Math.max(ZERO_RIDGE, LARGEST_RIDGE * Math.max(self / 2, raw));
     for (let ridge = ridgeFor(engine, frame, size, self, raw); ridge <= largest; ridge *= 30) {
       const factor = await Cholesky.of(gram, ridge, task);
       if (!factor) continue;
-      recycle(triangle, gram.data);
       return new Dictionary(engine, frame, ridge, { rows, anchorValues, factor });
     }
     throw indefiniteKernel(kernel, 'it has no factor');
-  }
-
-  /** The dictionary whose factor's `pack` gave `triangle`. */
-  static async unpack(
-    engine: Engine,
-    frame: Frame,
-    { rows, ridge, triangle }: { rows: Matrix; ridge: number; triangle: Float64Array },
-    task: Task,
-  ): Promise<Dictionary> {
-    const anchorValues = await anchorValuesOf(engine, frame, rows, task);
-    const factor = Cholesky.unpack(triangle, rows.rows - Number(frame.center));
-    return new Dictionary(engine, frame, ridge, { rows, anchorValues, factor });
   }
 
   /** The number of rows after the anchor. */
@@ -154,14 +151,32 @@ export class Dictionary implements Resident {
     return Math.max(this.ridge, ridgeFor(this.engine, this.frame, this.size, self, raw));
   }
 
-  renew(held: Renewal): void {
-    this.held.factor.dispose();
-    this.held = held;
-    this.lookahead.renew(held.rows, held.kept);
+  /** Whether three rows in four are so short, beside the longest, that the ridge blurs them. */
+  get isBlurred(): boolean {
+    if (this.blurs !== undefined) return this.blurs;
+    const { selves } = squaredLengthsOf(this.frame, this.held.rows, this.held.anchorValues);
+    const usual = selves.sort()[Math.floor(0.75 * (selves.length - 1))];
+    return (this.blurs = usual > 0 && usual < BLURRED_RIDGES * this.ridge);
+  }
+
+  /**
+   * Turns the plain kernel k(x, b) with the rows into k(x, b) − k(x, a) − k(a, b) + k(a, a), in place. If
+   * x is a combination of rows, `weight` is the sum of its weights.
+   */
+  aboutAnchor(values: Float64Array, weight: number): Float64Array {
+    return this.frame.center ? aboutAnchor(this.held.anchorValues, values, weight) : values;
+  }
+
+  /** Other rows, within the same frame. */
+  with(held: DictionaryRows): Dictionary {
+    return new Dictionary(this.engine, this.frame, this.ridge, held);
+  }
+
+  toCache(): BudgetedCache {
+    return { origin: this.frame.origin, reach: this.frame.reach, factor: this.held.factor.pack() };
   }
 
   dispose(): void {
     this.held.factor.dispose();
-    this.lookahead.dispose();
   }
 }

@@ -23,7 +23,7 @@ function anchorFirst(rows: Matrix): Matrix {
 export async function sketchRows(
   engine: Engine,
   kernel: RowKernel,
-  { rows: held, largestNorm }: { rows: Matrix; largestNorm: number },
+  held: Matrix,
   settings: LearnerSettings,
   runtime: Runtime,
 ): Promise<BudgetedState> {
@@ -31,7 +31,7 @@ export async function sketchRows(
   const rows = settings.center ? anchorFirst(held) : copyOf(held);
   const size = rows.rows - skipped;
   const count = sketchSize(settings.components, size);
-  const fit = { ...settings, kernel, components: count, isIntermediate: true };
+  const fit = { ...settings, kernel, components: count, isIntermediate: true, isOfStream: true };
   const model = await fitRows(engine.host, rows, fit, runtime);
 
   const vectors = new Matrix(count + 1, size);
@@ -46,9 +46,10 @@ export async function sketchRows(
     admitted: new Float64Array(size),
     trials: rows.rows,
     trace: model.totalVariance,
-    largestNorm: largestNorm || model.totalVariance / rows.rows,
+    largestNorm: model.largestNorm,
     ridge: 0,
     factoredAt: 0,
+    merges: 0,
     inheritedRows: 0,
   };
 }

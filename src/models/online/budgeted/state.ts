@@ -2,7 +2,7 @@
 //
 // Let K be the products of the dictionary's rows in feature space, taken about the anchor when
 // centring, and let G = K + ridge·I. The ridge gives each row a small dimension of its own, in which
-// the rounding of all products fits. At the start of every block:
+// the rounding of all products fits. After every merge:
 //
 // 1. The dictionary's factor L has L·Lᵀ = G, but that a larger row may have a larger ridge.
 // 2. The sketch's directions are orthogonal under G, and their squared lengths are its `values`,
@@ -16,7 +16,7 @@ import { packedLength } from '../../../linalg/eigensolver.js';
 import { damaged } from '../../saving/container.js';
 import type { SavedRecord } from '../../saving/record.js';
 
-/** The scatter of all rows before the block, as a few directions in the dictionary's span. */
+/** The scatter of all rows up to the last merge, as a few directions in the dictionary's span. */
 export interface Sketch {
   /** Each eigenvector times the root of its eigenvalue, and then the mean, as coefficients of rows. */
   readonly vectors: Matrix;
@@ -25,7 +25,7 @@ export interface Sketch {
   readonly meanProducts: Float64Array;
 }
 
-/** The state at the start of a block. */
+/** The state after a merge. */
 export interface BudgetedState {
   /** The dictionary, oldest first. With centring, row 0 is the anchor. */
   readonly rows: Matrix;
@@ -38,10 +38,23 @@ export interface BudgetedState {
   readonly largestNorm: number;
   /** The ridge under which the sketch is measured. */
   readonly ridge: number;
-  /** The trial at which the dictionary was last factored afresh. */
+  /** The trial at which the dictionary was last factored afresh, and the merges since. */
   readonly factoredAt: number;
-  /** The block's rows from an earlier release. They are added as it added them, so that its answer stands. */
+  readonly merges: number;
+  /** Row by row: the block's rows from an earlier release. They are added as it added them, so that its answer stands. */
   readonly inheritedRows: number;
+}
+
+/** In batches: sums over the rows since the last merge. backlog.ts has the method. */
+export interface Backlog {
+  /** Of the products of each row's probes with each other, and with its products with the dictionary's rows. */
+  readonly probes: Matrix;
+  readonly moments: Matrix;
+  /** Of their squared distances from the sketch's mean. */
+  readonly squaredNorms: number;
+  readonly largestNorm: number;
+  /** How much speaks for a merge, of which 1 is enough. */
+  readonly evidence: number;
 }
 
 /** All of this follows from the rows, up to rounding. It is saved so that no bit changes. */
@@ -54,16 +67,20 @@ export interface BudgetedCache {
 
 export interface SavedBudgetedState {
   readonly state: BudgetedState;
-  /** The rows of the block so far. */
+  readonly backlog?: Backlog;
+  /** Row by row: the rows since the last merge. */
   readonly pending?: Matrix;
   readonly cache?: BudgetedCache;
 }
+
+/** Merges between two fresh factorisations, by which their rounding is still far below the ridge. */
+export const REFACTOR_PERIOD = 16;
 
 export function sketchSize(components: number, dictionarySize: number): number {
   return Math.min(dictionarySize, 4 * components + 32);
 }
 
-/** Rows between two updates of the dictionary and the sketch. */
+/** Row by row: the most rows between two merges. */
 export function blockRows(budget: number): number {
   if (budget >= 256) return budget >= 1024 ? 1024 : 512;
   return 64 * Math.max(1, Math.floor(budget / 64));
@@ -77,6 +94,17 @@ function readSketch(saved: SavedRecord, size: number): Sketch {
   const meanProducts =
     saved.version > 1 ? saved.vector('meanProducts', vectors.rows) : new Float64Array(vectors.rows);
   return { vectors, values, meanProducts };
+}
+
+function readBacklog(saved: SavedRecord, { values, vectors }: Sketch): Backlog {
+  const moments = saved.matrix('moments', undefined, vectors.columns);
+  const probes = saved.matrix('probes', moments.rows, moments.rows);
+  if (!(probes.data[0] >= 0) || probes.rows > values.length + 1)
+    throw damaged('its backlog does not match its sketch');
+  const [squaredNorms, largestNorm, evidence] = ['squaredNorms', 'largestNorm', 'evidence'].map(
+    (name) => saved.number(name),
+  );
+  return { probes, moments, squaredNorms, largestNorm, evidence };
 }
 
 export function readBudgetedState(
@@ -99,21 +127,26 @@ export function readBudgetedState(
     largestNorm: saved.number('largestNorm'),
     ridge: saved.number('ridge'),
     factoredAt: saved.count('factoredAt'),
+    merges: saved.version > 3 ? saved.count('merges') : 0,
     inheritedRows: saved.has('inheritedRows') ? saved.count('inheritedRows', 0, held) : held,
   };
   if (held >= blockRows(budget)) throw damaged('its block has too many rows');
-  if (saved.version < 3 || !saved.has('cache')) return { state, pending };
+  const backlog = saved.has('backlog')
+    ? readBacklog(saved.record('backlog'), state.sketch)
+    : undefined;
+  if (saved.version < 3 || !saved.has('cache')) return { state, backlog, pending };
   const cache = saved.record('cache');
   const frame = { origin: cache.vector('origin', rows.columns), reach: cache.number('reach') };
   return {
     state,
+    backlog,
     pending,
     cache: { ...frame, factor: cache.vector('factor', packedLength(size)) },
   };
 }
 
-export function writeBudgetedState({ state, pending, cache }: SavedBudgetedState): object {
+export function writeBudgetedState({ state, ...others }: SavedBudgetedState): object {
   const { vectors, values, meanProducts } = state.sketch;
   const [directions, mean] = [sliceRows(vectors, 0, values.length), vectors.row(values.length)];
-  return { ...state, sketch: { directions, values, mean, meanProducts }, pending, cache };
+  return { ...state, sketch: { directions, values, mean, meanProducts }, ...others };
 }

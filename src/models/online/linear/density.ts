@@ -4,7 +4,7 @@ import { diagonalMatrix, type Matrix } from '../../../core/matrix.js';
 import { allocate, recycle } from '../../../core/recycling.js';
 import type { Task } from '../../../core/task.js';
 import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
-import { excessOverThreshold } from '../../../entropic/threshold.js';
+import { capLogWeights } from '../../../entropic/capping.js';
 import { orthonormalRows } from '../../../linalg/dense.js';
 import type { Eigenpairs } from '../../../linalg/eigensolver.js';
 import { solveRankOne } from '../../../linalg/rank-one.js';
@@ -113,10 +113,10 @@ export class Density {
 
 /** Normalises, mixes in the uniform matrix, and caps (Algorithm 5). */
 export function capped(values: Float64Array, components: number, mixing: number): Float64Array {
-  if (mixing === 0) return excessOverThreshold(values, components, 1);
+  if (mixing === 0) return capLogWeights(values, components, 1);
   const floor = values[values.length - 1];
   const weights = values.map((value) => Math.exp(floor - value));
   const [kept, uniform] = [(1 - mixing) / sum(weights), mixing / values.length];
   const mixed = weights.map((weight) => -Math.log(kept * weight + uniform));
-  return excessOverThreshold(mixed, components, 1);
+  return capLogWeights(mixed, components, 1);
 }

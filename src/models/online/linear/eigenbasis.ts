@@ -1,9 +1,15 @@
 // The eigenvectors of W. Most share the floor, its last eigenvalue, so for wide rows only the others
 // are held, in a narrow span: each trial adds one direction to that, and turns the vectors within it.
-import { asRow, diagonalMatrix, type Matrix, resize } from '../../../core/matrix.js';
+import { asRow, diagonalMatrix, type Matrix, resize, stackRows } from '../../../core/matrix.js';
 import type { Resident } from '../../../core/resident.js';
 import { addScaled, norm, scale } from '../../../core/vector.js';
-import { copyIn, copyOut, orthonormalRows, productOf } from '../../../linalg/dense.js';
+import {
+  copyIn,
+  copyOut,
+  orthonormalize,
+  orthonormalRows,
+  productOf,
+} from '../../../linalg/dense.js';
 import { Block, kernels, type Scratch, withScratch } from '../../../linalg/heap.js';
 import {
   addCombinations,
@@ -13,6 +19,7 @@ import {
   type HeapRows,
   multiplyInto,
   rowsIn,
+  sliceOf,
   squaredLength,
 } from '../../../linalg/products.js';
 import { damaged } from '../../saving/container.js';
@@ -96,6 +103,21 @@ export class Eigenbasis implements Resident {
       dotsInto(out.address(), span ? rowsIn(along, 1, width) : rest, this.rowsFrom(0));
       if (outward) out.view()[count] = length;
       return { coordinates: out.read(), outward };
+    });
+  }
+
+  /** Holds these orthogonal vectors in place of all, with as many of the floor as it needs. */
+  replace(vectors: Matrix): void {
+    const { columns, span } = this;
+    const count = Math.max(vectors.rows, span ? this.least : columns);
+    withScratch((scratch) => {
+      let all = orthonormalize(copyIn(scratch, vectors));
+      if (all.rows < count) {
+        const spare = resize(identity(count), count, columns);
+        all = orthonormalize(copyIn(scratch, stackRows(copyOut(all), spare)));
+      }
+      if (span) this.hold(undefined, sliceOf(all, 0, count));
+      else this.hold(copyOut(all));
     });
   }
 

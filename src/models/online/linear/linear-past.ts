@@ -2,12 +2,16 @@ import { NumericalError } from '../../../core/errors.js';
 import { diagonalOf } from '../../../core/matrix.js';
 import { createRandom, uniformAt } from '../../../core/random.js';
 import { allocate, allocateCopy, recycle } from '../../../core/recycling.js';
-import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
-import { automaticRate } from '../../../entropic/bounds.js';
-import { chanceOfExcess } from '../../../entropic/threshold.js';
+import { type HostTable, toDoubles } from '../../../core/table.js';
+import { addScaled, dot, norm, padded, scale, sum } from '../../../core/vector.js';
+import { automaticRate, squaredNormOfTrial } from '../../../entropic/bounds.js';
+import { chanceOfExcess } from '../../../entropic/capping.js';
+import { dotRows } from '../../../linalg/dense.js';
 import { requireSquarable } from '../../linear.js';
 import type { LearnerSettings } from '../../options.js';
-import type { SavedRecord } from '../../saving/record.js';
+import { pack, unpack } from '../../saving/container.js';
+import { SavedRecord } from '../../saving/record.js';
+import type { ProjectedBatch } from '../batches.js';
 import type { Instance } from '../trial.js';
 import { capped, Density } from './density.js';
 import { Eigenbasis, type Projection } from './eigenbasis.js';
@@ -18,7 +22,7 @@ import {
   type RecentTrials,
   withTrial,
 } from './horizon.js';
-import { Scatter } from './scatter.js';
+import { type BatchScatter, Scatter } from './scatter.js';
 
 /** Beyond this, η·‖x‖² summed over a stream could overflow. */
 const LARGEST_EXPONENT = 1e280;
@@ -35,7 +39,8 @@ export interface LinearInstance extends Instance, Projection {
 /** What `OnlinePCA` knows of the rows so far: W, their mean and scatter, and what tunes the rate. */
 export class LinearPast {
   readonly density: Density;
-  private trials = 0;
+  /** The rows learned. */
+  trials = 0;
   private readonly mean: Float64Array;
   /** For snapshots only: the trials never look at it. */
   readonly scatter: Scatter;
@@ -92,7 +97,7 @@ export class LinearPast {
     const { centre } = this;
     const centred = allocateCopy(row);
     addScaled(centred, centre, -1);
-    requireSquarable(centred, { tinyToo: this.largestNorm === 0 });
+    requireSquarable(centred);
     const instance = {
       row,
       ...this.density.basis.project(centred),
@@ -106,11 +111,17 @@ export class LinearPast {
    * The row along the eigenvectors `kept`. Any basis of the floor will do for those that are not held,
    * and in a random one the part that lies there points in a random direction.
    */
-  alongKept(instance: Instance, kept: readonly number[], index: number): Instance {
-    const { count } = this.density.basis;
+  alongKept(
+    instance: Instance,
+    kept: readonly number[],
+    index: number,
+    count = this.density.basis.count,
+  ): Instance {
     if (kept.every((position) => position < count)) return instance;
     const { normal } = createRandom(2 ** 32 * uniformAt(~this.settings.seed, index));
-    const coordinates = instance.coordinates.map((value, i) => (i < count ? value : normal()));
+    const coordinates = padded(instance.coordinates, this.columns).map((value, i) =>
+      i < count ? value : normal(),
+    );
     const floor = coordinates.subarray(count);
     scale(floor, instance.coordinates[count] / norm(floor));
     return { ...instance, coordinates };
@@ -121,16 +132,23 @@ export class LinearPast {
     { coordinates, outward, squaredNorm }: LinearInstance,
     expectedError: number,
   ): Projection {
-    const rate = this.hedges ? this.rateFor(squaredNorm, expectedError) : 1;
-    if (rate * squaredNorm < LARGEST_EXPONENT) {
-      return {
-        coordinates: scale(allocateCopy(coordinates), Math.sqrt(rate * this.weight)),
-        outward,
-      };
-    }
+    const rate = this.rateFor(this.weightOf(1) > 0 ? squaredNorm : 0, expectedError, squaredNorm);
+    const factor = Math.sqrt(rate * this.weightOf(1));
+    return { coordinates: scale(allocateCopy(coordinates), factor), outward };
+  }
+
+  /** The rate for rows of these largest squared norm and total error, whose squared norms add up to `total`. */
+  rateFor(squaredNorm: number, expectedError: number, total: number): number {
+    const rate = this.hedges ? this.chooseRate(squaredNorm, expectedError) : 1;
+    if (rate * total < LARGEST_EXPONENT) return rate;
     throw new NumericalError(
       "learningRate times this row's squared norm is too large for a double. Lower it, or use Infinity.",
     );
+  }
+
+  /** What the mean of the next rows weighs in the scatter, for each of them (Chan, Golub and LeVeque). */
+  weightOf(rows: number): number {
+    return this.settings.center ? this.trials / (this.trials + rows) : 1;
   }
 
   /** Without hedging, W's `excess` is simply the scatter's spectrum, and nothing is capped. */
@@ -140,7 +158,7 @@ export class LinearPast {
 
   /** Counts a row towards the mean, the scatter and the rate. */
   record({ row, squaredNorm }: LinearInstance, expectedError: number): void {
-    const { weight, mean, recent } = this;
+    const [{ mean }, weight] = [this, this.weightOf(1)];
     const centred = allocateCopy(row);
     addScaled(centred, mean, -1);
     this.trials++;
@@ -149,9 +167,31 @@ export class LinearPast {
     recycle(centred);
     // The first row has no mean to be centred on, so it must not set the automatic rate either.
     const counted = weight > 0 ? { squaredNorm, loss: expectedError } : { squaredNorm: 0, loss: 0 };
-    this.largestNorm = Math.max(this.largestNorm, counted.squaredNorm);
-    this.loss += counted.loss;
-    this.recent = recent && withTrial(recent, this.settings.mixing, { ...counted, row });
+    this.tune(row, counted.squaredNorm, counted.loss);
+  }
+
+  /** The same for a batch. `squaredNorms` and `expectedErrors` are those that count towards the rate. */
+  recordBatch(
+    rows: HostTable,
+    { mean, spread }: BatchScatter,
+    { squaredNorms, expectedErrors }: Pick<ProjectedBatch, 'squaredNorms' | 'expectedErrors'>,
+  ): void {
+    this.scatter.addAll(spread);
+    if (this.settings.center) {
+      const shift = mean.map((value, j) => value - this.mean[j]);
+      const weight = rows.rows * this.weightOf(rows.rows);
+      addScaled(this.mean, shift, rows.rows / (this.trials + rows.rows));
+      this.scatter.add(scale(shift, Math.sqrt(weight)));
+    }
+    this.trials += rows.rows;
+    const each = this.recent && toDoubles(rows);
+    squaredNorms.forEach((norm, i) => this.tune(each?.row(i), norm, expectedErrors[i]));
+  }
+
+  /** A copy for a snapshot, which may learn the batch so far. */
+  copy(): LinearPast {
+    const state = new SavedRecord(unpack(pack(this.toRecord())));
+    return new LinearPast(this.settings, this.columns, { state, trials: this.trials });
   }
 
   toRecord(): object {
@@ -165,22 +205,31 @@ export class LinearPast {
     this.scatter.dispose();
   }
 
-  private get hedges(): boolean {
+  get hedges(): boolean {
     return this.settings.learningRate !== Infinity && this.settings.components < this.columns;
   }
 
-  /** The next row's weight in the scatter, by Welford's recurrence. */
-  private get weight(): number {
-    return this.settings.center ? this.trials / (this.trials + 1) : 1;
+  private tune(row: Float64Array | undefined, squaredNorm: number, loss: number): void {
+    const { recent, settings } = this;
+    this.largestNorm = Math.max(this.largestNorm, squaredNorm);
+    this.loss += loss;
+    this.recent = recent && withTrial(recent, settings.mixing, { row: row!, squaredNorm, loss });
   }
 
-  private rateFor(squaredNorm: number, expectedError: number): number {
-    const { learningRate, components, mixing } = this.settings;
+  private chooseRate(squaredNorm: number, expectedError: number): number {
+    const { learningRate, components, mixing, batch } = this.settings;
     if (learningRate !== 'auto') return learningRate;
     const { previous, current } = this.recent ?? {};
     const recent = previous && recentRate(previous, current!, components, mixing);
-    if (recent && recent * squaredNorm < LARGEST_EXPONENT) return recent;
-    const largestNorm = this.weight > 0 ? Math.max(this.largestNorm, squaredNorm) : 0;
+    if (recent && recent * squaredNorm * batch < LARGEST_EXPONENT) return recent;
+    let largestNorm = Math.max(this.largestNorm, squaredNorm);
+    if (batch > 1 && mixing === 0) {
+      // The directions that W favours stand in for the best ones.
+      const [scatter, axes] = [this.scatter.toMatrix(), this.density.basis.vectors(components)];
+      const loss = sum(diagonalOf(scatter)) - dot(dotRows(axes, scatter).data, axes.data);
+      const terms = { components, batch, dimension: this.columns, loss };
+      largestNorm = squaredNormOfTrial(terms, largestNorm, this.loss);
+    }
     return automaticRate(components, this.columns, this.loss + expectedError, largestNorm);
   }
 }

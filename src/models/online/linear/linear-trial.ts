@@ -1,7 +1,7 @@
-// Algorithm 3 of Kuzmin and Warmuth. docs/algorithm.md lists where it departs from the printed one.
+// Algorithm 3 for one row, which is an update of rank one. linear-batch.ts has the plain form.
 import type { Placement } from '../../../backend/placement.js';
 import { recycle } from '../../../core/recycling.js';
-import { drawCorner } from '../../../entropic/threshold.js';
+import { drawCorner } from '../../../entropic/draws.js';
 import { eigenJob } from '../../cost.js';
 import { compress, expectedErrorOf, type Trial, type TrialInput } from '../trial.js';
 import type { LinearPast, LinearSettings } from './linear-past.js';
@@ -10,23 +10,24 @@ import type { LinearPast, LinearSettings } from './linear-past.js';
 export async function runLinearTrial(
   past: LinearPast,
   { index, row, task }: TrialInput,
-  { components, seed, solver }: LinearSettings,
+  settings: LinearSettings,
   placement: Placement,
 ): Promise<Trial> {
   const { density } = past;
   // 1. The eigendecomposition of W, which is the form in which it is held.
   const chances = past.keepChances();
   // 2, 3. Decompose its eigenvalues into corners (Algorithm 4), and draw one.
-  const kept = drawCorner(chances, components, seed, index);
+  const kept = drawCorner(chances, settings, index);
   // 4. Receive the instance.
   const instance = past.project(row);
   // 5. The projection onto the eigenvectors outside the corner, and its approximation error.
-  const { coordinates, error } = compress(past.alongKept(instance, kept, index), kept, components);
+  const coordinates = new Float64Array(settings.components);
+  const error = compress(past.alongKept(instance, kept, index), kept, coordinates);
   // 6. The expected approximation error.
   const expectedError = expectedErrorOf(instance, chances);
   // 7. The update: W becomes exp(log W − η·x·xᵀ).
   const z = past.scaledForUpdate(instance, expectedError);
-  const isFull = solver === 'full';
+  const isFull = settings.solver === 'full';
   const workload = eigenJob(isFull ? past.columns : 0, past.columns, 'full');
   const update = await placement.run(workload, async (engine) =>
     density.plan(engine, z, isFull, task),

@@ -1,6 +1,10 @@
 import { checkNumber, type Fields, knownFields } from '../../../core/checks.js';
 import { OptionError } from '../../../core/errors.js';
+import type { Kernel } from '../../../core/kernel.js';
 import { diagonalOf, type Matrix, pickRows } from '../../../core/matrix.js';
+import { using } from '../../../core/resident.js';
+import type { HostTable } from '../../../core/table.js';
+import type { Task } from '../../../core/task.js';
 import { descendingOrder, pick, scale, signOfLargest, sum } from '../../../core/vector.js';
 import { dotRows } from '../../../linalg/dense.js';
 import { requireMemory } from '../../../spectrum/operator.js';
@@ -13,9 +17,11 @@ import { LEARNER_OPTIONS, readLearnerSettings } from '../../options.js';
 import { openRuntime, type Runtime } from '../../runtime.js';
 import { openSaved } from '../../saving/open.js';
 import type { ModelKind, SavedRecord } from '../../saving/record.js';
+import type { ProjectedBatch } from '../batches.js';
 import { Learner, withSampleOnHost } from '../learner.js';
 import { signsAlong } from '../signs.js';
 import { expectedErrorOf, type Trial, type TrialInput } from '../trial.js';
+import { runLinearBatch } from './linear-batch.js';
 import { LinearPast, type LinearSettings } from './linear-past.js';
 import { runLinearTrial } from './linear-trial.js';
 
@@ -63,40 +69,47 @@ export class OnlinePCA extends Learner<PCA> {
   static restore(saved: SavedRecord, runtime: Runtime): OnlinePCA {
     saved.options((fields) => [readLearnerSettings(fields), readMixing(fields)]);
     const learner = new OnlinePCA(saved.fields, runtime, saved);
+    const trials = learner.trials - (learner.batches?.pending?.rows ?? 0);
     if (learner.trials === 0) return learner;
-    const state = saved.record('state');
-    const size = state.vector('mean').length;
-    learner.past = new LinearPast(learner.linear, size, { state, trials: learner.trials });
-    if (saved.has('lastAxes')) learner.lastAxes = saved.matrix('lastAxes', undefined, size);
+    if (trials > 0) {
+      const state = saved.record('state');
+      learner.past = new LinearPast(learner.linear, state.vector('mean').length, { state, trials });
+    }
+    if (saved.has('lastAxes'))
+      learner.lastAxes = saved.matrix('lastAxes', undefined, learner.columns);
     return learner;
   }
 
   /** The length of a row, once one has been learned. */
   get columns(): number | undefined {
-    return this.past?.columns;
+    return this.past?.columns ?? this.batches?.pending?.columns;
   }
 
   /** @internal */
-  protected async runTrial(input: TrialInput): Promise<Trial> {
-    const past = this.past ?? this.emptyPast(input.row.length);
-    try {
-      const trial = await runLinearTrial(past, input, this.linear, this.runtime.placement);
-      this.past = past;
-      return trial;
-    } finally {
-      if (past !== this.past) past.dispose();
-    }
+  protected get silentKernel(): Kernel {
+    return { type: 'linear' };
   }
 
   /** @internal */
-  protected async expectedErrors(rows: Matrix): Promise<Float64Array> {
-    const past = this.past ?? this.emptyPast(rows.columns);
-    try {
+  protected projectBatch(rows: HostTable, task: Task, learns: boolean): Promise<ProjectedBatch> {
+    return this.withPast(rows.columns, learns, (past) =>
+      runLinearBatch(past, { rows, task, learns }, this.linear, this.runtime.placement),
+    );
+  }
+
+  /** @internal */
+  protected runTrial(input: TrialInput): Promise<Trial> {
+    return this.withPast(input.row.length, true, (past) =>
+      runLinearTrial(past, input, this.linear, this.runtime.placement),
+    );
+  }
+
+  /** @internal */
+  protected expectedErrors(rows: Matrix): Promise<Float64Array> {
+    return this.withPast(rows.columns, false, async (past) => {
       const chances = past.keepChances();
       return Float64Array.from(rows, (row) => expectedErrorOf(past.project(row), chances));
-    } finally {
-      if (past !== this.past) past.dispose();
-    }
+    });
   }
 
   /** @internal */
@@ -106,7 +119,20 @@ export class OnlinePCA extends Learner<PCA> {
 
   /** @internal */
   protected async fitNow(runtime: Runtime): Promise<PCA> {
-    const past = this.past!;
+    const rows = this.batches?.pending;
+    if (!rows) return this.fitTo(this.past!, runtime);
+    return using(this.past?.copy() ?? this.emptyPast(rows.columns), async (past) => {
+      await runLinearBatch(
+        past,
+        { rows, task: runtime.task, learns: true },
+        this.linear,
+        runtime.placement,
+      );
+      return this.fitTo(past, runtime);
+    });
+  }
+
+  private async fitTo(past: LinearPast, runtime: Runtime): Promise<PCA> {
     const scatter = past.scatter.toMatrix();
     const job = eigenJob(past.columns, this.components, this.settings.solver);
     const found =
@@ -134,6 +160,22 @@ export class OnlinePCA extends Learner<PCA> {
   /** @internal */
   protected release(): void {
     this.past?.dispose();
+  }
+
+  /** The first past is kept only if `work` succeeds and `learns`. */
+  private async withPast<T>(
+    columns: number,
+    learns: boolean,
+    work: (past: LinearPast) => Promise<T>,
+  ): Promise<T> {
+    const past = this.past ?? this.emptyPast(columns);
+    try {
+      const result = await work(past);
+      if (learns) this.past = past;
+      return result;
+    } finally {
+      if (past !== this.past) past.dispose();
+    }
   }
 
   private emptyPast(columns: number): LinearPast {

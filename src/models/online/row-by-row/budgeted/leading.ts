@@ -7,14 +7,14 @@
 // The eigenvectors are never formed. Each trial leaves a link: a small matrix that takes a later row's
 // coordinates before the trial to those after it. A full chain of links is folded into one matrix:
 // their product, or if that would cost more, a merge of the chain's rows.
-import type { Resident } from '../../../core/resident.js';
-import type { Sequence } from '../../../linalg/sequence.js';
-import type { Instance } from '../trial.js';
+import type { Resident } from '../../../../core/resident.js';
+import type { Sequence } from '../../../../linalg/sequence.js';
+import type { Instance } from '../../trial.js';
 import { CarriedRows, Chain } from './chain.js';
 import { Folds } from './folds.js';
 import type { Following } from './following.js';
 import type { BlockRow } from './products.js';
-import type { Sketch } from './state.js';
+import type { Sketch } from '../../budgeted/state.js';
 
 /** Directions that the block's rows may add before the weakest is dropped on each trial. */
 const NEW_DIRECTIONS = 8;
@@ -63,13 +63,9 @@ export class LeadingPairs implements Resident {
     return this.chain.length - this.chain.links;
   }
 
-  /**
-   * The next chain's rows to evaluate while another thread makes this one's links. Any others fill the
-   * time in which it multiplies them out.
-   */
-  get leisure(): number {
-    if (!this.ahead?.linking.isOffered) return 0;
-    return this.starts ? this.chain.length : this.chain.length / 2;
+  /** Whether the next row is among those expected. */
+  get isExpecting(): boolean {
+    return this.ahead !== undefined && this.ahead.added < this.ahead.rows.count;
   }
 
   /** Each of the rows, as if it came next. */
@@ -102,6 +98,11 @@ export class LeadingPairs implements Resident {
     );
     this.ahead = { rows: carried, added: 0, linking };
     if (isFolded && starts && linking.isOffered) this.merged = folds.merge(starts, kept);
+  }
+
+  /** The rows that were expected are not coming. */
+  forgetExpected(): void {
+    if (this.isExpecting) this.dropAhead();
   }
 
   /** Its coordinates hold until the next call. */

@@ -1,18 +1,20 @@
-import { type Engine, symmetricBytes } from '../../../backend/engine.js';
-import { BackendError } from '../../../core/errors.js';
-import type { RowKernel } from '../../../core/kernel.js';
-import { asRow, Matrix, resize, sliceRows, stackRows } from '../../../core/matrix.js';
-import type { Task } from '../../../core/task.js';
-import { requireMemory } from '../../../spectrum/operator.js';
-import { recycleSubspace, replaceRow } from '../../../spectrum/tracking.js';
-import { UpdatedSpectrum } from '../../../spectrum/updating.js';
-import { allRowsEqual } from '../../kernel/diagnostics.js';
-import { Frame } from '../../kernel/frame.js';
-import { frameSuits, GramMatrix, type KernelRow } from '../../kernel/gram-matrix.js';
-import type { LearnerSettings } from '../../options.js';
-import type { SavedRecord } from '../../saving/record.js';
+import { type Engine, symmetricBytes } from '../../../../backend/engine.js';
+import { BackendError } from '../../../../core/errors.js';
+import type { RowKernel } from '../../../../core/kernel.js';
+import { asRow, Matrix, resize, sliceRows, stackRows } from '../../../../core/matrix.js';
+import type { Task } from '../../../../core/task.js';
+import { requireMemory } from '../../../../spectrum/operator.js';
+import { replaceRow } from '../../../../spectrum/tracking.js';
+import { UpdatedSpectrum } from '../../../../spectrum/updating.js';
+import { allRowsEqual, firstSquaredNorm } from '../../../kernel/diagnostics.js';
+import { Frame } from '../../../kernel/frame.js';
+import { frameSuits, GramMatrix, type KernelRow } from '../../../kernel/gram-matrix.js';
+import type { LearnerSettings } from '../../../options.js';
+import type { Runtime } from '../../../runtime.js';
+import type { SavedRecord } from '../../../saving/record.js';
+import type { HeldPast } from '../../kernel-past.js';
 import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
-import type { TrialInput } from '../trial.js';
+import type { TrialInput } from '../../trial.js';
 import { type ExactCache, readExactCache } from './cache.js';
 import { hasRowsToScout, Scout, suitsScouting } from './scout.js';
 import {
@@ -23,13 +25,20 @@ import {
   solveExactly,
   type SolverState,
 } from './solver.js';
-import { firstSquaredNorm, requireSound } from './soundness.js';
+import { requireSound } from './soundness.js';
 import { FRESH, isStale, stalenessAfter } from './staleness.js';
 
 const FIRST_CAPACITY = 32;
 
+interface Setup {
+  readonly settings: LearnerSettings;
+  readonly runtime: Runtime;
+  readonly limit: number;
+}
+
 /** Every row of the past, with its kernel matrix. At `limit` rows, each new one replaces the oldest. */
-export class ExactPast {
+export class ExactPast implements HeldPast {
+  readonly part = 'exact';
   private store: Matrix;
   private count = 0;
   private oldest = 0;
@@ -40,21 +49,21 @@ export class ExactPast {
   private scout?: Scout;
 
   constructor(
-    private readonly settings: LearnerSettings,
-    private readonly limit: number,
+    private readonly setup: Setup,
     columns: number,
   ) {
     this.store = new Matrix(0, columns);
   }
 
-  static restore(saved: SavedRecord, settings: LearnerSettings, limit: number): ExactPast {
+  static restore(saved: SavedRecord, setup: Setup): ExactPast {
     const rows = saved.matrix('rows');
-    const past = new ExactPast(settings, limit, rows.columns);
+    const past = new ExactPast(setup, rows.columns);
     past.store = rows;
     past.count = rows.rows;
     past.oldest = saved.count('oldest', 0, rows.rows - 1);
     past.solver = { active: saved.count('mattering') };
-    if (saved.has('cache')) past.cache = readExactCache(saved.record('cache'), rows, limit);
+    // Earlier versions had other units, and the rows are enough.
+    if (saved.version > 3 && saved.has('cache')) past.cache = readExactCache(saved.record('cache'), rows, setup.limit);
     return past;
   }
 
@@ -79,12 +88,24 @@ export class ExactPast {
       updated = await scout?.lead(this.solver.updated, input);
       const previous = updated ? { ...this.solver, updated } : this.solver;
       const kernelRow = scout?.next ?? (await gram.evaluate(row, this.rows, leavingSlot));
-      requireSound(kernel, summary, this.rows, row, centredSelf(summary, kernelRow));
-      const solution = await solveExactly(problem, [kernelRow], previous, this.settings, task);
+      requireSound(
+        kernel,
+        summary,
+        this.rows,
+        row,
+        centredSelf(summary, kernelRow),
+        this.setup.runtime,
+      );
+      const solution = await solveExactly(
+        problem,
+        [kernelRow],
+        previous,
+        this.setup.settings,
+        task,
+      );
       const learn = (): void => {
         const slot = leavingSlot ?? this.count;
         if (this.solver.updated !== solution.next.updated) this.solver.updated?.dispose();
-        recycleSubspace(this.solver.subspace);
         this.solver = solution.next;
         if (kernelRow.leaving) this.staleness = stalenessAfter(this.staleness, summary);
         if (scout?.next) scout.advance();
@@ -130,7 +151,7 @@ export class ExactPast {
           past.problemOf(gram),
           kernelRows,
           past.solver,
-          this.settings,
+          this.setup.settings,
           task,
         );
         past.discard(solution);
@@ -170,13 +191,13 @@ export class ExactPast {
   /** The same rows, to be read but not added to. */
   private withoutCaches(): ExactPast {
     const { store, count, oldest } = this;
-    const past = new ExactPast(this.settings, this.limit, store.columns);
+    const past = new ExactPast(this.setup, store.columns);
     return Object.assign(past, { store, count, oldest, solver: { active: this.solver.active } });
   }
 
   private problemOf(gram: GramMatrix): ExactProblem {
     const { kernel, unit } = gram.frame;
-    const leavingSlot = this.count === this.limit ? this.oldest : undefined;
+    const leavingSlot = this.count === this.setup.limit ? this.oldest : undefined;
     return { kernel, columns: this.columns, summary: gram.summarize(), unit, leavingSlot };
   }
 
@@ -187,7 +208,7 @@ export class ExactPast {
     { row, upcoming, task }: TrialInput,
   ): Promise<Scout | undefined> {
     const { rows, oldest, staleness } = this;
-    const suits = suitsScouting(problem, this.settings);
+    const suits = suitsScouting(problem, this.setup.settings);
     if (!suits || !this.scout?.agreesWith(row)) this.dropScout();
     if (!suits || this.scout?.next) return this.scout;
     if (!hasRowsToScout(upcoming)) this.dropScout();
@@ -205,7 +226,7 @@ export class ExactPast {
   }
 
   private projectFirst(kernel: RowKernel, row: Float64Array): ProjectedRow {
-    const squaredNorm = firstSquaredNorm(kernel, row, this.settings.center);
+    const squaredNorm = firstSquaredNorm(kernel, row, this.setup.settings.center);
     const none = new Float64Array();
     const spectrum = { values: none, participants: 0, trace: 0, largestNorm: 0, noise: 0, unit: 1 };
     return { spectrum, coordinates: none, squaredNorm, learn: () => this.hold(0, row) };
@@ -213,11 +234,11 @@ export class ExactPast {
 
   private hold(slot: number, row: Float64Array): void {
     if (slot === this.store.rows) {
-      this.store = resize(this.store, Math.min(this.limit, 2 * slot + 1), row.length);
+      this.store = resize(this.store, Math.min(this.setup.limit, 2 * slot + 1), row.length);
     }
     this.store.row(slot).set(row);
     if (slot === this.count) this.count++;
-    else this.oldest = (slot + 1) % this.limit;
+    else this.oldest = (slot + 1) % this.setup.limit;
   }
 
   private update(
@@ -236,7 +257,6 @@ export class ExactPast {
         this.solver = { active };
       } else if (updated) solution.replace(kernelRow);
       else this.solver = { active, subspace: subspace && replaceRow(subspace, slot, row, leaving) };
-      recycleSubspace(subspace);
     } catch {
       // The row is safe on the host. Whatever failed will fail again, visibly, in the rebuild.
       this.release();
@@ -257,7 +277,7 @@ export class ExactPast {
     task: Task,
   ): Promise<GramMatrix> {
     const { rows, cache } = this;
-    const { center } = this.settings;
+    const { center } = this.setup.settings;
     if (cache && engine.isReproducible) {
       const frame = new Frame(kernel, center, cache.origin, cache.reach);
       this.gram = await GramMatrix.build(engine, frame, rows, task, cache);
@@ -280,11 +300,11 @@ export class ExactPast {
   }
 
   private capacityOn(engine: Engine): number {
-    const solver = this.settings.solver === 'full' ? 'full' : 'leading';
-    const least = Math.min(this.limit, this.count + 1);
+    const solver = this.setup.settings.solver === 'full' ? 'full' : 'leading';
+    const least = Math.min(this.setup.limit, this.count + 1);
     const advice = 'Start a learner with a budget or window, which bound its memory.';
     requireMemory(engine, symmetricBytes(least, solver), `Holding ${least} rows`, advice);
     const most = Math.floor(Math.sqrt(engine.memoryLimit / symmetricBytes(1, solver)));
-    return Math.min(this.limit, most, Math.max(FIRST_CAPACITY, 2 * this.count));
+    return Math.min(this.setup.limit, most, Math.max(FIRST_CAPACITY, 2 * this.count));
   }
 }

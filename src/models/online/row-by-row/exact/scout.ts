@@ -1,14 +1,14 @@
 // A copy of a full window that runs ahead through the rows that are likely to come. It finds their
 // replacements, and decomposes the matrix that they will leave while another thread makes their links.
-import { NumericalError } from '../../../core/errors.js';
-import { copyOf, type Matrix } from '../../../core/matrix.js';
-import type { Resident } from '../../../core/resident.js';
-import type { Task } from '../../../core/task.js';
-import { rowsAreEqual } from '../../../core/vector.js';
-import { type Replacement, UpdatedSpectrum } from '../../../spectrum/updating.js';
-import { frameSuits, GramMatrix, type KernelRow } from '../../kernel/gram-matrix.js';
-import type { LearnerSettings } from '../../options.js';
-import type { NextRows } from '../trial.js';
+import { NumericalError } from '../../../../core/errors.js';
+import { copyOf, type Matrix } from '../../../../core/matrix.js';
+import type { Resident } from '../../../../core/resident.js';
+import type { Task } from '../../../../core/task.js';
+import { rowsAreEqual } from '../../../../core/vector.js';
+import { type Replacement, UpdatedSpectrum } from '../../../../spectrum/updating.js';
+import { frameSuits, GramMatrix, type KernelRow } from '../../../kernel/gram-matrix.js';
+import type { LearnerSettings } from '../../../options.js';
+import type { NextRows } from '../../trial.js';
 import { type ExactProblem, replacementOf, signReference, suitsUpdating } from './solver.js';
 import { isStale, type Staleness, stalenessAfter } from './staleness.js';
 

@@ -1,8 +1,8 @@
-// Algorithm 6 of Kuzmin and Warmuth. docs/algorithm.md lists where it departs from the printed one.
-import { drawCorner } from '../../entropic/threshold.js';
-import type { LearnerSettings } from '../options.js';
-import { type CappedSoftmin, cappedSoftmin, type KernelSpectrum } from './softmin.js';
-import { compress, expectedErrorOf, type Instance, type Trial } from './trial.js';
+// Algorithm 6 for one row. Its steps 1 and 2 follow the eigenpairs from trial to trial, where a batch finds them anew.
+import { drawCorner } from '../../../entropic/draws.js';
+import type { LearnerSettings } from '../../options.js';
+import { type CappedSoftmin, cappedSoftmin, type KernelSpectrum } from '../softmin.js';
+import { compress, expectedErrorOf, type Instance, type Trial } from '../trial.js';
 
 /** A row along the eigenvectors of the past's kernel matrix, before it has joined the past. */
 export interface ProjectedRow extends Instance {
@@ -19,28 +19,21 @@ export interface ProjectedRows {
   readonly instances: Instance[];
 }
 
-/** A trial with the distribution and the draw behind it. */
-export interface DrawnTrial {
-  readonly trial: Trial;
-  readonly softmin: CappedSoftmin;
-  readonly kept: number[];
-}
-
-/** One trial. Its steps 1 and 2, the kernel matrix of the data so far and its eigenpairs, gave `instance`. */
+/** Steps 1 and 2, the kernel matrix of the data so far and its eigenpairs, gave `instance`. */
 export function runKernelTrial(
   instance: ProjectedRow,
   index: number,
   settings: LearnerSettings,
-): DrawnTrial {
-  const { components, seed } = settings;
+): { trial: Trial; softmin: CappedSoftmin } {
   // 3, 4. Transform the eigenvalues by the softmin, and cap them (Algorithm 5).
   const softmin = cappedSoftmin(instance.spectrum, settings);
   // 5, 6. Decompose them into corners (Algorithm 4), and draw one.
-  const kept = drawCorner(softmin.chances, components, seed, index);
+  const kept = drawCorner(softmin.chances, settings, index);
   // 7. The projection onto the eigenvectors outside that corner, and its approximation error.
-  const { coordinates, error } = compress(instance, kept, components);
+  const coordinates = new Float64Array(settings.components);
+  const error = compress(instance, kept, coordinates);
   // 8. The expected approximation error.
   const expectedError = expectedErrorOf(instance, softmin.chances);
   instance.learn();
-  return { trial: { index, coordinates, error, expectedError }, softmin, kept };
+  return { trial: { index, coordinates, error, expectedError }, softmin };
 }

@@ -1,12 +1,12 @@
 // The earlier chains of a block, each folded into one matrix, laid out as in assembly/chain-layout.ts.
-import type { Resident } from '../../../core/resident.js';
-import { solveOnHeap } from '../../../linalg/eigensolver.js';
-import { Block, kernels, withScratch } from '../../../linalg/heap.js';
-import { rowsIn } from '../../../linalg/products.js';
-import { runParts } from '../../../linalg/threads.js';
+import type { Resident } from '../../../../core/resident.js';
+import { solveOnHeap } from '../../../../linalg/eigensolver.js';
+import { Block, kernels, withScratch } from '../../../../linalg/heap.js';
+import { rowsIn } from '../../../../linalg/products.js';
+import { runParts } from '../../../../linalg/threads.js';
 import { bandsOf, CarriedRows, type Chain } from './chain.js';
 import type { BlockRow } from './products.js';
-import type { Sketch } from './state.js';
+import type { Sketch } from '../../budgeted/state.js';
 
 export class Folds implements Resident {
   /** The folds that count. One after them may have been made ahead, for rows that may not come. */
@@ -56,6 +56,7 @@ export class Folds implements Resident {
     const { width, length } = this.chain;
     const { table, slot } = rows[0];
     const count = rows.length;
+    const products = table.withBlock(slot, count, 0);
     const carried = new CarriedRows(count, width);
     for (let i = 0; i < count; i++) carried.start(i, rows[i], this.shareOf(rows[i].position));
     const { parts, height } = bandsOf(count);
@@ -69,8 +70,8 @@ export class Folds implements Resident {
       size,
       this.basis.address(),
       directions,
-      table.block.address(table.indexOf(slot)),
-      table.stride,
+      products.address,
+      products.stride,
       this.facts.address(),
       this.weights.address(),
       this.foldSize,

@@ -1,21 +1,21 @@
 // A snapshot in the middle of a block. It is found from products, so that the block's rows keep their
 // parts outside the dictionary's span.
-import type { Engine } from '../../../backend/engine.js';
-import type { RowKernel } from '../../../core/kernel.js';
-import { fromRows, Matrix, mirrorLower, resize } from '../../../core/matrix.js';
-import type { Task } from '../../../core/task.js';
-import { addScaled, dot, scale, sum } from '../../../core/vector.js';
-import { copyIn, copyOut, multiply, productOf } from '../../../linalg/dense.js';
-import { withScratch } from '../../../linalg/heap.js';
-import { rowOf } from '../../../linalg/products.js';
-import { solveDense } from '../../../spectrum/dense.js';
-import type { KernelAxes } from '../../kernel/projection.js';
-import type { LearnerSettings } from '../../options.js';
+import type { Engine } from '../../../../backend/engine.js';
+import type { RowKernel } from '../../../../core/kernel.js';
+import { fromRows, Matrix, mirrorLower, resize } from '../../../../core/matrix.js';
+import type { Task } from '../../../../core/task.js';
+import { addScaled, dot, scale, sum } from '../../../../core/vector.js';
+import { copyIn, copyOut, multiply, productOf } from '../../../../linalg/dense.js';
+import { withScratch } from '../../../../linalg/heap.js';
+import { rowOf } from '../../../../linalg/products.js';
+import { solveDense } from '../../../../spectrum/dense.js';
+import type { KernelAxes } from '../../../kernel/projection.js';
+import type { LearnerSettings } from '../../../options.js';
 import type { RowBlock } from './block.js';
-import { centringWeights } from './sketch.js';
+import { centringWeights } from '../../budgeted/sketch.js';
 
 /** The products of the sketch's directions, the block's rows and the sketch's mean, all with all. */
-function gramOf({ state, rows, table }: RowBlock): Matrix {
+function gramOf({ state, rows, products: { table } }: RowBlock): Matrix {
   const { vectors, values, meanProducts } = state.sketch;
   const directions = values.length;
   const meanAt = directions + rows.length;

@@ -1,10 +1,10 @@
 // The links of some dozens of trials, and the rows that travel along them, laid out as in assembly/chain-layout.ts.
-import type { Resident } from '../../../core/resident.js';
-import { Block, kernels, OWN_WORKSPACE } from '../../../linalg/heap.js';
-import { updateDiagonal } from '../../../linalg/rank-one.js';
-import { Sequence } from '../../../linalg/sequence.js';
-import { runParts, threadsAtHand } from '../../../linalg/threads.js';
-import type { Instance } from '../trial.js';
+import type { Resident } from '../../../../core/resident.js';
+import { Block, kernels, OWN_WORKSPACE } from '../../../../linalg/heap.js';
+import { updateDiagonal } from '../../../../linalg/rank-one.js';
+import { Sequence } from '../../../../linalg/sequence.js';
+import { runParts, threadsAtHand } from '../../../../linalg/threads.js';
+import type { Instance } from '../../trial.js';
 import type { BlockRow } from './products.js';
 
 export const MOST_LINKS = 64;

@@ -1,22 +1,27 @@
 // The eigenvalues of an exact trial, and the products of some vectors with their eigenvectors.
-import type { SymmetricMatrix } from '../../../backend/engine.js';
-import { featureDimension, type RowKernel } from '../../../core/kernel.js';
-import { Matrix, transpose } from '../../../core/matrix.js';
-import { uniformAt } from '../../../core/random.js';
-import type { Task } from '../../../core/task.js';
-import { largestMagnitude, powerOfTwoNear, scale, sum } from '../../../core/vector.js';
-import { countPossible } from '../../../entropic/threshold.js';
-import { dotRows } from '../../../linalg/dense.js';
-import { fullProjections, type Lowest } from '../../../spectrum/full.js';
-import { dimensionOf, leadingLimit, nullLevel } from '../../../spectrum/operator.js';
-import { type Subspace, track, type TrackingGoal } from '../../../spectrum/tracking.js';
-import { type Replacement, UpdatedSpectrum } from '../../../spectrum/updating.js';
-import { requireDefinite } from '../../kernel/diagnostics.js';
-import type { KernelRow } from '../../kernel/gram-matrix.js';
-import type { GramSummary } from '../../kernel/summary.js';
-import type { LearnerSettings } from '../../options.js';
+import type { SymmetricMatrix } from '../../../../backend/engine.js';
+import { featureDimension, type RowKernel } from '../../../../core/kernel.js';
+import { Matrix, transpose } from '../../../../core/matrix.js';
+import { uniformAt } from '../../../../core/random.js';
+import type { Task } from '../../../../core/task.js';
+import { largestMagnitude, powerOfTwoNear, scale, sum } from '../../../../core/vector.js';
+import { countPossible } from '../../../../entropic/capping.js';
+import { dotRows } from '../../../../linalg/dense.js';
+import { fullProjections, type Lowest } from '../../../../spectrum/full.js';
+import { dimensionOf, leadingLimit, nullLevel } from '../../../../spectrum/operator.js';
+import { type Subspace, track, type TrackingGoal } from '../../../../spectrum/tracking.js';
+import { type Replacement, UpdatedSpectrum } from '../../../../spectrum/updating.js';
+import { requireDefinite } from '../../../kernel/diagnostics.js';
+import type { KernelRow } from '../../../kernel/gram-matrix.js';
+import type { GramSummary } from '../../../kernel/summary.js';
+import type { LearnerSettings } from '../../../options.js';
 import type { ProjectedRows } from '../kernel-trial.js';
-import { cappedSoftmin, cappedSoftminOfTop, countActive, type KernelSpectrum } from '../softmin.js';
+import {
+  cappedSoftmin,
+  cappedSoftminOfTop,
+  countActive,
+  type KernelSpectrum,
+} from '../../softmin.js';
 
 /** With a warm start, the leading solver wins for up to about this share of the eigenpairs. */
 const WARM_SHARE = 1 / 3;

@@ -1,9 +1,9 @@
-import type { Matrix } from '../../../core/matrix.js';
-import { packedLength } from '../../../linalg/eigensolver.js';
-import type { Subspace } from '../../../spectrum/tracking.js';
-import { type UpdateLog, updatesBetweenSolves } from '../../../spectrum/updating.js';
-import { damaged } from '../../saving/container.js';
-import type { SavedRecord } from '../../saving/record.js';
+import type { Matrix } from '../../../../core/matrix.js';
+import { packedLength } from '../../../../linalg/eigensolver.js';
+import type { Subspace } from '../../../../spectrum/tracking.js';
+import { type UpdateLog, updatesBetweenSolves } from '../../../../spectrum/updating.js';
+import { damaged } from '../../../saving/container.js';
+import type { SavedRecord } from '../../../saving/record.js';
 import type { Staleness } from './staleness.js';
 
 /** All of this follows from the rows, up to rounding. It is saved so that no bit changes. */
@@ -38,8 +38,7 @@ function readStaleness(saved: SavedRecord): Staleness {
   };
 }
 
-function readUpdateLog(saved: SavedRecord, size: number): UpdateLog | undefined {
-  if (!saved.has('outcome')) return undefined;
+function readUpdateLog(saved: SavedRecord, size: number): UpdateLog {
   const largestDiagonal = saved.has('largestDiagonal')
     ? saved.number('largestDiagonal')
     : undefined;

@@ -1,9 +1,10 @@
 // How many of the sketch's directions the trials of a block update. Each costs time on every trial.
-import { dot, sum } from '../../../core/vector.js';
-import type { LearnerSettings } from '../../options.js';
-import { cappedSoftmin, countActive, type KernelSpectrum } from '../softmin.js';
+import { dot, sum } from '../../../../core/vector.js';
+import type { LearnerSettings } from '../../../options.js';
+import { cappedSoftmin, countActive, type KernelSpectrum } from '../../softmin.js';
 import { MOST_LINKS } from './chain.js';
-import { blockRows, type BudgetedState } from './state.js';
+import { rankOf, WHOLE_RANK } from '../../budgeted/sketch.js';
+import { blockRows, type BudgetedState } from '../../budgeted/state.js';
 
 /** The fewest directions, and how many beyond the active ones. Inherited rows had the wide ones. */
 const NARROW = { fewest: 20, spare: 4 };
@@ -14,8 +15,6 @@ const WIDE = { fewest: 24, spare: 8 };
  * so many spare ones, and so many in all at least, or a burst of many kinds would find no room.
  */
 const MANY = { components: 25, ofLoss: 0.006, mostSpare: 0.5, fewest: 1.3 };
-/** A sketch of no higher rank is updated whole, so a small feature space loses nothing. */
-const WHOLE_RANK = 40;
 /** Of the scatter beyond the components, and of the hedged loss. On few columns, dozens of active directions together hold less. */
 const NEGLIGIBLE = { ofLoss: 1e-3, ofHedged: 2e-5 };
 /** New directions that outlast a fold however weak they are, so that a slow one can grow. */
@@ -30,10 +29,6 @@ const MERGED_LINKS = 32;
 const REVIEW_ROWS = 256;
 /** That is above these shares of the rows' novelty and of the last component. Steady streams drop under 0.11. */
 const TREND = { ofNovelty: 0.14, ofComponent: 0.02 };
-
-function rankOf({ values, noise }: KernelSpectrum): number {
-  return values.filter((value) => value > noise).length;
-}
 
 export class Following {
   /** At the block's start, and whether those are all that the sketch has. */

@@ -1,6 +1,6 @@
 // When a window's kernel matrix must be built anew. Its running sums keep the rounding of rows
 // long gone, and its frame stays where those rows were.
-import type { GramSummary } from '../../kernel/summary.js';
+import type { GramSummary } from '../../../kernel/summary.js';
 
 /** The factor of precision that may be lost before that is done. */
 const ALLOWED_LOSS = 32;
