@@ -2,6 +2,8 @@ import { messageOf } from '../../core/errors.js';
 import { platform } from '../platform.js';
 import { bindingLimitOf, BufferPool } from './buffers.js';
 import {
+  type BindGroups,
+  bindGroups,
   type Command,
   COMMAND_LIMIT,
   type Dispatch,
@@ -43,6 +45,8 @@ export class CommandQueue {
   private readonly faults: FaultLog;
   private readonly pool: BufferPool;
   private readonly reusable: { uniform?: GPUBuffer; readback?: GPUBuffer } = {};
+  /** They outlast a submission, as a stream sends the same dispatches again and again. */
+  private bound?: { parameters: GPUBuffer; groupFor: BindGroups };
   private recorded: Command[] = [];
   private recordedWork = 0;
   /** Each resolves when the device has caught up with one call of `keepPace`. */
@@ -102,11 +106,13 @@ export class CommandQueue {
     this.recordedWork = 0;
     this.hasSubmitted = true;
     const parameters = this.bufferFor('uniform', PARAMETER_BYTES * commands.length);
+    if (this.bound?.parameters !== parameters)
+      this.bound = { parameters, groupFor: bindGroups(this.device, parameters) };
+    const { bound } = this;
     const compiling = commands.flatMap((command) =>
       typeof command === 'function' ? [] : (command.pipeline.compiling ?? []),
     );
-    const run = (): void =>
-      this.faults.attempt(() => submitCommands(this.device, commands, parameters));
+    const run = (): void => this.faults.attempt(() => submitCommands(this.device, commands, bound));
     const ready = compiling.length > 0 ? Promise.all(compiling) : undefined;
     this.timeline.add({ owner: this, run, ready });
   }

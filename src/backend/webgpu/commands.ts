@@ -25,11 +25,10 @@ export interface Dispatch {
 export type Transfer = (encoder: GPUCommandEncoder) => void;
 export type Command = Transfer | { readonly dispatch: Dispatch; readonly pipeline: Pipeline };
 
+export type BindGroups = (pipeline: Pipeline, bindings: Dispatch['bindings']) => GPUBindGroup;
+
 /** A bind group for each pipeline and set of bindings, made when it is first needed. */
-function bindGroups(
-  device: GPUDevice,
-  parameters: GPUBuffer,
-): (pipeline: Pipeline, bindings: Dispatch['bindings']) => GPUBindGroup {
+export function bindGroups(device: GPUDevice, parameters: GPUBuffer): BindGroups {
   const last = new Map<Pipeline, { bindings: Dispatch['bindings']; group: GPUBindGroup }[]>();
   const isSame = (a: GPUBufferBinding, b: GPUBufferBinding): boolean =>
     a.buffer === b.buffer && a.offset === b.offset && a.size === b.size;
@@ -49,12 +48,11 @@ function bindGroups(
 export function submitCommands(
   device: GPUDevice,
   commands: readonly Command[],
-  parameters: GPUBuffer,
+  { parameters, groupFor }: { parameters: GPUBuffer; groupFor: BindGroups },
 ): void {
   const encoder = device.createCommandEncoder({ label: 'kpca' });
   const words = new Uint32Array(PARAMETER_WORDS * commands.length);
   const asFloats = new Float32Array(words.buffer);
-  const groupFor = bindGroups(device, parameters);
   let pass: GPUComputePassEncoder | undefined;
   let used = 0;
   for (const command of commands) {

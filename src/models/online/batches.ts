@@ -1,6 +1,7 @@
 // The trials of a learner in batches. The rows of a batch are answered from the state before it, each
 // with a draw of its own, and its last row has them all learned together.
 import { asRow, fromRows, Matrix, resize, sliceRows, stackRows } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
 import { type HostTable, sliceTable, toDoubles } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
 import { rowsAreEqual } from '../../core/vector.js';
@@ -62,7 +63,7 @@ interface Target {
   readonly at: number;
 }
 
-/** Draws a corner for each of the last `count` rows, the first of which is trial `index`, and projects it. */
+/** Draws a corner for each of the last `count` rows, the first of which is trial `index`, and projects it. That uses up their coordinates. */
 function runTrials(
   { coordinates, squaredNorms, chances, expectedErrors, alongKept }: ProjectedBatch,
   { index, count }: { index: number; count: number },
@@ -80,6 +81,7 @@ function runTrials(
     out.error[at + i] = compress(along, kept, out.coordinates.data, (at + i) * settings.components);
   }
   out.expectedError.set(expectedErrors.subarray(rows - count), at);
+  recycle(data);
 }
 
 export class Batches {

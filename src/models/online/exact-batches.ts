@@ -66,7 +66,7 @@ export class ExactBatches implements HeldBatches {
         norm < -0.01 * spectrum.largestNorm - 64 * engine.epsilon * Math.abs(withCentre[i]);
       if (squaredNorms.some(isNegative))
         throw indefiniteKernel(this.kernel!, 'it gives a row a negative squared norm');
-      const coordinates = sliceRows(probes, 1);
+      const coordinates = copyOf(sliceRows(probes, 1));
       scale(coordinates.data, projector.axes.length);
       return { spectrum, coordinates, squaredNorms };
     });

@@ -9,7 +9,7 @@ import type { Kernel } from '../../core/kernel.js';
 import { Matrix } from '../../core/matrix.js';
 import { Queue } from '../../core/queue.js';
 import { dropSpares } from '../../core/recycling.js';
-import { type HostTable, sliceTable } from '../../core/table.js';
+import { FloatRows, type HostTable, release, sliceTable } from '../../core/table.js';
 import { Task, TASK_OPTIONS, type TaskOptions } from '../../core/task.js';
 import { range } from '../../core/vector.js';
 import type { FittedModel } from '../offline/fitted.js';
@@ -24,6 +24,7 @@ import { outermostOf, RowReader } from './reader.js';
 import {
   type NextRows,
   nextRowsOf,
+  putTrial,
   type Trial,
   type TrialArrays,
   trialArrays,
@@ -129,16 +130,19 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     const form = checkChoice('as', as, ['objects', 'arrays']);
     const reading = this.readMany(rows);
     return this.enqueue('stepMany', async () => {
-      const [table, first] = [await reading, this.trials];
-      const out = trialArrays(table.rows, this.components);
+      const table = await reading;
       if (table.rows > 0) {
         this.requireColumns(table.columns);
         this.requireInRange(outermostOf(table));
-        await (this.batches
-          ? this.tryBatches(table, out, task)
-          : this.tryRows(table as Matrix, out, task));
       }
-      return form === 'arrays' ? out : range(table.rows).map((i) => trialAt(out, i, first + i));
+      if (this.batches) {
+        const first = this.trials;
+        const arrays = await this.tryBatches(this.batches, table, task);
+        return form === 'arrays' ? arrays : range(table.rows).map((i) => trialAt(arrays, i, first + i));
+      }
+      const results = form === 'arrays' ? trialArrays(table.rows, this.components) : [];
+      await this.tryRows(table as Matrix, results, task);
+      return results;
     });
   }
 
@@ -275,23 +279,25 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     );
   }
 
-  private async tryBatches(table: HostTable, out: TrialArrays, task: Task): Promise<void> {
-    for (let at = 0; at < table.rows;) {
+  private async tryBatches(batches: Batches, table: HostTable, task: Task): Promise<TrialArrays> {
+    const out = trialArrays(table.rows, this.components);
+    for (let at = 0; at < table.rows; ) {
       await task.checkpoint();
-      const end = at + (await this.batches!.answer(table, this.trials, { out, at }, task.silent()));
+      const end = at + (await batches.answer(table, this.trials, { out, at }, task.silent()));
       for (; at < end; at++) this.count(out.error[at], out.expectedError[at]);
       task.report({ stage: 'trials', done: at, total: table.rows });
     }
+    if (table instanceof FloatRows) release(table);
+    return out;
   }
 
-  private async tryRows(rows: Matrix, out: TrialArrays, task: Task): Promise<void> {
+  private async tryRows(rows: Matrix, out: Trial[] | TrialArrays, task: Task): Promise<void> {
     const silent = task.silent();
     for (let at = 0; at < rows.rows; at++) {
       const trial =
         this.tryExpected(rows.row(at), task) ?? (await this.tryRow(nextRowsOf(rows, at), silent));
-      out.coordinates.data.set(trial.coordinates, at * this.components);
-      out.error[at] = trial.error;
-      out.expectedError[at] = trial.expectedError;
+      if (Array.isArray(out)) out.push(trial);
+      else putTrial(out, at, trial);
       task.report({ stage: 'trials', done: at + 1, total: rows.rows });
     }
   }

@@ -4,6 +4,7 @@ import { type Engine, type Tensor, upload, type Workspace } from '../../backend/
 import { BackendError } from '../../core/errors.js';
 import { kernelChange } from '../../core/kernel.js';
 import { asRow, Matrix, sliceRows, stackRows } from '../../core/matrix.js';
+import { recycle } from '../../core/recycling.js';
 import type { Resident } from '../../core/resident.js';
 import { type HostTable, sliceTable, toDoubles } from '../../core/table.js';
 import { Task } from '../../core/task.js';
@@ -27,7 +28,7 @@ export interface FramedAxes extends Pick<
   readonly length: number;
 }
 
-/** A batch along the axes. Its kernel with their rows, K, stays on the engine for as long as this is lent. */
+/** A batch along the axes. It is only lent, and for so long its kernel with their rows, K, stays on the engine. */
 export interface Projection {
   /** A column for each row: 1, and then its coordinates about the centre, over `length`. */
   readonly probes: Matrix;
@@ -156,7 +157,7 @@ export class Projector implements Resident {
         return matrix;
       };
       if (moments) scale(moments.data, unit);
-      return await use({
+      const result = await use({
         probes,
         squaredNorms: selves,
         withCentre,
@@ -170,6 +171,8 @@ export class Projector implements Resident {
             await kernelOf(host, frame, [await load(host, frame, others), own], task),
           ),
       });
+      recycle(all.data, ...(moments ? [moments.data] : []));
+      return result;
     } catch (error) {
       if (error instanceof BackendError) this.dispose();
       throw error;

@@ -4,13 +4,14 @@ import { KpcaError } from '../../core/errors.js';
 import { readRow, readRows, type Row } from '../../core/input.js';
 import type { Kernel } from '../../core/kernel.js';
 import { asRow, type Matrix, stackRows } from '../../core/matrix.js';
+import { allocateFloatCopy } from '../../core/recycling.js';
 import { FloatRows, type HostTable, type Scaling, toDoubles } from '../../core/table.js';
-import { largestMagnitude } from '../../core/vector.js';
-import { surveyNow } from '../../linalg/rows.js';
 import type { Warn } from '../options.js';
 import { standardize } from '../scaling.js';
 import { MEDIAN_ROWS } from './kernel-past.js';
 import { roundSilence, SILENCE_WARNING, sparesFloats } from './silence.js';
+
+const INFINITY_BITS = 0x7f800000;
 
 export class RowReader {
   /** `learner` gives its kernel and its number of trials, as they are now. */
@@ -39,7 +40,7 @@ export class RowReader {
     const floats = keepsFloats && !this.setting.scaling ? findFloats(rows) : undefined;
     if (!floats || !sparesFloats(this.learner().kernel, floats))
       return this.prepared(readRows(rows));
-    return new FloatRows(floats.rows, floats.columns, floats.data.slice());
+    return new FloatRows(floats.rows, floats.columns, allocateFloatCopy(floats.data));
   }
 
   private prepared(rows: Matrix): Matrix {
@@ -53,13 +54,19 @@ export class RowReader {
 /** Doubles among which are the table's first rows and its largest entry. It refuses a value that is not finite. */
 export function outermostOf(table: HostTable): Matrix {
   if (!(table instanceof FloatRows)) return table;
-  const { least, most } = surveyNow(table);
-  const [low, high] = [largestMagnitude(least), largestMagnitude(most)];
-  const extreme =
-    high >= low
-      ? most.find((value) => Math.abs(value) === high)
-      : least.find((value) => Math.abs(value) === low);
-  const row = Math.floor(table.data.indexOf(extreme!) / table.columns);
+  // Without their signs, the bits of floats are in the order of their magnitudes, and NaN comes last.
+  const bits = new Int32Array(table.data.buffer, 0, table.data.length);
+  let [largest, at] = [0, 0];
+  for (let i = 0; i < bits.length; i++) {
+    if ((bits[i] & 0x7fffffff) <= largest) continue;
+    largest = bits[i] & 0x7fffffff;
+    at = i;
+    if (largest >= INFINITY_BITS) break;
+  }
+  const row = Math.floor(at / table.columns);
   const first = table.slice(0, Math.min(table.rows, MEDIAN_ROWS));
-  return stackRows(toDoubles(first), toDoubles(table.slice(row, row + 1)));
+  return stackRows(
+    toDoubles(first),
+    toDoubles(table.slice(row, row + 1), () => row),
+  );
 }

@@ -61,6 +61,12 @@ export function trialAt(arrays: TrialArrays, at: number, index: number): Trial {
   return { index, coordinates, error: arrays.error[at], expectedError: arrays.expectedError[at] };
 }
 
+export function putTrial(arrays: TrialArrays, at: number, trial: Trial): void {
+  arrays.coordinates.data.set(trial.coordinates, at * arrays.coordinates.columns);
+  arrays.error[at] = trial.error;
+  arrays.expectedError[at] = trial.expectedError;
+}
+
 /** The approximation error's mean over the draws, when each eigenvector is kept with its chance. */
 export function expectedErrorOf(
   { coordinates, squaredNorm }: Instance,

@@ -39,10 +39,11 @@ export function probeLength({ largestNorm }: BudgetedState): number {
 /** The eigenpairs of the scatter of all rows within the leading directions. */
 export interface Leading {
   readonly values: Float64Array;
-  /** Each row turns a row's probes into one of its coordinates, about the mean of all rows. */
-  readonly coordinates: Matrix;
-  /** The same for what the mean's move adds to its squared norm. */
-  readonly norm: Float64Array;
+  /**
+   * Its rows turn a row's probes into what the mean's move adds to its squared norm, and then into its
+   * coordinates about the mean of all rows.
+   */
+  readonly weights: Matrix;
   readonly trace: number;
 }
 
@@ -63,16 +64,19 @@ export function leadingPairs(state: BudgetedState, backlog: Backlog, center: boo
   }
   const { values, vectors } =
     count > 0 ? solveSmall(scatter) : { values: scatter.data, vectors: scatter };
-  const coordinates = new Matrix(count, count + 1);
-  for (let i = 0; i < count; i++) {
-    const [vector, row] = [vectors.row(i), coordinates.row(i)];
-    row[0] = -dot(vector, shift);
-    addScaled(row.subarray(1), vector, (vector[i] < 0 ? -1 : 1) * length);
-    if (vector[i] < 0) row[0] = -row[0];
-  }
+  const weights = new Matrix(count + 1, count + 1);
+  /** Sets a row that gives `factor` times a product with the row's coordinates, plus `offset`. */
+  const weigh = (row: Float64Array, vector: Float64Array, factor: number, offset: number): void => {
+    row[0] = offset;
+    addScaled(row.subarray(1), vector, factor * length);
+  };
   const moved = dot(shift, shift);
-  const norm = Float64Array.of(moved, ...scale(shift, -2 * length));
-  return { values, coordinates, norm, trace: state.trace + backlog.squaredNorms - total * moved };
+  weigh(weights.row(0), shift, -2, moved);
+  for (let i = 0; i < count; i++) {
+    const [vector, sign] = [vectors.row(i), vectors.row(i)[i] < 0 ? -1 : 1];
+    weigh(weights.row(i + 1), vector, sign, -sign * dot(vector, shift));
+  }
+  return { values, weights, trace: state.trace + backlog.squaredNorms - total * moved };
 }
 
 /** Orthonormal combinations that span the probes. They keep the rows' mean, and their scatter along each direction. */

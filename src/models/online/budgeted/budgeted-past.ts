@@ -18,7 +18,14 @@ import { emptyBacklog, type Leading, leadingPairs, probeLength, rowsOf } from '.
 import { Dictionary } from './dictionary.js';
 import { type Block, mergeBlock } from './merge.js';
 import { missedScatter, noveltiesOf } from './novelty.js';
-import { axesOfSketch, measureSketch, rankOf, spectrumOf, WHOLE_RANK } from './sketch.js';
+import {
+  axesOfSketch,
+  countMaterial,
+  measureSketch,
+  rankOf,
+  spectrumOf,
+  WHOLE_RANK,
+} from './sketch.js';
 import {
   type Backlog,
   type BudgetedCache,
@@ -28,12 +35,13 @@ import {
   writeBudgetedState,
 } from './state.js';
 
-/** The fewest directions that the trials follow, and how many beyond the active ones. */
+/** The fewest directions that the trials follow, and how many beyond the active ones, as row by row. */
 const FOLLOWED = { fewest: 24, spare: 8 };
-/** A merge is due when the rows since the last are this share of those before. */
-const MERGED_GROWTH = 0.5;
-/** Or when the scatter that the directions have missed is this share of the weakest component's. */
-const MISSED_SHARE = 0.05;
+/**
+ * A merge is due when the scatter that those have missed is this share of the weakest component's. Five times
+ * the share doubled what short batches lose under a slow drift, and steady rows seldom reach either.
+ */
+const MISSED_SHARE = 0.01;
 /** A component with a smaller share of the expected loss is not worth a merge. */
 const LEAST_COMPONENT = 0.01;
 
@@ -74,7 +82,7 @@ export class BudgetedPast implements HeldBatches {
       engine,
       rows,
       { task, withMoments: false },
-      async (projection) => this.instancesOf(projection, opened),
+      async (projection) => this.instancesOf(job, projection, opened),
     );
   }
 
@@ -86,10 +94,11 @@ export class BudgetedPast implements HeldBatches {
       rows,
       { task, withMoments: true },
       async (projection) => {
-        const instances = this.instancesOf(projection, opened);
+        const instances = this.instancesOf(job, projection, opened);
         const evidence = await this.evidenceWith(job, projection, instances.spectrum, opened);
-        const hasGrown = rowsOf(opened.backlog) + rows.rows >= MERGED_GROWTH * this.state.trials;
-        if (hasGrown || evidence > 1)
+        // Merging twice as often gained under 1% on steady rows.
+        const hasDoubled = rowsOf(opened.backlog) + rows.rows >= this.state.trials;
+        if (hasDoubled || evidence > 1)
           return { ...instances, next: await this.merged(job, projection) };
         const commit = (): void => this.addToBacklog(projection, instances, evidence, opened);
         return { ...instances, next: this, commit };
@@ -179,7 +188,11 @@ export class BudgetedPast implements HeldBatches {
     if (this.opened) return this.opened;
     const { state, dictionary } = this;
     const spectrum = spectrumOf(dictionary, state, state.sketch.values);
-    const [rank, active] = [rankOf(spectrum), countActive(softminOf(spectrum))];
+    const [rank, softmin] = [rankOf(spectrum), softminOf(spectrum)];
+    const active = Math.min(
+      countActive(softmin),
+      countMaterial(spectrum, softmin, settings.components),
+    );
     const wanted = rank <= WHOLE_RANK ? rank : Math.max(FOLLOWED.fewest, active + FOLLOWED.spare);
     const backlog = this.backlog ?? emptyBacklog(Math.min(rank, wanted), dictionary.size);
     const axes = axesOfSketch(dictionary, state, backlog.probes.rows - 1);
@@ -188,7 +201,11 @@ export class BudgetedPast implements HeldBatches {
     return (this.opened = { dictionary, projector, backlog, leading });
   }
 
-  private instancesOf(projection: Projection, opened: Opened): BatchInstances {
+  private instancesOf(
+    { softminOf }: BatchJob,
+    projection: Projection,
+    opened: Opened,
+  ): BatchInstances {
     const [{ probes, squaredNorms }, { dictionary, projector, backlog, leading }] = [
       projection,
       opened,
@@ -200,9 +217,12 @@ export class BudgetedPast implements HeldBatches {
       -novelty > 2 * Math.abs(squaredNorms[i]) + largestNorm + 100 * dictionary.ridge;
     if (mayBeIndefinite(this.kernel) && noveltiesOf(projection, projector.axes).some(isLong))
       throw indefiniteKernel(this.kernel, "a row's projection is longer than the row");
-    const turned = multiply(stackRows(asRow(leading.norm), leading.coordinates), probes);
+    const turned = multiply(
+      sliceRows(leading.weights, 0, 1 + countActive(softminOf(spectrum))),
+      probes,
+    );
     addScaled(turned.row(0), squaredNorms, 1);
-    return { spectrum, coordinates: sliceRows(turned, 1), squaredNorms: turned.row(0) };
+    return { spectrum, coordinates: sliceRows(turned, 1), squaredNorms: turned.row(0).slice() };
   }
 
   /**

@@ -89,13 +89,16 @@ function mostEntering({ coordinates: { rows: followed, columns: rows } }: Block)
  * The combinations keep the block's mean, all of its scatter along the followed directions, and the scatter
  * around a few chosen rows. What they leave out is what the sketch's weakest directions would have lost.
  */
-async function condense(block: Block): Promise<Condensed> {
+async function condense(block: Block, size: number): Promise<Condensed> {
   const count = block.coordinates.columns;
   const positions = candidatesAmong(block, Math.max(FEWEST_CANDIDATES, mostEntering(block)));
-  const candidates = await block.relate(positions);
-  const peaks = block.isWhole
-    ? candidates
-    : await block.relate(candidatesAmong(block, CONDENSED_PEAKS));
+  const [rows, withDictionary, withBlock] = [0, size, count].map((width) => new Matrix(0, width));
+  const none = { rows, withDictionary, withBlock, anchorValues: new Float64Array() };
+  const candidates = positions.length > 0 ? await block.relate(positions) : none;
+  const peaks =
+    block.isWhole || positions.length <= CONDENSED_PEAKS
+      ? candidates
+      : await block.relate(candidatesAmong(block, CONDENSED_PEAKS));
   const ones = new Float64Array(count).fill(1);
   const spanning = stackRows(asRow(ones), block.coordinates, peaks.withBlock);
   if (spanning.rows > CONDENSED_SHARE * count) {
@@ -219,7 +222,7 @@ export async function mergeBlock(
   task: Task,
 ): Promise<Merged> {
   const { size, frame } = dictionary;
-  const condensed = block && (await condense(block));
+  const condensed = block && (await condense(block, size));
   const parts = [condensed, backlog && combinationsOf(backlog, state)].filter(
     (part) => part !== undefined,
   );

@@ -1,5 +1,6 @@
 // Whether a batch brings something that the leading directions miss, so that a merge is due.
 import { fromRows, type Matrix } from '../../../core/matrix.js';
+import { recycle } from '../../../core/recycling.js';
 import { type HostTable, pickFrom } from '../../../core/table.js';
 import { multiply } from '../../../linalg/dense.js';
 import { candidatesAmong } from './admission.js';
@@ -51,6 +52,7 @@ export async function missedScatter(
     }
     most = Math.max(most, scatter);
   });
+  recycle(values.data, inside.data);
   return most;
 }
 

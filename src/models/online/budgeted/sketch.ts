@@ -3,7 +3,7 @@
 import { withFields } from '../../../core/fields.js';
 import { featureDimension } from '../../../core/kernel.js';
 import { Matrix } from '../../../core/matrix.js';
-import { addScaled, scale, sum } from '../../../core/vector.js';
+import { addScaled, dot, scale, sum } from '../../../core/vector.js';
 import type { Cholesky } from '../../../linalg/cholesky.js';
 import { copyIn, copyOut, productOf, transposeOf } from '../../../linalg/dense.js';
 import { solveOnHeap } from '../../../linalg/eigensolver.js';
@@ -18,12 +18,18 @@ import {
   squaredLength,
 } from '../../../linalg/products.js';
 import type { FramedAxes } from '../projector.js';
-import type { KernelSpectrum } from '../softmin.js';
+import type { CappedSoftmin, KernelSpectrum } from '../softmin.js';
 import type { Dictionary } from './dictionary.js';
 import type { BudgetedState, Sketch } from './state.js';
 
 /** A sketch of no higher rank is followed whole, so that a small feature space loses nothing. */
 export const WHOLE_RANK = 40;
+
+/**
+ * Of the scatter beyond the components, and of the expected loss. On few columns, dozens of active directions
+ * together hold less. Ten times these shares cost up to 3.8% and 1.2% more error.
+ */
+const NEGLIGIBLE = { ofLoss: 1e-3, ofHedged: 2e-5 };
 
 /** Coordinates of the mean, and of vectors whose outer products add up to the scatter. */
 export interface Scatter {
@@ -129,6 +135,22 @@ export function spectrumOf(
 
 export function rankOf({ values, noise }: KernelSpectrum): number {
   return values.filter((value) => value > noise).length;
+}
+
+/** How many directions hold all but a negligible share of the scatter. The trials need not follow the others. */
+export function countMaterial(
+  { values, trace }: KernelSpectrum,
+  { eigenvalues, chances }: CappedSoftmin,
+  components: number,
+): number {
+  const [loss, hedged] = [
+    trace - sum(values.subarray(0, components)),
+    trace - dot(eigenvalues, chances),
+  ];
+  let negligible = NEGLIGIBLE.ofLoss * loss + NEGLIGIBLE.ofHedged * hedged;
+  let material = values.length;
+  while (material > components && (negligible -= values[material - 1]) > 0) material--;
+  return material;
 }
 
 /** The sketch's first directions and its mean, as weights of all the dictionary's rows, the anchor too. */

@@ -1,4 +1,4 @@
-import { fromRows, Matrix, sliceRows } from '../../../../core/matrix.js';
+import { fromRows, type Matrix, sliceRows } from '../../../../core/matrix.js';
 import { type Resident, using } from '../../../../core/resident.js';
 import { addScaled, dot, rowsAreEqual } from '../../../../core/vector.js';
 import {
@@ -101,22 +101,31 @@ export class RowBlock implements Resident {
 
   /** Projects the next row. The result is the same whether or not work was done ahead for it. */
   async projectNext({ row, upcoming }: NextRows): Promise<BlockInstance> {
-    const { products, leading, rows } = this;
+    const { products, leading, rows, capacity } = this;
     if (!this.isExpected(row)) {
       this.expected = [];
       leading.forgetExpected();
-      const count = Math.min(products.tileRows(leading.room), this.capacity - rows.length);
-      this.expected = (
-        await products.relate(fromRows([row, ...upcoming(count - 1)]), rows)
-      ).reverse();
+      const count = Math.min(products.tileRows(leading.room), capacity - rows.length);
+      const related = await products.relate(fromRows([row, ...upcoming(count - 1)]), rows.length);
+      this.expected = related.length > 0 ? related.reverse() : [await products.relateOutlier(row.slice(), rows)];
     }
-    return this.projectFirstExpected();
+    if (!leading.isExpecting) {
+      const next = this.expected.slice(-leading.room).reverse();
+      const end = rows.length + next.length;
+      const isFull = next.length === leading.room && end < capacity;
+      // While another thread makes this segment's rotations, this one evaluates the next segment.
+      const isShared = leading.expect(next, isFull) && isFull && next.length === this.expected.length;
+      const later = isShared ? upcoming(products.tileRows(leading.chainLength), next.length - 1) : [];
+      if (later.length > 0) this.expected.unshift(...(await products.relate(fromRows(later.slice(0, capacity - end)), end)).reverse());
+    }
+    return this.checked(this.expected.at(-1)!, leading.projectNext());
   }
 
   /** The same at once, if the row was expected, and adding it is all that it needs. */
   projectExpected(row: Float64Array): BlockInstance | undefined {
-    const isReady = this.isExpected(row) && this.expected.at(-1)!.fitsFrame && !this.isEnding;
-    return isReady ? this.projectFirstExpected() : undefined;
+    const next = this.expected.at(-1);
+    const isReady = next?.fitsFrame && this.leading.isExpecting && this.isExpected(row) && !this.isEnding;
+    return isReady ? this.checked(next, this.leading.projectNext()) : undefined;
   }
 
   /** Projects rows that are each taken to be the next. */
@@ -125,8 +134,10 @@ export class RowBlock implements Resident {
     const own = new ProductTable(dictionary, rows.rows, earlier.length + 1, following.followed);
     return using(own, async (table) => {
       const related: BlockRow[] = [];
-      for (let slot = 0; slot < rows.rows; slot = related.length)
-        related.push(...(await products.relate(sliceRows(rows, slot), earlier, { table, slot })));
+      for (let slot = 0; slot < rows.rows; slot = related.length) {
+        related.push(...(await products.relate(sliceRows(rows, slot), earlier.length, { table, slot })));
+        if (related.length === slot) related.push(await products.relateOutlier(rows.row(slot), earlier, { table, slot }));
+      }
       return this.leading
         .projectEach(related)
         .map((centred, i) => this.checked(related[i], centred));
@@ -176,8 +187,7 @@ export class RowBlock implements Resident {
         0,
       ),
       relate: async (positions) => ({
-        rows:
-          positions.length > 0 ? fromRows(positions.map((at) => rows[at].row)) : new Matrix(0, 0),
+        rows: fromRows(positions.map((at) => rows[at].row)),
         anchorValues: Float64Array.from(positions, (at) => rows[at].rawAnchor),
         withDictionary: withDictionary(positions),
         withBlock: gathered(positions.length, count, (out, i) =>
@@ -200,18 +210,6 @@ export class RowBlock implements Resident {
 
   private isExpected(row: Float64Array): boolean {
     return this.expected.length > 0 && rowsAreEqual(this.expected.at(-1)!.row, row);
-  }
-
-  private projectFirstExpected(): BlockInstance {
-    const { leading, expected, rows } = this;
-    if (!leading.isExpecting) {
-      const next = expected.slice(-leading.room).reverse();
-      leading.expect(
-        next,
-        next.length === leading.room && rows.length + next.length < this.capacity,
-      );
-    }
-    return this.checked(expected.at(-1)!, leading.projectNext());
   }
 
   private checked(row: BlockRow, centred: Instance): BlockInstance {

@@ -1,9 +1,9 @@
 // How many of the sketch's directions the trials of a block update. Each costs time on every trial.
-import { dot, sum } from '../../../../core/vector.js';
+import { sum } from '../../../../core/vector.js';
 import type { LearnerSettings } from '../../../options.js';
 import { cappedSoftmin, countActive, type KernelSpectrum } from '../../softmin.js';
 import { MOST_LINKS } from './chain.js';
-import { rankOf, WHOLE_RANK } from '../../budgeted/sketch.js';
+import { countMaterial, rankOf, WHOLE_RANK } from '../../budgeted/sketch.js';
 import { blockRows, type BudgetedState } from '../../budgeted/state.js';
 
 /** The fewest directions, and how many beyond the active ones. Inherited rows had the wide ones. */
@@ -15,8 +15,6 @@ const WIDE = { fewest: 24, spare: 8 };
  * so many spare ones, and so many in all at least, or a burst of many kinds would find no room.
  */
 const MANY = { components: 25, ofLoss: 0.006, mostSpare: 0.5, fewest: 1.3 };
-/** Of the scatter beyond the components, and of the hedged loss. On few columns, dozens of active directions together hold less. */
-const NEGLIGIBLE = { ofLoss: 1e-3, ofHedged: 2e-5 };
 /** New directions that outlast a fold however weak they are, so that a slow one can grow. */
 const NURSED_DIRECTIONS = 4;
 /** Ending a block for a smaller share of new directions loses more: its rows keep only their parts in the dictionary's span. */
@@ -108,11 +106,8 @@ export class Following {
     const { components } = this.settings;
     const loss = trace - sum(values.subarray(0, components));
     const softmin = cappedSoftmin(spectrum, this.settings);
-    const hedged = trace - dot(softmin.eigenvalues, softmin.chances);
     const isExact = this.isWhole || this.state.inheritedRows > 0;
-    let negligible = isExact ? 0 : NEGLIGIBLE.ofLoss * loss + NEGLIGIBLE.ofHedged * hedged;
-    let material = values.length;
-    while (material > components && (negligible -= values[material - 1]) > 0) material--;
+    const material = isExact ? values.length : countMaterial(spectrum, softmin, components);
     const active = Math.min(material, countActive(softmin));
     return { loss, material, active };
   }

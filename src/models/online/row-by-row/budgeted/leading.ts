@@ -80,8 +80,8 @@ export class LeadingPairs implements Resident {
     return instances;
   }
 
-  /** Takes these to be the next rows, in turn, so that another thread can make their links, and the fold, ahead. */
-  expect(rows: readonly BlockRow[], isFolded: boolean): void {
+  /** Takes these to be the next rows, in turn, so that another thread can make their links, and the fold, ahead. Says whether one may. */
+  expect(rows: readonly BlockRow[], isFolded: boolean): boolean {
     const { chain, folds, starts, kept } = this;
     this.finishFold();
     this.dropAhead();
@@ -98,6 +98,7 @@ export class LeadingPairs implements Resident {
     );
     this.ahead = { rows: carried, added: 0, linking };
     if (isFolded && starts && linking.isOffered) this.merged = folds.merge(starts, kept);
+    return linking.isOffered;
   }
 
   /** The rows that were expected are not coming. */

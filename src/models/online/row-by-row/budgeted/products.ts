@@ -124,41 +124,36 @@ export class BlockProducts implements Resident {
   }
 
   /**
-   * The first row, and as many more as lie within the frame. They come after the rows `earlier`: in turn, or
+   * As many rows as lie within the frame, from the first on. They come after `earlier` rows: in turn, or
    * with a `place` of their own each as the next.
    */
-  async relate(rows: Matrix, earlier: readonly BlockRow[], place?: Place): Promise<BlockRow[]> {
+  async relate(rows: Matrix, earlier: number, place?: Place): Promise<BlockRow[]> {
     const [{ held, own }, { engine, frame }] = [this, this.dictionary];
-    const { table, slot } = place ?? { table: this.table, slot: earlier.length };
+    const { table, slot } = place ?? { table: this.table, slot: earlier };
     const all = frame.prepare(rows);
     const prepared = sliceRows(all, 0, frame.countHeld(all));
-    if (prepared.rows === 0)
-      return [await this.relateOutlier(rows.row(0), earlier, { table, slot })];
+    if (prepared.rows === 0) return [];
     frame.requireComputable(engine, sliceRows(prepared, 0, 1));
     if (held instanceof ResidentPoints) {
       const values = await held.evaluate(prepared, this.dictionary.held.rows.rows);
       copyInto(table.withHeld(slot, prepared.rows), values);
     } else held.evaluate(table.withHeld(slot, prepared.rows), prepared);
     if (!place) own.write(slot, prepared);
-    const count = earlier.length + (place ? 0 : prepared.rows - 1);
+    const count = earlier + (place ? 0 : prepared.rows - 1);
     if (count > 0) own.evaluate(table.withBlock(slot, prepared.rows, count), prepared);
     const related: BlockRow[] = [];
     for (let i = 0; i < prepared.rows; i++) {
-      const position = earlier.length + (place ? 0 : i);
+      const position = earlier + (place ? 0 : i);
       related.push(this.complete(rows.row(i), prepared.row(i), table, slot + i, position));
     }
     return related;
   }
 
-  dispose(): void {
-    for (const part of [this.held, this.own, this.anchors, this.table]) part.dispose();
-  }
-
   /** A row outside the frame, all on the host. */
-  private async relateOutlier(
+  async relateOutlier(
     row: Float64Array,
     earlier: readonly BlockRow[],
-    { table, slot }: Place,
+    { table, slot }: Place = { table: this.table, slot: earlier.length },
   ): Promise<BlockRow> {
     const { engine, frame, held } = this.dictionary;
     const others = fromRows([...held.rows, ...earlier.map((each) => each.row)]);
@@ -174,6 +169,10 @@ export class BlockProducts implements Resident {
       }
     }
     return withFields(found, { fitsFrame: false });
+  }
+
+  dispose(): void {
+    for (const part of [this.held, this.own, this.anchors, this.table]) part.dispose();
   }
 
   /** Takes a row's kernel values, in units, about the anchor. */

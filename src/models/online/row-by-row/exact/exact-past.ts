@@ -63,7 +63,8 @@ export class ExactPast implements HeldPast {
     past.oldest = saved.count('oldest', 0, rows.rows - 1);
     past.solver = { active: saved.count('mattering') };
     // Earlier versions had other units, and the rows are enough.
-    if (saved.version > 3 && saved.has('cache')) past.cache = readExactCache(saved.record('cache'), rows, setup.limit);
+    if (saved.version > 3 && saved.has('cache'))
+      past.cache = readExactCache(saved.record('cache'), rows, setup.limit);
     return past;
   }
 
