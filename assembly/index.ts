@@ -5,7 +5,7 @@
 // A routine whose name ends in Part does one of the independent parts of a job. It takes the part's
 // number and a workspace of the thread's own. See src/linalg/threads.ts.
 export { combinePart, combineRowsPart, deflate, orthonormalize } from './basis';
-export { beginLink, endLink, linkPart, passLinksPart } from './chain';
+export { beginRotation, endRotation, rotationPart, passRotationsPart } from './segment';
 export {
   copyTriangle,
   finishFactor,
@@ -15,7 +15,7 @@ export {
   substitutePart,
 } from './factor';
 export { decay } from './decay';
-export { carryPart, foldEigenpairs, gramOfChain } from './folds';
+export { enterSegmentPart, truncateToEigenpairs, gramOfSegment } from './truncations';
 export { halfPart } from './halves';
 export {
   implicitPart,

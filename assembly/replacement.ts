@@ -32,7 +32,7 @@ export function splitReplacement(step: usize, rank: i32, y: usize): void {
 }
 
 /**
- * Makes the two links of pair `part` of `count`, and takes the later pairs along. The pair after the
+ * Makes the two rotations of pair `part` of `count`, and takes the later pairs along. The pair after the
  * last is the reference and b, and there is as much room again after that.
  */
 export function replacementPart(
@@ -40,13 +40,13 @@ export function replacementPart(
   workspace: usize,
   rank: i32,
   steps: usize,
-  links: usize,
+  rotations: usize,
   pairs: usize,
   count: i32,
 ): void {
   const step = at(steps, part * (VALUES + 4 * rank));
   const values = at(step, 2 * VALUES + 4 * rank);
-  const gain = at(links, 2 * part * rank * rank);
+  const gain = at(rotations, 2 * part * rank * rank);
   const loss = at(gain, rank * rank);
   const later = at(pairs, 2 * (part + 1) * rank);
   const reference = at(pairs, 2 * count * rank);

@@ -1,4 +1,4 @@
-// What the page and its worker say to each other. A worker serves one run, or one race.
+// What the page and its worker say to each other. A worker serves one run, or one timing.
 import type { Draw } from 'online-kpca';
 import type { ReadingReply, Source } from '../reading/options.js';
 import type { Sheet } from '../reading/sheet.js';
@@ -6,6 +6,7 @@ import type { SettingName, Settings } from './settings.js';
 
 export type Request =
   | { type: 'start'; settings: Settings; source?: Source; isPlaying: boolean }
+  | { type: 'time'; settings: Settings; source?: Source }
   | { type: 'pace'; speed: number }
   | { type: 'play' | 'pause' | 'step' | 'download' | 'race' };
 
@@ -48,7 +49,7 @@ export type Reply =
   | Embedding
   | Problem
   | ReadingReply
-  | { type: 'steps'; steps: Step[]; draw?: Draw; backend: string; trialsPerSecond: number }
+  | { type: 'steps'; steps: Step[]; draw?: Draw; backend: string; rowsPerSecond: number }
   | { type: 'denoised'; pictures: number[][] }
   | { type: 'finished' }
   | { type: 'notice' | 'csv' | 'raced'; text: string };

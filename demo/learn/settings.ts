@@ -10,6 +10,7 @@ const COMMON = {
   learningRate: 'auto',
   memory: 'budget',
   held: '1024',
+  batch: '1',
   center: 'yes',
   seed: '0',
   backend: 'auto',

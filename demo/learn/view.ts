@@ -12,6 +12,7 @@ import { presetFor, type Settings } from './settings.js';
 export class LearnView implements View {
   private readonly dashboard = new Dashboard();
   private worker?: Connection<Request, Reply>;
+  private timing?: Connection<Request, Reply>;
   private readonly playButton = new PlayButton(byId('play'), {
     pause: () => this.pause(),
     resume: () => {
@@ -30,6 +31,7 @@ export class LearnView implements View {
     };
     byId('reset').onclick = () => this.restart(readForm(), false);
     byId('download').onclick = () => this.worker?.send({ type: 'download' });
+    byId('rates-start').onclick = () => this.timeBackends();
     setUpRace(() => this.pause());
     // On a phone the settings would push the pictures off the first screen.
     byId<HTMLDetailsElement>('learner-settings').open = !matchMedia('(max-width: 760px)').matches;
@@ -42,6 +44,27 @@ export class LearnView implements View {
   close(): void {
     this.worker?.close();
     this.worker = undefined;
+    this.showRates('');
+  }
+
+  /** In a worker of its own, with the run paused so that it does not distort the times. */
+  private timeBackends(): void {
+    this.pause();
+    this.showRates('Timing the CPU…');
+    byId<HTMLButtonElement>('rates-start').disabled = true;
+    this.timing = new Connection<Request, Reply>('learn', (reply) => {
+      if (reply.type === 'notice') byId('rates').textContent = reply.text;
+      else this.showRates('message' in reply ? reply.message : 'text' in reply ? reply.text : '');
+    });
+    this.timing.send({ type: 'time', settings: readForm(), source: this.page.files.source });
+  }
+
+  /** Ends any timing. */
+  private showRates(text: string): void {
+    this.timing?.close();
+    this.timing = undefined;
+    byId('rates').textContent = text;
+    byId<HTMLButtonElement>('rates-start').disabled = false;
   }
 
   private change(id: string): void {

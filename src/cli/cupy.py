@@ -15,6 +15,7 @@ from cupyx.scipy.sparse.linalg import LinearOperator, eigsh
 job = SimpleNamespace(**json.loads(sys.argv[1]))
 rows = np.frombuffer(sys.stdin.buffer.read(), np.float32).reshape(job.rows, job.columns)
 TRANSFORMED_ROWS = 50_000
+BATCH = 1024
 
 
 @cp.fuse()
@@ -53,11 +54,39 @@ def fit():
     return values
 
 
-def budget():
-    points = cp.asarray(rows)
+def nystrom(points):
+    """The features of some rows, with the first points as fixed landmarks."""
     landmarks = points[: job.held]
     values, vectors = cp.linalg.eigh(rbf(landmarks, landmarks))
-    return pca(rbf(points, landmarks) @ (vectors / cp.sqrt(cp.maximum(values, 1e-6 * values[-1]))))
+    whitening = vectors / cp.sqrt(cp.maximum(values, 1e-6 * values[-1]))
+    return lambda some: rbf(some, landmarks) @ whitening
+
+
+def budget():
+    points = cp.asarray(rows)
+    return pca(nystrom(points)(points))
+
+
+def batches():
+    """Each batch is scored, and then joins the scatter, whose axes follow by one step of subspace iteration."""
+    points = cp.asarray(rows)
+    features_of = nystrom(points)
+    moments, sums = cp.zeros((job.held, job.held), np.float32), cp.zeros(job.held, np.float32)
+    mean, axes, loss = sums, None, 0.0
+    for start in range(0, job.rows, BATCH):
+        features = features_of(points[start : start + BATCH])
+        errors = 1 - 2 * features @ mean + mean @ mean
+        if axes is not None:
+            errors -= (((features - mean) @ axes[:, : job.components]) ** 2).sum(1)
+        loss += cp.asnumpy(errors).sum()
+        moments, sums = moments + features.T @ features, sums + features.sum(0)
+        mean = sums / (start + len(features))
+        scatter = moments - cp.outer(sums, mean)
+        if axes is None:
+            axes = cp.linalg.eigh(scatter)[1][:, ::-1][:, : 2 * job.components]
+        else:
+            axes = cp.linalg.qr(scatter @ axes)[0]
+    return cp.asarray([loss])
 
 
 def prepare_transform():
@@ -79,7 +108,7 @@ def prepare_eigh():
     return lambda: [cp.asnumpy(part) for part in cp.linalg.eigh(cp.asarray(matrix))][0][::-1]
 
 
-plain = dict(fit=fit, budget=budget, pca=lambda: pca(cp.asarray(rows)))
+plain = dict(fit=fit, budget=budget, batches=batches, pca=lambda: pca(cp.asarray(rows)))
 work = plain.get(job.kind) or dict(transform=prepare_transform, eigh=prepare_eigh)[job.kind]()
 times = []
 for _ in range(3):

@@ -23,6 +23,7 @@ export interface Flags extends TableOptions {
   readonly center?: boolean;
   readonly solver?: 'auto' | 'full' | 'leading';
   readonly learningRate?: number | 'auto';
+  readonly batch?: number;
   readonly seed?: number;
   readonly budget?: number;
   readonly window?: number;
@@ -163,6 +164,11 @@ export const learnerFlags = (): Option[] => [
   flag('--learning-rate <value>', 'a number, auto or inf (default: auto)', numberOr('auto')),
   flag('--budget <rows>', 'most rows held, or inf; exact up to there (default: 1024)', number),
   flag('--window <rows>', 'learn from the last so many rows only', number),
+  flag(
+    '--batch <rows>',
+    'answer so many, then learn them together; faster (default: 1)',
+    wholeFrom(1),
+  ),
   flag('--mixing <share>', 'follow a drift with plain PCA; implies --kernel none', number),
 ];
 

@@ -38,6 +38,7 @@ const EXAMPLES = {
   stream: [
     'tail -f log.csv | kpca stream - --standardize --budget 256 --save model.kpca',
     'kpca stream big.csv.gz --save model.kpca -o scores.csv --continue',
+    'kpca stream million.npy --batch 1024 -r 10 -o scores.csv',
     'kpca stream today.csv --resume model.kpca --save model.kpca',
   ],
   watch: [

@@ -7,7 +7,7 @@ import { eigenJob, inTurn, kernelWork, tableJob } from '../models/cost.js';
 import { featureCount } from '../models/offline/nystrom.js';
 
 export interface Job {
-  readonly kind: 'fit' | 'budget' | 'pca' | 'transform' | 'eigh' | 'stream';
+  readonly kind: 'fit' | 'budget' | 'pca' | 'transform' | 'eigh' | 'stream' | 'batches';
   readonly rows: number;
   readonly columns: number;
   /** The rows of the budget, or of the model that transforms. */
@@ -29,7 +29,12 @@ const JOBS: [Job['kind'], number, number[], number[]][] = [
   ['eigh', 64, [1024, 0, 0], [32, 0, 0]],
   ['eigh', 64, [4096, 0, 0], [64, 0, 0]],
   ['stream', 64, [2560, 256, 10], [96, 24, 10]],
+  ['batches', 64, [1_000_000, 1024, 10], [4096, 32, 10]],
+  ['batches', 768, [100_000, 1024, 10], [2048, 16, 10]],
 ];
+
+/** The rows of a batch, as in src/cli/cupy.py. */
+const BATCH = 1024;
 
 export function jobsFor(isSoftware: boolean): Job[] {
   return JOBS.map(([kind, columns, large, small]) => {
@@ -48,6 +53,7 @@ export function nameOf(job: Job): string {
     transform: `Transform ${table} by ${held}`,
     eigh: `eigh of ${rows} rows`,
     stream: `Stream ${table}, budget ${held}`,
+    batches: `Stream ${table}, budget ${held}, in batches`,
   }[job.kind];
   return job.components > 10 ? `${name}, ${job.components} components` : name;
 }
@@ -103,11 +109,12 @@ export async function prepare(
     return async () => (await model.transform(rows)).row(0).map(Math.abs);
   }
   const budget = held || Infinity;
-  if (kind !== 'stream')
+  if (kind === 'fit' || kind === 'budget')
     return async () => embed(await KernelPCA.fit(rows, { ...options, kernel, budget }));
   return async () => {
-    const learner = await OnlineKernelPCA.create({ ...options, kernel, budget });
-    await learner.stepMany(rows).finally(() => learner.dispose());
+    const batch = kind === 'batches' ? BATCH : 1;
+    const learner = await OnlineKernelPCA.create({ ...options, kernel, budget, batch });
+    await learner.stepMany(rows, { as: 'arrays' }).finally(() => learner.dispose());
     // Rounding may change which rows a learner keeps, so only totals are comparable.
     return Float64Array.of(learner.totalExpectedError);
   };

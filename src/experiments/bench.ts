@@ -92,7 +92,7 @@ export async function compareBackends(
     const theirs = own && (await peer?.run(job, rows));
     if (theirs) ratios.push(own.seconds / theirs.seconds);
     // The peer takes another sample for a budget.
-    const reference = exact ?? (job.kind === 'budget' ? undefined : theirs);
+    const reference = exact ?? (['budget', 'batches'].includes(job.kind) ? undefined : theirs);
     const cells = [shown(exact), shown(own), own && reference ? agreement(own, reference) : ''];
     lines.push([
       nameOf(job),
@@ -107,7 +107,7 @@ export async function compareBackends(
     '',
     ...table(lines.map((line) => line.slice(0, ratios.length > 0 ? 6 : gpu ? 4 : 2))),
     '',
-    'The kernel is rbf, and models keep 10 components unless stated. A fit includes a transform of its rows.',
+    'The kernel is rbf, and models keep 10 components unless stated. A fit includes a transform of its rows, and a batch has 1,024.',
     'A job that would take a backend long is left out.',
     ...(gpu ? ['Agreement is the largest difference over the largest value.'] : []),
     ...(ratios.length > 0

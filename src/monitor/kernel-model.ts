@@ -1,10 +1,12 @@
 // How a monitor makes, saves and reopens the kernel models inside it.
 import { KpcaError } from '../core/errors.js';
 import type { Kernel, KernelFunction } from '../core/kernel.js';
-import { type Matrix, sliceRows } from '../core/matrix.js';
+import { copyOf, type Matrix, sliceRows } from '../core/matrix.js';
 import { Task } from '../core/task.js';
 import { KernelPCA } from '../models/offline/kernel-pca.js';
+import { fitKernelModel as fitModel } from '../models/offline/kernel-setup.js';
 import { OnlineKernelPCA } from '../models/online/online-kernel-pca.js';
+import { roundSilence } from '../models/online/silence.js';
 import type { KernelPCAOptions } from '../models/options.js';
 import type { Runtime } from '../models/runtime.js';
 import { unpack } from '../models/saving/container.js';
@@ -51,9 +53,13 @@ function sharedOptions(setup: Setup): Omit<KernelPCAOptions, 'whiten' | 'standar
   return { kernel: setup.kernel, components, seed, budget, backend, onWarning: innerWarn(setup) };
 }
 
-export function fitKernelModel(rows: Matrix, setup: Setup): Promise<KernelPCA> {
+/** As a learner would, it takes rows that have fallen silent or settled. */
+export async function fitKernelModel(rows: Matrix, setup: Setup): Promise<KernelPCA> {
   const { window = rows.rows } = setup.settings;
-  return KernelPCA.fit(sliceRows(rows, Math.max(0, rows.rows - window)), sharedOptions(setup));
+  const last = copyOf(sliceRows(rows, Math.max(0, rows.rows - window)));
+  roundSilence(last, setup.kernel);
+  const { state, components, runtime } = await fitModel(last, sharedOptions(setup), true);
+  return new KernelPCA(state, components, runtime);
 }
 
 /** Only its snapshots are used, so it need not hedge between subspaces. */

@@ -1,9 +1,9 @@
 // Every eigenpair of a matrix of fixed size in which one row and column is replaced at a time.
 // A replacement is two updates of rank one, each O(n²) by the secular equation. Their rotations are
-// never multiplied out, which would be O(n³): a vector is passed through one link after the other, and
-// the matrix is decomposed afresh when that chain has grown too long.
+// never multiplied out, which would be O(n³): a vector is passed through one rotation after the other, and
+// the matrix is decomposed afresh when that sequence has grown too long.
 //
-// Replacements that are known ahead pass each link together, while it is in the cache, on another thread.
+// Replacements that are known ahead pass each rotation together, while it is in the cache, on another thread.
 import type { SymmetricMatrix } from '../backend/engine.js';
 import { asRow, Matrix, stackRows } from '../core/matrix.js';
 import { rowsAreEqual } from '../core/vector.js';
@@ -39,16 +39,16 @@ export interface Replacement {
   readonly corner: number;
 }
 
-/** Replacements that are expected, and those vectors of theirs on the way along the links. */
+/** Replacements that are expected, and those vectors of theirs on the way along the rotations. */
 interface Ahead {
   readonly replacements: readonly Replacement[];
   readonly pairs: Block;
-  readonly linking: Sequence;
+  readonly rotating: Sequence;
   readonly parameters: () => number[];
   made: number;
 }
 
-/** Balances the cost of a decomposition against that of the chain. */
+/** Balances the cost of a decomposition against that of the sequence. */
 export function updatesBetweenSolves(size: number): number {
   return Math.ceil(0.56 * Math.sqrt(size));
 }
@@ -61,7 +61,7 @@ export class UpdatedSpectrum {
   /** Which of its eigenpairs is the constant direction, or `size` if none is. */
   private readonly constant: number;
   private readonly steps: Block;
-  private heldLinks?: Block;
+  private heldRotations?: Block;
   private ahead?: Ahead;
 
   /** `reference` is a fixed vector whose product with each eigenvector is kept up to date. */
@@ -86,7 +86,7 @@ export class UpdatedSpectrum {
     const spectrum = new UpdatedSpectrum(first, reference);
     for (const change of changes) {
       spectrum.steps.write(change, spectrum.indexOf(spectrum.made, 2));
-      spectrum.link();
+      spectrum.rotation();
     }
     if (rowsAreEqual(spectrum.referenceProjections, outcome)) return spectrum;
     spectrum.dispose();
@@ -125,11 +125,11 @@ export class UpdatedSpectrum {
       let [source, target] = [scratch.take(count * rank), scratch.take(count * rank)];
       const all = this.basis.project(vectors);
       for (let i = 0; i < count; i++) this.writeVarying(source, all.row(i), i * rank);
-      for (let link = 0; link < 2 * this.made; link++) {
+      for (let rotation = 0; rotation < 2 * this.made; rotation++) {
         dotsInto(
           target.address(),
           rowsIn(source, count, rank),
-          rowsIn(this.links, rank, rank, link * rank),
+          rowsIn(this.rotations, rank, rank, rotation * rank),
         );
         [source, target] = [target, source];
       }
@@ -146,27 +146,31 @@ export class UpdatedSpectrum {
     pairs.write(this.project(stackRows(...replacements.map(({ probes }) => probes))).data);
     replacements.forEach((replacement, i) => this.describe(made + i, replacement));
     const parameters = (): number[] => [
-      ...[rank, this.steps.address(this.indexOf(made)), this.links.address(2 * made * rank * rank)],
+      ...[
+        rank,
+        this.steps.address(this.indexOf(made)),
+        this.rotations.address(2 * made * rank * rank),
+      ],
       ...[pairs.address(), count],
     ];
-    const linking = new Sequence((part) =>
+    const rotating = new Sequence((part) =>
       kernels().replacementPart(part, OWN_WORKSPACE, ...parameters()),
     );
-    this.ahead = { replacements, pairs, linking, parameters, made: 0 };
+    this.ahead = { replacements, pairs, rotating, parameters, made: 0 };
   }
 
-  /** Lets another thread make the links of what was just expected, and returns whether one may. */
+  /** Lets another thread make the rotations of what was just expected, and returns whether one may. */
   offer(): boolean {
     if (!this.ahead) return false;
-    const { replacements, linking, parameters } = this.ahead;
+    const { replacements, rotating, parameters } = this.ahead;
     const parts = Math.min(replacements.length, this.room - 1);
-    linking.offer(
+    rotating.offer(
       'replacementPart',
       parts,
       parts * (2 * parts + 80) * this.rank ** 2,
       parameters(),
     );
-    return linking.isOffered;
+    return rotating.isOffered;
   }
 
   /** `projections` are those of its probes. There must be `room` for another after it. */
@@ -174,7 +178,7 @@ export class UpdatedSpectrum {
     const { ahead, rank, made } = this;
     const expected = this.expectedWith(replacement.probes);
     if (expected?.scale === replacement.scale && expected.corner === replacement.corner) {
-      ahead!.linking.reach(++ahead!.made);
+      ahead!.rotating.reach(++ahead!.made);
       this.made++;
       return;
     }
@@ -184,7 +188,7 @@ export class UpdatedSpectrum {
       const pair = scratch.copy(projections.data).address();
       kernels().splitReplacement(this.steps.address(this.indexOf(made)), rank, pair);
     });
-    this.link();
+    this.rotation();
   }
 
   toLog(): UpdateLog {
@@ -196,13 +200,13 @@ export class UpdatedSpectrum {
 
   dispose(): void {
     this.dropAhead();
-    for (const block of [this.basis, this.steps, this.heldLinks]) block?.dispose();
+    for (const block of [this.basis, this.steps, this.heldRotations]) block?.dispose();
   }
 
   /** Taken late, so that a spectrum which waits for its turn holds little. */
-  private get links(): Block {
+  private get rotations(): Block {
     const count = 2 * (updatesBetweenSolves(this.size) - 1);
-    return (this.heldLinks ??= Block.lasting(count * this.rank ** 2));
+    return (this.heldRotations ??= Block.lasting(count * this.rank ** 2));
   }
 
   /** Of a step, or of one of its vectors. */
@@ -232,14 +236,14 @@ export class UpdatedSpectrum {
   private dropAhead(): void {
     const { ahead } = this;
     this.ahead = undefined;
-    ahead?.linking.withdraw();
+    ahead?.rotating.withdraw();
     ahead?.pairs.dispose();
   }
 
   /** As `replacementPart` once the replacement is split, with each of its stages shared. */
-  private link(): void {
-    const { rank, made, steps, links } = this;
-    const [gain, loss] = [0, 1].map((i) => rowsIn(links, rank, rank, (2 * made + i) * rank));
+  private rotation(): void {
+    const { rank, made, steps, rotations } = this;
+    const [gain, loss] = [0, 1].map((i) => rowsIn(rotations, rank, rank, (2 * made + i) * rank));
     withScratch((scratch) => {
       const values = scratch.copy(this.values);
       // The reference and b, and then a.

@@ -1,6 +1,6 @@
 // Splits a score among the columns. It knows nothing of how the score was made.
 import type { Matrix } from '../core/matrix.js';
-import { addScaled, scale, sum } from '../core/vector.js';
+import { addScaled, sum } from '../core/vector.js';
 import { nearestRow } from './rows.js';
 
 /** Squared differences from the nearest normal row. Unlike a gradient, they never fade far out. */
@@ -22,5 +22,5 @@ export function sharesOf(blames: readonly Float64Array[], span: number): Float64
     for (let j = 0; j < blame.length; j++) shares[Math.floor(j / span)] += blame[j];
   }
   const total = sum(shares);
-  return total > 0 ? scale(shares, 1 / total) : shares.fill(1 / shares.length);
+  return total > 0 ? shares.map((share) => share / total) : shares.fill(1 / shares.length);
 }

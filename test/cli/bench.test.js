@@ -37,7 +37,7 @@ test('bench names the adapter, and compares the backends with each other and wit
   expect([...kinds]).toEqual(['Fit', 'PCA', 'Transform', 'eigh', 'Stream']);
   for (const [job, cpu, gpu, agreement, peer, ratio] of rows) {
     expect(gpu).toMatch(/^[\d.]+ ms$/);
-    expect(peer).toBe(/^(PCA|Stream)/.test(job) ? '' : '1000 ms');
+    expect(peer).toBe(/^(PCA|Stream.*\d$)/.test(job) ? '' : '1000 ms');
     if (peer) expect(Math.abs(parseFloat(ratio) - parseFloat(gpu) / 1000)).toBeLessThan(0.06);
     if (!cpu) continue;
     // Single precision cannot match the CPU exactly, so 0 would mean that the GPU never ran.

@@ -53,7 +53,7 @@ test('results are the same, bit for bit, on any number of threads, and where non
   expect(digestWith(2, 'delete globalThis.SharedArrayBuffer;')).toEqual({ started: 0, digest });
 });
 
-/** Streams whose links a second thread makes ahead, with every way of breaking that off. */
+/** Streams whose rotations a second thread makes ahead, with every way of breaking that off. */
 function streamsWith(threads) {
   return printedBy(`
     import { createHash } from 'node:crypto';

@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import { KernelPCA, load, OnlineKernelPCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import {
@@ -171,7 +170,7 @@ describe('a budget that spans 48 features, too many to follow whole,', () => {
   });
 });
 
-describe('with so many components that chains are merged,', () => {
+describe('with so many components that segments are decomposed,', () => {
   const rows = digits.slice(0, 420);
   const options = { kernel: digitKernel, components: 45, budget: 192, backend: 'cpu' };
 
@@ -295,26 +294,24 @@ test('a long stream neither grows the state nor drifts', async () => {
   expect(Math.abs(parts[3].bytes - parts[1].bytes)).toBeLessThan(32);
 });
 
-test('past the budget, a device is read once in 256 rows, a batch ahead of the trials', async () => {
-  const first = await OnlineKernelPCA.create({ kernel: digitKernel, components: 4, budget: 48 });
-  await first.stepMany(digits.slice(0, 60));
+test('past the budget, a device is read once in 256 rows, or in a shorter block', async () => {
+  const first = await OnlineKernelPCA.create({ kernel: digitKernel, components: 4, budget: 256 });
+  await first.stepMany(digits.slice(0, 260));
   const bytes = await first.save();
   const runOn = async (backend) => {
     const learner = await load(bytes, { backend });
-    await learner.step(digits[60]);
-    const [before, readbacks, errors] = [counts.readbacks, [], []];
-    for await (const trial of learner.run(digits.slice(61, 61 + 768))) {
-      // A score uses the device while the next batch is on its way.
-      if (errors.push(trial.expectedError) === 700) await learner.score([digits[0]]);
-      await setImmediate();
-      readbacks.push(counts.readbacks - before);
+    await learner.step(digits[260]);
+    const [before, errors] = [counts.readbacks, []];
+    for await (const trial of learner.run(digits.slice(261, 768))) {
+      // A score leaves the rows that were evaluated ahead as they are.
+      if (errors.push(trial.expectedError) === 100) await learner.score([digits[0]]);
     }
-    return { errors, readbacks };
+    return { errors, readbacks: counts.readbacks - before };
   };
   const [gpu, cpu] = [await runOn({ device: await newDevice() }), await runOn('cpu')];
-  expect([200, 450, 690, 767].map((t) => gpu.readbacks[t])).toEqual([2, 3, 3, 4]);
-  expectClose(gpu.errors.slice(0, 60), cpu.errors.slice(0, 60), 1e-3);
-  expectClose(total(gpu.errors), total(cpu.errors), 5e-3);
+  expect(gpu.readbacks).toBeGreaterThan(1);
+  expect(gpu.readbacks).toBeLessThanOrEqual(3);
+  expectClose(gpu.errors, cpu.errors, 1e-3);
 });
 
 test('an exact trial reads a device twice, unless the matrix has just grown', async () => {

@@ -1,7 +1,7 @@
 // One seed names one model, its options and its stream.
 import assert from 'node:assert/strict';
 import { generator, times } from '../support/data.js';
-import { COLUMNS, SHAPES, streamOf } from './catalogue.js';
+import { COLUMNS, LOUD_SHAPES, SILENT_SHAPES, streamOf } from './catalogue.js';
 import { distance, oneThread } from './oracle.js';
 
 /** Repeated names come up more often. */
@@ -74,8 +74,13 @@ function onWarning(message) {
 export function caseOf(seed, { small = false, ...fixed } = {}) {
   const random = randomOf(seed);
   const { pick } = random;
-  const { shape, columns, model, type, backend } = {
-    shape: pick(Object.keys(SHAPES)),
+  // These choices have numbers of their own, so that the others stay those of their seed.
+  const second = randomOf(-seed);
+  const silent = second.integer(5) === 0 && second.pick(Object.keys(SILENT_SHAPES));
+  const loud = pick(Object.keys(LOUD_SHAPES));
+  const { shape, columns, model, type, backend, batch } = {
+    shape: silent || loud,
+    batch: second.pick([1, 1, 1, 1, 3, 16, 50, 300]),
     columns: pick([1, 2, ...COLUMNS]),
     model: pick(MODELS),
     type: pick(KERNELS),
@@ -100,14 +105,16 @@ export function caseOf(seed, { small = false, ...fixed } = {}) {
   const plain = streamOf(shape, columns, seed)(fixed.count ?? count);
   const rows = model === 'incidents' ? asLogged(plain, random) : plain;
 
-  const kernel = kernelOf(type, plain, random);
+  // A kernel is chosen for the signal, and not for its silence.
+  const heard = shape in SILENT_SHAPES ? streamOf('gaussian', columns, seed)(60) : plain;
+  const kernel = kernelOf(type, heard, random);
   const shared = { components, center: random.integer(4) > 0 };
-  const learning = { ...shared, learningRate: pick(['auto', 'auto', Infinity]) };
+  const learning = { ...shared, batch, learningRate: pick(['auto', 'auto', Infinity]) };
   const options = {
     budget: { ...learning, kernel, budget: held },
     window: { ...learning, kernel, window: Math.min(held, 128) },
     exact: { ...learning, kernel, budget: Infinity },
-    linear: { ...shared, mixing: pick([0, 0.01]) },
+    linear: { ...shared, batch, mixing: pick([0, 0.01]) },
     fit: { ...shared, kernel },
     sampled: { ...shared, kernel, budget: held },
     pca: shared,

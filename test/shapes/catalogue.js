@@ -10,7 +10,7 @@ function held({ uniform }, length, draw) {
   return () => (uniform() * length < 1 ? (value = draw()) : value);
 }
 
-export const SHAPES = {
+export const LOUD_SHAPES = {
   gaussian: (random, columns) => () => noise(random, columns),
   walk(random, columns) {
     const step = 10 ** (random.uniform() - 1.7);
@@ -64,6 +64,30 @@ export const SHAPES = {
   'rare spikes': (random, columns) => () =>
     times(columns, () => (random.uniform() * 50 * columns < 1 ? 30 * random.normal() : 0)),
 };
+
+/** Powers of ten that a signal falls by in a row. A double ends after 324 of them. */
+const paceOf = ({ integer }) => [0.7, 2, 5][integer(3)];
+
+export const SILENT_SHAPES = {
+  // It dies away to nothing, and then comes back at once.
+  decaying(random, columns) {
+    const pace = paceOf(random);
+    const fall = (t) => Math.max(0, (t % Math.ceil(60 + 340 / pace)) - 45);
+    return (t) => noise(random, columns, 10 ** -(pace * fall(t)));
+  },
+  // The same towards a level other than 0.
+  settling(random, columns) {
+    const [level, pace] = [noise(random, columns, 2), paceOf(random) / 10];
+    const fall = (t) => Math.max(0, (t % Math.ceil(90 + 18 / pace)) - 45);
+    return (t) => plus(level, noise(random, columns, 10 ** -(pace * fall(t))));
+  },
+  emerging(random, columns) {
+    const [pace, depth] = [paceOf(random), 20 + 310 * random.uniform()];
+    return (t) => noise(random, columns, 10 ** Math.min(0, pace * t - depth));
+  },
+};
+
+export const SHAPES = { ...LOUD_SHAPES, ...SILENT_SHAPES };
 
 export const COLUMNS = [1, 2, 3, 8, 64, 768];
 

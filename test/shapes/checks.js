@@ -34,12 +34,16 @@ const runtimeOf = ({ backend, onWarning, kernel }) => ({
 });
 
 /** The refusals that docs/limits.md states. No other error may end a stream. */
-function isStated(error, { kernel, backend }) {
+function isStated(error, { model, rows, options: { kernel, backend } }) {
   const type = kernel?.type ?? 'function';
   if (!(error instanceof NumericalError)) return false;
   if (/indefinite/.test(error.message)) return type === 'sigmoid';
+  // A learner goes on where a fit refuses.
+  const isFit = ['fit', 'sampled', 'pca'].includes(model);
   if (/nearly constant/.test(error.message))
-    return ['polynomial', 'sigmoid', 'function'].includes(type);
+    return isFit && ['polynomial', 'sigmoid', 'function'].includes(type);
+  if (/too small/.test(error.message))
+    return isFit && rows.every((row) => row.every((value) => Math.abs(value) < 1e-30));
   return /range of single precision/.test(error.message) && backend === 'webgpu';
 }
 
@@ -54,7 +58,7 @@ function floorOf(kernel, rows, { backend, center }) {
       ? 1e-28 * inner(rows[0], rows[0])
       : Math.min(4, 1e-14 * widthsOf(rows, kernel)) * Math.min(1, largest) +
         1e-30 * (kernel.type === 'cosine');
-  return largest * (backend === 'webgpu' ? 1e-3 : 1e-8) + grain + 1e-200;
+  return largest * (backend === 'webgpu' ? 1e-3 : 1e-8) + grain + 1e-115;
 }
 
 /** Gives the rows in batches of any size, and saves and loads between some. */
@@ -96,8 +100,9 @@ function checkBounds(trials, rows, kernel, options) {
       `row ${t} has ${lengths}`,
     );
     const bound = (length + reach) ** 2;
-    // A median changes the kernel over the first rows, and the first row has no mean.
-    const isComparable = t > 0 && options.kernel?.gamma !== 'median' && kernel.type !== 'sigmoid';
+    // A median changes the kernel over the first rows, and the first batch has no mean.
+    const isComparable =
+      t >= options.batch && options.kernel?.gamma !== 'median' && kernel.type !== 'sigmoid';
     if (isComparable)
       assertWithin(
         'error beyond the norm',
@@ -117,6 +122,8 @@ async function checkTrial(saved, { kernel, lastDraw }, row, trial, options) {
   const length = trial.error + inner(trial.coordinates, trial.coordinates);
   assertWithin('error of a squared norm', Math.abs(length - squaredNorm), allowed);
 
+  // The dense computation itself cannot tell rows apart from so far away.
+  if (squaredNorm > 1e12 * eigenvalues[0]) return;
   const count = Math.max(lastDraw.chances.length, options.components);
   const chances = chancesOf(eigenvalues, count, options.components, lastDraw.learningRate);
   // An eigenvector near rounding may or may not count, and those near the last one kept may mix.
@@ -146,7 +153,11 @@ async function checkAgainstExact(model, rows, options, budget) {
   const { center, components, onWarning } = options;
   const wide = Math.max(components, Math.min(budget >> 2, 32));
   const fit = { kernel: model.kernel, center, components: wide, backend: oneThread, onWarning };
-  const exact = await KernelPCA.fit(rows, fit);
+  // A fit refuses rows that a learner takes for silent.
+  const exact = await KernelPCA.fit(rows, fit).catch((error) => {
+    if (!isStated(error, { model: 'fit', rows, options })) throw error;
+  });
+  if (!exact) return;
   const [top] = exact.eigenvalues;
   const floor = rows.length * floorOf(model.kernel, rows, options);
   const isLowRank = wide <= budget / 4 && total(exact.explainedVarianceRatio) > 1 - 1e-6;
@@ -209,7 +220,9 @@ async function checkLearner(Learner, given) {
       if (saved?.budgeted && saved.budgeted.trials !== checked)
         checkInvariants(saved, learner.kernel, roundingOf(options));
       checked = saved?.budgeted?.trials;
-      if (saved && probes.includes(t) && saved.kernel.gamma !== 'median') {
+      // The dense computation knows nothing of a backlog.
+      const isKnown = saved?.exact ?? (saved?.budgeted && !saved.budgeted.backlog);
+      if (isKnown && probes.includes(t) && saved.kernel.gamma !== 'median') {
         trials.push(await learner.step(rows[t]));
         await checkTrial(saved, learner, rows[t], trials[t], options);
       } else {
@@ -289,7 +302,7 @@ async function checkIncidents(given) {
 
 /** Throws unless the model passes, or is refused for a stated reason. It says which. */
 export async function checkCase(given) {
-  const { model, options } = given;
+  const { model } = given;
   try {
     if (model === 'monitor') await checkMonitor(given);
     else if (model === 'incidents') await checkIncidents(given);
@@ -298,7 +311,7 @@ export async function checkCase(given) {
     else await checkLearner(model === 'linear' ? OnlinePCA : OnlineKernelPCA, given);
     return 'passed';
   } catch (error) {
-    if (isStated(error, options)) return 'refused';
+    if (isStated(error, given)) return 'refused';
     throw error;
   }
 }

@@ -59,7 +59,21 @@ export function productOf(kernel, anchor) {
     }[type] ?? kernel;
   if (!anchor) return plain;
   const withAnchor = remembered((row) => plain(row, anchor));
-  return (a, b) => plain(a, b) - withAnchor(a) - (withAnchor(b) - withAnchor(anchor));
+  const about = (a, b) => plain(a, b) - withAnchor(a) - (withAnchor(b) - withAnchor(anchor));
+  if (type === 'polynomial') {
+    // Near the anchor, four plain powers would cancel to more rounding than the learner's own.
+    const base = gamma * inner(anchor, anchor) + coef0;
+    const offsetOf = remembered((row) => row.map((value, j) => value - anchor[j]));
+    const stepOf = remembered((row) => gamma * inner(offsetOf(row), anchor));
+    const rise = (step) => base ** degree * Math.expm1(degree * Math.log1p(step / base));
+    return (a, b) => {
+      const steps = [stepOf(a), stepOf(b), gamma * inner(offsetOf(a), offsetOf(b))];
+      if (steps.every((step) => Math.abs(step) < base / 4))
+        return rise(steps[0] + steps[1] + steps[2]) - rise(steps[0]) - rise(steps[1]);
+      return about(a, b);
+    };
+  }
+  return about;
 }
 
 /** The rows' size over the distance at which the kernel tells them apart. */

@@ -22,6 +22,8 @@ const STREAMS = [
   ['hopping cluster', 3, OnlineKernelPCA, { kernel, components: 10, budget: 512 }],
   ['lagged signal', 8, OnlineKernelPCA, { kernel, components: 3, budget: 128, center: false }],
   ['jumps of scale', 2, OnlineKernelPCA, { kernel: { type: 'polynomial' }, budget: 64 }],
+  ['hopping cluster', 8, OnlineKernelPCA, { kernel, components: 10, budget: 256, batch: 100 }],
+  ['decaying', 2, OnlineKernelPCA, { kernel: { type: 'polynomial' }, budget: 64, batch: 1024 }],
   ['cycle', 1, Monitor, { lags: 3, warmup: 1000 }],
 ];
 

@@ -46,8 +46,7 @@ export class Dashboard {
       this.run.steps.push(...reply.steps);
       this.run.draw = reply.draw;
       byId('backend-status').textContent = reply.backend;
-      byId('rate').textContent =
-        `It can do ${formatNumber(reply.trialsPerSecond, 2)} trials a second.`;
+      byId('rate').textContent = `It can do ${formatNumber(reply.rowsPerSecond, 2)} rows a second.`;
     }
     this.redraw();
   }

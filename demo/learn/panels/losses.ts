@@ -54,10 +54,14 @@ class LineChart {
     plot.setSize({ width: box.clientWidth, height: box.clientHeight });
     plot.setData([steps.map((_, i) => i + 1), ...lines]);
     const entries = keys.flatMap((key, i) => {
-      const latest = lines[i].findLast((value) => value !== null);
-      if (latest === undefined) return [];
+      const drawn = lines[i].findLastIndex((value) => value !== null) + 1;
+      if (drawn === 0) return [];
       const stroke = create('i', 'stroke');
       Object.assign(stroke.style, { borderTopStyle: LINES[key].border, color: `var(--${key})` });
+      // The last value of a line that has ended would be read beside the others' present ones.
+      if (drawn < steps.length)
+        return create('span', '', stroke, `${names[key]}, up to trial ${drawn}`);
+      const latest = lines[i][drawn - 1]!;
       const value = Object.assign(create('data', key, formatNumber(latest)), {
         value: String(latest),
       });
@@ -65,6 +69,14 @@ class LineChart {
     });
     this.legend.replaceChildren(...entries);
   }
+}
+
+function captionOf(opening?: Opening, last?: Step): string {
+  if (!opening?.hasBound)
+    return 'The learner’s squared errors so far, beside those of the best fixed projection.';
+  return last && last.bound === undefined
+    ? 'The paper’s bound is for a learner that holds every row, so it ends at “Rows held”.'
+    : 'The paper proves that a learner which holds every row stays under the bound, whatever the rows.';
 }
 
 export class LossCharts {
@@ -92,8 +104,6 @@ export class LossCharts {
     };
     for (const chart of [this.totals, this.regrets])
       chart.show(steps, opening?.labels.length ?? 1, names);
-    byId('loss-caption').textContent = opening?.hasBound
-      ? 'The paper proves that the learner stays under the bound, whatever the rows.'
-      : 'The learner’s squared errors so far, beside those of the best fixed projection.';
+    byId('loss-caption').textContent = captionOf(opening, steps.at(-1));
   }
 }

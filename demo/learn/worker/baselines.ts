@@ -38,7 +38,7 @@ export async function boundFor(
   rows: Float64Array[],
   options: Options,
 ): Promise<((loss: number) => number) | undefined> {
-  const { kernel, components = 2, learningRate, center, window } = options;
+  const { kernel, components = 2, learningRate, center, window, batch = 1 } = options;
   const dimension = dimensionFor(kernel, rows[0].length);
   const isFixed = typeof learningRate === 'number' && learningRate < Infinity;
   const { gamma, coef0 = 0 } = kernel as { gamma?: unknown; coef0?: number };
@@ -47,6 +47,8 @@ export async function boundFor(
   if (!isFixed || !hasFixedSpace || center || window !== undefined) return undefined;
   let norm = 0;
   for (const row of rows) norm = Math.max(norm, Math.sqrt((await gram([row], { kernel })).data[0]));
+  // A batch is one trial, whose instance is the sum of its rows' dyads.
+  norm *= Math.sqrt(batch);
   return norm > 0
     ? (loss) => theoremBound({ components, dimension, learningRate, loss, norm })
     : undefined;

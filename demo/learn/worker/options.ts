@@ -15,7 +15,7 @@ export function learnerOptions(settings: Settings): OnlineKernelPCAOptions & { k
   const values = (names: SettingName[] = []): object =>
     Object.fromEntries(names.map((name) => [name, valueOf(settings[name])]));
   return {
-    ...values(['components', 'learningRate', 'seed', 'backend']),
+    ...values(['components', 'learningRate', 'batch', 'seed', 'backend']),
     kernel: { type: settings.kernel, ...values(KERNEL_PARAMETERS[settings.kernel]) } as Kernel,
     center: settings.center === 'yes',
     [settings.memory]: valueOf(settings.held) ?? '',
@@ -26,7 +26,7 @@ export function controlFor(error: unknown): Problem['control'] {
   if (error instanceof InputError) return 'data';
   if (error instanceof BackendError) return 'backend';
   if (error instanceof NumericalError) return 'kernel';
-  const named = /budget|window|components|learningRate|seed|gamma|degree|coef0/.exec(
+  const named = /batch|budget|window|components|learningRate|seed|gamma|degree|coef0/.exec(
     messageOf(error),
   )?.[0];
   return named === 'budget' || named === 'window'

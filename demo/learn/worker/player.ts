@@ -3,6 +3,7 @@ import { FRAME_MS, Pacer } from '../../shared/pacer.js';
 import type { Reply, Request } from '../protocol.js';
 import { controlFor } from './options.js';
 import { race } from './race.js';
+import { timeBackends } from './rates.js';
 import { Run } from './run.js';
 
 const reply = (message: Reply): void => postMessage(message);
@@ -28,6 +29,8 @@ export function serveLearn(request: Request): void {
     pacer.set({ isPlaying: request.isPlaying, speed: Number(request.settings.speed) });
     Run.open(request.settings, request.source, reply).then(play).catch(fail);
   } else if (request.type === 'race') race(reply).catch(fail);
+  else if (request.type === 'time')
+    timeBackends(request.settings, request.source, reply).catch(fail);
   else if (request.type === 'download') current?.sendCsv().catch(fail);
   else if (request.type === 'pace') pacer.set({ speed: request.speed });
   else if (request.type === 'step') pacer.step();

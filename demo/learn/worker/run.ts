@@ -13,7 +13,7 @@ import { learnerOptions } from './options.js';
 import { Throttle } from './throttle.js';
 
 const MAX_EMBEDDED_ROWS = 2000;
-const MAX_BATCH_ROWS = 256;
+const MAX_SLICE_ROWS = 256;
 const DIGIT_NOISE = 0.25;
 
 interface Parts {
@@ -89,12 +89,14 @@ export class Run {
     return this.parts.learner.trials === this.parts.data.rows.length;
   }
 
-  /** Runs up to `count` trials as one batch: as many as should fit the time, going by the last few. */
+  /** Runs up to `count` trials in one call: as many as should fit the time, going by the last few. */
   async advance(count: number, limitMs: number): Promise<void> {
     const { learner, data, cpuRemark } = this.parts;
     const wasExact = learner.exact;
     const affordable = Math.floor((limitMs * this.recent.trials) / Math.max(1, this.recent.ms));
-    const size = Math.max(1, Math.min(count, affordable, MAX_BATCH_ROWS));
+    // A batch is quickest in one piece.
+    const restOfBatch = learner.batch - (learner.trials % learner.batch);
+    const size = Math.min(count, Math.max(restOfBatch, Math.min(affordable, MAX_SLICE_ROWS))) || 1;
     const steps = await this.learn(data.rows.slice(learner.trials, learner.trials + size));
 
     if (wasExact && !learner.exact)
@@ -107,8 +109,8 @@ export class Run {
       name === 'cpu'
         ? `On the CPU${cpuRemark}.`
         : `On WebGPU: ${adapter}${software ? ', a software adapter' : ''}.`;
-    const trialsPerSecond = (1000 * this.recent.trials) / Math.max(0.1, this.recent.ms);
-    this.reply({ type: 'steps', steps, draw: learner.lastDraw, backend, trialsPerSecond });
+    const rowsPerSecond = (1000 * this.recent.trials) / Math.max(0.1, this.recent.ms);
+    this.reply({ type: 'steps', steps, draw: learner.lastDraw, backend, rowsPerSecond });
   }
 
   async refreshIfDue(): Promise<void> {
@@ -136,7 +138,7 @@ export class Run {
     const { recent, totals } = this;
     const start = performance.now();
     const trials = await learner.stepMany(rows);
-    // Fading sums, so that the rate shown is that of the last few batches.
+    // Fading sums, so that the rate shown is that of the last few calls.
     recent.ms = 0.8 * recent.ms + performance.now() - start;
     recent.trials = 0.8 * recent.trials + rows.length;
     const rivalTrials = await rival?.stepMany(rows);

@@ -27,14 +27,15 @@ const MODEL_FLAGS = [
   'standardize',
   'warmup',
   'learningRate',
+  'batch',
   'budget',
   'window',
   'mixing',
 ];
 
 async function createLearner(path: string, flags: StreamFlags): Promise<AnyLearner> {
-  const { learningRate, seed, budget, window, mixing } = flags;
-  const shared = { ...(await sharedOptions(flags)), learningRate, seed };
+  const { learningRate, batch, seed, budget, window, mixing } = flags;
+  const shared = { ...(await sharedOptions(flags)), learningRate, batch, seed };
   if (!usesKernel(flags)) return OnlinePCA.create({ ...shared, mixing });
   const kernel = await settleMedian(kernelOf(flags), path, flags);
   return OnlineKernelPCA.create({ ...shared, kernel, budget, window });

@@ -4,6 +4,7 @@ import { asRow, type Matrix, pickRows, stackRows } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
 import { Task } from '../../core/task.js';
 import { largestMagnitude, padded, range, scale, sum } from '../../core/vector.js';
+import { isDistant, kernelChanges } from './distant.js';
 import { evaluateKernel } from './evaluate.js';
 import { Frame } from './frame.js';
 import {
@@ -142,7 +143,11 @@ export class GramMatrix {
     const extent = frame.extent(prepared.data);
     if (!(extent < FRAME_SLACK)) {
       const values = await evaluateOutlier(engine, frame, held, row);
-      return { prepared, self, values, fitsFrame: false };
+      if (!isDistant(frame, extent)) return { prepared, self, values, fitsFrame: false };
+      // Centring takes away what all values share.
+      const { first, changes } = kernelChanges(frame, held, row);
+      const shifted = self - (2 * first) / frame.unit;
+      return { prepared, self: shifted, values: scale(changes, 1 / frame.unit), fitsFrame: false };
     }
     frame.requireComputable(engine, prepared);
     const leaving = leavingSlot === undefined ? undefined : asRow(held.row(leavingSlot));

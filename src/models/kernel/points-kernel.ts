@@ -7,15 +7,18 @@ import {
   type Workspace,
 } from '../../backend/engine.js';
 import { applyFinish, DOT_PRODUCT } from '../../core/formula.js';
+import { requireDense } from '../../core/input.js';
 import type { FormulaKernel } from '../../core/kernel.js';
-import type { Matrix } from '../../core/matrix.js';
+import { asRow, type Matrix } from '../../core/matrix.js';
 import { sampleIndices } from '../../core/random.js';
 import { using } from '../../core/resident.js';
 import { extentsAbout } from '../../core/survey.js';
 import { pickFrom, type Survey, type Table } from '../../core/table.js';
 import { type Progress, Task } from '../../core/task.js';
-import { powerOfTwoNear, safeNorm } from '../../core/vector.js';
+import { powerOfTwoNear, range, safeNorm, scale } from '../../core/vector.js';
+import { standardize } from '../scaling.js';
 import { type Queries, tileRows, tilesOf } from '../tiles.js';
+import { isDistant, weighDistant } from './distant.js';
 import { Frame, MEDIAN_ROWS, originFor } from './frame.js';
 import type { HeldKernel, KernelSetting, KernelTile } from './held-kernel.js';
 
@@ -77,6 +80,7 @@ export class PointsKernel implements HeldKernel {
     private readonly workspace: Workspace,
     readonly frame: Frame,
     readonly points: Tensor,
+    private readonly rows: Table,
   ) {}
 
   static async of(workspace: Workspace, setting: Setting): Promise<PointsKernel> {
@@ -90,7 +94,7 @@ export class PointsKernel implements HeldKernel {
       const longest = await workspace.load(points, rows, 0, frame.map);
       if (frames.length > 0 && frame.formula.gain * longest ** 2 > COMPACT_WIDTHS ** 2) continue;
       frame.requireLength(workspace.engine, longest);
-      return new PointsKernel(workspace, frame, points);
+      return new PointsKernel(workspace, frame, points, rows);
     }
   }
 
@@ -115,9 +119,11 @@ export class PointsKernel implements HeldKernel {
     const { workspace, points: held } = this;
     const right = upload(workspace, weights);
     let room: Tensor | undefined;
-    for await (const { start, points } of this.tiles(queries, weights.rows, stage, task)) {
+    for await (const { start, points, longest } of this.tiles(queries, weights.rows, stage, task)) {
       const products = (room ??= workspace.create(points.rows, weights.rows)).slice(0, points.rows);
       await workspace.kernelProduct(products, points, held, right);
+      if (isDistant(this.frame, this.frame.extentAt(longest)))
+        await this.refineDistant(products, queries, start, weights);
       yield { start, products, selfValues: () => this.selfValues(points) };
     }
   }
@@ -129,7 +135,7 @@ export class PointsKernel implements HeldKernel {
     stage: Progress['stage'],
     task: Task,
     most = rows.rows,
-  ): AsyncGenerator<{ start: number; points: Tensor }> {
+  ): AsyncGenerator<{ start: number; points: Tensor; longest: number }> {
     const { workspace, frame } = this;
     const rowWork = this.points.rows * (rows.columns + width);
     const step = Math.min(
@@ -138,8 +144,34 @@ export class PointsKernel implements HeldKernel {
     );
     const plan = { formula: frame.formula, step, stage };
     for await (const { start, points, load } of tilesOf(workspace, rows, plan, task)) {
-      frame.requireLength(workspace.engine, await load({ ...frame.map, scaling }));
-      yield { start, points };
+      const longest = await load({ ...frame.map, scaling });
+      frame.requireLength(workspace.engine, longest);
+      yield { start, points, longest };
+    }
+  }
+
+  /** Sets the products of a tile's distant queries, which start at row `start`, on the host. */
+  private async refineDistant(
+    products: Tensor,
+    { rows, scaling }: Queries,
+    start: number,
+    weights: Matrix,
+  ): Promise<void> {
+    const { frame, workspace } = this;
+    const fetch = async (table: Queries['rows'], first: number, count: number): Promise<Matrix> =>
+      requireDense(
+        await pickFrom(
+          table,
+          range(count).map((i) => first + i),
+        ),
+      );
+    const held = await fetch(this.rows, 0, this.rows.rows);
+    const queries = standardize(await fetch(rows, start, products.rows), scaling);
+    const prepared = frame.prepare(queries);
+    for (let i = 0; i < queries.rows; i++) {
+      if (!isDistant(frame, frame.extent(prepared.row(i)))) continue;
+      const found = scale(weighDistant(frame, held, queries.row(i), weights), 1 / frame.unit);
+      workspace.write(products.slice(i, i + 1), asRow(found));
     }
   }
 

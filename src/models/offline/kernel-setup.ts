@@ -63,6 +63,7 @@ interface Request extends FitSettings {
   readonly budget: number;
   readonly seed: number;
   readonly indefinite: 'error' | 'ignore';
+  readonly isOfStream: boolean;
 }
 
 /** Only a built-in kernel of unscaled rows takes sparse ones. */
@@ -162,7 +163,12 @@ async function fitTable(
   return { state: leadingAxes(state, components), components, runtime, scaling, whitenedRows };
 }
 
-export async function fitKernelModel(rows: unknown, options: unknown): Promise<KernelModel> {
+/** For `isOfStream`, see `KernelFit`. */
+export async function fitKernelModel(
+  rows: unknown,
+  options: unknown,
+  isOfStream = false,
+): Promise<KernelModel> {
   const known = ['kernel', 'budget', 'seed', 'indefinite', ...FIT_OPTIONS];
   const fields = knownFields(options, known, 'KernelPCA.fit');
   const settings = readFitSettings(fields);
@@ -175,6 +181,7 @@ export async function fitKernelModel(rows: unknown, options: unknown): Promise<K
     ...settings,
     budget,
     indefinite,
+    isOfStream,
     kernel: readKernel(fields.kernel),
     seed: readSeed(fields),
   };

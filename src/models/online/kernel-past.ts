@@ -158,13 +158,13 @@ export abstract class KernelPast<Held extends HeldPast = HeldPast> {
     const { outermost } = this;
     if (squaredNorm > outermost.squaredNorm)
       Object.assign(outermost, { index, squaredNorm, isNamed: false });
-    const { largestNorm, trace, noise } = spectrum;
+    const [{ largestNorm, trace, unit }, dictionary] = [spectrum, this.held?.dictionary];
     if (!(largestNorm > SPIKE_SHARE * trace) || index < outermost.index + JUDGED_ROWS) return;
-    if (outermost.isNamed || !this.held?.dictionary?.isBlurred) return;
+    if (outermost.isNamed || !dictionary?.isBlurred) return;
     outermost.isNamed = true;
-    const isKnown = outermost.squaredNorm > largestNorm / 2;
+    const isKnown = outermost.squaredNorm > (largestNorm * unit) / 2;
     this.runtime.warn(
-      `${isKnown ? `Row ${outermost.index}` : 'An earlier row'} lies so far out that, past the budget, errors below about ${noise.toPrecision(1)} are lost in rounding. Remove or clip that row, or use a window or budget Infinity.`,
+      `${isKnown ? `Row ${outermost.index}, counted from 0,` : 'An earlier row'} lies so far out that, past the budget, errors below about ${dictionary.ridge.toPrecision(1)} are lost in rounding. Remove or clip that row, or use a window or budget Infinity.`,
     );
   }
 }

@@ -138,7 +138,9 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
       if (this.batches) {
         const first = this.trials;
         const arrays = await this.tryBatches(this.batches, table, task);
-        return form === 'arrays' ? arrays : range(table.rows).map((i) => trialAt(arrays, i, first + i));
+        return form === 'arrays'
+          ? arrays
+          : range(table.rows).map((i) => trialAt(arrays, i, first + i));
       }
       const results = form === 'arrays' ? trialArrays(table.rows, this.components) : [];
       await this.tryRows(table as Matrix, results, task);
@@ -281,7 +283,7 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
 
   private async tryBatches(batches: Batches, table: HostTable, task: Task): Promise<TrialArrays> {
     const out = trialArrays(table.rows, this.components);
-    for (let at = 0; at < table.rows; ) {
+    for (let at = 0; at < table.rows;) {
       await task.checkpoint();
       const end = at + (await batches.answer(table, this.trials, { out, at }, task.silent()));
       for (; at < end; at++) this.count(out.error[at], out.expectedError[at]);

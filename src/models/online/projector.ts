@@ -2,21 +2,18 @@
 // batch and the rows held is here, as operations of an engine.
 import { type Engine, type Tensor, upload, type Workspace } from '../../backend/engine.js';
 import { BackendError } from '../../core/errors.js';
-import { kernelChange } from '../../core/kernel.js';
 import { asRow, Matrix, sliceRows, stackRows } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
 import type { Resident } from '../../core/resident.js';
 import { type HostTable, sliceTable, toDoubles } from '../../core/table.js';
 import { Task } from '../../core/task.js';
-import { dot, indexOfLargest, scale } from '../../core/vector.js';
+import { indexOfLargest, scale } from '../../core/vector.js';
+import { isDistant, weighDistant } from '../kernel/distant.js';
 import type { Frame } from '../kernel/frame.js';
 import { requireFrameFor } from '../kernel/gram-matrix.js';
 import { engineFor } from '../kernel/held-kernel.js';
 import { FunctionRows } from '../kernel/kernel-rows.js';
 import type { KernelProjection } from '../kernel/projection.js';
-
-/** From so far out in the frame, the rows held differ by little more than the kernel values' rounding. */
-const DISTANT_EXTENT = 1e4;
 
 /** Orthonormal axes and their centre, with the frame of their rows. `length` is a typical coordinate's size. */
 export interface FramedAxes extends Pick<
@@ -211,17 +208,13 @@ export class Projector implements Resident {
     }
   }
 
-  /** A centred axis's weights add up to 0, so it can take the kernel's changes from one row held to the others. */
   private refineDistant(probes: Matrix, rows: HostTable, extents: Float64Array): void {
     const { rows: held, frame, coefficients, offsets, length } = this.axes;
-    const { kernel, formula } = frame;
-    if (formula.finish !== 'expm1' || typeof kernel === 'function' || !('gamma' in kernel)) return;
     extents.forEach((extent, j) => {
-      if (extent < DISTANT_EXTENT || coefficients.rows === 0) return;
+      if (!isDistant(frame, extent) || coefficients.rows === 0) return;
       const row = toDoubles(sliceTable(rows, j, j + 1)).data;
-      const changes = Float64Array.from(held, (to) => kernelChange(kernel, row, held.row(0), to));
-      offsets.forEach((offset, i) => {
-        probes.row(i + 1)[j] = (dot(coefficients.row(i), changes) - offset) / length;
+      weighDistant(frame, held, row, coefficients).forEach((product, i) => {
+        probes.row(i + 1)[j] = (product - offsets[i]) / length;
       });
     });
   }

@@ -6,6 +6,7 @@ import type { Kernel } from '../../core/kernel.js';
 import { asRow, type Matrix, stackRows } from '../../core/matrix.js';
 import { allocateFloatCopy } from '../../core/recycling.js';
 import { FloatRows, type HostTable, type Scaling, toDoubles } from '../../core/table.js';
+import { largestMagnitude } from '../../core/vector.js';
 import type { Warn } from '../options.js';
 import { standardize } from '../scaling.js';
 import { MEDIAN_ROWS } from './kernel-past.js';
@@ -45,8 +46,11 @@ export class RowReader {
 
   private prepared(rows: Matrix): Matrix {
     const { kernel, trials } = this.learner();
-    const isFirstLost = roundSilence(standardize(rows, this.setting.scaling), kernel);
-    if (isFirstLost && trials === 0) this.setting.warn(SILENCE_WARNING);
+    const isFirstHeard = (): boolean => trials === 0 && largestMagnitude(rows.row(0)) > 0;
+    standardize(rows, this.setting.scaling);
+    const wasHeard = isFirstHeard();
+    roundSilence(rows, kernel);
+    if (wasHeard && !isFirstHeard()) this.setting.warn(SILENCE_WARNING);
     return rows;
   }
 }

@@ -52,14 +52,12 @@ export function sparesFloats(kernel: Kernel, { columns }: HostTable): boolean {
   return !faintnessOf(kernel, columns);
 }
 
-/** Changes the rows in place, and says whether nothing is left of the first, though there was something. */
-export function roundSilence(rows: Matrix, kernel: Kernel): boolean {
-  const before = largestMagnitude(rows.row(0));
+/** Changes the rows in place. */
+export function roundSilence(rows: Matrix, kernel: Kernel): void {
   if (kernelType(kernel) === 'cosine') {
     // Only a row's direction counts.
     for (const row of rows) roundTo(row, GRAIN * powerOfTwoNear(largestMagnitude(row)));
   } else roundTo(rows.data, GRAIN);
   const isFaint = faintnessOf(kernel, rows.columns);
   if (isFaint) for (const row of rows) if (largestMagnitude(row) > 0 && isFaint(row)) row.fill(0);
-  return before > 0 && largestMagnitude(rows.row(0)) === 0;
 }

@@ -3,10 +3,12 @@
 // others, 2017). Each row has some probes: 1, and its coordinates along the sketch's leading directions.
 // The probes' products with each other give the scatter within those directions, which the trials use.
 // Their products with the dictionary's rows tell the next merge how the directions should turn.
-import { diagonalOf, Matrix, sliceRows } from '../../../core/matrix.js';
-import { addScaled, dot, scale } from '../../../core/vector.js';
-import { multiply } from '../../../linalg/dense.js';
+import { copyOf, diagonalOf, Matrix, sliceRows } from '../../../core/matrix.js';
+import { addScaled, dot, scale, sum } from '../../../core/vector.js';
+import { dotRows, multiply } from '../../../linalg/dense.js';
 import { solveSmall } from '../../../linalg/eigensolver.js';
+import type { Projection } from '../projector.js';
+import type { Dictionary } from './dictionary.js';
 import type { Backlog, BudgetedState } from './state.js';
 
 /** Of a probe's square, and in ridges: a combination of probes that is smaller is mostly rounding. */
@@ -25,6 +27,26 @@ export function emptyBacklog(followed: number, size: number): Backlog {
     (columns) => new Matrix(followed + 1, columns),
   );
   return { probes, moments, squaredNorms: 0, largestNorm: 0, evidence: 0 };
+}
+
+/** The sums with those of a batch, whose projection must have its moments. */
+export function backlogWith(
+  backlog: Backlog,
+  { probes, moments, squaredNorms }: Projection,
+  dictionary: Dictionary,
+  { largestNorm, evidence }: Pick<Backlog, 'largestNorm' | 'evidence'>,
+): Backlog {
+  const [products, all] = [dotRows(probes, probes), copyOf(backlog.moments)];
+  for (let i = 0; i < probes.rows; i++)
+    addScaled(all.row(i), dictionary.aboutAnchor(moments!.row(i), products.data[i]), 1);
+  addScaled(products.data, backlog.probes.data, 1);
+  return {
+    probes: products,
+    moments: all,
+    squaredNorms: backlog.squaredNorms + sum(squaredNorms),
+    largestNorm: Math.max(backlog.largestNorm, largestNorm),
+    evidence,
+  };
 }
 
 export function rowsOf({ probes }: Backlog): number {

@@ -4,9 +4,10 @@
 import { isCoarse } from '../../../backend/engine.js';
 import { mayBeIndefinite, type RowKernel } from '../../../core/kernel.js';
 import { asRow, type Matrix, sliceRows, stackRows } from '../../../core/matrix.js';
+import { recycle } from '../../../core/recycling.js';
 import { pickFrom, toDoubles } from '../../../core/table.js';
 import { addScaled, dot, indexOfLargest, largestMagnitude, sum } from '../../../core/vector.js';
-import { dotRows, multiply } from '../../../linalg/dense.js';
+import { multiply } from '../../../linalg/dense.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
 import { evaluateKernel } from '../../kernel/evaluate.js';
 import { completeProjection, type KernelProjection } from '../../kernel/projection.js';
@@ -14,7 +15,14 @@ import type { LearnerSettings } from '../../options.js';
 import type { BatchInstances, BatchJob, HeldBatches } from '../kernel-batches.js';
 import { type Projection, Projector } from '../projector.js';
 import { countActive, type KernelSpectrum } from '../softmin.js';
-import { emptyBacklog, type Leading, leadingPairs, probeLength, rowsOf } from './backlog.js';
+import {
+  backlogWith,
+  emptyBacklog,
+  type Leading,
+  leadingPairs,
+  probeLength,
+  rowsOf,
+} from './backlog.js';
 import { Dictionary } from './dictionary.js';
 import { type Block, mergeBlock } from './merge.js';
 import { missedScatter, noveltiesOf } from './novelty.js';
@@ -49,8 +57,8 @@ const LEAST_COMPONENT = 0.01;
 interface Opened {
   readonly dictionary: Dictionary;
   readonly projector: Projector;
-  backlog: Backlog;
-  leading: Leading;
+  readonly backlog: Backlog;
+  readonly leading: Leading;
 }
 
 export class BudgetedPast implements HeldBatches {
@@ -100,7 +108,16 @@ export class BudgetedPast implements HeldBatches {
         const hasDoubled = rowsOf(opened.backlog) + rows.rows >= this.state.trials;
         if (hasDoubled || evidence > 1)
           return { ...instances, next: await this.merged(job, projection) };
-        const commit = (): void => this.addToBacklog(projection, instances, evidence, opened);
+        const largestNorm = largestMagnitude(instances.squaredNorms);
+        const backlog = backlogWith(opened.backlog, projection, opened.dictionary, {
+          largestNorm,
+          evidence,
+        });
+        const leading = leadingPairs(this.state, backlog, this.settings.center);
+        const commit = (): void => {
+          recycle(opened.backlog.moments.data);
+          [this.backlog, this.opened] = [backlog, { ...opened, backlog, leading }];
+        };
         return { ...instances, next: this, commit };
       },
     );
@@ -248,30 +265,6 @@ export class BudgetedPast implements HeldBatches {
     const missed = await missedScatter(rows, projection, axes, { novelties, noise });
     const usual = (weakest * rows.rows) / (this.state.trials + rowsOf(backlog));
     return Math.max(0, backlog.evidence + (missed - usual) / (MISSED_SHARE * weakest));
-  }
-
-  private addToBacklog(
-    { probes, moments, squaredNorms }: Projection,
-    instances: BatchInstances,
-    evidence: number,
-    opened: Opened,
-  ): void {
-    const { backlog, dictionary } = opened;
-    const products = dotRows(probes, probes);
-    addScaled(backlog.probes.data, products.data, 1);
-    for (let i = 0; i < probes.rows; i++)
-      addScaled(
-        backlog.moments.row(i),
-        dictionary.aboutAnchor(moments!.row(i), products.data[i]),
-        1,
-      );
-    this.backlog = opened.backlog = {
-      ...backlog,
-      squaredNorms: backlog.squaredNorms + sum(squaredNorms),
-      largestNorm: Math.max(backlog.largestNorm, largestMagnitude(instances.squaredNorms)),
-      evidence,
-    };
-    opened.leading = leadingPairs(this.state, opened.backlog, this.settings.center);
   }
 
   /** The batch as a merge takes it. Only its combinations need the engine. */

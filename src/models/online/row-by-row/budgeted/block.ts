@@ -20,7 +20,7 @@ import { blockRows, type BudgetedState } from '../../budgeted/state.js';
 import type { KernelSpectrum } from '../../softmin.js';
 import { type Instance, type NextRows, nextRowsOf } from '../../trial.js';
 import { Following } from './following.js';
-import { LeadingPairs } from './leading.js';
+import { IncrementalSvd } from './incremental-svd.js';
 import { BlockProducts, type BlockRow, ProductTable } from './products.js';
 
 /** A row's novelty counts by so much beside what was learned of it, so that a lone spike is never passed over. */
@@ -49,7 +49,7 @@ export class RowBlock implements Resident {
   readonly rows: BlockRow[] = [];
   readonly products: BlockProducts;
   private readonly following: Following;
-  private readonly leading: LeadingPairs;
+  private readonly leading: IncrementalSvd;
   private readonly novelties: Float64Array;
   private readonly capacity: number;
   /** Rows that were evaluated before their turn, in case they come next. The first of them stands last. */
@@ -69,7 +69,7 @@ export class RowBlock implements Resident {
     this.shareOf = (position) => (settings.center ? 1 / (trials + position + 1) : 0);
     this.totals = { trace, largestNorm };
     this.following = new Following(state, spectrumOf(dictionary, state, sketch.values), settings);
-    this.leading = new LeadingPairs(sketch, this.following, {
+    this.leading = new IncrementalSvd(sketch, this.following, {
       blockRows: capacity,
       margin: dictionary.ridge + roundingOf(sketch.values),
       shareOf: this.shareOf,
@@ -87,7 +87,7 @@ export class RowBlock implements Resident {
   get isEnding(): boolean {
     if (this.rows.length + 1 === this.capacity) return true;
     if (this.leading.room > 1) return false;
-    return !this.following.mayFold(this.spectrum, this.novelties.subarray(0, this.rows.length));
+    return !this.following.mayTruncate(this.spectrum, this.novelties.subarray(0, this.rows.length));
   }
 
   /** The running totals, with a row that has not been added yet. */
@@ -107,16 +107,23 @@ export class RowBlock implements Resident {
       leading.forgetExpected();
       const count = Math.min(products.tileRows(leading.room), capacity - rows.length);
       const related = await products.relate(fromRows([row, ...upcoming(count - 1)]), rows.length);
-      this.expected = related.length > 0 ? related.reverse() : [await products.relateOutlier(row.slice(), rows)];
+      this.expected =
+        related.length > 0 ? related.reverse() : [await products.relateOutlier(row.slice(), rows)];
     }
     if (!leading.isExpecting) {
       const next = this.expected.slice(-leading.room).reverse();
       const end = rows.length + next.length;
       const isFull = next.length === leading.room && end < capacity;
       // While another thread makes this segment's rotations, this one evaluates the next segment.
-      const isShared = leading.expect(next, isFull) && isFull && next.length === this.expected.length;
-      const later = isShared ? upcoming(products.tileRows(leading.chainLength), next.length - 1) : [];
-      if (later.length > 0) this.expected.unshift(...(await products.relate(fromRows(later.slice(0, capacity - end)), end)).reverse());
+      const isShared =
+        leading.expect(next, isFull) && isFull && next.length === this.expected.length;
+      const later = isShared
+        ? upcoming(products.tileRows(leading.segmentLength), next.length - 1)
+        : [];
+      if (later.length > 0)
+        this.expected.unshift(
+          ...(await products.relate(fromRows(later.slice(0, capacity - end)), end)).reverse(),
+        );
     }
     return this.checked(this.expected.at(-1)!, leading.projectNext());
   }
@@ -124,7 +131,8 @@ export class RowBlock implements Resident {
   /** The same at once, if the row was expected, and adding it is all that it needs. */
   projectExpected(row: Float64Array): BlockInstance | undefined {
     const next = this.expected.at(-1);
-    const isReady = next?.fitsFrame && this.leading.isExpecting && this.isExpected(row) && !this.isEnding;
+    const isReady =
+      next?.fitsFrame && this.leading.isExpecting && this.isExpected(row) && !this.isEnding;
     return isReady ? this.checked(next, this.leading.projectNext()) : undefined;
   }
 
@@ -135,8 +143,11 @@ export class RowBlock implements Resident {
     return using(own, async (table) => {
       const related: BlockRow[] = [];
       for (let slot = 0; slot < rows.rows; slot = related.length) {
-        related.push(...(await products.relate(sliceRows(rows, slot), earlier.length, { table, slot })));
-        if (related.length === slot) related.push(await products.relateOutlier(rows.row(slot), earlier, { table, slot }));
+        related.push(
+          ...(await products.relate(sliceRows(rows, slot), earlier.length, { table, slot })),
+        );
+        if (related.length === slot)
+          related.push(await products.relateOutlier(rows.row(slot), earlier, { table, slot }));
       }
       return this.leading
         .projectEach(related)
@@ -154,7 +165,7 @@ export class RowBlock implements Resident {
     this.novelties[this.rows.length] = noveltyOf(centred);
     this.totals = this.totalsWith(centred);
     this.rows.push(row);
-    if (leading.room === leading.chainLength) this.following.shed(this.spectrum);
+    if (leading.room === leading.segmentLength) this.following.narrow(this.spectrum);
   }
 
   /** Adds rows that were in the block before. */

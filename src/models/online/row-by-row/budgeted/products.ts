@@ -1,13 +1,13 @@
 // The products in feature space of new rows with the dictionary's rows and with the block's. They stay in
 // the WebAssembly memory, where the segments' routines read them.
 import { withFields } from '../../../../core/fields.js';
-import { kernelChange } from '../../../../core/kernel.js';
 import { asRow, fromRows, type Matrix, sliceRows } from '../../../../core/matrix.js';
 import type { Resident } from '../../../../core/resident.js';
 import { copyInto } from '../../../../linalg/dense.js';
 import { Block, kernels } from '../../../../linalg/heap.js';
 import { type HeapRows, rowOf } from '../../../../linalg/products.js';
 import { strideFor } from '../../../../linalg/tridiagonal.js';
+import { kernelChanges } from '../../../kernel/distant.js';
 import { evaluateOutlier } from '../../../kernel/gram-matrix.js';
 import { createKernelRows, type KernelRows } from '../../../kernel/kernel-rows.js';
 import type { Dictionary } from '../../budgeted/dictionary.js';
@@ -161,12 +161,9 @@ export class BlockProducts implements Resident {
     const products = rowOf(table.withHeld(slot, 1, earlier.length), 0);
     products.set(raw);
     const found = this.complete(row, frame.prepare(asRow(row)).data, table, slot, earlier.length);
-    const { kernel } = frame;
-    if (frame.formula.finish === 'expm1' && typeof kernel !== 'function' && 'gamma' in kernel) {
-      // Seen from afar, the others differ from the anchor by less than the values' own rounding.
-      for (let j = 1; j < raw.length; j++) {
-        products[j] = kernelChange(kernel, row, others.row(0), others.row(j)) - this.anchors.at(j);
-      }
+    if (frame.formula.finish === 'expm1') {
+      const { changes } = kernelChanges(frame, others, row);
+      for (let j = 1; j < raw.length; j++) products[j] = changes[j] - this.anchors.at(j);
     }
     return withFields(found, { fitsFrame: false });
   }

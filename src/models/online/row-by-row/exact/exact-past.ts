@@ -16,7 +16,7 @@ import type { HeldPast } from '../../kernel-past.js';
 import type { ProjectedRow, ProjectedRows } from '../kernel-trial.js';
 import type { TrialInput } from '../../trial.js';
 import { type ExactCache, readExactCache } from './cache.js';
-import { hasRowsToScout, Scout, suitsScouting } from './scout.js';
+import { hasRowsAhead, Lookahead, suitsLookahead } from './lookahead.js';
 import {
   centredSelf,
   type ExactProblem,
@@ -46,7 +46,7 @@ export class ExactPast implements HeldPast {
   private solver: SolverState = { active: 0 };
   private staleness = FRESH;
   private cache?: ExactCache;
-  private scout?: Scout;
+  private lookahead?: Lookahead;
 
   constructor(
     private readonly setup: Setup,
@@ -85,10 +85,10 @@ export class ExactPast implements HeldPast {
       const gram = await this.gramFor(engine, kernel, row, task);
       const problem = this.problemOf(gram);
       const { summary, leavingSlot } = problem;
-      const scout = await this.scoutFor(gram, problem, input);
-      updated = await scout?.lead(this.solver.updated, input);
+      const lookahead = await this.lookaheadFor(gram, problem, input);
+      updated = await lookahead?.lead(this.solver.updated, input);
       const previous = updated ? { ...this.solver, updated } : this.solver;
-      const kernelRow = scout?.next ?? (await gram.evaluate(row, this.rows, leavingSlot));
+      const kernelRow = lookahead?.next ?? (await gram.evaluate(row, this.rows, leavingSlot));
       requireSound(
         kernel,
         summary,
@@ -109,20 +109,20 @@ export class ExactPast implements HeldPast {
         if (this.solver.updated !== solution.next.updated) this.solver.updated?.dispose();
         this.solver = solution.next;
         if (kernelRow.leaving) this.staleness = stalenessAfter(this.staleness, summary);
-        if (scout?.next) scout.advance();
-        else this.dropScout();
+        if (lookahead?.next) lookahead.advance();
+        else this.dropLookahead();
         this.hold(slot, row);
         this.update(gram, slot, kernelRow, solution);
       };
       const discard = (): void => {
         this.discard(solution);
-        this.dropScout();
+        this.dropLookahead();
       };
       return { ...solution.instances[0], spectrum: solution.spectrum, learn, discard };
     } catch (error) {
       if (updated !== this.solver.updated) updated?.dispose();
       if (error instanceof BackendError) this.release();
-      this.dropScout();
+      this.dropLookahead();
       throw error;
     }
   }
@@ -182,7 +182,7 @@ export class ExactPast implements HeldPast {
 
   /** Drops all that can be rebuilt from the rows. */
   release(): void {
-    this.dropScout();
+    this.dropLookahead();
     this.gram?.dispose();
     this.solver.updated?.dispose();
     this.gram = this.cache = undefined;
@@ -202,24 +202,24 @@ export class ExactPast implements HeldPast {
     return { kernel, columns: this.columns, summary: gram.summarize(), unit, leavingSlot };
   }
 
-  /** The scout, while the rows that it has passed keep coming, or a new one if enough are at hand. */
-  private async scoutFor(
+  /** The lookahead, while the rows that it has passed keep coming, or a new one if enough are at hand. */
+  private async lookaheadFor(
     gram: GramMatrix,
     problem: ExactProblem,
     { row, upcoming, task }: TrialInput,
-  ): Promise<Scout | undefined> {
+  ): Promise<Lookahead | undefined> {
     const { rows, oldest, staleness } = this;
-    const suits = suitsScouting(problem, this.setup.settings);
-    if (!suits || !this.scout?.agreesWith(row)) this.dropScout();
-    if (!suits || this.scout?.next) return this.scout;
-    if (!hasRowsToScout(upcoming)) this.dropScout();
-    else this.scout ??= await Scout.of(gram, { rows, oldest, staleness }, task.silent());
-    return this.scout;
+    const suits = suitsLookahead(problem, this.setup.settings);
+    if (!suits || !this.lookahead?.agreesWith(row)) this.dropLookahead();
+    if (!suits || this.lookahead?.next) return this.lookahead;
+    if (!hasRowsAhead(upcoming)) this.dropLookahead();
+    else this.lookahead ??= await Lookahead.of(gram, { rows, oldest, staleness }, task.silent());
+    return this.lookahead;
   }
 
-  private dropScout(): void {
-    this.scout?.dispose();
-    this.scout = undefined;
+  private dropLookahead(): void {
+    this.lookahead?.dispose();
+    this.lookahead = undefined;
   }
 
   private discard({ next }: ExactSolution): void {

@@ -1,5 +1,6 @@
 // A copy of a full window that runs ahead through the rows that are likely to come. It finds their
-// replacements, and decomposes the matrix that they will leave while another thread makes their links.
+// replacements, and decomposes the matrix that they will leave while another thread makes their rotations.
+// That makes a window of 256 rows 1.5 to 1.6 times as fast.
 import { NumericalError } from '../../../../core/errors.js';
 import { copyOf, type Matrix } from '../../../../core/matrix.js';
 import type { Resident } from '../../../../core/resident.js';
@@ -12,20 +13,20 @@ import type { NextRows } from '../../trial.js';
 import { type ExactProblem, replacementOf, signReference, suitsUpdating } from './solver.js';
 import { isStale, type Staleness, stalenessAfter } from './staleness.js';
 
-/** The least window, and the fewest rows at hand, for which a scout saves time. */
+/** The least window, and the fewest rows at hand, for which a lookahead saves time. */
 const LEAST = { window: 96, rows: 16 };
 
 /** A kernel function is the caller's own code, and sees no row before its turn. */
-export function suitsScouting(problem: ExactProblem, settings: LearnerSettings): boolean {
+export function suitsLookahead(problem: ExactProblem, settings: LearnerSettings): boolean {
   const isLarge = problem.summary.matrix.size >= LEAST.window;
   return isLarge && suitsUpdating(problem, settings) && typeof problem.kernel !== 'function';
 }
 
-export function hasRowsToScout(upcoming: NextRows['upcoming']): boolean {
+export function hasRowsAhead(upcoming: NextRows['upcoming']): boolean {
   return upcoming(1, LEAST.rows - 2).length > 0;
 }
 
-export class Scout implements Resident {
+export class Lookahead implements Resident {
   /** The rows that it has passed and the window has not, in order. */
   private readonly passed: { row: Float64Array; kernelRow: KernelRow }[] = [];
   /** The spectrum of the period after the window's present one. */
@@ -44,9 +45,9 @@ export class Scout implements Resident {
     { engine, frame, capacity, rowSums }: GramMatrix,
     { rows, oldest, staleness }: { rows: Matrix; oldest: number; staleness: Staleness },
     task: Task,
-  ): Promise<Scout> {
+  ): Promise<Lookahead> {
     const gram = await GramMatrix.build(engine, frame, rows, task, { capacity, rowSums });
-    return new Scout(gram, copyOf(rows), oldest, staleness);
+    return new Lookahead(gram, copyOf(rows), oldest, staleness);
   }
 
   /** Whether the window's next row is one that it has passed, or it stands level with the window. */
@@ -70,12 +71,12 @@ export class Scout implements Resident {
    */
   async lead(present: UpdatedSpectrum | undefined, input: NextRows): Promise<UpdatedSpectrum> {
     if (present && this.next) return present;
-    const spectrum = this.following ?? (await this.scout(input, present));
+    const spectrum = this.following ?? (await this.runAhead(input, present));
     this.following = undefined;
     try {
       const goesOn = spectrum.offer() && this.passed.length === spectrum.room;
       if (goesOn && input.upcoming(1, this.passed.length - 1).length > 0)
-        this.following = await this.scout(input);
+        this.following = await this.runAhead(input);
     } catch (error) {
       if (spectrum !== present) spectrum.dispose();
       throw error;
@@ -89,7 +90,7 @@ export class Scout implements Resident {
   }
 
   /** Passes the rows up to the next decomposition, and has the spectrum expect them. */
-  private async scout(input: NextRows, present?: UpdatedSpectrum): Promise<UpdatedSpectrum> {
+  private async runAhead(input: NextRows, present?: UpdatedSpectrum): Promise<UpdatedSpectrum> {
     const reference = signReference(this.rows.rows);
     const spectrum = present ?? (await UpdatedSpectrum.of(this.gram.summarize(), reference));
     const rows =

@@ -1,4 +1,4 @@
-// A fold stands for all links of a full chain. Here rows pass through folds, and a merge makes one.
+// A truncation stands for all rotations of a full segment. Here rows pass through truncations, and a decomposition makes one.
 import { at, get, put } from './access';
 import {
   COORDINATES,
@@ -20,7 +20,7 @@ import {
   weightsOf,
   WITH_MEAN,
   WITH_SHIFT,
-} from './chain-layout';
+} from './segment-layout';
 import { DOT, multiplyBlock } from './products';
 import { addScaled, clear, copy, dot } from './vectors';
 
@@ -63,11 +63,11 @@ function centreProducts(row: usize, out: usize, products: usize, facts: usize, c
 }
 
 /**
- * Brings one band of `height` among `count` rows through `foldCount` folds of `length` links each. `table` has
- * their products with the block's rows, of which `links` more are taken along for the chain. Before those stand
+ * Brings one band of `height` among `count` rows through `truncationCount` truncations of `length` rotations each. `table` has
+ * their products with the block's rows, of which `rotations` more are taken along for the segment. Before those stand
  * their products with the `size` rows of which `vectors` makes the first directions and the mean.
  */
-export function carryPart(
+export function enterSegmentPart(
   part: i32,
   workspace: usize,
   height: i32,
@@ -82,11 +82,11 @@ export function carryPart(
   table: usize,
   tableStride: i32,
   facts: usize,
-  folds: usize,
-  foldSize: i32,
-  foldCount: i32,
+  truncations: usize,
+  truncationSize: i32,
+  truncationCount: i32,
   length: i32,
-  links: i32,
+  rotations: i32,
 ): void {
   const stride = rowLength(width);
   rows = at(rows, part * height * stride);
@@ -100,58 +100,58 @@ export function carryPart(
     startRow(row, own, basis, directions);
     put(numbersOf(row, width, 0), ONE, 1);
     put(numbersOf(row, width, 1), ONE, 1);
-    copy(coordinatesOf(row, width, foldCount), own, directions);
+    copy(coordinatesOf(row, width, truncationCount), own, directions);
   }
   const weightStride = weightCount(width, length);
-  for (let left = foldCount, rank = directions; left > 0; left--) {
+  for (let left = truncationCount, rank = directions; left > 0; left--) {
     for (let i = 0, row = rows; i < count; i++, row = at(row, stride))
       centreProducts(row, productsOf(row, width), at(table, i * tableStride), facts, length);
-    const kept = <i32>get(folds, 0);
+    const kept = <i32>get(truncations, 0);
     const target = coordinatesOf(rows, width, left - 1);
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, stride, false, productsOf(rows, width), stride, count, length + 1, at(weightsOf(folds), width), weightStride, 1, kept);
+    multiplyBlock(workspace, DOT, target, stride, false, productsOf(rows, width), stride, count, length + 1, at(weightsOf(truncations), width), weightStride, 1, kept);
     // prettier-ignore
-    multiplyBlock(workspace, DOT, target, stride, true, coordinatesOf(rows, width, left), stride, count, rank, at(weightsOf(folds), COORDINATES), weightStride, 1, kept);
+    multiplyBlock(workspace, DOT, target, stride, true, coordinatesOf(rows, width, left), stride, count, rank, at(weightsOf(truncations), COORDINATES), weightStride, 1, kept);
     rank = kept;
-    folds = at(folds, foldSize);
+    truncations = at(truncations, truncationSize);
     table = at(table, length);
     facts = at(facts, 2 * length);
   }
   for (let i = 0, row = rows; i < count; i++, row = at(row, stride))
-    copy(productsOf(row, width), at(table, i * tableStride), links);
+    copy(productsOf(row, width), at(table, i * tableStride), rotations);
 }
 
 /**
- * The lower triangle of the products of a chain's first directions and its `length` centred rows, as they
+ * The lower triangle of the products of a segment's first directions and its `length` centred rows, as they
  * add to the scatter. `rows` are as they set out. Writes each one's factor to `lengths`, and its product
  * with the mean's shift, without that factor, to `shift`.
  */
-export function gramOfChain(
+export function gramOfSegment(
   gram: usize,
   lengths: usize,
   shift: usize,
-  chain: usize,
+  segment: usize,
   width: i32,
   rows: usize,
   length: i32,
 ): void {
-  const rank = rankOf(chain);
+  const rank = rankOf(segment);
   const size = rank + length;
   const stride = rowLength(width);
-  const rounding = roundingOf(chain);
-  let shiftNorm = get(chain, SHIFT_NORM);
+  const rounding = roundingOf(segment);
+  let shiftNorm = get(segment, SHIFT_NORM);
   clear(shift, size);
   for (let i = 0; i < rank; i++) {
     clear(at(gram, i * size), i);
-    put(gram, i * (size + 1), get(chain, VALUES + i));
-    put(lengths, i, sqrt(get(chain, VALUES + i)));
+    put(gram, i * (size + 1), get(segment, VALUES + i));
+    put(lengths, i, sqrt(get(segment, VALUES + i)));
   }
   for (let own = rank, row = rows; own < size; own++, row = at(row, stride)) {
     const entries = at(gram, own * size);
     const share = get(row, SHARE);
     let withShift = get(row, WITH_SHIFT);
     copy(entries, coordinatesOf(row, width, 0), rank);
-    // As `passLinksPart` takes them about the mean of each earlier row's time.
+    // As `passRotationsPart` takes them about the mean of each earlier row's time.
     for (let j = 0, earlier = rows; j < own - rank; j++, earlier = at(earlier, stride)) {
       const product = get(productsOf(row, width), j) + get(row, OFFSET) - get(earlier, WITH_MEAN);
       put(entries, rank + j, product - withShift);
@@ -169,9 +169,9 @@ export function gramOfChain(
   }
 }
 
-/** Makes a fold of the first `count` eigenpairs of that matrix. Their vectors are overwritten. */
-export function foldEigenpairs(
-  fold: usize,
+/** Makes a truncation of the first `count` eigenpairs of that matrix. Their vectors are overwritten. */
+export function truncateToEigenpairs(
+  truncation: usize,
   count: i32,
   values: usize,
   vectors: usize,
@@ -182,11 +182,11 @@ export function foldEigenpairs(
   length: i32,
 ): void {
   const size = rank + length;
-  put(fold, 0, <f64>count);
+  put(truncation, 0, <f64>count);
   for (let i = 0; i < count; i++, vectors = at(vectors, size)) {
     const factor = (get(vectors, i) < 0 ? -1 : 1) / sqrt(get(values, i));
     for (let j = 0; j < size; j++) put(vectors, j, factor * get(lengths, j) * get(vectors, j));
-    const weights = at(weightsOf(fold), i * weightCount(width, length));
+    const weights = at(weightsOf(truncation), i * weightCount(width, length));
     copy(at(weights, COORDINATES), vectors, rank);
     copy(at(weights, width), at(vectors, rank), length);
     put(weights, width + length, -dot(vectors, shift, size));
