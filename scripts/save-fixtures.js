@@ -39,6 +39,9 @@ const models = {
     cloud(90, 3),
   ),
   'updated-window.kpca': await taught(OnlineKernelPCA.create({ window: 26 })),
+  'batches.kpca': await taught(OnlineKernelPCA.create({ budget: 10, batch: 4 }), cloud(90, 3)),
+  'window-batches.kpca': await taught(OnlineKernelPCA.create({ window: 10, batch: 19 })),
+  'linear-batches.kpca': await taught(OnlinePCA.create({ batch: 19 })),
   'horizon.kpca': await taught(OnlinePCA.create({ mixing: 0.1 })),
   'sparse.kpca': await KernelPCA.fit(
     {

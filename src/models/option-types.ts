@@ -84,12 +84,6 @@ export interface OnlineKernelPCAOptions<Name extends string = never> extends Lea
   window?: number;
 }
 
-/** The options of a learner's `stepMany`. */
-export interface StepManyOptions extends TaskOptions {
-  /** 'arrays' gives the results of all rows in three arrays. Default 'objects', one for each row. */
-  as?: 'objects' | 'arrays';
-}
-
 /** The options of `save`. */
 export interface SaveOptions {
   /** Any JSON value. `load` gives it back as `metadata`. Default: the one loaded, if any. */

@@ -3,6 +3,7 @@ import { KpcaError } from '../core/errors.js';
 import type { Kernel, KernelFunction } from '../core/kernel.js';
 import { copyOf, type Matrix, sliceRows } from '../core/matrix.js';
 import { Task } from '../core/task.js';
+import { largestMagnitude } from '../core/vector.js';
 import { KernelPCA } from '../models/offline/kernel-pca.js';
 import { fitKernelModel as fitModel } from '../models/offline/kernel-setup.js';
 import { OnlineKernelPCA } from '../models/online/online-kernel-pca.js';
@@ -12,6 +13,9 @@ import type { Runtime } from '../models/runtime.js';
 import { unpack } from '../models/saving/container.js';
 import type { SavedRecord } from '../models/saving/record.js';
 import type { MonitorSettings } from './options.js';
+
+/** In standard deviations of the warm-up. */
+const QUIET_SIZE = 0.01;
 
 /** What every part of a monitor is made with. */
 export interface Setup {
@@ -58,7 +62,9 @@ export async function fitKernelModel(rows: Matrix, setup: Setup): Promise<Kernel
   const { window = rows.rows } = setup.settings;
   const last = copyOf(sliceRows(rows, Math.max(0, rows.rows - window)));
   roundSilence(last, setup.kernel);
-  const { state, components, runtime } = await fitModel(last, sharedOptions(setup), true);
+  // On rows of their usual size, a kernel that is nearly constant is the fault of its gamma.
+  const isQuiet = largestMagnitude(last.data) < QUIET_SIZE;
+  const { state, components, runtime } = await fitModel(last, sharedOptions(setup), isQuiet);
   return new KernelPCA(state, components, runtime);
 }
 

@@ -1,175 +1,347 @@
 import {
-  DisposedError,
+  cap,
+  eigh,
   InputError,
+  KernelPCA,
+  LimitError,
   load,
-  NumericalError,
   OnlineKernelPCA,
   OnlinePCA,
+  OptionError,
+  PCA,
+  regretBound,
+  softmin,
+  tunedLearningRate,
 } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
+import { streamOf } from '../shapes/catalogue.js';
 import { BACKENDS, expectClose, expectRefusal, quiet } from '../support/checks.js';
-import { cloud, digitKernel, digits, generator, times } from '../support/data.js';
+import {
+  cloud,
+  digitKernel,
+  digits,
+  dot,
+  floatsOf,
+  generator,
+  times,
+  total,
+} from '../support/data.js';
+import { DISCRETE_GPU, deviceTunedFor, newDevice } from '../support/device.js';
+import { metered } from '../support/meter.js';
 
-const rows = digits.slice(0, 190);
-const LEARNERS = {
-  exact: [OnlineKernelPCA, { kernel: digitKernel }],
-  median: [OnlineKernelPCA, { kernel: { type: 'rbf', gamma: 'median' }, budget: 40 }],
-  window: [OnlineKernelPCA, { kernel: digitKernel, window: 30 }],
-  budget: [OnlineKernelPCA, { kernel: digitKernel, budget: 30 }],
-  'uncentred budget': [OnlineKernelPCA, { kernel: { type: 'linear' }, budget: 9, center: false }],
-  standardised: [OnlineKernelPCA, { budget: 20, standardize: rows }],
-  linear: [OnlinePCA, {}],
-  mixing: [OnlinePCA, { mixing: 0.05 }],
-};
+const linear = { type: 'linear' };
+const mean = (values) => total(values) / values.length;
 
-async function stepEach(learner, data) {
-  const trials = [];
-  for (const row of data) trials.push(await learner.step(row));
-  return trials;
+async function errorsOf(Learner, rows, options) {
+  const learner = await Learner.create({ ...quiet, ...options });
+  return (await learner.stepMany(rows, { as: 'arrays' })).expectedError;
 }
 
-describe.each(Object.keys(LEARNERS))('a learner (%s)', (name) => {
-  const [Learner, own] = LEARNERS[name];
-  const create = () => Learner.create({ ...own, components: 3, backend: 'cpu', ...quiet });
-  // One row lies far outside the others' frame.
-  const data = rows.with(
-    120,
-    rows[120].map((value) => 400 * value),
-  );
+function noisyDigits(count) {
+  const { normal, integer } = generator(2);
+  return times(count, () => digits[integer(digits.length)].map((pixel) => pixel + 0.02 * normal()));
+}
 
-  test('answers the same, to the last bit, however the rows are handed over', async () => {
-    const expected = await stepEach(await create(), data);
-    const { integer } = generator(4);
-    const [learner, trials] = [await create(), []];
-    for (let turn = 0; trials.length < data.length; turn++) {
-      const rest = data.slice(trials.length);
-      const count = 1 + integer(45);
-      if (turn % 2) trials.push(...(await learner.stepMany(rest.slice(0, count))));
-      else {
-        // The loop breaks before the wrong rows, which may have been prepared by then.
-        const last = trials.length + Math.min(count, rest.length);
-        for await (const trial of learner.run([...rest.slice(0, count), ...rows])) {
-          if (trials.push(trial) === last) break;
-        }
-      }
-      expect(learner.trials).toBe(trials.length);
-    }
-    expect(trials).toEqual(expected);
-  });
-
-  test('scores a row as its trial would, and learns nothing from it', async () => {
-    const [learner, untouched] = [await create(), await create()];
-    const probes = [data[120], ...digits.slice(500, 502)];
-    for (const end of [0, 1, 9, 30, 31, 94, 125]) {
-      const next = data.slice(learner.trials, end);
-      expect(await learner.stepMany(next)).toEqual(await untouched.stepMany(next));
-      const [scores, bytes] = [await learner.score(probes), await untouched.save()];
-      expect(Buffer.from(await learner.save()).equals(bytes)).toBe(true);
-      for (const [i, probe] of probes.entries()) {
-        const { expectedError } = await (await load(bytes, quiet)).step(probe);
-        expectClose(scores[i], expectedError, 1e-9);
-      }
-    }
-  });
-
-  test('refuses a batch with a bad row before it learns any', async () => {
-    const learner = await create();
-    await learner.stepMany(rows.slice(0, 50));
-    const withLast = (last) => () => learner.stepMany([...rows.slice(50, 55), last]);
-    await expectRefusal(withLast(rows[0].with(3, NaN)), InputError, /Row 5.*NaN/);
-    await expectRefusal(withLast([1, 2]), InputError, /2 values where 64/);
-    await expectRefusal(withLast(rows[0].with(3, 1e300)), NumericalError, /Rescale/);
-    await expectRefusal(() => learner.score([[1, 2]]), InputError, /2 values where 64/);
-    expect(learner.trials).toBe(50);
-  });
-
-  test('says after an abort how many rows it learned, and goes on from there', async () => {
-    const [learner, controller] = [await create(), new AbortController()];
-    const onProgress = ({ done }) => done === 70 && controller.abort();
-    const aborted = learner.stepMany(rows, { signal: controller.signal, onProgress });
-    await expect(aborted).rejects.toHaveProperty('name', 'AbortError');
-    expect(learner.trials).toBe(70);
-    const expected = await (await create()).stepMany(rows.slice(0, 100));
-    expect(await learner.stepMany(rows.slice(70, 100))).toEqual(expected.slice(70));
-  });
-});
-
-test('run takes no row from an iterator early, and stops at a bad row of an array', async () => {
-  const learner = await OnlineKernelPCA.create({ kernel: digitKernel, budget: 10 });
-  let taken = 0;
-  function* counted() {
-    for (const row of rows.slice(0, 30)) yield (taken++, row);
+/** Algorithm 3 on dense matrices, without centring, with the sum of a batch's dyads as its instance. */
+async function densityErrors(rows, { components, learningRate, batch, mixing = 0 }) {
+  const [size, errors] = [rows[0].length, []];
+  const k = size - components;
+  let weights = times(size, () => 1 / size);
+  let axes = times(size, (i) => times(size, (j) => Number(i === j)));
+  for (let start = 0; start < rows.length; start += batch) {
+    const part = rows.slice(start, start + batch);
+    for (const row of part)
+      errors.push(k * total(axes.map((axis, i) => weights[i] * dot(axis, row) ** 2)));
+    const entry = (a, b) =>
+      total(axes.map((axis, i) => -Math.log(weights[i]) * axis[a] * axis[b])) +
+      learningRate * total(part.map((row) => row[a] * row[b]));
+    const { values, vectors } = await eigh(times(size, (a) => times(size, (b) => entry(a, b))));
+    axes = times(size, (i) => times(size, (j) => vectors.row(j)[i]));
+    weights = cap(
+      softmin(values, 1).map((weight) => (1 - mixing) * weight + mixing / size),
+      k,
+    );
   }
-  for await (const { index } of learner.run(counted())) expect(taken).toBe(index + 1);
-  const runAll = async () => {
-    for await (const trial of learner.run([rows[0], rows[1], [NaN], rows[2]])) void trial;
-  };
-  await expectRefusal(runAll, InputError, /NaN/);
-  expect(learner.trials).toBe(32);
-});
-
-describe('between two trials of a run that has prepared its rows,', () => {
-  const create = () => OnlineKernelPCA.create({ kernel: digitKernel, budget: 20, backend: 'cpu' });
-  async function pausedRun(data, options) {
-    const learner = await create();
-    const run = learner.run(data, options);
-    for (let i = 0; i < 30; i++) await run.next();
-    return { learner, run };
-  }
-  const lastOf = async (...more) =>
-    (await (await create()).stepMany([...rows.slice(0, 30), ...more])).at(-1);
-
-  test('a row that is changed counts as it now is', async () => {
-    const data = rows.map((row) => row.slice());
-    const { run } = await pausedRun(data);
-    data[30][7] += 1;
-    expect((await run.next()).value).toEqual(await lastOf(data[30]));
-  });
-
-  test('a step that has not finished comes first', async () => {
-    const { learner, run } = await pausedRun(rows);
-    const step = learner.step(rows[100]);
-    expect((await run.next()).value).toEqual(await lastOf(rows[100], rows[30]));
-    expect((await step).index).toBe(30);
-  });
-
-  test('an abort or a disposal ends it', async () => {
-    const controller = new AbortController();
-    const [aborted, disposed] = [
-      await pausedRun(rows, { signal: controller.signal }),
-      await pausedRun(rows),
-    ];
-    controller.abort();
-    disposed.learner.dispose();
-    await expect(aborted.run.next()).rejects.toHaveProperty('name', 'AbortError');
-    await expect(disposed.run.next()).rejects.toBeInstanceOf(DisposedError);
-    expect([aborted.learner.trials, disposed.learner.trials]).toEqual([30, 30]);
-  });
-});
+  return errors;
+}
 
 describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
-  test.each([{}, { budget: 20 }])('score agrees with the next trial (%j)', async (retention) => {
-    const learner = await OnlineKernelPCA.create({ ...retention, backend });
-    await learner.stepMany(cloud(30, 3));
-    const probes = cloud(5, 3, 2);
-    const scores = await learner.score(probes);
-    expectClose(scores[4], (await learner.step(probes[4])).expectedError, tolerance);
+  test.each([
+    ['exact', { budget: Infinity }],
+    ['uncentred', { budget: Infinity, center: false }],
+    ['a window', { window: 25 }],
+    ['a window shorter than the batch', { window: 9 }],
+    [
+      'a budget that spans the feature space',
+      { budget: 20, kernel: { type: 'polynomial', degree: 2 } },
+    ],
+  ])(
+    'a batch is answered as the row-by-row learner before it would score it: %s',
+    async (_, own) => {
+      const [rows, batch] = [cloud(90, 3), 16];
+      const options = { components: 3, learningRate: 0.7, ...own, ...quiet };
+      const rowByRow = await OnlineKernelPCA.create({ ...options, budget: own.budget && Infinity });
+      const expected = [];
+      for (let start = 0; start < rows.length; start += batch) {
+        expected.push(...(await rowByRow.score(rows.slice(start, start + batch))));
+        await rowByRow.stepMany(rows.slice(start, start + batch));
+      }
+      const learner = await OnlineKernelPCA.create({ ...options, batch, backend });
+      const { expectedError } = await learner.stepMany(rows, { as: 'arrays' });
+      expect(learner.backend.name).toBe(backend);
+      expectClose(expectedError, expected, Math.max(tolerance, 1e-7));
+      // The last ten rows are only the start of a batch.
+      const [ours, theirs] = [await learner.snapshot(), await rowByRow.snapshot()];
+      expectClose(
+        ours.explainedVarianceRatio,
+        theirs.explainedVarianceRatio,
+        Math.max(tolerance, 1e-7),
+      );
+      expectClose(
+        await ours.reconstructionError(rows),
+        await theirs.reconstructionError(rows),
+        Math.max(tolerance, 1e-7),
+      );
+    },
+  );
+
+  test.each([
+    [5, 8, 0],
+    [5, 2, 0.05],
+    [100, 7, 0],
+    [100, 110, 0],
+  ])(
+    'OnlinePCA of %i columns in batches of %i is Algorithm 3 (mixing %d)',
+    async (columns, batch, mixing) => {
+      const rows = cloud(3 * batch + 1, columns);
+      const options = { components: 2, learningRate: 0.1, batch, mixing, center: false };
+      expectClose(
+        await errorsOf(OnlinePCA, rows, { ...options, backend }),
+        await densityErrors(rows, options),
+        tolerance,
+      );
+    },
+  );
+
+  test.each([4, 120])(
+    'OnlinePCA of %i columns at an infinite rate is PCA of the earlier batches',
+    async (columns) => {
+      const rows = cloud(50, columns).map((row) => row.map((value) => value + 1000));
+      const learner = await OnlinePCA.create({ batch: 15, learningRate: Infinity, backend });
+      const { error } = await learner.stepMany(rows, { as: 'arrays' });
+      const past = await PCA.fit(rows.slice(0, 30));
+      expectClose(
+        error.slice(30, 45),
+        await past.reconstructionError(rows.slice(30, 45)),
+        tolerance,
+      );
+      const [all, snapshot] = [await PCA.fit(rows), await learner.snapshot()];
+      expectClose(snapshot.eigenvalues, all.eigenvalues, tolerance);
+      expectClose(snapshot.mean, all.mean, tolerance);
+    },
+  );
+
+  test('a cluster that first appears long after the budget is full enters the dictionary', async () => {
+    const { normal, integer } = generator(1);
+    const centres = times(4, () => times(6, () => 1.5 * normal()));
+    const from = (cluster) => centres[cluster].map((value) => value + 0.2 * normal());
+    const options = { kernel: { type: 'rbf', gamma: 0.5 }, components: 3, budget: 24, batch: 200 };
+    const learner = await OnlineKernelPCA.create({ ...options, backend });
+    const newcomers = times(50, () => from(3));
+    await learner.stepMany(times(4000, () => from(integer(3))));
+    const [before, bytes] = [mean(await learner.score(newcomers)), (await learner.save()).length];
+    await learner.stepMany(times(1200, () => from(integer(4))));
+    expect(before).toBeGreaterThan(1);
+    expect(mean(await learner.score(newcomers))).toBeLessThan(0.3);
+    expect((await learner.save()).length).toBeLessThan(1.5 * bytes);
   });
 });
 
-test.each([{}, { window: 100 }, { budget: 100 }])(
-  'a 0/1 column is learned exactly, and its draws are fair (%j)',
-  async (retention) => {
-    const { integer } = generator(1);
-    const learner = await OnlineKernelPCA.create({ ...retention, learningRate: 0.02, ...quiet });
-    const trials = await learner.stepMany(times(400, () => [integer(2)]));
-    const { eigenvalues, chances, kept } = learner.lastDraw;
-    expect(eigenvalues.filter((value) => value > 0).length).toBe(1);
-    // One eigenvector and a tie of n − 1 zeros: the chances follow from Algorithm 5.
-    const [zeros, ratio] = [chances.length - 1, Math.exp(-0.02 * eigenvalues[0])];
-    expectClose(chances[0], 1 - ((zeros - 1) * ratio) / (zeros + ratio), 1e-9);
-    expect(new Set(kept).size).toBe(2);
-    expect(trials.at(-1).coordinates.length).toBe(2);
-    expect(Math.abs(learner.totalError / learner.totalExpectedError - 1)).toBeLessThan(0.2);
-  },
-);
+test('a cluster is found among rows that are all far from each other', async () => {
+  const { normal, integer } = generator(7);
+  const near = (centre, spread) => centre.map((value) => value + spread * normal());
+  const outlier = () => near(Array(30).fill(0), 1);
+  const centres = times(3, outlier);
+  const isClustered = (t) => t > 4200 && t % 3 === 0;
+  const rows = times(6000, (t) => (isClustered(t) ? near(centres[integer(3)], 0.05) : outlier()));
+  const options = { kernel: { type: 'rbf', gamma: 1 }, components: 6, budget: 64, batch: 128 };
+  const errors = await errorsOf(OnlineKernelPCA, rows, options);
+  // Their own noise is 0.14, and no merge is due by growth alone.
+  expect(mean(errors.filter((_, t) => isClustered(t) && t > 5200))).toBeLessThan(0.25);
+});
+
+test.each([
+  ['OnlineKernelPCA', OnlineKernelPCA, { kernel: digitKernel, budget: 128 }],
+  ['OnlinePCA', OnlinePCA, {}],
+])('%s has at most 3% more error in batches of 1,024 on steady rows', async (_, Learner, own) => {
+  const rows = noisyDigits(7168);
+  const lossAt = async (batch) =>
+    total((await errorsOf(Learner, rows, { ...own, components: 10, batch })).slice(4096));
+  expect((await lossAt(1024)) / (await lossAt(1))).toBeLessThan(1.03);
+});
+
+describe.each([
+  ['OnlineKernelPCA', OnlineKernelPCA, { kernel: linear, budget: 16 }],
+  ['OnlinePCA', OnlinePCA, {}],
+])('%s', (_, Learner, own) => {
+  test('keeps to the bound for batches on rows that are built against it', async () => {
+    // Each batch lies along the axis that has had less so far.
+    const batch = 32;
+    const rows = times(400 * batch, (t) =>
+      t < batch ? [Math.SQRT1_2, 0] : Math.floor(t / batch) % 2 ? [0, 1] : [1, 0],
+    );
+    const best = rows.length / 2 - batch / 2;
+    const terms = { components: 1, dimension: 2, loss: best, batch };
+    const regretAt = async (learningRate) =>
+      total(
+        await errorsOf(Learner, rows, {
+          ...own,
+          components: 1,
+          center: false,
+          batch,
+          learningRate,
+        }),
+      ) - best;
+    expect(await regretAt(tunedLearningRate(terms))).toBeLessThan(regretBound(terms));
+    expect(await regretAt('auto')).toBeLessThan(regretBound(terms));
+    expect(await regretAt(tunedLearningRate({ ...terms, batch: 1 }))).toBeGreaterThan(
+      regretBound(terms),
+    );
+  });
+
+  test('gives each row a draw of its own, with the chances that it states', async () => {
+    const learner = await Learner.create({
+      ...own,
+      components: 1,
+      center: false,
+      batch: 2000,
+      learningRate: 1e-3,
+    });
+    await learner.stepMany(times(2000, (t) => (t % 4 ? [1, 0] : [0, 1])));
+    const { error, expectedError } = await learner.stepMany(
+      times(2000, () => [1, 0]),
+      { as: 'arrays' },
+    );
+    expectClose(
+      expectedError,
+      times(2000, () => 1 / (1 + Math.E)),
+      1e-6,
+    );
+    expect(new Set(error.map(Math.round))).toEqual(new Set([0, 1]));
+    expectClose(mean(error), expectedError[0], 0.03, 1);
+  });
+
+  test.each([1, 7])(
+    'gives the same as arrays and as objects, from doubles and floats (batch %i)',
+    async (batch) => {
+      const rows = cloud(40, 3).map((row) => row.map(Math.fround));
+      const create = () => Learner.create({ ...own, batch, backend: 'cpu' });
+      const trials = await (await create()).stepMany(rows);
+      const [learner, floats] = [await create(), floatsOf(rows)];
+      const answering = learner.stepMany(floats, { as: 'arrays' });
+      floats.data.fill(NaN);
+      const { coordinates, error, expectedError } = await answering;
+      expect(coordinates.toArray()).toEqual(trials.map((trial) => [...trial.coordinates]));
+      expect([...error, ...expectedError]).toEqual(
+        ['error', 'expectedError'].flatMap((name) => trials.map((trial) => trial[name])),
+      );
+      expect([learner.batch, learner.trials, learner.totalError]).toEqual([
+        batch,
+        40,
+        total(error),
+      ]);
+      expect((await learner.stepMany([], { as: 'arrays' })).error.length).toBe(0);
+    },
+  );
+
+  test('refuses bad options and bad floats, and learns nothing', async () => {
+    for (const batch of [0, 1.5, '8', null, 2 ** 16 + 1])
+      await expectRefusal(() => Learner.create({ batch }), OptionError, /batch is/);
+    const learner = await Learner.create({ ...own, batch: 4 });
+    await learner.step([1, 2]);
+    const rows = floatsOf(cloud(50, 2).with(41, [1, NaN]));
+    await expectRefusal(() => learner.stepMany(rows), InputError, /Row 41, at index 1, is NaN/);
+    await expectRefusal(() => learner.step([1, 2, 3]), InputError, /3 values where 2/);
+    await expectRefusal(() => learner.stepMany([[1, 2]], { as: 'rows' }), OptionError, /as is/);
+    expect([learner.trials, learner.columns]).toEqual([1, 2]);
+  });
+});
+
+test('a batch whose kernel values would not fit is refused at once', async () => {
+  const options = { window: 20_000, batch: 2 ** 16, backend: 'cpu' };
+  await expectRefusal(() => OnlineKernelPCA.create(options), LimitError, /Lower batch/);
+});
+
+test('the last draw, the kernel and `exact` are those of the rows so far, within a batch too', async () => {
+  const rows = cloud(70, 3);
+  const kernel = { type: 'rbf', gamma: 'median' };
+  const learner = await OnlineKernelPCA.create({
+    kernel,
+    budget: 45,
+    batch: 40,
+    learningRate: 0.3,
+  });
+  await learner.stepMany(rows.slice(0, 35));
+  const { kernel: settled } = await KernelPCA.fit(rows.slice(0, 32), { kernel });
+  expect([learner.kernel, learner.exact]).toEqual([settled, true]);
+  const last = (await learner.stepMany(rows.slice(35))).at(-1);
+  expect([learner.kernel, learner.exact]).toEqual([settled, false]);
+  const { kept, eigenvalues } = learner.lastDraw;
+  const past = await KernelPCA.fit(rows.slice(0, 40), {
+    kernel: settled,
+    components: eigenvalues.length,
+  });
+  const coordinates = (await past.transform(rows.slice(-1))).row(0);
+  expectClose(
+    last.coordinates.map(Math.abs),
+    kept.map((i) => Math.abs(coordinates[i])),
+    1e-8,
+  );
+});
+
+describe('past the budget, a device', () => {
+  const options = { kernel: digitKernel, components: 10, budget: 64, batch: 256 };
+  const rows = noisyDigits(256 * 12);
+
+  test('is read once a batch, and twice at a merge, and agrees with the CPU', async () => {
+    const backend = { device: await deviceTunedFor(DISCRETE_GPU) };
+    const learner = await OnlineKernelPCA.create({ ...options, backend });
+    const readbacks = [];
+    for (let start = 0; start < rows.length; start += 256)
+      readbacks.push(
+        (await metered(() => learner.stepMany(floatsOf(rows.slice(start, start + 256))))).readbacks,
+      );
+    expect(Math.max(...readbacks)).toBeLessThanOrEqual(2);
+    expect(readbacks.filter((count) => count === 1).length).toBeGreaterThan(6);
+    expectClose(
+      learner.totalExpectedError,
+      total(await errorsOf(OnlineKernelPCA, rows, options)),
+      1e-3,
+    );
+  });
+
+  test('may be lost: the learner is saved whole, and goes on on the CPU', async () => {
+    const device = await newDevice();
+    const learner = await OnlineKernelPCA.create({ ...options, backend: { device } });
+    await learner.stepMany(rows.slice(0, 1400));
+    const next = rows.slice(1400, 1500);
+    const expected = await learner.score(next);
+    device.destroy();
+    await expect(learner.stepMany(next)).rejects.toThrow(/GPU/);
+    const opened = await load(await learner.save(), { backend: 'cpu' });
+    expect(opened.trials).toBe(1400);
+    expectClose(await opened.score(next), expected, 1e-3);
+  });
+});
+
+test('under a drift, a short batch costs little and a long one much', async () => {
+  const rows = streamOf('slow drift', 3, 5)(2000);
+  const options = { kernel: { type: 'rbf', gamma: 0.5 }, components: 4, budget: 128 };
+  const [one, short, long] = await Promise.all(
+    [1, 8, 500].map(async (batch) =>
+      total((await errorsOf(OnlineKernelPCA, rows, { ...options, batch })).slice(500)),
+    ),
+  );
+  expect(short / one).toBeLessThan(1.15);
+  expect(long / one).toBeGreaterThan(3);
+});

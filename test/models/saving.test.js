@@ -25,6 +25,8 @@ const LEARNERS = {
     { kernel: { type: 'laplacian', gamma: 'median' }, learningRate: Infinity },
   ],
   linear: [OnlinePCA, { mixing: 0.01 }],
+  'budget in batches': [OnlineKernelPCA, { kernel: digitKernel, budget: 40, batch: 4 }],
+  'linear in batches': [OnlinePCA, { batch: 8 }],
 };
 
 describe.each(Object.keys(LEARNERS))('a learner (%s)', (name) => {

@@ -148,9 +148,9 @@ describe('the packed package', () => {
     expect(gzipSync(code).length).toBeLessThan(80_000);
   });
 
-  test('bundles whole in a bare Vite app to under 135 kB gzipped, and runs there', async () => {
+  test('bundles whole in a bare Vite app to under 145 kB gzipped, and runs there', async () => {
     const code = await bundle(`import * as kpca from 'online-kpca'; window.kpca = kpca;`);
-    expect(gzipSync(code).length).toBeLessThan(135_000);
+    expect(gzipSync(code).length).toBeLessThan(145_000);
     expect(code).not.toMatch(/node:|browser-external/);
 
     const [site, browser] = [

@@ -22,7 +22,7 @@ const EXPORTS = words(`KernelPCA OnlineKernelPCA OnlinePCA PCA KpcaError cap cre
 const MODEL = `backend columns components dispose eigenvalues explainedVarianceRatio
   inverseTransform metadata reconstructionError save transform`;
 const LEARNER = `backend columns components dispose metadata run save snapshot step totalError
-  totalExpectedError trials score stepMany`;
+  totalExpectedError trials score stepMany batch`;
 
 function expectMembers(object, names) {
   expect(words(names).filter((name) => !(name in object))).toEqual([]);

@@ -91,9 +91,9 @@ export const SHAPES = { ...LOUD_SHAPES, ...SILENT_SHAPES };
 
 export const COLUMNS = [1, 2, 3, 8, 64, 768];
 
-/** A function that gives the next `count` rows of one stream. */
+/** A function that gives the next `count` rows of one stream. None is −0, which a saved number does not keep. */
 export function streamOf(shape, columns, seed) {
   const rowAt = SHAPES[shape](generator(seed), columns);
   let t = 0;
-  return (count) => times(count, () => Float64Array.from(rowAt(t++)));
+  return (count) => times(count, () => Float64Array.from(rowAt(t++), (value) => value || 0));
 }

@@ -29,13 +29,28 @@ const cases = shapes.flatMap((shape, i) =>
       held: 8,
     },
     { model: 'incidents', columns: inTurn([1, 2, 3, 8, 64], i) },
-  ].map((fixed, j) => caseOf(10 * i + j, { small: true, shape, backend: 'cpu', ...fixed })),
+    { model: 'budget', batch: inTurn([3, 16, 50, 300], i), columns: inTurn(COLUMNS, i) },
+    {
+      model: inTurn(['window', 'linear', 'exact'], i),
+      batch: inTurn([7, 30], i),
+      columns: inTurn([1, 3, 8, 64], i),
+    },
+  ].map((fixed, j) =>
+    caseOf(10 * i + j, { small: true, shape, backend: 'cpu', batch: 1, ...fixed }),
+  ),
 );
 
 // A failed check throws. Only the kernels that may be refused can end in any other way.
 test.each(cases.map((given) => [given.name, given]))('%s', async (_, given) => {
   const mayBeRefused = /polynomial|sigmoid|function/.test(given.name);
   expect(mayBeRefused ? ['passed', 'refused'] : ['passed']).toContain(await checkCase(given));
+});
+
+test.each([
+  ['rows that differ in their last digits are scaled without rounding', 7700319, 'awakening'],
+  ['the ridge covers the rounding of a polynomial far from 0', 7700261, 'huge offset'],
+])('%s', async (_, seed, shape) => {
+  expect(await checkCase(caseOf(seed, { shape, batch: 1 }))).toBe('passed');
 });
 
 const lossOf = (trials) => total(trials.map((trial) => trial.expectedError));
@@ -139,7 +154,7 @@ test.each([
 });
 
 test('a burst late in a long block is learned, though earlier rows took every spare direction', async () => {
-  const { options, rows } = caseOf(1161);
+  const { options, rows } = caseOf(1161, { shape: 'hopping cluster', batch: 1 });
   const errors = await expectedErrorsOf(OnlineKernelPCA, rows, options);
   // The cluster hops shortly before these rows, whose error would be 1 if it were not learned.
   expect(total(errors.slice(900, 990)) / 90).toBeLessThan(0.7);

@@ -1,4 +1,5 @@
 import type { Engine } from '../../backend/engine.js';
+import { PrecisionError } from '../../backend/placement.js';
 import type { RowKernel, SettledKernel } from '../../core/kernel.js';
 import { asRow, copyOf, Matrix, scaleEachRow, stackRows } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
@@ -59,9 +60,22 @@ function weighKernel(
     // Rows are checked even if there is no axis.
     const scaled = scaleEachRow(weights.rows > 0 ? weights : new Matrix(1, weights.columns));
     const units = scale(scaled.units, unit);
-    for await (const tile of held.weigh(queries, scaled.rows, 'transform', task)) {
-      await deliver(workspace, output, tile.start, tile.products, { units, offsets });
-      selfValues?.set(scale(await tile.selfValues(), unit), tile.start);
+    try {
+      for await (const tile of held.weigh(queries, scaled.rows, 'transform', task)) {
+        await deliver(workspace, output, tile.start, tile.products, { units, offsets });
+        selfValues?.set(scale(await tile.selfValues(), unit), tile.start);
+      }
+    } catch (error) {
+      // As for a learner, a row too far from the model's for single precision is the host's.
+      if (!(error instanceof PrecisionError) || engine === engine.host) throw error;
+      await weighKernel(
+        engine.host,
+        model,
+        queries,
+        { weights, offsets },
+        { ...output, selfValues },
+        task,
+      );
     }
   });
 }

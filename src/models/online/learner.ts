@@ -13,7 +13,7 @@ import { FloatRows, type HostTable, release, sliceTable } from '../../core/table
 import { Task, TASK_OPTIONS, type TaskOptions } from '../../core/task.js';
 import { range } from '../../core/vector.js';
 import type { FittedModel } from '../offline/fitted.js';
-import type { SaveOptions, StepManyOptions } from '../option-types.js';
+import type { SaveOptions } from '../option-types.js';
 import type { LearnerSettings } from '../options.js';
 import type { Runtime } from '../runtime.js';
 import type { Bytes } from '../saving/container.js';
@@ -118,12 +118,18 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
    * Gives the same trials as `step` on each row, but sooner. A bad row is refused before any is
    * learned. After an abort, `trials` says how many were.
    */
-  stepMany(rows: RowsLike, options?: StepManyOptions & { as?: 'objects' }): Promise<Trial[]>;
+  stepMany(rows: RowsLike, options?: TaskOptions & { as?: 'objects' }): Promise<Trial[]>;
   /** The same as three arrays, which for very many rows take far less time and memory than objects. */
-  stepMany(rows: RowsLike, options: StepManyOptions & { as: 'arrays' }): Promise<TrialArrays>;
+  stepMany(rows: RowsLike, options: TaskOptions & { as: 'arrays' }): Promise<TrialArrays>;
   /** For a caller that chooses `as` at run time. */
-  stepMany(rows: RowsLike, options?: StepManyOptions): Promise<Trial[] | TrialArrays>;
-  async stepMany(rows: RowsLike, options?: StepManyOptions): Promise<Trial[] | TrialArrays> {
+  stepMany(
+    rows: RowsLike,
+    options?: TaskOptions & { as?: 'objects' | 'arrays' },
+  ): Promise<Trial[] | TrialArrays>;
+  async stepMany(
+    rows: RowsLike,
+    options?: TaskOptions & { as?: 'objects' | 'arrays' },
+  ): Promise<Trial[] | TrialArrays> {
     const fields = knownFields(options, ['as', ...TASK_OPTIONS], 'stepMany');
     const task = Task.from(fields, this.runtime.task);
     const { as = 'objects' } = fields;

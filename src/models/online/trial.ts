@@ -16,8 +16,11 @@ export interface Trial {
 
 /** The fields of many rows' trials, with a row or an entry for each. */
 export interface TrialArrays {
+  /** Each row's `coordinates`. */
   readonly coordinates: Matrix;
+  /** Each row's `error`. */
   readonly error: Float64Array;
+  /** Each row's `expectedError`. */
   readonly expectedError: Float64Array;
 }
 

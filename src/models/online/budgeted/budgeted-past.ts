@@ -244,7 +244,7 @@ export class BudgetedPast implements HeldBatches {
 
   /**
    * How much speaks for a merge, of which 1 is enough. It is Page's cumulative sum of the scatter that the
-   * directions miss, beyond what the weakest component gets from as many rows.
+   * directions miss, beyond what as many rows give the weakest component, or twice what they give the last direction. Steady rows miss less.
    */
   private async evidenceWith(
     { rows, softminOf }: BatchJob,
@@ -263,7 +263,8 @@ export class BudgetedPast implements HeldBatches {
     const novelties = noveltiesOf(projection, axes);
     if (!projection.fitsFrame || novelties[indexOfLargest(novelties)] > weakest) return Infinity;
     const missed = await missedScatter(rows, projection, axes, { novelties, noise });
-    const usual = (weakest * rows.rows) / (this.state.trials + rowsOf(backlog));
+    const allowed = Math.min(weakest, 2 * (values.at(-1) ?? 0));
+    const usual = (allowed * rows.rows) / (this.state.trials + rowsOf(backlog));
     return Math.max(0, backlog.evidence + (missed - usual) / (MISSED_SHARE * weakest));
   }
 

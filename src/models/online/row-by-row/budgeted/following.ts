@@ -23,6 +23,8 @@ const WIDE = { fewest: 24, spare: 8 };
 const MANY = { components: 25, ofLoss: 0.006, mostSpare: 0.5, fewest: 1.3 };
 /** New directions that outlast a truncation however weak they are. Without them, a slow drift has 1.7% more error. */
 const OVERSAMPLING = 4;
+/** A block ends if its trials need this share more directions. Ending for fewer costs that burst 6% more error. */
+const LEAST_GROWTH = 0.1;
 /**
  * With more directions, a segment is decomposed, and is shorter. Always decomposing takes up to 1.4 times as long,
  * and never doing so 2.8 times. Segments of 64 take 1.2 times as long.
@@ -104,7 +106,7 @@ export class Following {
     // The next block could follow no more directions than the sketch has room for.
     const most = Math.min(rankOf(spectrum), this.state.sketch.values.length);
     const needed = Math.min(most, isSmall ? Infinity : active + spare / 2);
-    return needed <= followed + OVERSAMPLING;
+    return needed <= followed + Math.max(OVERSAMPLING, LEAST_GROWTH * followed);
   }
 
   /** The scatter beyond the components, how many directions hold all but a negligible share of that, and how many of those have a chance. */
