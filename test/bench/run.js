@@ -1,6 +1,7 @@
 // `npm run bench`, or `npm run bench -- NAME...` for some of it. docs/performance.md has the method.
 import { availableParallelism, cpus } from 'node:os';
 import { createBackend } from 'online-kpca';
+import * as batches from './batches.js';
 import { detection } from './detection.js';
 import * as eigh from './eigh.js';
 import * as incidents from './incidents.js';
@@ -17,6 +18,8 @@ const BENCHMARKS = {
   'online-gpu': ['The same on WebGPU, 300 digits', online.onGpu],
   growth: ['One exact trial as t doubles, CPU', online.growth],
   streams: ['Past the budget, CPU', streams.pastBudget],
+  batches: ['Batches of 1,024 steady rows, CPU', batches.steady],
+  'batch-sizes': ['Sizes of batch, r 10, budget 256, CPU', batches.sizes],
   window: ['window 256, r 10, CPU', streams.windows],
   linear: ['OnlinePCA, r 10, CPU', streams.linear],
   idle: ['A stream that is fed 20 rows a second, CPU', streams.idle],
@@ -31,6 +34,7 @@ const BENCHMARKS = {
   'eigh-gpu': ['eigh, n = 256, WebGPU', eigh.onGpu],
   'fits-gpu': ['Whole fits on WebGPU, beside the CPU and CuPy', webgpu.fits],
   'host-gpu': ['Seconds for which a job on WebGPU keeps the host busy', webgpu.host],
+  'batches-gpu': ['The same for a stream in batches', webgpu.hostOfBatches],
   memory: ['Fit and transform large tables, CPU', offline.memory],
   budget: ['Online, 1,797 digits, default settings, CPU', online.budget],
   endless: ['2,000,000 noisy digits, budget 256, CPU', online.endless],

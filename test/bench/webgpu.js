@@ -57,6 +57,19 @@ export async function host(_backend, baseline = process.env.KPCA_BASELINE) {
   }
 }
 
+/** A software adapter takes about ten minutes over these rows. */
+export async function hostOfBatches(backend) {
+  const some = floatsOf(digits);
+  const data = new Float32Array(64e6).map((_, i) => some.data[i % some.data.length]);
+  const options = { kernel: digitKernel, components: 10, budget: 1024, batch: 1024, backend };
+  const learner = await ours.OnlineKernelPCA.create(options);
+  const seconds = await busySeconds(() =>
+    learner.stepMany({ rows: 1e6, columns: 64, data }, { as: 'arrays' }),
+  );
+  report('1,000,000 × 64, budget 1,024, batch 1,024', seconds);
+  learner.dispose();
+}
+
 /** Counts, not times. The device is declared to be a discrete GPU, so work is cut as for one. */
 export async function counts() {
   // The meter slows every later call a little, so this part comes last and loads it late.
@@ -68,7 +81,7 @@ export async function counts() {
   ]);
   const device = await (await globalThis.countedGpu.requestAdapter()).requestDevice();
   Object.defineProperty(device, 'adapterInfo', { value: { vendor: 'any' } });
-  const { createBackend, eigh, KernelPCA, PCA } = ours;
+  const { createBackend, eigh, KernelPCA, OnlineKernelPCA, PCA } = ours;
   const backend = await createBackend({ device });
   // The built package has no other way to the device's profile.
   backend.engine.open().queue.profile.speed = {
@@ -78,7 +91,10 @@ export async function counts() {
   const options = { components: 10, backend, onWarning() {} };
   const table = (rows, columns, seed) => floatsOf(cloud(rows, columns, seed));
   const model = await KernelPCA.fit(table(1000, 4), options);
+  const learner = await OnlineKernelPCA.create({ ...options, budget: 1024, batch: 1024 });
+  await learner.stepMany(table(17 * 1024, 64));
   const jobs = {
+    'Ten batches of 1,024 × 64, budget 1,024': () => learner.stepMany(table(10 * 1024, 64, 2)),
     'eigh, n = 1,024': () => eigh(withSpectrum(SPECTRA.even(1024)), { backend }),
     'Fit 1,500 digits, r 24': () =>
       KernelPCA.fit(floatsOf(digits.slice(0, 1500)), {

@@ -14,6 +14,7 @@ import {
   tunedLearningRate,
 } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
+import { EngineBackend } from '../../src/backend/backend.js';
 import { streamOf } from '../shapes/catalogue.js';
 import { BACKENDS, expectClose, expectRefusal, quiet } from '../support/checks.js';
 import {
@@ -318,6 +319,18 @@ describe('past the budget, a device', () => {
       total(await errorsOf(OnlineKernelPCA, rows, options)),
       1e-3,
     );
+  });
+
+  test("is taken by 'auto' for long batches, and left for single rows", async () => {
+    const backend = new EngineBackend(await deviceTunedFor(DISCRETE_GPU), 'when better');
+    const learner = await OnlineKernelPCA.create({ ...options, budget: 512, batch: 2048, backend });
+    const batch = floatsOf(rows.slice(0, 2048));
+    for (let i = 0; i < 1000 && learner.backend.name === 'cpu'; i++)
+      await learner.stepMany(batch, { as: 'arrays' });
+    expect(learner.backend.name).toBe('webgpu');
+    const [score] = await learner.score(rows.slice(0, 1));
+    expect(learner.backend.name).toBe('cpu');
+    expectClose((await learner.stepMany(batch))[0].expectedError, score, 1e-3);
   });
 
   test('may be lost: the learner is saved whole, and goes on on the CPU', async () => {

@@ -10,7 +10,7 @@ import type { LearnerSettings, Retention } from '../options.js';
 import type { Runtime } from '../runtime.js';
 import { BudgetedPast } from './budgeted/budgeted-past.js';
 import { sketchRows } from './budgeted/start.js';
-import type { BatchInstances, BatchJob, HeldBatches } from './kernel-batches.js';
+import type { BatchInstances, BatchJob, HeldBatches, LearnedBatch } from './kernel-batches.js';
 import { Projector } from './projector.js';
 import { countActive, type KernelSpectrum } from './softmin.js';
 
@@ -46,7 +46,6 @@ export class ExactBatches implements HeldBatches {
   }
 
   async project(job: BatchJob): Promise<BatchInstances> {
-    const { engine, rows, task } = job;
     if (!this.kernel) {
       const none = new Float64Array();
       const spectrum = {
@@ -60,10 +59,10 @@ export class ExactBatches implements HeldBatches {
       return { spectrum, coordinates: new Matrix(0, 0), squaredNorms: none };
     }
     const { spectrum, projector } = (this.solved ??= await this.solve(this.kernel, job));
-    return projector.project(engine, rows, { task, withMoments: false }, async (projection) => {
+    return projector.project(job, async (projection) => {
       const { probes, squaredNorms, withCentre } = projection;
       const isNegative = (norm: number, i: number): boolean =>
-        norm < -0.01 * spectrum.largestNorm - 64 * engine.epsilon * Math.abs(withCentre[i]);
+        norm < -0.01 * spectrum.largestNorm - 64 * job.engine.epsilon * Math.abs(withCentre[i]);
       if (squaredNorms.some(isNegative))
         throw indefiniteKernel(this.kernel!, 'it gives a row a negative squared norm');
       const coordinates = copyOf(sliceRows(probes, 1));
@@ -72,7 +71,7 @@ export class ExactBatches implements HeldBatches {
     });
   }
 
-  async learn(job: BatchJob, kernel: RowKernel): Promise<BatchInstances & { next: HeldBatches }> {
+  async learn(job: BatchJob, kernel: RowKernel): Promise<LearnedBatch> {
     const instances = await this.project(job);
     const active = countActive(job.softminOf(instances.spectrum));
     return { ...instances, next: await this.including(job, kernel, active) };

@@ -32,17 +32,19 @@ export interface BatchInstances extends Instances {
   readonly spectrum: KernelSpectrum;
 }
 
+/** With the past that follows. That is a new one, or the same once `commit` has been called. */
+export interface LearnedBatch extends BatchInstances {
+  readonly next: HeldBatches;
+  readonly commit?: () => void;
+}
+
 /** The past as batches need it. */
 export interface HeldBatches extends HeldPast {
   /** Whether its eigenpairs are at hand. */
   readonly isSolved: boolean;
   /** Steps 1 and 2, and the rows along the eigenvectors. */
   project(job: BatchJob): Promise<BatchInstances>;
-  /** The same, with the past that follows. That is a new one, or this one once `commit` has been called. */
-  learn(
-    job: BatchJob,
-    kernel: RowKernel,
-  ): Promise<BatchInstances & { next: HeldBatches; commit?: () => void }>;
+  learn(job: BatchJob, kernel: RowKernel): Promise<LearnedBatch>;
   /** The top components, with the rows of `job` if there are any. Nothing changes. */
   fit(job: BatchJob, kernel: RowKernel, runtime: Runtime): Promise<KernelProjection<RowKernel>>;
 }

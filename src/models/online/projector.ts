@@ -4,7 +4,7 @@ import { type Engine, type Tensor, upload, type Workspace } from '../../backend/
 import { BackendError } from '../../core/errors.js';
 import { asRow, Matrix, sliceRows, stackRows } from '../../core/matrix.js';
 import { recycle } from '../../core/recycling.js';
-import type { Resident } from '../../core/resident.js';
+import { type Resident, using } from '../../core/resident.js';
 import { type HostTable, sliceTable, toDoubles } from '../../core/table.js';
 import { Task } from '../../core/task.js';
 import { indexOfLargest, scale } from '../../core/vector.js';
@@ -27,6 +27,7 @@ export interface FramedAxes extends Pick<
 
 /** A batch along the axes. It is only lent, and for so long its kernel with their rows, K, stays on the engine. */
 export interface Projection {
+  readonly axes: FramedAxes;
   /** A column for each row: 1, and then its coordinates about the centre, over `length`. */
   readonly probes: Matrix;
   /** About the centre. */
@@ -41,6 +42,22 @@ export interface Projection {
   weigh(weights?: Matrix): Promise<Matrix>;
   /** The kernel of a few other rows with the batch's, on the host. */
   kernelWith(others: Matrix): Promise<Matrix>;
+}
+
+interface ProjectionJob {
+  readonly engine: Engine;
+  readonly rows: HostTable;
+  readonly task: Task;
+  readonly withMoments?: boolean;
+}
+
+/** A batch's rows in the frame, on the host. */
+interface HostBatch {
+  readonly host: Workspace;
+  readonly points: Tensor;
+  readonly selves: Float64Array;
+  readonly extents: Float64Array;
+  readonly fitsFrame: boolean;
 }
 
 /** The axes where an engine computes. */
@@ -79,7 +96,7 @@ async function kernelOf(
 }
 
 /** Each point's k(x, x) in units, and how far out it lies in the frame. */
-async function measure(
+async function sizesOf(
   host: Workspace,
   frame: Frame,
   points: Tensor,
@@ -105,84 +122,94 @@ export class Projector implements Resident {
   constructor(readonly axes: FramedAxes) {}
 
   /** Lends the rows' projection to `use`. It takes one trip to a device, with the moments or without. */
-  async project<T>(
-    chosen: Engine,
-    rows: HostTable,
-    { task, withMoments }: { task: Task; withMoments: boolean },
-    use: (projection: Projection) => Promise<T>,
-  ): Promise<T> {
-    const { frame, meanNorm } = this.axes;
-    const { kernel, center, unit } = frame;
-    const host = chosen.host.open(task);
-    let workspace: Workspace | undefined;
-    try {
-      const own = await load(host, frame, rows);
-      const { selves, extents } = await measure(host, frame, own);
-      const farthest = indexOfLargest(extents);
-      const outermost = toDoubles(sliceTable(rows, farthest, farthest + 1));
-      const fitsFrame = frame.countHeld(frame.prepare(outermost)) > 0;
-      if (!fitsFrame) requireFrameFor(chosen, kernel, center, stackRows(this.axes.rows, outermost));
+  project<T>(job: ProjectionJob, use: (projection: Projection) => Promise<T>): Promise<T> {
+    const { engine, rows, task } = job;
+    const { frame } = this.axes;
+    return using(engine.host.open(task), async (host) => {
+      const batch = await this.measure(host, job);
       // The kernel values of a row outside the frame may lie beyond single precision.
-      const engine = fitsFrame ? engineFor(chosen, { ...frame, rows }) : chosen.host;
-      const held = await this.heldOn(engine);
-      const near = (workspace = held.workspace.within(task));
-
-      const ones = upload(near, asRow(new Float64Array(rows.rows).fill(1)));
-      const queries =
-        engine === chosen.host ? own : near.create(rows.rows, rows.columns, frame.formula);
-      if (queries !== own) await near.loadChecked(queries, rows, frame.map);
-      const values = await kernelOf(near, frame, [queries, held.points], task);
-      const products = near.create(held.weights.rows, rows.rows);
-      await near.multiply(products, held.weights, values, { transposed: true });
-      await near.multiply(products, held.offsets, ones, { adds: true });
-      const weigh = async (weights: Tensor): Promise<Tensor> => {
-        const out = near.create(weights.rows, values.columns);
-        await near.multiply(out, weights, values);
-        return out;
-      };
-      const count = products.rows - 1;
-      const more = withMoments ? [await weigh(products.slice(0, count))] : [];
-      const [all, moments] = await near.read(products, ...more);
-
-      const [probes, withCentre] = [sliceRows(all, 0, count), scale(all.row(count), unit)];
-      if (!fitsFrame) this.refineDistant(probes, rows, extents);
-      for (let i = 0; i < selves.length; i++)
-        selves[i] = selves[i] * unit - 2 * withCentre[i] + meanNorm;
-      const inTrueUnits = async (from: Workspace, tensor: Tensor): Promise<Matrix> => {
-        const [matrix] = await from.read(tensor);
-        scale(matrix.data, unit);
-        return matrix;
-      };
-      if (moments) scale(moments.data, unit);
-      const result = await use({
-        probes,
-        squaredNorms: selves,
-        withCentre,
-        fitsFrame,
-        moments,
-        weigh: async (weights) =>
-          inTrueUnits(near, weights ? await weigh(upload(near, weights)) : values),
-        kernelWith: async (others) =>
-          inTrueUnits(
-            host,
-            await kernelOf(host, frame, [await load(host, frame, others), own], task),
-          ),
+      const held = await this.heldOn(
+        batch.fitsFrame ? engineFor(engine, { ...frame, rows }) : engine.host,
+      );
+      return using(held.workspace.within(task), async (workspace) => {
+        const projection = await this.multiply(workspace, held, batch, job);
+        const result = await use(projection);
+        recycle(projection.probes.data, ...(projection.moments ? [projection.moments.data] : []));
+        return result;
       });
-      recycle(all.data, ...(moments ? [moments.data] : []));
-      return result;
-    } catch (error) {
+    }).catch((error: unknown) => {
       if (error instanceof BackendError) this.dispose();
       throw error;
-    } finally {
-      workspace?.dispose();
-      host.dispose();
-    }
+    });
   }
 
   /** Frees the engines' copies, which the next batch makes anew. */
   dispose(): void {
     for (const { workspace } of this.held.values()) workspace.dispose();
     this.held.clear();
+  }
+
+  /** It refuses a row that no frame would bring within the engine's range. */
+  private async measure(host: Workspace, { engine, rows }: ProjectionJob): Promise<HostBatch> {
+    const { frame } = this.axes;
+    const points = await load(host, frame, rows);
+    const { selves, extents } = await sizesOf(host, frame, points);
+    const farthest = indexOfLargest(extents);
+    const outermost = toDoubles(sliceTable(rows, farthest, farthest + 1));
+    const fitsFrame = frame.countHeld(frame.prepare(outermost)) > 0;
+    if (!fitsFrame)
+      requireFrameFor(engine, frame.kernel, frame.center, stackRows(this.axes.rows, outermost));
+    return { host, points, selves, extents, fitsFrame };
+  }
+
+  /** The three products of a batch: its kernel K, the weights times that, and the probes times K. */
+  private async multiply(
+    workspace: Workspace,
+    held: Held,
+    { host, points, selves, extents, fitsFrame }: HostBatch,
+    { rows, task, withMoments }: ProjectionJob,
+  ): Promise<Projection> {
+    const { axes } = this;
+    const { frame, meanNorm } = axes;
+    const ones = upload(workspace, asRow(new Float64Array(rows.rows).fill(1)));
+    const isOnHost = workspace.engine === host.engine;
+    const queries = isOnHost ? points : workspace.create(rows.rows, rows.columns, frame.formula);
+    if (!isOnHost) await workspace.loadChecked(queries, rows, frame.map);
+    const values = await kernelOf(workspace, frame, [queries, held.points], task);
+    const products = workspace.create(held.weights.rows, rows.rows);
+    await workspace.multiply(products, held.weights, values, { transposed: true });
+    await workspace.multiply(products, held.offsets, ones, { adds: true });
+    const weigh = async (weights: Tensor): Promise<Tensor> => {
+      const out = workspace.create(weights.rows, values.columns);
+      await workspace.multiply(out, weights, values);
+      return out;
+    };
+    const count = products.rows - 1;
+    const more = withMoments ? [await weigh(products.slice(0, count))] : [];
+    const [all, moments] = await workspace.read(products, ...more);
+
+    const inTrueUnits = ({ rows, columns, data }: Matrix): Matrix =>
+      new Matrix(rows, columns, scale(data, frame.unit));
+    const [probes, withCentre] = [sliceRows(all, 0, count), scale(all.row(count), frame.unit)];
+    if (!fitsFrame) this.refineDistant(probes, rows, extents);
+    for (let i = 0; i < selves.length; i++)
+      selves[i] = selves[i] * frame.unit - 2 * withCentre[i] + meanNorm;
+    return {
+      axes,
+      probes,
+      squaredNorms: selves,
+      withCentre,
+      fitsFrame,
+      moments: moments && inTrueUnits(moments),
+      async weigh(weights) {
+        const weighed = weights ? await weigh(upload(workspace, weights)) : values;
+        return inTrueUnits((await workspace.read(weighed))[0]);
+      },
+      async kernelWith(others) {
+        const found = await kernelOf(host, frame, [await load(host, frame, others), points], task);
+        return inTrueUnits((await host.read(found))[0]);
+      },
+    };
   }
 
   /** The weights' rows give a batch's probes, and then its products with the centre. */

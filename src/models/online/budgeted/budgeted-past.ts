@@ -3,18 +3,17 @@
 // then joins the backlog or, if it brings something new, is merged with that into a new dictionary and sketch.
 import { isCoarse } from '../../../backend/engine.js';
 import { mayBeIndefinite, type RowKernel } from '../../../core/kernel.js';
-import { asRow, type Matrix, sliceRows, stackRows } from '../../../core/matrix.js';
+import { type Matrix, sliceRows } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
-import { pickFrom, toDoubles } from '../../../core/table.js';
-import { addScaled, dot, indexOfLargest, largestMagnitude, sum } from '../../../core/vector.js';
+import { toDoubles } from '../../../core/table.js';
+import { addScaled, largestMagnitude, sum } from '../../../core/vector.js';
 import { multiply } from '../../../linalg/dense.js';
 import { indefiniteKernel } from '../../kernel/diagnostics.js';
-import { evaluateKernel } from '../../kernel/evaluate.js';
 import { completeProjection, type KernelProjection } from '../../kernel/projection.js';
 import type { LearnerSettings } from '../../options.js';
-import type { BatchInstances, BatchJob, HeldBatches } from '../kernel-batches.js';
+import type { BatchInstances, BatchJob, HeldBatches, LearnedBatch } from '../kernel-batches.js';
 import { type Projection, Projector } from '../projector.js';
-import { countActive, type KernelSpectrum } from '../softmin.js';
+import { countActive } from '../softmin.js';
 import {
   backlogWith,
   emptyBacklog,
@@ -23,9 +22,10 @@ import {
   probeLength,
   rowsOf,
 } from './backlog.js';
+import { blockOf } from './batch-block.js';
 import { Dictionary } from './dictionary.js';
-import { type Block, mergeBlock } from './merge.js';
-import { missedScatter, noveltiesOf } from './novelty.js';
+import { mergeBlock } from './merge.js';
+import { evidenceForMerge, noveltiesOf } from './novelty.js';
 import {
   axesOfSketch,
   countMaterial,
@@ -45,13 +45,6 @@ import {
 
 /** The fewest directions that the trials follow, and how many beyond the active ones, as row by row. */
 const FOLLOWED = { fewest: 24, spare: 8 };
-/**
- * A merge is due when the scatter that those have missed is this share of the weakest component's. Five times
- * the share doubled what short batches lose under a slow drift, and steady rows seldom reach either.
- */
-const MISSED_SHARE = 0.01;
-/** A component with a smaller share of the expected loss is not worth a merge. */
-const LEAST_COMPONENT = 0.01;
 
 /** What is rebuilt from a state. */
 interface Opened {
@@ -84,43 +77,31 @@ export class BudgetedPast implements HeldBatches {
   }
 
   async project(job: BatchJob): Promise<BatchInstances> {
-    const { engine, rows, task } = job;
     const opened = await this.open(job);
-    return opened.projector.project(
-      engine,
-      rows,
-      { task, withMoments: false },
-      async (projection) => this.instancesOf(job, projection, opened),
-    );
+    return opened.projector.project(job, async (found) => this.instancesOf(job, found, opened));
   }
 
-  async learn(job: BatchJob): Promise<BatchInstances & { next: HeldBatches; commit?: () => void }> {
-    const { engine, rows, task } = job;
+  async learn(job: BatchJob): Promise<LearnedBatch> {
     const opened = await this.open(job);
-    return opened.projector.project(
-      engine,
-      rows,
-      { task, withMoments: true },
-      async (projection) => {
-        const instances = this.instancesOf(job, projection, opened);
-        const evidence = await this.evidenceWith(job, projection, instances.spectrum, opened);
-        // Merging twice as often gained under 1% on steady rows.
-        const hasDoubled = rowsOf(opened.backlog) + rows.rows >= this.state.trials;
-        if (hasDoubled || evidence > 1)
-          return { ...instances, next: await this.merged(job, projection) };
-        const largestNorm = largestMagnitude(instances.squaredNorms);
-        const backlog = backlogWith(opened.backlog, projection, opened.dictionary, {
-          largestNorm,
-          evidence,
-        });
-        const leading = leadingPairs(this.state, backlog, this.settings.center);
-        const commit = (): void => {
-          recycle(opened.backlog.moments.data);
-          [this.backlog, this.opened] = [backlog, { ...opened, backlog, leading }];
-        };
-        return { ...instances, next: this, commit };
-      },
-    );
+    const { dictionary, projector } = opened;
+    return projector.project({ ...job, withMoments: true }, async (projection) => {
+      const instances = this.instancesOf(job, projection, opened);
+      const learned = this.state.trials + rowsOf(opened.backlog);
+      const past = { spectrum: instances.spectrum, learned, evidence: opened.backlog.evidence };
+      const evidence = await evidenceForMerge(job, projection, past, this.settings.components);
+      // Merging twice as often as the rows double gained under 1% on steady ones.
+      if (evidence > 1 || learned + job.rows.rows >= 2 * this.state.trials)
+        return { ...instances, next: await this.merged(job, projection) };
+
+      const news = { largestNorm: largestMagnitude(instances.squaredNorms), evidence };
+      const backlog = backlogWith(opened.backlog, projection, dictionary, news);
+      const leading = leadingPairs(this.state, backlog, this.settings.center);
+      const commit = (): void => {
+        recycle(opened.backlog.moments.data);
+        [this.backlog, this.opened] = [backlog, { ...opened, backlog, leading }];
+      };
+      return { ...instances, next: this, commit };
+    });
   }
 
   async fit(job: BatchJob): Promise<KernelProjection<RowKernel>> {
@@ -147,10 +128,8 @@ export class BudgetedPast implements HeldBatches {
     const { kernel, settings } = this;
     const { engine, rows, task } = job;
     const { dictionary, projector, backlog } = await this.open(job);
-    if (rows.rows > 0 && !projection) {
-      const options = { task, withMoments: false };
-      return projector.project(engine, rows, options, (found) => this.merged(job, found));
-    }
+    if (rows.rows > 0 && !projection)
+      return projector.project(job, (found) => this.merged(job, found));
     const { state } = this;
     if (projection && (!projection.fitsFrame || state.merges >= REFACTOR_PERIOD)) {
       // A fresh factor, under a frame and a ridge that suit the batch too.
@@ -160,7 +139,7 @@ export class BudgetedPast implements HeldBatches {
       const refactored = new BudgetedPast(kernel, settings, measured, fresh);
       return refactored.merged(job).finally(() => refactored.release());
     }
-    const block = projection && this.blockOf(job, projection, dictionary, projector);
+    const block = projection && blockOf(job, projection, dictionary, state);
     const next = await mergeBlock(dictionary, state, { block, backlog }, task);
     const norms = projection?.squaredNorms ?? new Float64Array();
     const trace = state.trace + backlog.squaredNorms + sum(norms) - next.scatterOfMean;
@@ -223,16 +202,14 @@ export class BudgetedPast implements HeldBatches {
     projection: Projection,
     opened: Opened,
   ): BatchInstances {
-    const [{ probes, squaredNorms }, { dictionary, projector, backlog, leading }] = [
-      projection,
-      opened,
-    ];
+    const { probes, squaredNorms } = projection;
+    const { dictionary, backlog, leading } = opened;
     const { values, trace } = leading;
     const largestNorm = Math.max(this.state.largestNorm, backlog.largestNorm);
     const spectrum = spectrumOf(dictionary, { trace, largestNorm }, values);
     const isLong = (novelty: number, i: number): boolean =>
       -novelty > 2 * Math.abs(squaredNorms[i]) + largestNorm + 100 * dictionary.ridge;
-    if (mayBeIndefinite(this.kernel) && noveltiesOf(projection, projector.axes).some(isLong))
+    if (mayBeIndefinite(this.kernel) && noveltiesOf(projection).some(isLong))
       throw indefiniteKernel(this.kernel, "a row's projection is longer than the row");
     const turned = multiply(
       sliceRows(leading.weights, 0, 1 + countActive(softminOf(spectrum))),
@@ -240,74 +217,5 @@ export class BudgetedPast implements HeldBatches {
     );
     addScaled(turned.row(0), squaredNorms, 1);
     return { spectrum, coordinates: sliceRows(turned, 1), squaredNorms: turned.row(0).slice() };
-  }
-
-  /**
-   * How much speaks for a merge, of which 1 is enough. It is Page's cumulative sum of the scatter that the
-   * directions miss, beyond what as many rows give the weakest component, or twice what they give the last direction. Steady rows miss less.
-   */
-  private async evidenceWith(
-    { rows, softminOf }: BatchJob,
-    projection: Projection,
-    spectrum: KernelSpectrum,
-    { projector: { axes }, backlog }: Opened,
-  ): Promise<number> {
-    const { values, trace, noise } = spectrum;
-    const { eigenvalues, chances } = softminOf(spectrum);
-    const loss = trace - dot(eigenvalues, chances);
-    const weakest = Math.max(
-      values[this.settings.components - 1] ?? 0,
-      LEAST_COMPONENT * loss,
-      noise,
-    );
-    const novelties = noveltiesOf(projection, axes);
-    if (!projection.fitsFrame || novelties[indexOfLargest(novelties)] > weakest) return Infinity;
-    const missed = await missedScatter(rows, projection, axes, { novelties, noise });
-    const allowed = Math.min(weakest, 2 * (values.at(-1) ?? 0));
-    const usual = (allowed * rows.rows) / (this.state.trials + rowsOf(backlog));
-    return Math.max(0, backlog.evidence + (missed - usual) / (MISSED_SHARE * weakest));
-  }
-
-  /** The batch as a merge takes it. Only its combinations need the engine. */
-  private blockOf(
-    { engine, rows, task }: BatchJob,
-    projection: Projection,
-    dictionary: Dictionary,
-    { axes }: Projector,
-  ): Block {
-    const { frame, held, ridge } = dictionary;
-    const { probes, squaredNorms } = projection;
-    const anchored = (values: Matrix, sums: (i: number) => number): Matrix =>
-      stackRows(...Array.from(values, (row, i) => asRow(dictionary.aboutAnchor(row, sums(i)))));
-    const meanNorm = this.state.sketch.meanProducts.at(-1)!;
-    return {
-      coordinates: sliceRows(probes, 1),
-      isWhole:
-        probes.rows - 1 === rankOf(spectrumOf(dictionary, this.state, this.state.sketch.values)),
-      novelties: noveltiesOf(projection, axes),
-      ridges: new Float64Array(rows.rows).fill(ridge),
-      squaredLengths: 2 * (Math.abs(sum(squaredNorms)) + rows.rows * (meanNorm + 100 * ridge)),
-      combine: async (weights) =>
-        anchored(await projection.weigh(weights), (i) => (weights ? sum(weights.row(i)) : 1)),
-      relate: async (positions) => {
-        const picked = (await pickFrom(rows, positions)) as Matrix;
-        const plain = await projection.kernelWith(stackRows(sliceRows(held.rows, 0, 1), picked));
-        const withAnchor = frame.center ? plain.row(0) : plain.row(0).fill(0);
-        const anchorValues = Float64Array.from(positions, (at) => withAnchor[at]);
-        const withBlock = sliceRows(plain, 1);
-        anchorValues.forEach((own, i) => {
-          const [row, shift] = [withBlock.row(i), own - held.anchorValues[0]];
-          for (let j = 0; j < row.length; j++) row[j] -= withAnchor[j] + shift;
-        });
-        const queries = { rows: held.rows, queries: picked };
-        const withHeld = await evaluateKernel(engine.host, frame, queries, task);
-        return {
-          rows: picked,
-          anchorValues,
-          withBlock,
-          withDictionary: anchored(withHeld, () => 1),
-        };
-      },
-    };
   }
 }

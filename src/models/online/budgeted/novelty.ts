@@ -2,18 +2,25 @@
 import { fromRows, type Matrix } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import { type HostTable, pickFrom } from '../../../core/table.js';
+import { dot, indexOfLargest } from '../../../core/vector.js';
 import { multiply } from '../../../linalg/dense.js';
+import type { BatchJob } from '../kernel-batches.js';
+import type { Projection } from '../projector.js';
+import type { KernelSpectrum } from '../softmin.js';
 import { candidatesAmong } from './admission.js';
-import type { FramedAxes, Projection } from '../projector.js';
 
 /** Rows whose parts outside the leading directions are tried as new directions. */
 const SAMPLE_ROWS = 8;
+/**
+ * A merge is due when the scatter that the directions have missed is this share of the weakest component's. Five
+ * times the share doubled what short batches lose under a slow drift, and steady rows seldom reach either.
+ */
+const MISSED_SHARE = 0.01;
+/** A component with a smaller share of the expected loss counts as having that much. */
+const LEAST_COMPONENT = 0.01;
 
 /** Each row's squared distance from the axes' span. */
-export function noveltiesOf(
-  { probes, squaredNorms }: Projection,
-  { length }: FramedAxes,
-): Float64Array {
+export function noveltiesOf({ probes, squaredNorms, axes: { length } }: Projection): Float64Array {
   const novelties = squaredNorms.slice();
   for (let i = 1; i < probes.rows; i++) {
     const along = probes.row(i);
@@ -26,13 +33,13 @@ export function noveltiesOf(
  * The most scatter that the other rows have along one sampled row's part outside the axes. Unlike a sum of
  * novelties, it finds a new cluster among rows that are all far from each other, and ignores a lone outlier.
  */
-export async function missedScatter(
+async function missedScatter(
   rows: HostTable,
   projection: Projection,
-  { length, meanNorm }: FramedAxes,
   { novelties, noise }: { novelties: Float64Array; noise: number },
 ): Promise<number> {
-  const { probes, withCentre } = projection;
+  const { probes, withCentre, axes } = projection;
+  const { length, meanNorm } = axes;
   const positions = candidatesAmong(
     { novelties, ridges: novelties.slice().fill(noise) },
     SAMPLE_ROWS,
@@ -59,4 +66,26 @@ export async function missedScatter(
 /** A row's probes without the 1. */
 function columnOf({ rows, columns, data }: Matrix, at: number): Float64Array {
   return new Float64Array(rows).map((_, i) => (i > 0 ? data[i * columns + at] : 0));
+}
+
+/**
+ * How much speaks for a merge, with this batch after `learned` rows. 1 is enough. It is Page's cumulative sum of the
+ * scatter that the directions miss, beyond what steady rows would.
+ */
+export async function evidenceForMerge(
+  { rows, softminOf }: BatchJob,
+  projection: Projection,
+  { spectrum, learned, evidence }: { spectrum: KernelSpectrum; learned: number; evidence: number },
+  components: number,
+): Promise<number> {
+  const { values, trace, noise } = spectrum;
+  const { eigenvalues, chances } = softminOf(spectrum);
+  const loss = trace - dot(eigenvalues, chances);
+  const weakest = Math.max(values[components - 1] ?? 0, LEAST_COMPONENT * loss, noise);
+  const novelties = noveltiesOf(projection);
+  if (!projection.fitsFrame || novelties[indexOfLargest(novelties)] > weakest) return Infinity;
+  const missed = await missedScatter(rows, projection, { novelties, noise });
+  // Steady rows give a direction that is not followed less than the last that is. Twice that allows for chance.
+  const usual = (Math.min(weakest, 2 * (values.at(-1) ?? 0)) * rows.rows) / learned;
+  return Math.max(0, evidence + (missed - usual) / (MISSED_SHARE * weakest));
 }
