@@ -23,7 +23,7 @@ describe.each([
 ])('Learn with WebGPU $webgpu', ({ webgpu, backend, tolerance, status }) => {
   const open = usePages({ webgpu });
 
-  // On a software adapter, two of these take most of a minute.
+  // On a software adapter, three of these take most of a minute.
   const slowTest = webgpu && !isLong ? () => {} : test;
 
   slowTest("shows the library's losses, and what it runs on", async () => {
@@ -44,6 +44,19 @@ describe.each([
     expect(await loss(page, 'bound')).toBeGreaterThan(await loss(page, 'learner'));
     expect(await page.textContent('#status')).toMatch(status);
     expect(await page.textContent('#loss-caption')).toContain('bound');
+  });
+
+  slowTest('learns in batches, and times each backend', async () => {
+    const page = await open(`?data=circles&speed=Infinity&held=32&batch=100&backend=${backend}`);
+    await shown(page, 'Trial 500 of 500');
+    const options = { kernel: { type: 'rbf', gamma: 4 }, budget: 32, batch: 100 };
+    const errors = await expectedErrorsOf(OnlineKernelPCA, circles(500, 0).rows, options);
+    expectClose(await loss(page, 'learner'), total(errors), 10 * tolerance);
+    expect(await page.textContent('#rate')).toMatch(/\d rows a second/);
+    await page.click('#rates-start');
+    const onGpu = webgpu ? /WebGPU: [\d,.]+ rows a second/ : /WebGPU: not offered/;
+    await eventually(() => page.textContent('#rates')).toMatch(onGpu);
+    expect(await page.textContent('#rates')).toMatch(/^CPU: [\d,.]+ rows a second/);
   });
 
   test('embeds a dropped file, and treats its text as text', async () => {
@@ -113,10 +126,20 @@ describe("Learn's controls", () => {
     expect(await page.inputValue('#components')).toBe('3');
   });
 
+  test('end the bound at the rows held, and say so', async () => {
+    const page = await open('?data=drift&speed=Infinity&memory=budget');
+    await finished(page);
+    expect(await page.textContent('#totals')).toContain('bound, up to trial 30');
+    expect(await page.locator('#totals data.bound').count()).toBe(0);
+    expect(await page.textContent('#loss-caption')).toContain('ends at “Rows held”');
+  });
+
   test('show a bad setting beside its control', async () => {
     const page = await open('?gamma=-1');
     const beside = (id) => page.textContent(`#${id} + [role=alert]`);
     expect(await beside('gamma')).toMatch(/gamma is -1/);
+    await page.goto(new URL('?batch=0', page.url()).href);
+    expect(await beside('batch')).toMatch(/batch is 0/);
     await page.goto(new URL('?kernel=cubic', page.url()).href);
     expect(await beside('kernel')).toMatch(/cubic/);
     await page.selectOption('#kernel', 'rbf');

@@ -45,6 +45,7 @@ async function interrupt(line, count, signal, isReady) {
 
 test.each([
   ['SIGINT', STREAM, 'tsv'],
+  ['SIGTERM', `${STREAM} --batch 16`, 'csv'],
   ['SIGHUP', `watch - ${READING} --lags 1 --false-alarm-rate 0.2 --alarms-only`, 'json'],
 ])(
   'after %s, --continue gives the results and plot of an unbroken run',

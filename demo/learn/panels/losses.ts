@@ -12,11 +12,15 @@ const LINES: Record<Key, { dash: number[]; border: string }> = {
   rival: { dash: [12, 3, 2, 3], border: 'double' },
 };
 
+const BOUND_HEADROOM = 4;
+
 type Measure = (step: Step, key: Key, index: number) => number | undefined;
 
 class LineChart {
   private readonly plot: uPlot;
   private trials = 1;
+  /** A loose bound runs off the top, rather than flatten the other lines. */
+  private ceiling = Infinity;
 
   constructor(
     private readonly box: HTMLElement,
@@ -35,7 +39,12 @@ class LineChart {
       x: { time: false, range: () => [0, this.trials] },
       y: {
         range: (_, low, high) =>
-          uPlot.rangeNum(Math.min(0, low ?? 0), Math.max(0, high ?? 1), 0.05, true),
+          uPlot.rangeNum(
+            Math.min(0, low ?? 0),
+            Math.min(this.ceiling, Math.max(0, high ?? 1)),
+            0.05,
+            true,
+          ),
       },
     };
     const hidden = { show: false };
@@ -51,6 +60,10 @@ class LineChart {
     const { box, keys, plot } = this;
     const lines = keys.map((key) => steps.map((step, i) => this.measure(step, key, i) ?? null));
     this.trials = trials;
+    const last = steps.at(-1);
+    const highest =
+      last && keys.includes('bound') ? Math.max(last.learner, last.offline, last.rival ?? 0) : 0;
+    this.ceiling = BOUND_HEADROOM * highest || Infinity;
     plot.setSize({ width: box.clientWidth, height: box.clientHeight });
     plot.setData([steps.map((_, i) => i + 1), ...lines]);
     const entries = keys.flatMap((key, i) => {
