@@ -65,16 +65,16 @@ export function automaticRate(
 const BOLD_SHARE = 1 / 4;
 
 /**
- * Q² for the automatic rate of a learner in batches, whose own total error is `ownLoss`. A batch can weigh as
- * much as all its rows together, but a rate that guards against that hedges far too much on steady data.
+ * Whether the automatic rate of a learner in batches, whose own total error is `ownLoss`, must take a batch's Q².
+ * A batch can weigh as much as all its rows together, but a rate that guards against that hedges far too much on steady data.
  * So a row's Q² serves for as long as the regret leaves most of the bound for batches unspent.
  */
-export function squaredNormOfTrial(
+export function needsCaution(
   { components, dimension, loss, batch }: Required<Omit<BoundTerms, 'norm'>>,
   squaredNorm: number,
   ownLoss: number,
-): number {
+): boolean {
   const entropy = components * Math.log(dimension / components);
   const bound = equationSeven(entropy, Math.max(0, loss), Math.sqrt(batch * squaredNorm));
-  return ownLoss - loss > BOLD_SHARE * bound ? batch * squaredNorm : squaredNorm;
+  return ownLoss - loss > BOLD_SHARE * bound;
 }

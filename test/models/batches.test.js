@@ -59,7 +59,7 @@ async function densityErrors(rows, { components, learningRate, batch, mixing = 0
     const { values, vectors } = await eigh(times(size, (a) => times(size, (b) => entry(a, b))));
     axes = times(size, (i) => times(size, (j) => vectors.row(j)[i]));
     weights = cap(
-      softmin(values, 1).map((weight) => (1 - mixing) * weight + mixing / size),
+      cap(softmin(values, 1), k).map((weight) => (1 - mixing) * weight + mixing / size),
       k,
     );
   }
@@ -181,6 +181,26 @@ test.each([
   expect((await lossAt(1024)) / (await lossAt(1))).toBeLessThan(1.03);
 });
 
+test.each([1e-3, 1e-2])(
+  'with mixing %d, a large batch keeps the order of the directions',
+  async (mixing) => {
+    const { normal } = generator(3);
+    const rows = times(8192, () => times(8, (j) => normal() / (1 + j)));
+    const lossAt = async (batch) =>
+      total((await errorsOf(OnlinePCA, rows, { mixing, batch })).slice(4096));
+    expect((await lossAt(1024)) / (await lossAt(1))).toBeLessThan(1.03);
+  },
+);
+
+test('an rbf learner refuses a far row of its first batch, however the rows come', async () => {
+  const rows = cloud(20, 3).with(3, [1e200, 0, 0]);
+  const learner = await OnlineKernelPCA.create({ batch: 8, ...quiet });
+  await expect(async () => {
+    for await (const trial of learner.run(rows)) expect(trial.index).toBeLessThan(3);
+  }).rejects.toThrow(/too large/);
+  expect(await learner.stepMany(rows.slice(4))).toHaveLength(16);
+});
+
 describe.each([
   ['OnlineKernelPCA', OnlineKernelPCA, { kernel: linear, budget: 16 }],
   ['OnlinePCA', OnlinePCA, {}],
@@ -207,6 +227,37 @@ describe.each([
     expect(await regretAt('auto')).toBeLessThan(regretBound(terms));
     expect(await regretAt(tunedLearningRate({ ...terms, batch: 1 }))).toBeGreaterThan(
       regretBound(terms),
+    );
+  });
+
+  test("lets go of a direction that the 'auto' rate took up too boldly", async () => {
+    const batch = 128;
+    const axisAt = (t) => (t < batch ? 0 : 1 + (Math.floor(t / batch) % 2));
+    const rows = times(60 * batch, (t) => times(3, (j) => Number(j === axisAt(t))));
+    const options = { ...own, components: 2, center: false, batch, ...quiet };
+    const errors = await errorsOf(Learner, rows, options);
+    expect(mean(errors.slice(-2 * batch))).toBeLessThan(1e-3);
+    let learner = await Learner.create(options);
+    for (let at = 0; at < 8 * batch; at += batch) {
+      const { expectedError } = await learner.stepMany(rows.slice(at, at + batch), {
+        as: 'arrays',
+      });
+      expect(expectedError).toEqual(errors.slice(at, at + batch));
+      learner = await Learner.load(await learner.save(), quiet);
+    }
+  });
+
+  test('refuses a row of the first batch that is out of range, and no other', async () => {
+    const rows = cloud(24, 3);
+    const learner = await Learner.create({ ...own, batch: 8, ...quiet });
+    for (const [t, row] of rows.entries()) {
+      if (t === 3) await expect(learner.step([1e200, 0, 0])).rejects.toThrow(/too large/);
+      await learner.step(row);
+    }
+    expectClose(
+      learner.totalExpectedError,
+      total(await errorsOf(Learner, rows, { ...own, batch: 8 })),
+      1e-12,
     );
   });
 

@@ -2,7 +2,7 @@
 import { KernelPCA, Monitor, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { BACKENDS, expectClose, expectedErrorsOf, largest, quiet } from '../support/checks.js';
-import { cloud, dot, generator, mapEntries, times } from '../support/data.js';
+import { cloud, dot, generator, mapEntries, times, total } from '../support/data.js';
 
 const loud = cloud(40, 2);
 const fading = times(70, (t) => loud[t % 40].map((value) => value * 10 ** (-5 * t)));
@@ -52,6 +52,22 @@ describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
     });
   });
 
+  test.each([
+    [{ type: 'rbf' }, 64],
+    [{ type: 'polynomial', degree: 2, coef0: 0 }, 64],
+    [{ type: 'polynomial' }, 64],
+    [{ type: 'polynomial' }, 1],
+  ])('past the budget, a signal may emerge: %j in batches of %i', async (kernel, batch) => {
+    const { normal } = generator(1);
+    const rows = times(280, (t) => times(2, () => normal() * 10 ** Math.min(0, (t - 110) / 2)));
+    const options = { kernel, budget: 16, batch, ...quiet };
+    const lossOn = async (where) =>
+      total(
+        (await expectedErrorsOf(OnlineKernelPCA, rows, { ...options, backend: where })).slice(192),
+      );
+    expectClose(await lossOn(backend), await lossOn('cpu'), 0.1);
+  });
+
   test('from afar, rows that are close together still have their axes', async () => {
     const [near, far] = [mapEntries(loud, (value) => value * 1e-30), [0.8, -0.3]];
     const options = { kernel: { type: 'rbf', gamma: 0.5 }, backend, ...quiet };
@@ -65,6 +81,17 @@ describe.each(BACKENDS)('on $backend', ({ backend, tolerance }) => {
     }
     for (const coordinates of found) expectClose(coordinates.map(Math.abs), expected, tolerance);
   });
+});
+
+test("a signal may fade in the first batch, while a polynomial's median is not yet known", async () => {
+  const kernel = { type: 'polynomial', gamma: 'median', coef0: 0 };
+  const rows = times(100, (t) => loud[t % 40].map((value) => value * 10 ** (-2.5 * t)));
+  const errors = await expectedErrorsOf(OnlineKernelPCA, rows, { kernel, batch: 64, ...quiet });
+  expectClose(
+    errors.slice(0, 64),
+    rows.slice(0, 64).map((row) => (dot(row, row) / 2) ** 3),
+    1e-12,
+  );
 });
 
 test('a stream is told if its first row counts as 0, and not if it only falls silent', async () => {

@@ -28,6 +28,8 @@ const MAGNITUDES = { least: 1e-280, most: 1e200 };
 const FARTHEST_EXTENT = 4;
 /** The error that rounding may put into the argument of tanh. */
 const SIGMOID_SLACK = 1e-3;
+/** Beside coef0, a polynomial does not feel rows of this relative length. Scaled to 1, they would make later ones overflow. */
+const UNFELT = 1e-9;
 export const MEDIAN_ROWS = 129;
 
 /** Cosine is the linear kernel on these. */
@@ -110,11 +112,12 @@ function scalingFor(kernel: RowKernel, center: boolean, reach: number): Scaling 
       return { formula: DOT_PRODUCT, rowScale: 1 / radius, unit: radius * radius };
     case 'polynomial': {
       const { gamma, coef0, degree } = kernel;
-      const top = gamma * reach * reach;
+      const length = Math.max(reach, UNFELT * Math.sqrt(Math.abs(coef0) / gamma));
+      const top = gamma * length * length;
       const base = top + Math.abs(coef0);
       const terms = { gain: top / base, bias: coef0 / base, degree };
       const formula: Formula = { measure: 'dot', finish: 'power', ...terms };
-      return { formula, rowScale: 1 / reach, unit: base ** degree };
+      return { formula, rowScale: 1 / length, unit: base ** degree };
     }
     case 'sigmoid': {
       const terms = { gain: kernel.gamma * radius * radius, bias: kernel.coef0 };
@@ -239,8 +242,8 @@ export class Frame implements Scaling {
   /** The extent of a prepared row of this length, under a built-in kernel. */
   extentAt(norm: number): number {
     const { finish, gain, bias, degree } = this.formula;
-    const length = norm / (this.rowScale * (this.reach || 1));
-    return finish === 'power' ? (gain * length * length + Math.abs(bias)) ** (degree / 2) : length;
+    if (finish === 'power') return (gain * norm * norm + Math.abs(bias)) ** (degree / 2);
+    return norm / (this.rowScale * (this.reach || 1));
   }
 
   private requireExtent(engine: Engine, largest: number): void {

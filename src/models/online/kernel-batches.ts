@@ -7,7 +7,7 @@ import { asRow, Matrix, stackRows } from '../../core/matrix.js';
 import { type HostTable, toDoubles } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
 import { sum } from '../../core/vector.js';
-import { squaredNormOfTrial } from '../../entropic/bounds.js';
+import { needsCaution } from '../../entropic/bounds.js';
 import { eigenJob, inTurn, kernelWork, tableJob } from '../cost.js';
 import { firstSquaredNorm } from '../kernel/diagnostics.js';
 import type { KernelProjection } from '../kernel/projection.js';
@@ -18,6 +18,7 @@ import { BudgetedPast } from './budgeted/budgeted-past.js';
 import { readBudgetedState } from './budgeted/state.js';
 import { ExactBatches } from './exact-batches.js';
 import { type HeldPast, KernelPast } from './kernel-past.js';
+import { roundSilence } from './silence.js';
 import { type CappedSoftmin, cappedSoftmin, type KernelSpectrum } from './softmin.js';
 
 export interface BatchJob {
@@ -140,7 +141,8 @@ export class KernelBatches extends KernelPast<HeldBatches> {
       dimension: Math.max(spectrum.participants, 2 * components),
       loss: spectrum.trace - sum(spectrum.values.subarray(0, components)),
     };
-    const largestNorm = squaredNormOfTrial(terms, spectrum.largestNorm, this.learned.loss);
+    const isCautious = needsCaution(terms, spectrum.largestNorm, this.learned.loss);
+    const largestNorm = spectrum.largestNorm * (isCautious ? batch : 1);
     return cappedSoftmin({ ...spectrum, largestNorm }, settings);
   }
 
@@ -156,9 +158,12 @@ export class KernelBatches extends KernelPast<HeldBatches> {
   /** With no past, a row is all error. A median is not known yet, and its default stands in. */
   private ofFirstBatch(table: HostTable): Instances {
     const rows = toDoubles(table);
-    const squaredNorms = Float64Array.from(rows, (row) =>
-      firstSquaredNorm(this.kernelFor(() => asRow(row)).kernel, row, this.settings.center),
-    );
+    const squaredNorms = Float64Array.from(rows, (row) => {
+      const alone = asRow(row.slice());
+      const { kernel } = this.kernelFor(() => alone);
+      roundSilence(alone, kernel);
+      return firstSquaredNorm(kernel, alone.data, this.settings.center);
+    });
     return { coordinates: new Matrix(0, rows.rows), squaredNorms };
   }
 

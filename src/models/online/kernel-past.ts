@@ -86,16 +86,21 @@ export abstract class KernelPast<Held extends HeldPast = HeldPast> {
     this.held = this.restoreHeld(part, saved, this.rowKernel);
   }
 
-  /** Only the row with the largest entry is tried, and only if that is larger than any before. */
+  /** Rows are tried only if they have a larger entry than any before. */
   requireInRange(rows: Matrix): void {
-    if (largestMagnitude(rows.data) <= this.largestInRange) return;
+    const largest = largestMagnitude(rows.data);
+    if (largest > this.largestInRange) this.requireBeside(rows);
+    this.largestInRange = Math.max(this.largestInRange, largest);
+  }
+
+  /** Tries the row with the largest entry beside the rows held, or else the first ones. */
+  requireBeside(rows: Matrix, first = rows): void {
     const outermost = rows.row(indexOfLargest(Float64Array.from(rows, largestMagnitude)));
-    const all = stackRows(this.held?.rows ?? sliceRows(rows, 0, MEDIAN_ROWS), asRow(outermost));
+    const all = stackRows(this.held?.rows ?? sliceRows(first, 0, MEDIAN_ROWS), asRow(outermost));
     const kernel = this.rowKernel ?? (settleKernel(this.chosenKernel, all) as RowKernel);
     const { backend, hasFallback } = this.runtime.placement;
     const engine = hasFallback ? backend.engine.host : backend.engine;
     requireFrameFor(engine, kernel, this.settings.center, all);
-    this.largestInRange = largestMagnitude(outermost);
   }
 
   /** The kernel for these rows, if they were all so far. A median is taken anew until enough have come and two differ. */

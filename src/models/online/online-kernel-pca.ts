@@ -16,6 +16,7 @@ import type { ModelKind, SavedRecord } from '../saving/record.js';
 import type { ProjectedBatch } from './batches.js';
 import { KernelBatches } from './kernel-batches.js';
 import { Learner, withSampleOnHost } from './learner.js';
+import { outermostOf } from './reader.js';
 import { KernelRowByRow } from './row-by-row/kernel-row-by-row.js';
 import { type Landmarks, steadySigns } from './signs.js';
 import type { Trial, TrialInput } from './trial.js';
@@ -144,6 +145,8 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
 
   /** @internal */
   protected projectBatch(rows: HostTable, task: Task, learns: boolean): Promise<ProjectedBatch> {
+    // With no past yet, a row must suit the first of its batch, or that batch could never be fitted.
+    if (!this.past.columns) this.past.requireBeside(outermostOf(rows), this.batches!.pending);
     return (this.past as KernelBatches).project(rows, task, learns);
   }
 

@@ -137,7 +137,9 @@ export class BudgetedPast implements HeldBatches {
       const fresh = await Dictionary.factorize(engine, { ...settings, kernel }, served, task);
       const measured = { state: measureSketch(state, fresh), backlog };
       const refactored = new BudgetedPast(kernel, settings, measured, fresh);
-      return refactored.merged(job).finally(() => refactored.release());
+      // Along the old directions, rows that did not fit the old frame may lie beyond single precision.
+      const again = { ...job, engine: projection.fitsFrame ? engine : engine.host };
+      return refactored.merged(again).finally(() => refactored.release());
     }
     const block = projection && blockOf(job, projection, dictionary, state);
     const next = await mergeBlock(dictionary, state, { block, backlog }, task);

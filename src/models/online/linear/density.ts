@@ -1,6 +1,6 @@
 // The density matrix W of Algorithm 3, held as the eigenpairs of −log W so that nothing overflows.
 import type { Engine } from '../../../backend/engine.js';
-import { diagonalMatrix, type Matrix } from '../../../core/matrix.js';
+import { diagonalMatrix, type Matrix, sliceRows } from '../../../core/matrix.js';
 import { allocate, recycle } from '../../../core/recycling.js';
 import type { Task } from '../../../core/task.js';
 import { addScaled, dot, norm, scale, sum } from '../../../core/vector.js';
@@ -90,6 +90,12 @@ export class Density {
       if (i > 0) values[i] = Math.min(values[i], values[i - 1]);
     }
     return { values, outward, normal, rotation: solved.vectors };
+  }
+
+  /** `vectors` must cover the eigenvalues above the floor. */
+  replace(excess: Float64Array, vectors: Matrix): void {
+    this.excess = excess;
+    this.basis.replace(sliceRows(vectors, 0, this.countAboveFloor));
   }
 
   /** Turns the basis to match an update of trial `index`, and takes on the new eigenvalues. */

@@ -138,7 +138,7 @@ async function solveUpdate(
 export function runLinearBatch(
   past: LinearPast,
   { rows, task, learns }: { rows: HostTable; task: Task; learns: boolean },
-  { center, mixing, solver }: LinearSettings,
+  { center, solver }: LinearSettings,
   placement: Placement,
 ): Promise<ProjectedBatch> {
   const { density, columns } = past;
@@ -165,9 +165,10 @@ export function runLinearBatch(
     const floor = density.excess[columns - 1];
     const capped = (values: Float64Array): Float64Array =>
       past.cap(density.excess.map((_, i) => floor + (values[i] ?? 0)));
-    // Capping sends the weak directions to the floor, unless all of them count in mixing.
-    const needsAll = !past.hedges || mixing > 0 || solver === 'full';
-    const isActive = (values: Float64Array): boolean => capped(values)[values.length - 1] > 0;
+    // Capping sends the weak directions to the floor.
+    const needsAll = !past.hedges || solver === 'full';
+    const isActive = (values: Float64Array): boolean =>
+      capped(values)[values.length - 1] > capped(values)[columns - 1];
     const update = { spread: scatter.spread, shift, rate };
     const { values, vectors } = await solveUpdate(
       past,
@@ -178,9 +179,9 @@ export function runLinearBatch(
     await task.checkpoint();
 
     // 8. Normalise, and cap the eigenvalues (Algorithm 5).
-    density.excess = capped(values);
-    density.basis.replace(sliceRows(vectors, 0, density.countAboveFloor));
+    density.replace(capped(values), vectors);
     past.recordBatch(rows, scatter, counted);
+    await past.reviewCaution(engine.host);
     return projected;
   });
 }

@@ -1,12 +1,14 @@
+import type { Engine } from '../../../backend/engine.js';
 import { NumericalError } from '../../../core/errors.js';
 import { diagonalOf } from '../../../core/matrix.js';
 import { createRandom, uniformAt } from '../../../core/random.js';
 import { allocate, allocateCopy, recycle } from '../../../core/recycling.js';
 import { type HostTable, toDoubles } from '../../../core/table.js';
+import { Task } from '../../../core/task.js';
 import { addScaled, dot, norm, padded, scale, sum } from '../../../core/vector.js';
-import { automaticRate, squaredNormOfTrial } from '../../../entropic/bounds.js';
+import { automaticRate, needsCaution } from '../../../entropic/bounds.js';
 import { chanceOfExcess } from '../../../entropic/capping.js';
-import { dotRows } from '../../../linalg/dense.js';
+import { solveDense } from '../../../spectrum/dense.js';
 import { requireSquarable } from '../../linear.js';
 import type { LearnerSettings } from '../../options.js';
 import { pack, unpack } from '../../saving/container.js';
@@ -47,6 +49,10 @@ export class LinearPast {
   /** Q² and L̂ for the automatic rate. */
   private largestNorm = 0;
   private loss = 0;
+  /** Whether that rate is the one for batches. */
+  private isCautious = false;
+  /** The best projection's loss when it was last found. It only grows. */
+  private leastLoss = 0;
   /** Only with mixing and the automatic rate. */
   private recent?: RecentTrials;
 
@@ -66,6 +72,7 @@ export class LinearPast {
     this.trials = saved?.trials ?? 0;
     this.largestNorm = state?.number('largestNorm') ?? 0;
     this.loss = state?.number('loss') ?? 0;
+    this.isCautious = state?.has('isCautious') ?? false;
     if (settings.mixing === 0 || settings.learningRate !== 'auto') return;
     // Format version 1 has no recent trials, so there all of them make one span.
     const norms = state?.version === 1 ? sum(diagonalOf(this.scatter.toMatrix())) : 0;
@@ -153,7 +160,11 @@ export class LinearPast {
 
   /** Without hedging, W's `excess` is simply the scatter's spectrum, and nothing is capped. */
   cap(values: Float64Array): Float64Array {
-    return this.hedges ? capped(values, this.settings.components, this.settings.mixing) : values;
+    if (!this.hedges) return values;
+    const { components, mixing, batch } = this.settings;
+    // A batch leaves nearly all weight on the weakest direction. Mixed before capping, the others would tie.
+    const first = batch > 1 && mixing > 0 ? capped(values, components, 0) : values;
+    return capped(first, components, mixing);
   }
 
   /** Counts a row towards the mean, the scatter and the rate. */
@@ -188,6 +199,25 @@ export class LinearPast {
     squaredNorms.forEach((norm, i) => this.tune(each?.row(i), norm, expectedErrors[i]));
   }
 
+  /** After a batch, chooses between the two automatic rates. A change applies to the past too, as it does in Algorithm 6. */
+  async reviewCaution(host: Engine): Promise<void> {
+    const { learningRate, components, mixing, batch } = this.settings;
+    if (learningRate !== 'auto' || mixing > 0 || !this.hedges) return;
+    const { columns: dimension, density, largestNorm, loss } = this;
+    const isAtRisk = (): boolean =>
+      needsCaution({ components, batch, dimension, loss: this.leastLoss }, largestNorm, loss);
+    if (isAtRisk()) {
+      const scatter = this.scatter.toMatrix();
+      const { values } = await solveDense(host, scatter, components, 'auto', new Task());
+      this.leastLoss = sum(diagonalOf(scatter)) - sum(values);
+    }
+    if (isAtRisk() === this.isCautious) return;
+    const before = this.chooseRate(0, 0);
+    this.isCautious = !this.isCautious;
+    const excess = scale(density.excess.slice(), this.chooseRate(0, 0) / before);
+    density.replace(this.cap(excess), density.basis.vectors(density.countAboveFloor));
+  }
+
   /** A copy for a snapshot, which may learn the batch so far. */
   copy(): LinearPast {
     const state = new SavedRecord(unpack(pack(this.toRecord())));
@@ -197,7 +227,8 @@ export class LinearPast {
   toRecord(): object {
     const { density, mean, largestNorm, loss, recent } = this;
     const matrices = { ...density.basis.toRecord(), ...this.scatter.toRecord() };
-    return { ...matrices, excess: density.excess, mean, largestNorm, loss, recent };
+    const tuning = { largestNorm, loss, recent, isCautious: this.isCautious || undefined };
+    return { ...matrices, excess: density.excess, mean, ...tuning };
   }
 
   dispose(): void {
@@ -222,14 +253,7 @@ export class LinearPast {
     const { previous, current } = this.recent ?? {};
     const recent = previous && recentRate(previous, current!, components, mixing);
     if (recent && recent * squaredNorm * batch < LARGEST_EXPONENT) return recent;
-    let largestNorm = Math.max(this.largestNorm, squaredNorm);
-    if (batch > 1 && mixing === 0) {
-      // The directions that W favours stand in for the best ones.
-      const [scatter, axes] = [this.scatter.toMatrix(), this.density.basis.vectors(components)];
-      const loss = sum(diagonalOf(scatter)) - dot(dotRows(axes, scatter).data, axes.data);
-      const terms = { components, batch, dimension: this.columns, loss };
-      largestNorm = squaredNormOfTrial(terms, largestNorm, this.loss);
-    }
+    const largestNorm = Math.max(this.largestNorm, squaredNorm) * (this.isCautious ? batch : 1);
     return automaticRate(components, this.columns, this.loss + expectedError, largestNorm);
   }
 }
