@@ -23,6 +23,8 @@ type Purpose = 'whole' | 'rows' | 'survey';
 export interface Input extends Table {
   /** A pipe or a terminal, which cannot be read a second time. */
   readonly isLive: boolean;
+  /** Whether a last line was left unread, since it may be half written. */
+  hasUnfinishedLine(): boolean;
   /** The rows in slices of `size`. A live input gives a shorter slice rather than wait. */
   slices(size: number): AsyncGenerator<TableRow[]>;
   /** Shows how many rows are done, and what share of the input that is if its size is known. */
@@ -84,13 +86,17 @@ function noteColumns({ featureNames, leftOutNames }: Table): void {
 
 export async function openInput(
   path: string,
-  options: TableOptions,
+  options: TableOptions & { readonly mayGrow?: boolean },
   purpose: Purpose,
 ): Promise<Input> {
   const { source, size, file } = openSource(path);
   sources.push(source);
   const isLive = size === undefined;
-  const read = { bytes: 0, lines: 0 };
+  const read = { bytes: 0, lines: 0, isUnfinished: false };
+  const onUnfinishedLine = (line: number): void => {
+    read.isUnfinished = true;
+    notice(`Line ${line} has no newline yet, so --continue waits for the rest of it.`);
+  };
   async function* chunks(): AsyncGenerator<Uint8Array> {
     for await (const chunk of source as AsyncIterable<Uint8Array>) {
       read.bytes += chunk.length;
@@ -107,6 +113,7 @@ export async function openInput(
     defersSummary: purpose === 'rows',
     nameSetting: nameFlag,
     onLines: (count) => (read.lines = count),
+    onUnfinishedLine: options.mayGrow ? onUnfinishedLine : undefined,
     onNotice: purpose === 'survey' ? undefined : notice,
   });
   if (purpose !== 'survey') noteColumns(table);
@@ -118,7 +125,13 @@ export async function openInput(
     const total = Math.min(estimate, options.rows ?? Infinity);
     showShare('rows', total < Infinity ? rows / total : undefined, rows);
   };
-  return { ...table, isLive, showDone, slices: (count) => regroup(table.batches, count, isLive) };
+  return {
+    ...table,
+    isLive,
+    showDone,
+    hasUnfinishedLine: () => read.isUnfinished,
+    slices: (count) => regroup(table.batches, count, isLive),
+  };
 }
 
 /** An input that is still open, such as `tail -f`, would keep the process waiting. */

@@ -34,7 +34,7 @@ export function outputFormat({ output = '', format }: Flags): OutputFormat {
 
 /** The result rows, to a file or, without one, to standard output. */
 export class Output {
-  /** The reader has gone. That is no error: there is just no more to do. */
+  /** The reader has gone, and the last rows written did not reach it. */
   isClosed = false;
   /** Rows written, by this run and those that it continues. */
   rows = 0;

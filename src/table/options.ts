@@ -86,6 +86,8 @@ export interface TableOptions {
   readonly nameSetting?: SettingNamer;
   /** Told how many lines of text the bytes so far have held, from which the rest can be estimated. */
   readonly onLines?: (count: number) => void;
+  /** If given, a last line without its newline is not read, and this is told its number. */
+  readonly onUnfinishedLine?: (line: number) => void;
   readonly onNotice?: (message: string) => void;
 }
 

@@ -118,3 +118,34 @@ test('a model that refuses a row in mid-batch is saved with all the rows before 
   expect(stderr).toMatch(/Saving the 45 rows.*[Ll]ine 47/s);
   expect((await load(readFileSync(join(folder, 'refused.kpca')))).trials).toBe(45);
 });
+
+test.each(['stream', 'watch'])(
+  '%s saves no model past a result that had no reader',
+  async (command) => {
+    const line = `${command} - ${READING} --save ${command}-unread.kpca --continue`;
+    const whole = succeed(`${command} - ${READING}`).stdout;
+    const first = succeed(line, firstLines(60)).stdout;
+    const { child, seen, exit } = start(line, cwd);
+    child.stdout.destroy();
+    child.stdin.end(INPUT);
+    expect(await exit).toBe(3);
+    expect(seen.stderr).toMatch(/reader of the results has gone.*--continue/);
+    expect(first + succeed(line).stdout).toBe(whole);
+  },
+);
+
+test('--continue waits for the rest of a half-written line', () => {
+  const line = `${STREAM} -o torn.csv --save torn.kpca --continue`;
+  expect(succeed(line, firstLines(60).slice(0, -5)).stderr).toMatch(/Line 61 has no newline yet/);
+  succeed(line);
+  expect(contents('torn.csv')).toBe(succeed(STREAM).stdout);
+});
+
+test('--continue takes JSON without a newline, and a last line that an earlier run took', () => {
+  const json = succeed('stream - --save json.kpca --continue', JSON.stringify(cloud(9, 2)));
+  expect(json.stdout.trim().split('\n')).toHaveLength(10);
+  const line = `${STREAM} -o bare.csv --save bare.kpca`;
+  succeed(line, INPUT.trimEnd());
+  succeed(`${line} --continue`, INPUT.trimEnd());
+  expect(contents('bare.csv')).toBe(succeed(STREAM).stdout);
+});

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { InputError } from '../../index.js';
 import type { TableRow } from '../../table/rows.js';
 import type { FileMark } from '../growing-file.js';
+import type { Input } from '../input.js';
 import { plural } from '../terminal.js';
 
 export interface Bookmark {
@@ -64,6 +65,7 @@ function anotherInput(difference: string): InputError {
 export async function* confirmInput(
   slices: AsyncIterable<TableRow[]>,
   { rows, firstDigest, digest }: Bookmark,
+  input: Pick<Input, 'hasUnfinishedLine'>,
 ): AsyncGenerator<TableRow[]> {
   const seen = new RowDigest();
   for await (const slice of slices) {
@@ -76,5 +78,7 @@ export async function* confirmInput(
     }
     yield slice;
   }
-  if (seen.rows < rows) throw anotherInput(`it ends after ${seen.rows} of ${plural(rows, 'row')}`);
+  // A run without --continue took that line for a row.
+  if (seen.rows + Number(input.hasUnfinishedLine()) < rows)
+    throw anotherInput(`it ends after ${seen.rows} of ${plural(rows, 'row')}`);
 }

@@ -79,7 +79,8 @@ class Run<Model extends Learning<Result>, Result> {
     const { flags, input, output, start, warmup } = this;
     const interruption = new Interruption();
     const read = input.slices(SLICE_ROWS);
-    const slices = interruption.until(start.earlier ? confirmInput(read, start.earlier) : read);
+    const { earlier } = start;
+    const slices = interruption.until(earlier ? confirmInput(read, earlier, input) : read);
     // A run that is to be continued leaves a warm-up that was interrupted for the next to complete.
     const mayCutShort = (): boolean => !(flags.continue && interruption.isRequested);
     for await (const slice of warmup.pass(slices, mayCutShort)) {
@@ -117,9 +118,19 @@ class Run<Model extends Learning<Result>, Result> {
         return cells && taken.rows + i >= past.printed ? [cells] : [];
       });
       await output.write(lines);
+      if (output.isClosed) return this.reportUndelivered();
       for (const row of rows) taken.add(row);
       this.isInStep = true;
     }
+  }
+
+  /** The model stays ahead of its results, and so is not saved. */
+  private reportUndelivered(): void {
+    const { save } = this.flags;
+    if (save === undefined) return;
+    throw new Error(
+      `The reader of the results has gone, so ${save} is not saved past them. Run the same command with --continue to get them.`,
+    );
   }
 
   private advise(): void {
@@ -176,6 +187,7 @@ export async function runStream<Model extends Learning<Result>, Result>(
     modelColumns,
     modelCoding: scaler?.state.coding,
     earlier: earlier?.layout,
+    mayGrow: flags.continue,
   };
   const input = await openInput(path, reading, 'rows');
   requireColumnsFit(input, model.columns);

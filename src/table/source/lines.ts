@@ -55,7 +55,7 @@ export class LineSplitter {
   ) {}
 
   async *split(texts: AsyncIterable<string>): AsyncGenerator<Line[]> {
-    const { skipLines = 0, onLines } = this.options;
+    const { skipLines = 0, onLines, onUnfinishedLine } = this.options;
     let endedInReturn = false;
     try {
       for await (const piece of texts) {
@@ -79,7 +79,11 @@ export class LineSplitter {
     } catch (error) {
       throw error instanceof StrayByteError ? lineError(this.number, error.message) : error;
     }
-    if (this.open !== '' && this.number > skipLines) yield [this.finish()];
+    if (this.open === '' || this.number <= skipLines) return;
+    const last = this.finish();
+    // A bracket ends JSON as surely as a newline.
+    if (onUnfinishedLine && !/^$|[\]}]$/.test(last.text.trimEnd())) onUnfinishedLine(last.number);
+    else yield [last];
   }
 
   private cut(text: string): string[] {
