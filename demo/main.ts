@@ -5,6 +5,7 @@ import { FilePanel } from './reading/file-panel.js';
 import type { ViewName } from './shared/connection.js';
 import { byId } from './shared/dom.js';
 import type { Page, View } from './shared/view.js';
+import { FILE_SETTINGS } from './watch/protocol.js';
 import { WatchView } from './watch/view.js';
 
 const VIEW_NAMES: ViewName[] = ['learn', 'explore', 'watch'];
@@ -29,6 +30,9 @@ const views: Record<ViewName, View> = {
 const usesFile = (name: ViewName): boolean => queries[name].get('data') === 'file';
 const tabOf = (name: ViewName): HTMLAnchorElement => byId(`${name}-tab`);
 
+const historyState = (): { fileName?: string } =>
+  files.source ? { fileName: files.source.file.name } : ((history.state ?? {}) as object);
+
 function addressOf(name: ViewName): string {
   const reading = usesFile(name) ? files.toQuery() : [];
   return `?${new URLSearchParams([['view', name], ...queries[name], ...reading])}`;
@@ -38,7 +42,7 @@ function addressOf(name: ViewName): string {
 function writeAddress(): void {
   clearTimeout(addressRetry);
   try {
-    history.replaceState(null, '', addressOf(current));
+    history.replaceState(historyState(), '', addressOf(current));
   } catch {
     addressRetry = window.setTimeout(writeAddress, 1000);
   }
@@ -63,7 +67,7 @@ function open(name: ViewName): void {
 }
 
 function navigate(name: ViewName): void {
-  if (name !== current) history.pushState(null, '', addressOf(name));
+  if (name !== current) history.pushState(historyState(), '', addressOf(name));
   open(name);
 }
 
@@ -79,8 +83,14 @@ function followAddress(): void {
 /** Most visitors who drop a file on one of the paper's examples have come for its embedding. */
 function useFile(replacesAnother: boolean): void {
   const target = current === 'learn' && !usesFile('learn') ? 'explore' : current;
+  // The address outlives a reload, and so must the name of the file that its settings were for.
+  const { name: fileName } = files.source!.file;
+  const isAnother =
+    replacesAnother ||
+    ((history.state as { fileName?: string } | null)?.fileName ?? fileName) !== fileName;
+  if (isAnother) for (const setting of FILE_SETTINGS) queries.watch.delete(setting);
   for (const name of VIEW_NAMES) {
-    // Explore's gamma and colours belong to one file; the other views' settings suit any.
+    // Explore's gamma and colours belong to one file; the views' other settings suit any.
     if (usesFile(name) && !(name === 'explore' && replacesAnother)) continue;
     const backend = queries[name].get('backend');
     queries[name] = new URLSearchParams(backend ? { data: 'file', backend } : { data: 'file' });

@@ -1,5 +1,6 @@
 // From a file to a sheet and the rows that a model takes. This runs in a worker.
 import { InputError, OptionError } from 'online-kpca';
+import { sum } from '../../src/core/vector.js';
 import { messageOf } from '../../src/core/errors.js';
 import type { Matrix } from '../../src/core/matrix.js';
 import type { TableRow } from '../../src/table/rows.js';
@@ -95,6 +96,17 @@ async function read(source: Source, maxRows: number): Promise<DataSet & { report
       break;
     }
     all.push(row);
+  }
+
+  const steps = Float64Array.from(
+    all.slice(1),
+    ({ time }, i) => Math.sign(time! - all[i].time!) || 0,
+  );
+  if (sum(steps) < -sum(steps.map(Math.abs)) / 2) {
+    all.reverse();
+    notices.push(
+      'The file runs from the newest row to the oldest, and is taken the other way round.',
+    );
   }
 
   const isFeature = chooseFeatures(table.featureNames, all, options, notices);

@@ -1,8 +1,8 @@
-import { wallText } from '../../src/core/time-zone.js';
 import { descendingOrder, range, sum } from '../../src/core/vector.js';
 import { rowCaption } from '../reading/sheet.js';
-import { byId, countOf, create, drawOnFrame, formatNumber } from '../shared/dom.js';
+import { byId, countOf, create, downloadCsv, drawOnFrame, formatNumber } from '../shared/dom.js';
 import { MAX_LANES, WatchCharts } from './charts.js';
+import { incidentsCsv } from './export.js';
 import { type Episode, History, MACHINE_ROWS } from './history.js';
 import type { Batch, Opening } from './protocol.js';
 
@@ -15,6 +15,15 @@ const LISTED_COLUMNS = 5;
 
 const formatPause = (ms: number): string =>
   ms < 120_000 ? `${formatNumber(ms / 1000)} s` : `${formatNumber(ms / 60_000)} min`;
+
+/** With enough digits to show how the two differ. */
+function formatBeside(value: number, other = 0): string {
+  const lost = Math.log10(Math.abs(value / (value - other))) || 0;
+  const digits = Math.min(15, 4 + Math.max(0, Math.ceil(lost === Infinity ? 0 : lost)));
+  const isExtreme = Math.abs(value) >= 1e15 || (value !== 0 && Math.abs(value) < 1e-6);
+  const notation = isExtreme ? 'scientific' : 'standard';
+  return value.toLocaleString('en', { maximumSignificantDigits: digits, notation });
+}
 
 /** Holds what the worker has reported, and draws it at most once a frame. */
 export class Board {
@@ -29,6 +38,8 @@ export class Board {
   private readonly redraw = drawOnFrame(byId('watch-charts'), () => this.draw());
 
   constructor() {
+    byId('save-incidents').onclick = () =>
+      downloadCsv('incidents.csv', incidentsCsv(this.history!));
     this.groupMenu.onchange = () => {
       [this.group, this.chosen] = [this.groupMenu.value, undefined];
       this.redraw();
@@ -60,7 +71,8 @@ export class Board {
     const explained = this.chosen ?? listed.find(({ group }) => group === (this.group ?? group));
     const culprits = explained ? descendingOrder(explained.blame) : [];
     byId('episodes-caption').textContent =
-      `${isFile ? 'The worst' : 'The latest'} first. Pick one to look at it.`;
+      `${isFile ? 'The worst' : 'The latest'} first. Pick one to look at it.${history?.isDated ? ` Times are in ${history.opening.timeZone}.` : ''}`;
+    byId<HTMLButtonElement>('save-incidents').disabled = episodes.length === 0;
     byId('broken-key').hidden = isFile;
     this.drawState();
     this.drawEpisodes(listed.slice(0, LISTED_EPISODES));
@@ -77,13 +89,19 @@ export class Board {
     const group = explained?.group ?? this.group ?? history.groupOf(0);
     this.groupMenu.value = group ?? '';
     const rows = this.window(history, group);
-    const [from, to] = [rows[0], rows[rows.length - 1]].map((row) => history.xOf(row));
+    const [from, end] = [rows[0], rows[rows.length - 1]].map((row) => history.xOf(row));
+    const isSilent =
+      explained?.incident?.kind === 'gap' &&
+      history.isOpen(explained) &&
+      history.xOf(explained.last) > end;
+    const to = isSilent ? Math.max(history.xOf(explained.last), history.moments.at(-1)!.x) : end;
     const isExplainedNow = isFile || this.chosen !== undefined || history.moments.at(-1)?.alarm;
     this.charts.show({
       history,
       moments: history.momentsAt(rows),
       range: [from, Math.max(from + 1, to)],
       lanes,
+      silentFrom: isSilent ? end : undefined,
       blamed: isExplainedNow ? culprits.at(0) : undefined,
     });
   }
@@ -97,7 +115,13 @@ export class Board {
       .map((i) => oldest + i)
       .filter((row) => history.groupOf(row) === group);
     if (!this.chosen) return opening.sheet ? rows : rows.slice(-WINDOW_ROWS);
-    const [first, last] = [this.chosen.first, this.chosen.last].map((row) => rows.indexOf(row));
+    // Another group's row may have told of a silence.
+    const [first, last] = [this.chosen.first, this.chosen.last].map((row) =>
+      Math.max(
+        0,
+        rows.findLastIndex((own) => own <= row),
+      ),
+    );
     const margin =
       opening.way === 'monitor'
         ? Math.round(Math.max(WINDOW_ROWS, last - first) / 8)
@@ -110,7 +134,9 @@ export class Board {
     const { rows = 0, judged = 0, alarms = 0 } = this.history?.totals ?? {};
     const isMonitor = this.history?.opening.way === 'monitor';
     const raised = isMonitor ? 'Alarm' : 'Incident';
-    const state = latest?.score === undefined ? 'Warming up' : latest.alarm ? raised : 'Normal';
+    const unjudged = isMonitor || judged === 0 ? 'Warming up' : 'Not judged';
+    const isRaised = latest?.alarm || Boolean(this.history?.openCount);
+    const state = isRaised ? raised : latest?.score === undefined ? unjudged : 'Normal';
     Object.assign(byId('watch-state'), { textContent: state, hidden: !latest });
     byId('watch-state').dataset.state = state;
     const share =
@@ -121,9 +147,9 @@ export class Board {
     byId('watch-totals').textContent = latest ? `${countOf(rows, 'row')} and ${found}.` : '';
   }
 
-  private spanOf({ first, last }: Episode): string {
+  private spanOf({ first, last, start }: Episode): string {
     const history = this.history!;
-    if (history.isDated) return wallText(history.xOf(first));
+    if (history.isDated) return history.placeOf(start);
     const unit = history.opening.sheet?.unit ?? 'row';
     const [from, to] = [history.positionOf(first), history.positionOf(last)];
     return from === to ? `${unit} ${from}` : `${unit}s ${from}–${to}`;
@@ -134,14 +160,15 @@ export class Board {
       const item = this.items.get(episode) ?? this.createItem(episode);
       const [place, words, count] = item.firstElementChild!.children;
       place.textContent = this.spanOf(episode);
-      const { incident, group, blame, alarms, severity } = episode;
+      const { incident, group, blame, alarms } = episode;
       const column =
         incident?.kind === 'gap'
           ? undefined
           : this.history!.opening.names[descendingOrder(blame)[0]];
       const kind = incident?.kind === 'change' ? undefined : incident?.kind;
-      words.textContent = [group, column, kind].filter(Boolean).join(' ');
-      count.textContent = incident ? severity.toFixed(1) : String(alarms);
+      const isOfAll = group === undefined && this.history!.opening.sheet?.groups !== undefined;
+      words.textContent = [isOfAll ? 'all' : group, column, kind].filter(Boolean).join(' ');
+      count.textContent = incident ? incident.score.toFixed(1) : String(alarms);
       item.firstElementChild!.ariaPressed = String(episode === this.chosen);
       return item;
     });
@@ -175,17 +202,24 @@ export class Board {
     const isMonitor = this.history?.opening.way !== 'incidents';
     const [caption, list] = [byId('blame-caption'), byId('blame')];
     if (!episode) {
-      caption.textContent = `There has been no ${isMonitor ? 'alarm' : 'incident'}.`;
+      const isJudged = this.history?.moments.some(
+        ({ index, score }) =>
+          score !== undefined &&
+          (this.group ?? this.history!.groupOf(index)) === this.history!.groupOf(index),
+      );
+      caption.textContent = isJudged
+        ? `There has been no ${isMonitor ? 'alarm' : 'incident'}.`
+        : 'No row has been judged yet.';
       return list.replaceChildren();
     }
     const { incident, blame, first } = episode;
     const label = isMonitor && sheet ? rowCaption(sheet, first) : episode.group;
-    const place = `${this.history!.isDated ? 'from' : 'in'} ${this.spanOf(episode)}${label ? ` (${label})` : ''}`;
+    const place = `${this.history!.isDated ? 'from' : 'in'} ${this.spanOf(episode)}${this.history!.isDated ? ` ${this.history!.opening.timeZone}` : ''}${label ? ` (${label})` : ''}`;
     if (incident?.kind === 'gap') {
       const [pause, usual] = [incident.columns[0].observed!, incident.columns[0].expected].map(
         formatPause,
       );
-      caption.textContent = `No row came for ${pause}, where one is due every ${usual}. They go on ${place}.`;
+      caption.textContent = `No row came ${place} for ${this.history!.isOpen(episode) ? 'at least ' : ''}${pause}, where one is due every ${usual}.`;
       return list.replaceChildren();
     }
     caption.textContent = `Each column’s share of the score ${place}.`;
@@ -197,12 +231,14 @@ export class Board {
         const values = incident?.columns.find((entry) => entry.column === column);
         if (values) {
           const observed =
-            values.observed === undefined ? 'missing' : formatNumber(values.observed, 5);
+            values.observed === undefined
+              ? 'missing'
+              : formatBeside(values.observed, values.expected);
           name.append(
             create(
               'small',
               '',
-              `${observed}, where ${formatNumber(values.expected, 4)} was expected`,
+              `${observed}, where ${formatBeside(values.expected, values.observed)} was expected`,
             ),
           );
         }

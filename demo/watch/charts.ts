@@ -22,6 +22,8 @@ export interface Frame {
   /** The columns to draw, from the top. */
   readonly lanes: number[];
   readonly blamed?: number;
+  /** The last row of a group that has not come back. */
+  readonly silentFrom?: number;
 }
 
 const BANDS: [color: string, covers: (moment: Moment) => boolean][] = [
@@ -197,6 +199,10 @@ export class WatchCharts {
     if (frame.history.opening.way === 'incidents') {
       plot.ctx.globalAlpha = 0.22;
       drawBand(plot, frame, isAlarm, [top, height]);
+      const [from, to] = [frame.silentFrom ?? frame.range[1], frame.range[1]].map((x) =>
+        plot.valToPos(x, 'x', true),
+      );
+      plot.ctx.fillRect(from, top, to - from, height);
     } else if (plot === this.scores) drawBand(plot, frame, isAlarm, [top, 10 * uPlot.pxRatio]);
     plot.ctx.restore();
   }

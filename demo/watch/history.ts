@@ -1,7 +1,9 @@
-import type { Incident, IncidentVerdict, Verdict } from 'online-kpca';
-import { TimeZone } from '../../src/core/time-zone.js';
+import type { Incident, Verdict } from 'online-kpca';
+import { DAY_MS, TimeZone, wallText } from '../../src/core/time-zone.js';
 import { addScaled } from '../../src/core/vector.js';
-import type { Batch, Opening } from './protocol.js';
+import { impactOf, showsIncident } from '../../src/incidents/impact.js';
+import { LEARNING_ROWS } from '../../src/incidents/statistics.js';
+import type { Batch, FleetVerdict, Opening } from './protocol.js';
 
 /** Alarms with no more than this many quiet rows between them count as one episode. */
 const EPISODE_GAP = 3;
@@ -12,9 +14,12 @@ export const MACHINE_ROWS = 3000;
 export interface Episode {
   readonly first: number;
   readonly group?: string;
+  /** On the axis. A gap starts before the row that tells of it. */
+  start: number;
   last: number;
+  /** Of an incident, the rows that showed it. */
   alarms: number;
-  /** The highest score over its limit. */
+  /** What episodes are ranked by: the highest score over its limit, or an incident's impact. */
   severity: number;
   /** In proportion to each column's share of the score. */
   readonly blame: Float64Array;
@@ -38,17 +43,28 @@ export interface Moment {
 
 type Judged = Omit<Moment, 'index' | 'x' | 'isBroken'>;
 
-/** Each row's wall time. A chart needs them in order, so a missing or late one takes that of the row before. */
+/** A time so far from both of its neighbours, on the same side, is mistyped. */
+const STRAY_MS = 20 * DAY_MS;
+
+function isStray(times: Float64Array, row: number): boolean {
+  const [before = times[row + 2], after = times[row - 2]] = [times[row - 1], times[row + 1]];
+  const distance = Math.min(Math.abs(times[row] - before), Math.abs(times[row] - after));
+  return distance > Math.max(STRAY_MS, 10 * Math.abs(after - before));
+}
+
+/** Each row's wall time. A chart needs them in order, so a missing, mistyped or late one takes that of the row before. */
 function wallTimes({ sheet, timeZone }: Opening): Float64Array | undefined {
-  const earliest = sheet?.times?.find(Number.isFinite);
+  const times = sheet?.times?.map((time, row, all) => (isStray(all, row) ? NaN : time));
+  const earliest = times?.find(Number.isFinite);
   if (earliest === undefined) return undefined;
   const zone = TimeZone.named(timeZone);
   const latest = new Map<string | undefined, number>();
-  let late = 0;
-  const walls = sheet!.times!.map((time, row) => {
+  let [late, known] = [0, earliest];
+  const walls = times!.map((time, row) => {
     const group = sheet!.groups?.[row];
     const before = latest.get(group) ?? -Infinity;
-    const wall = zone.toWall(Number.isNaN(time) ? earliest : time);
+    if (!Number.isNaN(time)) known = time;
+    const wall = zone.toWall(known);
     late += Number(wall < before);
     return latest.set(group, Math.max(wall, before)).get(group)!;
   });
@@ -61,6 +77,8 @@ export class History {
   readonly moments: Moment[] = [];
   episodes: Episode[] = [];
   readonly totals = { rows: 0, judged: 0, alarms: 0, episodes: 0 };
+  /** By group. A silence of all groups has none. */
+  private readonly open = new Map<string | undefined, Episode>();
   private readonly features: Float64Array[];
   private readonly walls?: Float64Array;
 
@@ -72,6 +90,19 @@ export class History {
 
   get isDated(): boolean {
     return this.walls !== undefined;
+  }
+
+  get openCount(): number {
+    return this.open.size;
+  }
+
+  isOpen(episode: Episode): boolean {
+    return this.open.get(episode.group) === episode;
+  }
+
+  /** A place on the axis, in words. */
+  placeOf(x: number): string {
+    return this.isDated ? wallText(x) : String(x);
   }
 
   add({ verdicts, readings, isBroken }: Batch): void {
@@ -86,7 +117,9 @@ export class History {
     });
     if (!readings || moments.length <= MACHINE_ROWS) return;
     moments.splice(0, moments.length - MACHINE_ROWS);
-    this.episodes = this.episodes.filter(({ last }) => last >= moments[0].index);
+    this.episodes = this.episodes.filter(
+      ({ last, incident }) => incident ?? last >= moments[0].index,
+    );
   }
 
   /** Of those rows that have been judged and are still kept. */
@@ -113,12 +146,13 @@ export class History {
     return this.opening.sheet?.groups?.[index];
   }
 
-  private begin(index: number): Episode {
+  private begin(index: number, group?: string): Episode {
     const blame = new Float64Array(this.opening.names.length);
     const episode = {
       first: index,
       last: index,
-      group: this.groupOf(index),
+      start: this.xOf(index),
+      group,
       alarms: 0,
       severity: 0,
       blame,
@@ -140,23 +174,37 @@ export class History {
     return { score, limit, alarm };
   }
 
-  private addIncident(
+  private follow(
     index: number,
-    { score, opened, incident, observed, expected }: IncidentVerdict,
-  ): Judged {
-    if (incident) {
-      const group = this.groupOf(index);
-      const episode = opened
-        ? this.begin(index)
-        : this.episodes.findLast((open) => open.group === group)!;
-      Object.assign(episode, { last: index, severity: incident.score, incident });
-      episode.blame.fill(0);
-      if (incident.kind !== 'gap')
-        for (const { column, share } of incident.columns) episode.blame[column] = share;
+    group: string | undefined,
+    incident: Incident,
+    observed: FleetVerdict['observed'],
+  ): void {
+    let episode = this.open.get(group);
+    if (!episode) {
+      this.open.set(group, (episode = this.begin(index, group)));
+      if (incident.kind === 'gap' && this.isDated) episode.start -= incident.columns[0].observed!;
     }
-    const followsGap = opened && incident.kind === 'gap';
+    episode.alarms += Number(showsIncident(incident, observed));
+    Object.assign(episode, { last: index, severity: impactOf(incident, episode.alarms), incident });
+    episode.blame.fill(0);
+    if (incident.kind !== 'gap')
+      for (const { column, share } of incident.columns) episode.blame[column] = share;
+  }
+
+  private addIncident(index: number, verdict: FleetVerdict): Judged {
+    const { score, opened, closed, incident, observed, expected, others } = verdict;
+    for (const other of others) {
+      this.follow(index, other.group, other.incident, []);
+      if (!other.opened) this.open.delete(other.group);
+    }
+    if (incident) this.follow(index, this.groupOf(index), incident, observed);
+    if (closed) this.open.delete(this.groupOf(index));
+    const hasValues = observed.some((value) => value !== undefined);
+    const isJudged = incident !== undefined || (verdict.index >= LEARNING_ROWS && hasValues);
+    const followsGap = incident?.kind === 'gap' && (opened || incident.index === verdict.index);
     return {
-      score,
+      score: isJudged ? score : undefined,
       limit: this.opening.threshold,
       alarm: incident !== undefined,
       followsGap,

@@ -1,6 +1,7 @@
 // What Watch and its worker say to each other. A worker serves one run.
 import type { IncidentVerdict, Verdict } from 'online-kpca';
 import type { Fault } from '../../src/experiments/machine.js';
+import type { Transition } from '../../src/incidents/fleet.js';
 import type { ReadingReply, Source } from '../reading/options.js';
 import type { Sheet } from '../reading/sheet.js';
 import type { Failure } from '../shared/connection.js';
@@ -27,6 +28,9 @@ export const WATCH_DEFAULTS = {
 };
 export type Settings = typeof WATCH_DEFAULTS;
 
+/** These say nothing about another file. */
+export const FILE_SETTINGS = ['counters', 'by', 'time', 'timeZone', 'dateOrder'];
+
 export type Way = 'monitor' | 'incidents';
 
 export type Request =
@@ -46,9 +50,12 @@ export interface Opening {
   readonly sheet?: Sheet;
 }
 
+/** With what the row's time means for the other groups. */
+export type FleetVerdict = IncidentVerdict & { readonly others: Transition[] };
+
 export interface Batch {
   readonly type: 'batch';
-  readonly verdicts: Verdict[] | IncidentVerdict[];
+  readonly verdicts: Verdict[] | FleetVerdict[];
   /** The machine's readings. A file's are in its sheet. */
   readonly readings?: number[][];
   /** Whether the machine was broken while it gave them. */
@@ -60,5 +67,6 @@ export type Reply =
   | Failure
   | Opening
   | Batch
+  | { type: 'way'; way: Way }
   | { type: 'notice'; text: string }
   | { type: 'finished' };

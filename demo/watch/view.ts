@@ -83,7 +83,11 @@ export class WatchView implements View {
     this.remember();
     this.board.start();
     this.fileReport = undefined;
-    Object.assign(byId('watch').dataset, { way: settings.way || 'monitor', source: settings.data });
+    const { dataset } = byId('watch');
+    Object.assign(dataset, {
+      way: settings.way || (dataset.way ?? 'monitor'),
+      source: settings.data,
+    });
     this.faults.clear();
     this.showFaults();
     for (const id of ['watch-notices', 'watch-problem']) byId(id).replaceChildren();
@@ -132,8 +136,10 @@ export class WatchView implements View {
 
   private receive(reply: Reply): void {
     switch (reply.type) {
-      case 'opening':
+      case 'way':
         byId('watch').dataset.way = reply.way;
+        return;
+      case 'opening':
         if (this.fileReport) this.page.files.report(this.fileReport, reply.way === 'incidents');
         return this.board.start(reply);
       case 'batch':

@@ -1,21 +1,21 @@
 // The two ways of watching, behind one interface.
 import {
   type BackendOption,
-  IncidentDetector,
   type IncidentDetectorOptions,
-  type IncidentVerdict,
   LimitError,
   Monitor,
   OptionError,
 } from 'online-kpca';
 import { sliceRows } from '../../src/core/matrix.js';
 import { DAY_MS } from '../../src/core/time-zone.js';
+import { IncidentDetector } from '../../src/incidents/detector.js';
+import { Fleet } from '../../src/incidents/fleet.js';
 import { splitNames } from '../reading/options.js';
 import type { DataSet } from '../reading/read.js';
 import type { Sheet } from '../reading/sheet.js';
 import { countOf } from '../shared/dom.js';
 import { valueOf } from '../shared/view.js';
-import type { Batch, Settings, Way } from './protocol.js';
+import type { Batch, FleetVerdict, Settings, Way } from './protocol.js';
 
 const USUAL_WARMUP = 200;
 /** The library refuses a shorter warm-up. */
@@ -100,18 +100,21 @@ export async function startDetectors({ settings, names, data, notify }: Job): Pr
     .filter(({ isFeature }) => isFeature)
     .map(({ values }) => values as Float64Array);
   if (times) sources.push(times);
-  const detectors = new Map([[groups?.[0], await IncidentDetector.create(options)]]);
+  const fleet = new Fleet();
+  const { detectors } = fleet;
+  detectors.set(groups?.[0] ?? '', await IncidentDetector.create(options));
   return {
     warmup: data ? 0 : USUAL_WARMUP,
     threshold: options.threshold,
     async judge(first, count, readings) {
-      const verdicts: IncidentVerdict[] = [];
+      const verdicts: FleetVerdict[] = [];
       for (let row = first; row < first + count; row++) {
-        const detector = detectors.get(groups?.[row]) ?? (await IncidentDetector.create(options));
-        detectors.set(groups?.[row], detector);
-        verdicts.push(
-          await detector.step(readings?.[row - first] ?? sources.map((values) => values[row])),
-        );
+        const group = groups?.[row] ?? '';
+        const others = groups && times ? fleet.hear(group, times[row]) : [];
+        const detector = detectors.get(group) ?? (await IncidentDetector.create(options));
+        detectors.set(group, detector);
+        const values = readings?.[row - first] ?? sources.map((column) => column[row]);
+        verdicts.push({ ...(await detector.step(values)), others });
       }
       return verdicts;
     },

@@ -43,6 +43,8 @@ async function watch(settings: Settings, source?: Source): Promise<void> {
     ? data.sheet.columns.filter(({ isFeature }) => isFeature).map(({ name }) => name)
     : SENSORS.map(({ name }) => name);
   const way = (settings.way || likelierWay(data?.sheet)) as Way;
+  // Said first, so that a setting which is refused stays in view.
+  reply({ type: 'way', way });
   if (data && !settings.way) {
     const [likeness, other] =
       way === 'monitor'

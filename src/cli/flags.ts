@@ -131,12 +131,41 @@ export const alarmFlags = (): Option[] => [
   flag('--smoothing <rows>', 'over which scores are averaged (default: 1)', wholeFrom(1)),
 ];
 
+const SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
+
+/** As Prometheus writes one, in milliseconds. */
+function duration(text: string): number {
+  const parts = /^(\d{1,6}[smhdw])+$/.test(text) ? [...text.matchAll(/(\d+)(.)/g)] : [];
+  const seconds = parts.reduce(
+    (total, [, count, unit]) => total + Number(count) * SECONDS[unit],
+    0,
+  );
+  if (seconds > 0) return 1000 * seconds;
+  throw new InvalidArgumentError('It must be a duration, such as 30s, 5m, 1h30m or 7d.');
+}
+
 export const incidentFlags = (): Option[] => [
   flag('--threshold <score>', 'that opens an incident; raise it for fewer (default: 1)', number),
   flag('--by <list>', 'columns, such as host, each of whose values gets its own detector', list),
   flag('--counters <list>', 'columns that count up and may reset; their rate is judged', list),
   flag('--direction <list>', 'up, down or both, or such as latency=up,orders=down', list),
+  flag(
+    '--min-change <list>',
+    'least departure that counts, such as 5% or latency=20,cpu=10%',
+    list,
+  ),
+  flag('--expire <duration>', 'forget a group that has been silent so long, such as 1d', duration),
   flag('--budget <rows>', 'most rows in each dictionary (default: 64 or 96)', number),
+];
+
+export const serverFlags = (): Option[] => [
+  flag(
+    '--prometheus <url>',
+    'follow this server in place of a file, with a detector for each series',
+  ),
+  flag('--query <promql>', 'whose series are watched'),
+  flag('--every <duration>', 'between its samples (default: 1m)', duration),
+  flag('--alertmanager <url>', 'send the incidents there too'),
 ];
 
 export const timeFlags = (): Option[] => [

@@ -15,7 +15,7 @@ import { notice, plural, showShare } from './terminal.js';
 /** A pipe that never pauses is still answered this often. */
 const GATHERING_MS = 20;
 
-const sources: Readable[] = [];
+const sources: { destroy(): void }[] = [];
 
 /** `whole` is read before any answer, `rows` is answered as it comes, and `survey` says nothing. */
 type Purpose = 'whole' | 'rows' | 'survey';
@@ -30,6 +30,21 @@ export interface Input extends Table {
   /** Shows how many rows are done, and what share of the input that is if its size is known. */
   showDone(rows: number): void;
 }
+
+/** What a stream needs of its input, which need not be a table. */
+export type RowInput = Pick<
+  Input,
+  | 'featureNames'
+  | 'keptNames'
+  | 'timeName'
+  | 'likelyGroup'
+  | 'coding'
+  | 'place'
+  | 'skips'
+  | 'hasUnfinishedLine'
+  | 'slices'
+  | 'showDone'
+>;
 
 function accessFile(descriptor: number, size: number): RandomAccess {
   async function read(start: number, end: number): Promise<Uint8Array> {
@@ -90,7 +105,7 @@ export async function openInput(
   purpose: Purpose,
 ): Promise<Input> {
   const { source, size, file } = openSource(path);
-  sources.push(source);
+  closeWithInputs(source);
   const isLive = size === undefined;
   const read = { bytes: 0, lines: 0, isUnfinished: false };
   const onUnfinishedLine = (line: number): void => {
@@ -134,12 +149,16 @@ export async function openInput(
   };
 }
 
+export function closeWithInputs(source: { destroy(): void }): void {
+  sources.push(source);
+}
+
 /** An input that is still open, such as `tail -f`, would keep the process waiting. */
 export function closeInputs(): void {
   for (const source of sources.splice(0)) source.destroy();
 }
 
-export function requireColumnsFit(table: Table, expected: number | undefined): void {
+export function requireColumnsFit(table: RowInput, expected: number | undefined): void {
   if (expected === undefined || table.featureNames.length === expected) return;
   throw new InputError(
     `The model takes ${expected} columns, and the input has ${table.featureNames.length}. Choose them with --columns.`,

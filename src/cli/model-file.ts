@@ -31,7 +31,7 @@ export async function saveModel(
   path: string,
   model: Pick<AnyModel, 'save'>,
   scaler: FeatureScaler,
-  { coding }: Table,
+  { coding }: Pick<Table, 'coding'>,
   bookmark?: Bookmark,
 ): Promise<void> {
   // A model that has learned units keeps them over an input whose numbers are bare.

@@ -22,6 +22,7 @@ import {
   outputFlags,
   saveFlag,
   savingFlags,
+  serverFlags,
   timeFlags,
   wholeFrom,
 } from './flags.js';
@@ -136,6 +137,7 @@ export function createProgram(): Command {
 
   withFlags(program.command('incidents'), {
     Incidents: [...incidentFlags(), ...backendFlags()],
+    Servers: serverFlags(),
     Times: timeFlags(),
     Input: inputFlags().filter((option) => option.name() !== 'missing'),
     Output: outputFlags('the metrics, what was expected, and the incidents').filter(
@@ -146,7 +148,7 @@ export function createProgram(): Command {
     .description(
       'print a row when something goes wrong in service metrics, and one when it is over',
     )
-    .argument('<file>', FILE_HELP)
+    .argument('[file]', FILE_HELP)
     .action(incidents);
 
   withFlags(program.command('apply'), {

@@ -1,9 +1,9 @@
 // What `watch` and `apply` make of a monitor's verdicts.
 import { range } from '../core/vector.js';
 import type { Monitor, Verdict } from '../index.js';
-import type { Table } from '../table/table.js';
 import type { Cell } from '../table/write.js';
 import type { Flags } from './flags.js';
+import type { RowInput } from './input.js';
 import { AlarmPlot } from './plots/alarms.js';
 import { drawCharts } from './plots/draw.js';
 import type { Report } from './streaming/job.js';
@@ -22,7 +22,7 @@ function blameCells(names: string[], count: number, shares?: Float64Array): Cell
 
 export function reportVerdicts(
   monitor: Monitor,
-  table: Table,
+  table: RowInput,
   flags: Flags,
   plotState?: unknown,
 ): Report<Verdict> {
@@ -40,14 +40,9 @@ export function reportVerdicts(
       counts.rows++;
       counts.judged += Number(score !== undefined);
       counts.alarms += Number(alarm);
-      if (flags.alarmsOnly && !alarm) return undefined;
+      if (flags.alarmsOnly && !alarm) return [];
       return [
-        ...kept,
-        line,
-        score,
-        pValue,
-        alarm,
-        ...blameCells(featureNames, blamed, contributions),
+        [...kept, line, score, pValue, alarm, ...blameCells(featureNames, blamed, contributions)],
       ];
     },
     drawPlot: () => drawCharts(plot!.chart()),

@@ -21,6 +21,7 @@ import {
   readIncidentSettings,
   requireColumns,
 } from './options.js';
+import type { Arrivals } from './arrivals.js';
 import { Scorer } from './scorer.js';
 import type { Finding, Incident, IncidentVerdict } from './verdict.js';
 
@@ -159,6 +160,33 @@ export class IncidentDetector extends Resource {
     return { ...settings, ...counts, columns, open, scorer: scorer?.toRecord() };
   }
 
+  /** @internal */
+  get arrivals(): Arrivals | undefined {
+    return this.scorer?.arrivals;
+  }
+
+  /** @internal */
+  get incident(): Incident | undefined {
+    return this.open;
+  }
+
+  /** The pause whose score reaches the threshold. @internal */
+  get longestPause(): number {
+    const { threshold } = this.settings;
+    return this.arrivals!.limit * (threshold > 1 ? Math.exp(threshold - 1) : threshold);
+  }
+
+  /** Forgets an open incident, so that what goes on of it opens another. A gap would at once. @internal */
+  dismiss(): void {
+    if (this.open?.kind !== 'gap') this.open = undefined;
+  }
+
+  /** Opens a gap that no row has ended yet, in the place of any other incident. @internal */
+  openGap(time: number): Incident {
+    this.counts.quietRows = 0;
+    return (this.open = this.arrivals!.gapAt(time, this.trials, this.settings.time!));
+  }
+
   /** Frees the detector's memory, after the call now running if there is one. */
   dispose(): void {
     this.queue.dispose();
@@ -193,7 +221,7 @@ export class IncidentDetector extends Resource {
       runtime.placement.backend.name === 'cpu'
         ? undefined
         : await runtime.placement.run(ONE_ROW, (engine) =>
-            scorer.measureOn(engine, rows.row(0), this.trials),
+            scorer.measureOn(engine, rows.row(0), this.trials, learns),
           );
     const count = distances ? 1 : findOutOfBounds(settings, rows)?.row;
     return listOf(sliceRows(rows, 0, count)).map((row) => () => {
@@ -203,10 +231,10 @@ export class IncidentDetector extends Resource {
   }
 
   /** Joins the rows with high scores into incidents. */
-  private take({ score, observed, expected, time, cause }: Finding): IncidentVerdict {
+  private take({ score, observed, expected, time, cause, isTrending }: Finding): IncidentVerdict {
     const { counts, open: before } = this;
     const index = counts.trials++;
-    counts.quietRows = cause ? 0 : counts.quietRows + 1;
+    counts.quietRows = cause || isTrending ? 0 : counts.quietRows + 1;
     if (cause && score > (before?.score ?? 0)) {
       this.open = {
         index: before?.index ?? index,
@@ -231,7 +259,8 @@ export class IncidentDetector extends Resource {
   }
 }
 
-function restoreIncident(saved: SavedRecord, columns: number): Incident {
+/** @internal */
+export function restoreIncident(saved: SavedRecord, columns: number): Incident {
   const optional = (record: SavedRecord, name: string): number | undefined =>
     record.has(name) ? record.number(name) : undefined;
   const kinds = ['change', 'stuck', 'missing', 'gap'] as const;

@@ -1,8 +1,8 @@
 // One column on its own: its recent values, what it is expected to be, and how far it is from that.
-import { Cycle } from './cycle.js';
-import type { Direction } from './options.js';
-import { Counter } from './pace.js';
-import { LEARNING_ROWS, Peaks, Range, Spells } from './usual.js';
+import { SeasonalProfile } from './seasonal.js';
+import type { Criterion } from './options.js';
+import { Counter } from './arrivals.js';
+import { LEARNING_ROWS, BlockMaxima, TrimmedRange, RunLengths } from './statistics.js';
 
 /** An incident closes after so many quiet rows. */
 export const QUIET_ROWS = 30;
@@ -18,7 +18,7 @@ const SPELL_ROWS = 20;
 const LONGEST_SPELL = 500;
 
 /** One column of the row that is being judged. */
-export interface Sight {
+export interface Observation {
   readonly raw: number;
   /** The raw value or its rate, and NaN if there is none. */
   readonly value: number;
@@ -26,7 +26,7 @@ export interface Sight {
   readonly depth: number;
 }
 
-export interface Moment {
+export interface Timestamp {
   /** In Unix milliseconds, or NaN. */
   readonly time: number;
   /** The time in seconds, or the row's index if there are no times. */
@@ -34,10 +34,12 @@ export interface Moment {
   readonly slot: number | undefined;
 }
 
-export interface Reading {
+export interface ColumnScore {
   readonly expected: number | undefined;
   /** The score of a jump or of a departure from the cycle. It is negative for a fall. */
   readonly change: number;
+  /** The value that `change` is measured from. */
+  readonly reference?: number;
   /** The score of a spell of repeated or missing values. */
   readonly spell: number;
   readonly kind: 'change' | 'stuck' | 'missing';
@@ -50,22 +52,28 @@ export function meanOf(values: Float64Array, start: number, count: number): numb
   return values[start] + total / count;
 }
 
+export function meanStep(values: Float64Array, start: number, count: number): number {
+  let total = 0;
+  for (let i = start; i < start + count; i++) total += Math.abs(values[i] - values[i + 1]);
+  return total / count;
+}
+
 export class Metric {
-  readonly range = new Range();
+  readonly range = new TrimmedRange();
   readonly state;
-  private readonly jumps = new Peaks();
-  private readonly repeats = new Spells();
-  private readonly absences = new Spells();
+  private readonly jumps = new BlockMaxima();
+  private readonly repeats = new RunLengths();
+  private readonly absences = new RunLengths();
   private readonly counter?: Counter;
-  private readonly cycle?: Cycle;
+  private readonly cycle?: SeasonalProfile;
 
   constructor(
     readonly column: number,
-    readonly direction: Direction,
+    readonly counts: Criterion,
     { isCounter, hasTimes }: { isCounter: boolean; hasTimes: boolean },
   ) {
     if (isCounter) this.counter = new Counter();
-    if (hasTimes) this.cycle = new Cycle();
+    if (hasTimes) this.cycle = new SeasonalProfile();
     this.state = {
       /** The value being judged, and then `depth` learned ones from the newest back. */
       recent: new Float64Array(LEVEL_ROWS + 1),
@@ -79,6 +87,10 @@ export class Metric {
       worst: { observed: 0, expected: 0, age: ECHO_ROWS },
       /** The level before the last disturbance, and the rows since it began and since it last showed. */
       disturbance: { former: 0, age: RECOVERY_ROWS[1], quietRows: QUIET_ROWS },
+      /** 1 while the recent values are of a disturbance that must not be learned. */
+      isUnlearned: 0,
+      /** The levels beyond which a disturbance is still growing. */
+      trend: { low: 0, high: 0 },
       /** By how much the cycle has lately foretold the values better than their level has. */
       cycleLead: 0,
       range: this.range.state,
@@ -101,23 +113,39 @@ export class Metric {
     return ratio > 1 ? Math.min(ratio ** 3, 4) : 1;
   }
 
+  /** About 1 if the column is all normal noise, whose typical peak is a third of its range, and near 0 if it has a shape. */
+  get noise(): number {
+    const { jumps, range } = this;
+    const peak = Math.max(jumps.quantile(0.5), jumps.latest);
+    return jumps.isKnown ? (Math.min(0.4, peak / range.state.width) / 0.33) ** 2 : 0;
+  }
+
   /** In a column that mostly stands still, such as a count of errors, even a rare jump becomes usual. */
   private get usualJump(): number {
     const { jumps } = this;
-    return Math.max(jumps.quantile(0.95), jumps.quantile(0.5) === 0 ? jumps.ranked(3)! : 0);
+    return Math.max(
+      jumps.quantile(0.95),
+      1.3 * jumps.latest,
+      jumps.quantile(0.5) === 0 ? jumps.ranked(3)! : 0,
+    );
   }
 
-  see(raw: number, { second }: Moment, followsGap: boolean): Sight {
+  see(raw: number, { second }: Timestamp, followsGap: boolean, learns: boolean): Observation {
     const { state } = this;
     const value = this.counter ? this.counter.rateAt(raw, second) : raw;
     if (!Number.isNaN(value)) state.recent[0] = value;
     const wasMissing = this.absences.score(state.absentRows, SPELL_ROWS) >= 1;
-    const startsAfresh = followsGap || wasMissing || this.isRecovery(value);
+    const startsAfresh =
+      followsGap || wasMissing || (learns && state.isUnlearned > 0) || this.isRecovery(value);
     return { raw, value, depth: startsAfresh ? 0 : state.depth };
   }
 
-  /** `crowd` widens the limit of a jump, which is the likelier the more columns there are. */
-  read({ raw, value, depth }: Sight, { second, slot }: Moment, crowd: number): Reading {
+  /** `multiplicity` widens the limit of a jump, which is the likelier the more columns there are. */
+  read(
+    { raw, value, depth }: Observation,
+    { second, slot }: Timestamp,
+    multiplicity: number,
+  ): ColumnScore {
     const { state, jumps } = this;
     const { disturbance, worst } = state;
     this.counter?.take(raw, second);
@@ -137,15 +165,16 @@ export class Metric {
     // A spike drags the level along, and the rows after it are no jumps.
     const jump =
       Math.abs(value - level) < Math.abs(value - baseline) ? value - level : value - baseline;
+    let reference = value - jump;
     const floor = 0.02 * this.range.state.width;
-    let change = depth < 4 ? 0 : jump / (crowd * (1.5 * this.tail * this.usualJump + floor));
+    let change = depth < 4 ? 0 : jump / (multiplicity * (1.5 * this.tail * this.usualJump + floor));
     if (Math.abs(change) > 0.25 && cycle?.hasSeen(value, slot!, Math.abs(jump) / 4)) change = 0;
     const departure = cycle?.score(value, slot!) ?? 0;
     if (Math.abs(departure) > Math.max(0.5, Math.abs(change))) expected = typical!;
-    if (Math.abs(departure) > Math.abs(change)) change = departure;
+    if (Math.abs(departure) > Math.abs(change)) [change, reference] = [departure, typical!];
     const job = cycle?.missedJob(value, slot!, jumps.quantile(0.5) + floor);
     if (job && job.score > Math.max(0.5, Math.abs(change)))
-      [change, expected] = [-job.score, job.expected];
+      [change, expected, reference] = [-job.score, job.expected, job.expected];
 
     const [deviation, furthest] = [value - expected, worst.observed - worst.expected];
     const isWorse = Math.abs(deviation) >= Math.abs(furthest);
@@ -160,22 +189,37 @@ export class Metric {
     return {
       expected,
       change,
+      reference,
       spell: this.spellScore(this.repeats, repeated),
       kind: isStuck ? 'stuck' : 'change',
     };
   }
 
+  /** Whether a disturbance takes the level to a new record, as a leak does. */
+  extendsTrend({ value, depth }: Observation): boolean {
+    const { disturbance, trend, recent, meanJump } = this.state;
+    if (disturbance.quietRows >= QUIET_ROWS || depth === 0 || Number.isNaN(value)) return false;
+    const level = meanOf(recent, 1, depth);
+    if (level > trend.high + meanJump) trend.high = level;
+    else if (level < trend.low - meanJump) trend.low = level;
+    else return false;
+    return this.counts(level, disturbance.former);
+  }
+
   /** Follows the row, whether or not it is learned. */
-  follow({ raw, value, depth }: Sight, isDisturbed: boolean, learns: boolean): void {
+  follow({ raw, value, depth }: Observation, isDisturbed: boolean, learns: boolean): void {
     const { state } = this;
     const { disturbance } = state;
     if (isDisturbed && disturbance.quietRows >= QUIET_ROWS && depth > 0) {
       const start = Math.min(state.worst.age + 1, depth);
       disturbance.former = meanOf(state.recent, start, depth + 1 - start);
       disturbance.age = disturbance.quietRows = 0;
+      const { center, width } = this.range.state;
+      Object.assign(state.trend, { low: center - width / 2, high: center + width / 2 });
     } else if (isDisturbed && disturbance.quietRows < QUIET_ROWS) disturbance.quietRows = 0;
     else disturbance.quietRows++;
     disturbance.age++;
+    state.isUnlearned = Number(!learns && disturbance.quietRows < QUIET_ROWS);
     if (learns) this.absences.add(Number.isNaN(raw) ? 0 : state.absentRows);
     state.absentRows = Number.isNaN(raw) ? state.absentRows + 1 : 0;
     if (Number.isNaN(value)) return;
@@ -186,14 +230,14 @@ export class Metric {
     state.last = value;
   }
 
-  learn(sight: Sight, { slot }: Moment): void {
+  learn(observation: Observation, { slot }: Timestamp): void {
     const { state } = this;
-    const { value, depth } = sight;
+    const { value, depth } = observation;
     if (depth < state.depth) state.disturbance.age = RECOVERY_ROWS[1];
     state.depth = depth;
     if (Number.isNaN(value)) return;
     const jump = depth > 0 ? Math.abs(value - meanOf(state.recent, 1, depth)) : 0;
-    if (depth > 0) {
+    if (depth > 0 || this.jumps.count === 0) {
       this.jumps.add(jump);
       state.meanJump += (jump - state.meanJump) / Math.min(this.jumps.count, 3000);
     }
@@ -203,18 +247,18 @@ export class Metric {
         state.cycleLead += (jump - Math.abs(value - typical) - state.cycleLead) / 300 || 0;
       this.cycle!.learn(value, slot);
     }
-    this.remember(sight);
+    this.remember(observation);
   }
 
   /** Adds the value to the recent ones. */
-  remember({ value, depth }: Sight): void {
+  remember({ value, depth }: Observation): void {
     if (Number.isNaN(value)) return;
     this.state.recent.copyWithin(1, 0);
     this.state.depth = Math.min(depth + 1, LEVEL_ROWS);
   }
 
   /** A column that has hardly ever changed may well stay as it is. */
-  private spellScore(spells: Spells, rows: number): number {
+  private spellScore(spells: RunLengths, rows: number): number {
     const isJudged =
       this.state.changes >= (spells === this.repeats ? 100 : 1) && this.jumps.isKnown;
     if (!isJudged || spells.score(rows - LONGEST_SPELL, SPELL_ROWS) >= 1) return 0;
@@ -229,6 +273,8 @@ export class Metric {
       Math.abs(meanOf(recent, 1, count) - former),
     );
     const away = Math.min(long, short);
-    return away > this.jumps.quantile(0.5) && Math.abs(value - former) < away / 3;
+    // The new level may be so noisy that it touches the former by chance.
+    const noise = Math.max(this.jumps.quantile(0.5), 2.5 * meanStep(recent, 1, LEVEL_ROWS - 1));
+    return away > noise && Math.abs(value - former) < away / 3;
   }
 }

@@ -15,6 +15,8 @@ export const DIRECTIONS = ['both', 'up', 'down'] as const;
 /** The changes of a column that may open an incident. */
 export type Direction = 'both' | 'up' | 'down';
 
+type MinChange = number | `${number}%`;
+
 /** The options of `IncidentDetector.create`. Columns are given by their positions, from 0. */
 export interface IncidentDetectorOptions extends RuntimeOptions {
   /** The score that opens an incident. Raise it for fewer, and lower it for more. Default 1. */
@@ -27,15 +29,16 @@ export interface IncidentDetectorOptions extends RuntimeOptions {
   counters?: readonly number[];
   /** The changes that count, for all columns or for each position of a row. Default 'both'. */
   direction?: Direction | readonly Direction[];
+  /** The least departure from the expected value that counts: a number in the column's unit, or a share such as '5%'. For all columns or for each position of a row. */
+  minChange?: MinChange | readonly MinChange[];
   /** The most rows in each of the two dictionaries. Default 64, or 96 for more than four columns. */
   budget?: number;
 }
 
+type Unset = 'time' | 'budget' | 'minChange';
 export type IncidentSettings = Readonly<
-  Required<Omit<IncidentDetectorOptions, keyof RuntimeOptions | 'time' | 'budget'>> & {
-    time?: number;
-    budget?: number;
-  }
+  Required<Omit<IncidentDetectorOptions, keyof RuntimeOptions | Unset>> &
+    Pick<IncidentDetectorOptions, Unset>
 >;
 
 export const DETECTOR_OPTIONS = [
@@ -44,6 +47,7 @@ export const DETECTOR_OPTIONS = [
   'timeZone',
   'counters',
   'direction',
+  'minChange',
   'budget',
   ...RUNTIME_OPTIONS,
 ];
@@ -60,6 +64,12 @@ function readPosition(name: string, value: unknown): number {
   return checkNumber(name, value, 'the position of a column, from 0', isPosition);
 }
 
+export function readMinChange(value: unknown, name = 'minChange'): MinChange {
+  if (typeof value === 'string' && /^(\d+\.?\d*|\.\d+)%$/.test(value)) return value as MinChange;
+  const isSize = (size: number): boolean => size >= 0 && size < Infinity;
+  return checkNumber(name, value, "a number of at least 0, or a share such as '5%'", isSize);
+}
+
 export function readIncidentSettings(fields: Fields): IncidentSettings {
   const {
     threshold = 1,
@@ -67,6 +77,7 @@ export function readIncidentSettings(fields: Fields): IncidentSettings {
     timeZone = 'UTC',
     counters = [],
     direction = 'both',
+    minChange,
     budget,
   } = fields;
   TimeZone.named(timeZone);
@@ -85,6 +96,11 @@ export function readIncidentSettings(fields: Fields): IncidentSettings {
     direction: Array.isArray(direction)
       ? Array.from(direction, readDirection)
       : readDirection(direction),
+    ...(minChange !== undefined && {
+      minChange: Array.isArray(minChange)
+        ? Array.from(minChange, (entry) => readMinChange(entry))
+        : readMinChange(minChange),
+    }),
     budget:
       budget === undefined
         ? budget
@@ -94,7 +110,7 @@ export function readIncidentSettings(fields: Fields): IncidentSettings {
 
 /** Checks the options that speak of columns against the length of a row. */
 export function requireColumns(
-  { time, counters, direction }: IncidentSettings,
+  { time, counters, direction, minChange }: IncidentSettings,
   columns: number,
 ): void {
   const beyond = [time ?? 0, ...counters].find((position) => position >= columns);
@@ -103,9 +119,10 @@ export function requireColumns(
       `The row has ${columns} values, so none is at position ${beyond}, which ${beyond === time ? 'time' : 'counters'} names. Positions count from 0.`,
     );
   }
-  if (typeof direction !== 'string' && direction.length !== columns) {
+  for (const [name, each] of Object.entries({ direction, minChange })) {
+    if (typeof each !== 'object' || each.length === columns) continue;
     throw new InputError(
-      `The row has ${columns} values, and direction has ${direction.length}. Give one for each position, that of the time too.`,
+      `The row has ${columns} values, and ${name} has ${each.length}. Give one for each position, that of the time too.`,
     );
   }
   if (time !== undefined && columns === 1) {
@@ -120,7 +137,7 @@ export function requireColumns(
 
 /** The first row with a value that is out of bounds, and the rest of a sentence on it. */
 export function findOutOfBounds(
-  { time }: IncidentSettings,
+  { time }: { readonly time?: number },
   { data, columns }: Matrix,
 ): { row: number; problem: string } | undefined {
   for (let i = 0; i < data.length; i++) {
@@ -136,4 +153,19 @@ export function findOutOfBounds(
     };
   }
   return undefined;
+}
+
+/** Whether a column's departure from the expected value may open an incident. */
+export type Criterion = (observed: number, expected: number) => boolean;
+
+export function criterionOf(
+  { direction, minChange = 0 }: IncidentSettings,
+  column: number,
+): Criterion {
+  const way = typeof direction === 'object' ? direction[column] : direction;
+  const least = typeof minChange === 'object' ? minChange[column] : minChange;
+  const [amount, share] = typeof least === 'number' ? [least, 0] : [0, parseFloat(least) / 100];
+  return (observed, expected) =>
+    (way === 'both' || (way === 'up' ? observed > expected : observed < expected)) &&
+    !(Math.abs(observed - expected) < amount + share * Math.abs(expected));
 }

@@ -43,5 +43,7 @@ export type IncidentVerdict = {
 /** The part of a verdict that does not depend on earlier verdicts. Only a high score has a `cause`. */
 export interface Finding extends Pick<IncidentVerdict, 'score' | 'observed' | 'expected'> {
   readonly time: number | undefined;
+  /** A column of the open incident is still on its way out. */
+  readonly isTrending?: boolean;
   readonly cause?: Pick<Incident, 'kind' | 'columns'>;
 }

@@ -5,8 +5,8 @@ import { largestMagnitude } from '../core/vector.js';
 import { Cover, type Projection } from '../models/online/cover.js';
 import { offsetsFromNearest, sharesOf } from '../watching/blame.js';
 import { listOf } from '../watching/rows.js';
-import { meanOf, type Metric, type Sight } from './metric.js';
-import { Peaks, type Scale } from './usual.js';
+import { meanOf, meanStep, type Metric, type Observation } from './metric.js';
+import { BlockMaxima, type Scale } from './statistics.js';
 
 export const FEW_COLUMNS = 4;
 const GAMMA = 20;
@@ -14,7 +14,7 @@ const JOINING_SHARE = 0.2;
 /** In widths of a column's range: what is held lies within the first, and what is judged is cut to the second. */
 const REACH = { held: 2, judged: 100 };
 
-export interface Lens {
+export interface DelayEmbedding {
   /** A row is learned so many rows late, or an incident would hide itself. */
   readonly delay: number;
   /** The earlier values that `describe` needs. */
@@ -22,11 +22,11 @@ export interface Lens {
   /** How many numbers it writes. The first is a level, and the others are differences. */
   readonly span: number;
   describe(recent: Float64Array, age: number, out: Float64Array, at: number): void;
-  limit(peaks: Peaks, metrics: readonly Metric[]): number;
+  limit(peaks: BlockMaxima, metrics: readonly Metric[]): number;
 }
 
 /** Sees spikes, dips and steps. */
-export const FAST: Lens = {
+export const FAST: DelayEmbedding = {
   delay: 6,
   depth: 19,
   span: 3,
@@ -37,27 +37,30 @@ export const FAST: Lens = {
     out[at + 2] = latest - meanOf(recent, age + 4, 16);
   },
   limit(peaks, metrics) {
-    // Among few columns, one with a long tail sets records that mean nothing.
-    const tail =
-      metrics.length > FEW_COLUMNS
-        ? 1
-        : metrics.reduce((most, { tail }) => Math.max(most, tail), 1);
-    return 1.5 * peaks.quantile(0.7) + 0.1 * tail;
+    if (metrics.length > FEW_COLUMNS)
+      return 1.5 * Math.max(peaks.quantile(0.7), peaks.latest) + 0.1;
+    // Among few columns, one with a long tail or much noise sets records that mean nothing.
+    const floors = metrics.map(({ tail, noise }) => Math.max(0.1 * tail, 0.18 * noise));
+    return 1.3 * peaks.quantile(0.7) + Math.max(...floors);
   },
 };
 
 /** Sees small lasting shifts, and changes in how much a column moves. */
-export const SLOW: Lens = {
+export const SLOW: DelayEmbedding = {
   delay: 16,
   depth: 16,
   span: 2,
   describe(recent, age, out, at) {
-    let steps = 0;
-    for (let i = age; i < age + 16; i++) steps += Math.abs(recent[i] - recent[i + 1]);
     out[at] = meanOf(recent, age, 16);
-    out[at + 1] = steps / 16;
+    out[at + 1] = meanStep(recent, age, 16);
   },
-  limit: (peaks, metrics) => 2 * peaks.quantile(0.8) + 0.01 * Math.sqrt(metrics.length),
+  limit(peaks, metrics) {
+    const floor = 0.01 * Math.sqrt(metrics.length);
+    if (metrics.length > FEW_COLUMNS) return 2 * peaks.quantile(0.8) + floor;
+    return (
+      1.3 * peaks.quantile(0.8) + Math.max(floor, ...metrics.map(({ noise }) => 0.056 * noise))
+    );
+  },
 };
 
 export interface Novelty extends Projection {
@@ -66,8 +69,8 @@ export interface Novelty extends Projection {
 
 const isHeld = (point: Float64Array): boolean => largestMagnitude(point) <= REACH.held;
 
-export class View {
-  private readonly peaks = new Peaks();
+export class KernelView {
+  private readonly peaks = new BlockMaxima();
   /** `wanted` has a bit for each of the rows that wait to be learned. */
   readonly state = { peaks: this.peaks.state, wanted: 0 };
   readonly cover: Cover;
@@ -75,23 +78,24 @@ export class View {
   readonly point: Float64Array;
 
   constructor(
-    readonly lens: Lens,
+    readonly embedding: DelayEmbedding,
     private readonly metrics: readonly Metric[],
     budget: number,
   ) {
-    this.point = new Float64Array(metrics.length * lens.span);
+    this.point = new Float64Array(metrics.length * embedding.span);
     this.cover = new Cover(budget, this.point.length, GAMMA);
   }
 
   /** Undefined if no column has enough values to be described. */
-  judge(sights: readonly Sight[], distances?: Float64Array): Novelty | undefined {
-    if (!this.describe(sights)) return undefined;
+  judge(observations: readonly Observation[], distances?: Float64Array): Novelty | undefined {
+    if (!this.describe(observations)) return undefined;
     const { novelty, nearest, isWanted } = this.cover.project(this.point, distances);
     return {
       novelty,
       nearest,
-      isWanted: isWanted || sights.some(({ value }, j) => this.isLate(j) && !Number.isNaN(value)),
-      score: novelty / this.lens.limit(this.peaks, this.metrics),
+      isWanted:
+        isWanted || observations.some(({ value }, j) => this.isLate(j) && !Number.isNaN(value)),
+      score: novelty / this.embedding.limit(this.peaks, this.metrics),
     };
   }
 
@@ -101,35 +105,41 @@ export class View {
       this.point,
       sliceRows(this.cover.rows, nearest, nearest + 1),
     );
-    return sharesOf([offsets], this.lens.span);
+    return sharesOf([offsets], this.embedding.span);
   }
 
   /** `formerScales` are given if the columns' ranges have moved with this row. */
-  learn(sights: readonly Sight[], novelty: Novelty | undefined, formerScales?: Scale[]): void {
-    const { state, lens } = this;
+  learn(
+    observations: readonly Observation[],
+    novelty: Novelty | undefined,
+    formerScales?: Scale[],
+  ): void {
+    const { state, embedding } = this;
     if (novelty) this.peaks.add(novelty.novelty);
-    if (this.outgrowsPeaks(sights)) this.peaks.clear();
-    state.wanted = ((state.wanted << 1) | Number(novelty?.isWanted ?? 0)) & ((2 << lens.delay) - 1);
+    if (this.outgrowsPeaks(observations)) this.peaks.clear();
+    state.wanted =
+      ((state.wanted << 1) | Number(novelty?.isWanted ?? 0)) & ((2 << embedding.delay) - 1);
 
     if (formerScales) this.rescale(formerScales);
-    const isDue = state.wanted >> lens.delay && this.describe(sights, lens.delay);
+    const isDue = state.wanted >> embedding.delay && this.describe(observations, embedding.delay);
     if (isDue && isHeld(this.point)) this.cover.admit(this.point);
   }
 
   /** Sets `point` to the columns as they were `age` rows ago, and says whether any had the values for it. */
-  describe(sights: readonly Sight[], age = 0): boolean {
-    const { lens, metrics, point } = this;
+  describe(observations: readonly Observation[], age = 0): boolean {
+    const { embedding, metrics, point } = this;
     let described = 0;
-    for (let j = 0, at = 0; j < metrics.length; j++, at += lens.span) {
-      const isHole = Number.isNaN(sights[j].value) || sights[j].depth < age + lens.depth;
+    for (let j = 0, at = 0; j < metrics.length; j++, at += embedding.span) {
+      const isHole =
+        Number.isNaN(observations[j].value) || observations[j].depth < age + embedding.depth;
       if (isHole || (age === 0 && this.isLate(j))) {
-        point.fill(NaN, at, at + lens.span);
+        point.fill(NaN, at, at + embedding.span);
         continue;
       }
       const { center, width } = metrics[j].range.state;
-      lens.describe(metrics[j].state.recent, age, point, at);
+      embedding.describe(metrics[j].state.recent, age, point, at);
       point[at] -= center;
-      for (let i = at; i < at + lens.span; i++)
+      for (let i = at; i < at + embedding.span; i++)
         point[i] = Math.max(-REACH.judged, Math.min(REACH.judged, point[i] / width));
       described++;
     }
@@ -143,10 +153,10 @@ export class View {
   }
 
   /** Noise is more novel in more columns, so when enough late ones join, the usual peaks no longer hold. */
-  private outgrowsPeaks(sights: readonly Sight[]): boolean {
+  private outgrowsPeaks(observations: readonly Observation[]): boolean {
     let [joining, judged] = [0, 0];
     this.metrics.forEach(({ valuesWanted }, j) => {
-      joining += Number(valuesWanted === 1 && !Number.isNaN(sights[j].value));
+      joining += Number(valuesWanted === 1 && !Number.isNaN(observations[j].value));
       judged += Number(valuesWanted <= 0);
     });
     return this.peaks.isKnown && joining > JOINING_SHARE * judged;
@@ -167,7 +177,7 @@ export class View {
   }
 
   private rescale(formerScales: Scale[]): void {
-    const { span } = this.lens;
+    const { span } = this.embedding;
     const { rows } = this.cover;
     const { data, columns } = rows;
     formerScales.forEach((former, j) => {

@@ -89,7 +89,7 @@ async function fitBaseline(joined: Matrix, given: Setup, task: Task): Promise<Fi
 export async function learnWarmup(raw: Matrix, setup: Setup, task: Task): Promise<Warmup> {
   const { adapt, lags, smoothing, falseAlarmRate } = setup.settings;
   const { rows, mended } = mendWildRows(raw);
-  const scaling = Scaling.of(rows);
+  const scaling = Scaling.of(rows, falseAlarmRate);
   const joined = scaling.join(rows, lags);
   const without = (indices: Set<number>): Matrix =>
     pickRows(

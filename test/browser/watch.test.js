@@ -1,8 +1,10 @@
 import { Monitor } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { createMachine, SENSORS } from '../../src/experiments/machine.js';
-import { hostsLog } from '../incidents/streams.js';
+import { hostsLog, MINUTE, START } from '../incidents/streams.js';
+import { generator, times } from '../support/data.js';
 import {
+  downloadCsv,
   drop,
   eventually,
   expectNothingOffScreen,
@@ -84,6 +86,48 @@ describe('Watch', () => {
     await expectNothingOffScreen(page);
     await page.selectOption('#watch-way', 'monitor');
     await eventually(() => page.textContent('#watch-totals')).toMatch(/^2,100 rows and .* alarms/);
+  });
+
+  test('ranks, dates and saves the incidents of a fleet whose file runs backwards', async () => {
+    const { normal } = generator(1);
+    const lines = times(900, (minute) => {
+      const time = new Date(START + minute * MINUTE).toISOString();
+      const bytes = (change) => Math.round(8.1e9 + 1e5 * normal() + change);
+      return [
+        `${time},=checkout-api-7d9f8c6b5-x2lqp,${bytes(minute === 300 ? 5e8 : 0)}`,
+        `${time},web,${bytes(minute >= 400 && minute < 580 ? -2e6 : 0)}`,
+        ...(minute < 800 ? [`${time},db,${bytes(0)}`] : []),
+      ];
+    }).flat();
+    lines[60] = lines[60].replace('2025', '2052');
+    const page = await open('?view=watch&data=file&timeZone=Europe/Berlin');
+    await drop(page, `time,host,bytes\n${lines.reverse().join('\n')}\n`);
+    const { header, rows } = await downloadCsv(page, '#save-incidents');
+    expect(header.join()).toBe('start,end,zone,group,kind,score,column,observed,expected');
+    expect(rows.map((row) => [row[0], row[1] !== '', ...row.slice(2, 5)].join())).toEqual([
+      `2025-05-05 07:00,true,Europe/Berlin,"'=checkout-api-7d9f8c6b5-x2lqp",change`,
+      '2025-05-05 08:40,true,Europe/Berlin,web,change',
+      '2025-05-05 15:19,false,Europe/Berlin,db,gap',
+    ]);
+    expect(await page.textContent('#episodes li')).toMatch(/08:40web bytes/);
+    expect(await page.textContent('#blame li')).toMatch(
+      /8,09[78],[\d,]+, where 8,(100|099),[\d,]+ was/,
+    );
+    expect(await page.textContent('#watch-state')).toBe('Incident');
+
+    await page.fill('#watch-threshold', '1x');
+    await page.keyboard.press('Enter');
+    await eventually(() => page.textContent('#watch-problem')).toMatch(/threshold/);
+    expect(await page.isVisible('#watch-threshold')).toBe(true);
+
+    await page.goto(page.url().replace('threshold=1x', 'way=incidents'));
+    await drop(page, hostsLog().slice(0, 100).join(''));
+    await page.reload();
+    await drop(page, hostsLog().slice(0, 100).join(''), 'another.csv');
+    await finished(page);
+    expect(await page.inputValue('#watch-timeZone')).toBe('');
+    expect(await page.textContent('#watch-state')).toBe('Warming up');
+    expect(await page.textContent('#blame-caption')).toBe('No row has been judged yet.');
   });
 
   test('says what is wrong with a setting', async () => {

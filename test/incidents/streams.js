@@ -56,6 +56,15 @@ function gap({ normal }) {
   return rows.map(([time, flow], i) => [time + (i > 2000 ? 400 * MINUTE : 0), flow]);
 }
 
+/** Traffic from 6 to 17 on weekdays with 20% noise, and none on the fourth Thursday. */
+function deadWeekday({ normal }) {
+  return every(5, 7488, (i) => {
+    const [day, hour] = [Math.floor(i / 288), (i % 288) / 12];
+    const load = day % 7 > 4 || day === 24 ? 0 : Math.min(1, (hour - 6) / 2, (17 - hour) / 2);
+    return [30 * Math.max(0, load) * (1 + 0.2 * normal()) + Math.abs(0.1 * normal())];
+  });
+}
+
 /**
  * After `learning` rows, one incident opens in each span: [first row, last row, kind, column,
  * observed, expected], of which the last two are rough.
@@ -109,6 +118,48 @@ export const STREAMS = {
     spans: [[2400, 2406, 'change', 1, 10, 200 / 60]],
   },
   'a silence': { rows: gap, spans: [[2001, 2001, 'gap', 0, 401 * MINUTE, MINUTE]] },
+  'a noisy weekday with no traffic': {
+    rows: deadWeekday,
+    learning: 4320,
+    spans: [[6984, 7044, 'change', 1]],
+  },
+  'a fivefold latency, days after an hour of timeouts': {
+    rows: ({ normal }) =>
+      every(1, 5000, (i) => [
+        within(i, 1000, 60) ? 30_000 : (within(i, 3500, 30) ? 250 : 50) + normal(),
+      ]),
+    spans: [
+      [1000, 1003, 'change', 1, 30_000, 50],
+      [3500, 3505, 'change', 1, 250, 50],
+    ],
+  },
+  'two shifts, the second to a noisier level': {
+    rows: ({ normal }) =>
+      every(1, 3000, (i) => [
+        i < 1000 ? 70 + 4 * normal() : i < 2000 ? 35 + 2 * normal() : 55 + 9 * normal(),
+      ]),
+    spans: [
+      [1000, 1005, 'change', 1, 35, 70],
+      [2000, 2010, 'change', 1],
+    ],
+  },
+  'a spike on the first row that is judged': {
+    rows: ({ uniform }) => every(1, 400, (i) => [i === 150 ? 41 : 4 + 2 * uniform()]),
+    learning: 150,
+    spans: [[150, 150, 'change', 1, 41, 5]],
+  },
+  'a constant that moves by one, and later a hundredfold': {
+    rows: () =>
+      every(1, 2000, (i) => [within(i, 1500, 10) ? 20_000 : 200 + (i >= 700) + (i >= 1100)]),
+    options: { minChange: '5%' },
+    learning: 150,
+    spans: [[1500, 1501, 'change', 1, 20_000, 202]],
+  },
+  'a leak': {
+    rows: ({ normal }) => every(5, 4000, (i) => [500 + Math.max(0, i - 2500) / 2 + 5 * normal()]),
+    spans: [[2500, 2600, 'change', 1]],
+  },
+  'plain noise': { rows: ({ normal }) => every(1, 4300, () => [50 + 2 * normal()]), spans: [] },
   'a long tail that becomes 30 times as high': {
     rows: ({ normal }) =>
       every(1, 6000, (i) => [

@@ -1,3 +1,4 @@
+import { Monitor } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { createMachine, SENSORS } from '../../src/experiments/machine.js';
 import { expectClose, isLong } from '../support/checks.js';
@@ -194,4 +195,19 @@ test("the machine's faults start and end when asked", () => {
   expectClose(actual, [last, expected[1] + SENSORS[1].spread, ...expected.slice(2)], 1e-12);
   broken.repair();
   expect(broken.read()).toEqual(sound.read());
+});
+
+test('word counts keep the rate of false alarms, and another vocabulary raises them', async () => {
+  const { uniform } = generator(1);
+  const textOf = (shift) => {
+    const counts = times(300, () => 0);
+    for (let word = 0; word < 15; word++)
+      counts[(Math.floor(300 ** (uniform() ** 2)) + shift) % 300]++;
+    return counts;
+  };
+  const monitor = await Monitor.create({ onWarning() {} });
+  const alarmsOn = async (count, shift) =>
+    (await monitor.stepMany(times(count, () => textOf(shift)))).filter(({ alarm }) => alarm).length;
+  expect(await alarmsOn(600, 0)).toBeLessThanOrEqual(0.03 * 400);
+  expect(await alarmsOn(20, 150)).toBeGreaterThan(15);
 });

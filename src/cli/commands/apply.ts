@@ -28,7 +28,7 @@ function reportScores(model: Fitted, table: Table, flags: Flags): Report<number[
     add(row, scores) {
       plot?.add(row);
       count++;
-      return [...row.kept, ...scores];
+      return [[...row.kept, ...scores]];
     },
     drawPlot: async (scaler) => drawCharts(await plot!.chart(model, scaler)),
     summarize: () =>
@@ -53,8 +53,7 @@ async function answerAll<Result>(
   await output.during(async () => {
     for await (const slice of interruption.until(input.slices(SLICE_ROWS))) {
       for await (const { rows, results } of answerRows(model, slice, input, prepare)) {
-        const lines = results.map((result, i) => report.add(rows[i], result));
-        await output.write(lines.filter((cells) => cells !== undefined));
+        await output.write(results.flatMap((result, i) => report.add(rows[i], result)));
         done += results.length;
       }
       if (output.isClosed) break;

@@ -1,35 +1,40 @@
 import { checkChoice } from '../../core/checks.js';
 import { describe } from '../../core/errors.js';
 import { TimeZone } from '../../core/time-zone.js';
-import { DIRECTIONS, type Direction, readIncidentSettings } from '../../incidents/options.js';
-import {
-  type IncidentDetectorOptions,
-  type IncidentVerdict,
-  InputError,
-  OptionError,
-} from '../../index.js';
+import { DIRECTIONS, readIncidentSettings, readMinChange } from '../../incidents/options.js';
+import { type IncidentDetectorOptions, InputError, OptionError } from '../../index.js';
 import { openRuntime } from '../../models/runtime.js';
 import { countSteps } from '../../table/columns/roles.js';
 import { listNames } from '../../table/names.js';
-import type { Table } from '../../table/table.js';
 import { adviseOnLabels } from '../advice.js';
-import { DetectorGroups } from '../incidents/groups.js';
+import { DetectorGroups, type Judgement } from '../incidents/groups.js';
+import { Server } from '../incidents/http.js';
+import { followPrometheus } from '../incidents/prometheus.js';
 import { reportIncidents } from '../incidents/report.js';
+import type { RowInput } from '../input.js';
 import { type AnyModel, wrongModel } from '../model-file.js';
-import { runtimeOptions } from '../settings.js';
+import { refuseFlags, runtimeOptions } from '../settings.js';
 import type { StreamFlags } from '../streaming/job.js';
 import { runStream } from '../streaming/run.js';
-import { warn } from '../terminal.js';
+import { notice, warn } from '../terminal.js';
 
 interface IncidentFlags extends StreamFlags {
   readonly threshold?: number;
   readonly counters?: string[];
   readonly direction?: string[];
+  readonly minChange?: string[];
+  /** In milliseconds. */
+  readonly expire?: number;
+  readonly every?: number;
+  readonly prometheus?: string;
+  readonly query?: string;
+  readonly alertmanager?: string;
 }
 
 const MODEL_FLAGS = ['timeZone', 'counters', 'direction', 'budget'];
 /** Fewer rises than this may come in a row by chance. */
 const COUNTER_RISES = 20;
+const EVERY_MS = 60_000;
 
 async function createGroups(flags: IncidentFlags): Promise<DetectorGroups> {
   const { threshold, timeZone, budget, by } = flags;
@@ -44,44 +49,76 @@ function adoptGroups(
   { by, threshold }: IncidentFlags,
 ): DetectorGroups {
   if (!(model instanceof DetectorGroups)) throw wrongModel(model, path);
-  if (threshold !== undefined) model.setThreshold(threshold);
+  if (threshold !== undefined) model.retune({ threshold });
   if (!by || String(by) === String(model.by)) return model;
   throw new OptionError(
     `${path} was saved with ${model.by ? `--by ${String(model.by)}` : 'no --by'}. Keep to that, or start afresh.`,
   );
 }
 
-/** The options that name columns, by their positions in a row that starts with its time. */
+function positionOf(
+  features: readonly string[],
+  time: number | undefined,
+  name: string,
+  flag: string,
+): number {
+  const feature = features.indexOf(name);
+  if (feature >= 0) return feature + Number(feature >= (time ?? Infinity));
+  throw new OptionError(
+    `In ${flag}, ${describe(name)} is no feature. Use the names ${listNames(features)}.`,
+  );
+}
+
+/** The options that name columns, by their positions in a row whose time stands at `time`. */
 function columnOptions(
-  { featureNames, timeName }: Table,
+  features: string[],
+  time: number | undefined,
   flags: IncidentFlags,
 ): IncidentDetectorOptions {
-  const first = Number(timeName !== undefined);
-  const positionOf = (name: string, flag: string): number => {
-    if (featureNames.includes(name)) return first + featureNames.indexOf(name);
-    throw new OptionError(
-      `In ${flag}, ${describe(name)} is no feature. Use the names ${listNames(featureNames)}.`,
-    );
-  };
-  const direction = new Array<Direction>(first + featureNames.length).fill('both');
-  const entries = (flags.direction ?? []).map((entry) => /^(?:(.*)[=:])?(.*)$/s.exec(entry)!);
-  // An entry for one column holds against one for all, whichever comes first.
-  for (const [, name, word] of entries.sort(
-    (a, b) => Number(Boolean(a[1])) - Number(Boolean(b[1])),
-  )) {
-    const way = checkChoice('--direction', word as Direction, DIRECTIONS);
-    if (name) direction[positionOf(name, '--direction')] = way;
-    else direction.fill(way);
+  function forEach<T>(flag: string, list: string[], unset: T, read: (word: string) => T): T[] {
+    const all = new Array<T>(Number(time !== undefined) + features.length).fill(unset);
+    const entries = list.map((entry) => /^(?:(.*)[=:])?(.*)$/s.exec(entry)!);
+    // An entry for one column holds against one for all, whichever comes first.
+    for (const [, name, word] of entries) if (!name) all.fill(read(word));
+    for (const [, name, word] of entries)
+      if (name) all[positionOf(features, time, name, flag)] = read(word);
+    return all;
   }
+  const { counters, direction, minChange } = flags;
   return {
-    time: first ? 0 : undefined,
-    counters: flags.counters?.map((name) => positionOf(name, '--counters')),
-    direction: flags.direction && direction,
+    time,
+    counters: counters?.map((name) => positionOf(features, time, name, '--counters')),
+    direction:
+      direction &&
+      forEach('--direction', direction, 'both', (word) =>
+        checkChoice('--direction', word as 'both', DIRECTIONS),
+      ),
+    minChange:
+      minChange &&
+      forEach('--min-change', minChange, 0, (word) =>
+        readMinChange(
+          word === '' || Number.isNaN(Number(word)) ? word : Number(word),
+          '--min-change',
+        ),
+      ),
   };
 }
 
-function fitToTable(groups: DetectorGroups, table: Table, flags: IncidentFlags): void {
-  if (groups.size === 0) groups.options = { ...groups.options, ...columnOptions(table, flags) };
+function fitToTable(groups: DetectorGroups, table: RowInput, flags: IncidentFlags): void {
+  const { featureNames, timeName } = table;
+  const { minChange, expire } = flags;
+  if (groups.size === 0)
+    groups.options = {
+      ...groups.options,
+      ...columnOptions(featureNames, timeName === undefined ? undefined : 0, flags),
+    };
+  else if (minChange)
+    groups.retune({ minChange: columnOptions(featureNames, groups.options.time, flags).minChange });
+  if (expire !== undefined && (!groups.by || groups.options.time === undefined))
+    throw new OptionError(
+      '--expire forgets groups by their times. Add --by, and a column of times.',
+    );
+  groups.fleet.expiry = expire ?? Infinity;
   if (groups.options.time !== undefined && table.timeName === undefined) {
     throw new InputError(
       'The saved detector follows times, and none are read from this input. Name their column with --time.',
@@ -109,11 +146,42 @@ function adviseOnCounters(
   );
 }
 
-export async function incidents(path: string, flags: IncidentFlags): Promise<void> {
-  await runStream<DetectorGroups, IncidentVerdict>(path, flags, {
+/** A server is one endless input, whose series are the groups. */
+function followerOf(flags: IncidentFlags): ((groups: DetectorGroups) => RowInput) | undefined {
+  const { prometheus, query, every = EVERY_MS } = flags;
+  if (prometheus === undefined) {
+    refuseFlags(flags, ['query', 'every'], 'needs --prometheus');
+    return undefined;
+  }
+  refuseFlags(
+    flags,
+    ['by', 'resume', 'time', 'columns', 'keep', 'rows'],
+    'does not go with --prometheus',
+  );
+  if (!query) throw new OptionError('--prometheus needs --query. Add it, such as --query up.');
+  const server = new Server('Prometheus', prometheus);
+  return ({ paging }) => {
+    paging.since ??= Date.now();
+    notice(
+      `Following ${server.address}, ${paging.through ? 'from where the saved model stands' : 'after its history, which pages nobody'}.`,
+    );
+    return followPrometheus({ server, query, every, after: paging.through });
+  };
+}
+
+export async function incidents(path: string | undefined, given: IncidentFlags): Promise<void> {
+  if ((path === undefined) === (given.prometheus === undefined))
+    throw new OptionError('Name a file, or - for standard input, or else use --prometheus.');
+  const follow = followerOf(given);
+  const flags = follow ? { ...given, by: ['series'], continue: given.save !== undefined } : given;
+  const alertServer =
+    flags.alertmanager === undefined ? undefined : new Server('Alertmanager', flags.alertmanager);
+  await runStream<DetectorGroups, Judgement>(path ?? 'Prometheus', flags, {
     modelFlags: MODEL_FLAGS,
+    follow,
     create: () => createGroups(flags),
     adopt: (model, modelPath) => adoptGroups(model, modelPath, flags),
+    repeats: (groups) => groups.repeats(),
     reading: ({ by, options: { timeZone } }) => ({
       by,
       timeZone,
@@ -121,12 +189,13 @@ export async function incidents(path: string, flags: IncidentFlags): Promise<voi
       missing: 'mean',
     }),
     advise(names, rows) {
+      if (follow) return;
       adviseOnLabels(names, rows, flags);
       adviseOnCounters(names, rows, flags);
     },
     report(groups, table, plotState) {
       fitToTable(groups, table, flags);
-      return reportIncidents(groups, table, flags, plotState);
+      return reportIncidents(groups, table, { flags, alertServer }, plotState);
     },
   });
 }

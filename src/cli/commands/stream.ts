@@ -1,5 +1,5 @@
 import { OnlineKernelPCA, OnlinePCA, type Trial } from '../../index.js';
-import type { Table } from '../../table/table.js';
+import type { RowInput } from '../input.js';
 import { componentNames } from '../../table/write.js';
 import { adviseOn } from '../advice.js';
 import { type AnyModel, wrongModel } from '../model-file.js';
@@ -48,7 +48,7 @@ function adoptLearner(model: AnyModel, path: string): AnyLearner {
 
 function reportTrials(
   learner: AnyLearner,
-  table: Table,
+  table: RowInput,
   flags: StreamFlags,
   plotState?: unknown,
 ): Report<Trial> {
@@ -72,7 +72,7 @@ function reportTrials(
         const size = flags.resume ? '' : ` of ${plural(flags.budget ?? DEFAULT_BUDGET, 'row')}`;
         notice(`The budget${size} is full, so later results are approximate. --budget sets it.`);
       }
-      return [...row.kept, ...trial.coordinates, trial.error, trial.expectedError];
+      return [[...row.kept, ...trial.coordinates, trial.error, trial.expectedError]];
     },
     async drawPlot(scaler) {
       const chart = await embedding!.chart(await learner.snapshot(), scaler);

@@ -1,6 +1,9 @@
 import { TimeZone, wallText } from '../../core/time-zone.js';
 import { CATEGORY_COLORS } from '../../experiments/palette.js';
 import type { IncidentDetectorOptions, IncidentVerdict } from '../../index.js';
+import type { Transition } from '../../incidents/fleet.js';
+import { impactOf, showsIncident } from '../../incidents/impact.js';
+import { LEARNING_ROWS } from '../../incidents/statistics.js';
 import type { Place } from '../../table/records.js';
 import type { TableRow } from '../../table/rows.js';
 import { plural } from '../terminal.js';
@@ -11,6 +14,8 @@ const MAX_SPANS = 500;
 const MAX_PANELS = 8;
 /** So many series are followed from their start, and as many again from their first incident. */
 const FOLLOWED = 60;
+/** What such a later series shows of the time before. */
+const RECENT_ROWS = 60;
 const MAX_MARKS = 200;
 const [BLUE, ORANGE, , RED] = CATEGORY_COLORS;
 
@@ -27,8 +32,11 @@ interface Mark {
   readonly from: number;
   to: number;
   score: number;
-  /** The value to blame. */
+  /** The value to blame, and where it stood. */
   observed?: number;
+  at?: number;
+  /** Those that showed the incident. */
+  rows?: number;
 }
 
 /** One column of one group. It is plain data, so that a run can be saved and continued. */
@@ -36,6 +44,8 @@ interface Trace {
   readonly title: string;
   readonly timeline: TimelineState<Values>;
   readonly marks: Mark[];
+  /** Its latest values, among which is the one to blame. */
+  recent?: Point[];
   rows: number;
   incidents: number;
   worst: number;
@@ -49,13 +59,27 @@ const combine = (a: Values, b: Values): Values => ({
   expected: join(a.expected, b.expected),
 });
 
+function keepRecent(points: Point[], point: Point): void {
+  if (points.push(point) > RECENT_ROWS) points.shift();
+}
+
+function extend(trace: Trace, [x, value]: Point, usual = value): void {
+  const values: Values = { x, observed: [value, value], expected: [usual, usual] };
+  new Timeline(MAX_SPANS, combine, trace.timeline).add(++trace.rows, values);
+  keepRecent((trace.recent ??= []), [x, value]);
+}
+
 /** A line through both ends of every span, so that no peak is lost. */
 const lineOf = (spans: Values[], name: 'observed' | 'expected'): Point[] =>
   spans.flatMap((span) => span[name].map((y): Point => [span.x, y]));
 
 /** The metrics over time, with what was expected, and the incidents that they are blamed for. */
 export class IncidentPlot {
-  readonly state: { traces: Record<string, Trace>; size: number };
+  readonly state: {
+    traces: Record<string, Trace>;
+    size: number;
+    waiting?: Record<string, Point[]>;
+  };
 
   constructor(
     private readonly names: string[],
@@ -68,7 +92,7 @@ export class IncidentPlot {
 
   add(
     { line, time = NaN, group }: TableRow,
-    { observed, expected, incident }: IncidentVerdict,
+    { observed, expected, incident }: Pick<IncidentVerdict, 'observed' | 'expected' | 'incident'>,
   ): void {
     const { state, options } = this;
     if (options.time !== undefined && Number.isNaN(time)) return;
@@ -80,7 +104,12 @@ export class IncidentPlot {
       );
       const key = `${column} ${group ?? ''}`;
       if (!(key in state.traces)) {
-        if (state.size >= (blame ? 2 : 1) * FOLLOWED) return;
+        const waiting = (state.waiting ??= {});
+        if (state.size >= (blame ? 2 : 1) * FOLLOWED) {
+          if (state.size < 2 * FOLLOWED && observed[column] !== undefined)
+            keepRecent((waiting[key] ??= []), [x, observed[column]]);
+          return;
+        }
         const title = group ? `${group}: ${name}` : name;
         state.traces[key] = {
           title,
@@ -91,14 +120,12 @@ export class IncidentPlot {
           worst: 0,
         };
         state.size++;
+        for (const point of waiting[key] ?? []) extend(state.traces[key], point);
+        delete waiting[key];
       }
       const trace = state.traces[key];
       const value = observed[column];
-      if (value !== undefined) {
-        const usual = expected[column] ?? value;
-        const values: Values = { x, observed: [value, value], expected: [usual, usual] };
-        new Timeline(MAX_SPANS, combine, trace.timeline).add(++trace.rows, values);
-      }
+      if (value !== undefined) extend(trace, [x, value], expected[column]);
       if (!incident || !blame) return;
       const isGap = incident.kind === 'gap';
       if (trace.marks.at(-1)?.index !== incident.index) {
@@ -111,13 +138,24 @@ export class IncidentPlot {
           score: 0,
         });
       }
-      Object.assign(trace.marks.at(-1)!, {
+      const mark = trace.marks.at(-1)!;
+      if (!isGap && blame.observed !== mark.observed)
+        mark.at = trace.recent?.findLast(([, y]) => y === blame.observed)?.[0] ?? x;
+      Object.assign(mark, {
         to: x,
         score: incident.score,
         observed: isGap ? undefined : blame.observed,
       });
-      trace.worst = Math.max(trace.worst, incident.score * blame.share);
+      mark.rows = (mark.rows ?? 0) + Number(showsIncident(incident, observed));
+      trace.worst = Math.max(trace.worst, impactOf(incident, mark.rows) * blame.share);
     });
+  }
+
+  /** The gaps that the row's time has opened for other groups. */
+  addSilences(row: TableRow, transitions: readonly Transition[]): void {
+    for (const { group, opened, incident } of transitions)
+      if (opened && group !== undefined)
+        this.add({ ...row, group }, { observed: [], expected: [], incident });
   }
 
   /** The series with the worst incidents, on one axis. */
@@ -134,8 +172,8 @@ export class IncidentPlot {
     const xLabel = isDated
       ? `${across.map(wallText).join(' to ')}, ${this.options.timeZone}`
       : this.place.toLowerCase();
-    return traces.map(({ title, timeline: { spans }, marks, incidents }) => ({
-      title: `${[...title].slice(0, 60).join('')}: ${plural(incidents, 'incident')}`,
+    return traces.map(({ title, timeline: { spans }, marks, incidents, rows }) => ({
+      title: `${[...title].slice(0, 60).join('')}: ${rows <= LEARNING_ROWS && incidents === 0 ? 'too few rows to judge' : plural(incidents, 'incident')}`,
       xLabel,
       yLabel: '',
       across,
@@ -159,8 +197,8 @@ export class IncidentPlot {
         {
           label: 'value to blame',
           color: RED,
-          points: marks.flatMap(({ from, observed }): Point[] =>
-            observed === undefined ? [] : [[from, observed]],
+          points: marks.flatMap(({ from, at = from, observed }): Point[] =>
+            observed === undefined ? [] : [[at, observed]],
           ),
         },
       ],

@@ -11,7 +11,7 @@ export interface Bookmark {
   readonly input: string;
   readonly settings: Record<string, string>;
   readonly kept: string[];
-  /** Rows taken from the input, the SHA-256 of the first, and that of them all. */
+  /** Rows taken from the input, the SHA-256 of the first, and that of them all. The first is empty if no input has all the model's rows. */
   readonly rows: number;
   readonly firstDigest: string;
   readonly digest: string;
@@ -53,6 +53,12 @@ export class RowDigest {
     if (kept.length > 0) this.hash.update(`${kept.join('\0')}\0`);
     if (++this.rows === 1) this.first = this.all;
   }
+}
+
+export function startsAs([row]: readonly TableRow[], { firstDigest }: Bookmark): boolean {
+  const seen = new RowDigest();
+  if (row) seen.add(row);
+  return row !== undefined && seen.first === firstDigest;
 }
 
 function anotherInput(difference: string): InputError {

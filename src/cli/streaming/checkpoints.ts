@@ -10,6 +10,8 @@ export class Checkpoints {
   private readonly queue = new Queue();
   private timer?: NodeJS.Timeout;
   private isFinished = false;
+  private isHurried = false;
+  private restedAt = 0;
 
   constructor(
     private readonly save: () => Promise<void>,
@@ -29,15 +31,30 @@ export class Checkpoints {
     await this.queue.add(this.save);
   }
 
-  private schedule(): void {
-    if (this.isFinished) return;
-    // A failed checkpoint is no reason to stop learning; the last one is reported as an error.
-    const tick = (): void =>
-      void this.queue
-        .add(this.save)
-        .catch((error: unknown) => warn(messageOf(error)))
-        .finally(() => this.schedule());
-    const period = Math.min(LONGEST_MS, Math.max(SHORTEST_MS, 1000 * this.seconds));
-    this.timer = setTimeout(tick, period).unref();
+  /** Saves at once or, so that saving takes at most a fifth of the time, as soon as it may. */
+  hurry(): void {
+    if (!this.isHurried) this.schedule(Math.min(this.period, this.restedAt - performance.now()));
+    this.isHurried = true;
+  }
+
+  private get period(): number {
+    return Math.min(LONGEST_MS, 1000 * this.seconds);
+  }
+
+  private schedule(delay = this.period): void {
+    clearTimeout(this.timer);
+    if (!this.isFinished)
+      this.timer = setTimeout(() => void this.tick(), Math.max(SHORTEST_MS, delay)).unref();
+  }
+
+  private tick(): Promise<void> {
+    return this.queue.add(async () => {
+      const start = performance.now();
+      // A failed checkpoint is no reason to stop learning; the last one is reported as an error.
+      await this.save().catch((error: unknown) => warn(messageOf(error)));
+      this.restedAt = start + 5 * (performance.now() - start);
+      this.isHurried = false;
+      this.schedule();
+    });
   }
 }

@@ -1,14 +1,15 @@
 // The machinery of the commands that learn a stream: read what has come, answer it, write it, and save.
 import type { TableRow } from '../../table/rows.js';
 import { FeatureScaler } from '../../table/scaler.js';
+import { chain } from '../../table/source/lookahead.js';
 import { requireWritable, writeAtomically } from '../files.js';
-import { type Input, openInput, requireColumnsFit } from '../input.js';
+import { openInput, requireColumnsFit, type RowInput } from '../input.js';
 import { Interruption } from '../interruption.js';
 import { saveModel } from '../model-file.js';
 import { Output } from '../output.js';
 import { notice, plural } from '../terminal.js';
 import { answerRows } from './answer.js';
-import { confirmInput, RowDigest } from './bookmark.js';
+import { confirmInput, RowDigest, startsAs } from './bookmark.js';
 import { Checkpoints } from './checkpoints.js';
 import type { Job, Learning, Report, StreamFlags } from './job.js';
 import { settingsOf, type Start, startRun } from './start.js';
@@ -25,7 +26,9 @@ class Run<Model extends Learning<Result>, Result> {
   private readonly warmup: Warmup;
   private readonly taken = new RowDigest();
   /** The first rows of the input, which the model has learned, and whose results are out. */
-  private readonly past: { learned: number; printed: number };
+  private past: { learned: number; printed: number };
+  /** Whether the input takes up where the saved one left off, and does not start with it. */
+  private isSequel = false;
   private savedRows = 0;
   /** False while the model is ahead of the results that are written. */
   private isInStep = true;
@@ -36,7 +39,7 @@ class Run<Model extends Learning<Result>, Result> {
     private readonly flags: StreamFlags,
     private readonly job: Job<Model, Result>,
     private readonly start: Start<Model>,
-    private readonly input: Input,
+    private readonly input: RowInput,
   ) {
     const { model, scaler, file, earlier, isCaughtUp } = start;
     const continued = isCaughtUp ? earlier : undefined;
@@ -64,7 +67,8 @@ class Run<Model extends Learning<Result>, Result> {
         throw error;
       } finally {
         this.input.skips.summarize();
-        await checkpoints.finish();
+        // What could not be sent stays in the model, so that is saved in any case.
+        await Promise.resolve(report.close?.()).finally(() => checkpoints.finish());
       }
     });
     if (flags.plot && taken.rows > 0) {
@@ -76,17 +80,38 @@ class Run<Model extends Learning<Result>, Result> {
   }
 
   private async takeAll(checkpoints: Checkpoints): Promise<void> {
-    const { flags, input, output, start, warmup } = this;
+    const { flags, input, output, warmup } = this;
     const interruption = new Interruption();
-    const read = input.slices(SLICE_ROWS);
-    const { earlier } = start;
-    const slices = interruption.until(earlier ? confirmInput(read, earlier, input) : read);
+    const slices = interruption.until(this.continued(input.slices(SLICE_ROWS)));
     // A run that is to be continued leaves a warm-up that was interrupted for the next to complete.
     const mayCutShort = (): boolean => !(flags.continue && interruption.isRequested);
     for await (const slice of warmup.pass(slices, mayCutShort)) {
+      const before = output.rows;
       await checkpoints.guard(() => this.take(slice));
+      if (this.report.pages && output.rows > before) checkpoints.hurry();
       if (output.isClosed) return;
       if (!output.isOnTerminal) input.showDone(this.taken.rows);
+    }
+  }
+
+  /** The same input must prove to be so. Of another, a model that follows times takes the rows that are new. */
+  private async *continued(slices: AsyncGenerator<TableRow[]>): AsyncGenerator<TableRow[]> {
+    const { earlier, isCaughtUp, model } = this.start;
+    const isRepeat = isCaughtUp ? this.job.repeats?.(model) : undefined;
+    const { value: first = [] } = (await slices.next()) as { value?: TableRow[] };
+    const all = chain(first.length > 0 ? [first] : [], slices);
+    this.isSequel = Boolean(this.job.follow ?? (isRepeat && !startsAs(first, earlier!)));
+    if (!this.isSequel) {
+      yield* earlier ? confirmInput(all, earlier, this.input) : all;
+      return;
+    }
+    this.past = { learned: 0, printed: 0 };
+    let repeats = 0;
+    for await (const slice of all) {
+      const fresh = slice.filter((row) => !isRepeat?.(row));
+      if (fresh.length < slice.length && repeats++ === 0)
+        notice(`Passing over the rows that are no later than those ${this.flags.save} has taken.`);
+      if (fresh.length > 0) yield fresh;
     }
   }
 
@@ -115,7 +140,7 @@ class Run<Model extends Learning<Result>, Result> {
       this.isInStep = false;
       const lines = results.flatMap((result, i) => {
         const cells = report.add(rows[i], result);
-        return cells && taken.rows + i >= past.printed ? [cells] : [];
+        return taken.rows + i >= past.printed ? cells : [];
       });
       await output.write(lines);
       if (output.isClosed) return this.reportUndelivered();
@@ -145,7 +170,7 @@ class Run<Model extends Learning<Result>, Result> {
     const { rows } = this.taken;
     const { model, earlier, isCaughtUp } = this.start;
     // A model that is learned again replaces the saved one only once it has come as far.
-    const isFurther = rows >= (earlier?.rows ?? 0) + Number(Boolean(isCaughtUp));
+    const isFurther = this.isSequel || rows >= (earlier?.rows ?? 0) + Number(Boolean(isCaughtUp));
     const isDue = this.isInStep && isFurther && rows > this.savedRows && model.trials > 0;
     return this.flags.save !== undefined && isDue;
   }
@@ -158,7 +183,7 @@ class Run<Model extends Learning<Result>, Result> {
       settings: settingsOf(flags, this.job.modelFlags),
       kept: this.input.keptNames,
       rows: taken.rows,
-      firstDigest: taken.first,
+      firstDigest: this.isSequel ? '' : taken.first,
       digest: taken.all,
       trials: start.model.trials,
       warmupRows: warmup.rows,
@@ -176,7 +201,7 @@ export async function runStream<Model extends Learning<Result>, Result>(
   flags: StreamFlags,
   job: Job<Model, Result>,
 ): Promise<void> {
-  requireWritable([path], [flags.output, flags.save, flags.plot]);
+  requireWritable(job.follow ? [] : [path], [flags.output, flags.save, flags.plot]);
   if (flags.resume) requireWritable([flags.resume], [flags.output, flags.plot]);
   const start = await startRun(path, flags, job);
   const { model, scaler, earlier } = start;
@@ -189,7 +214,7 @@ export async function runStream<Model extends Learning<Result>, Result>(
     earlier: earlier?.layout,
     mayGrow: flags.continue,
   };
-  const input = await openInput(path, reading, 'rows');
+  const input = job.follow?.(model) ?? (await openInput(path, reading, 'rows'));
   requireColumnsFit(input, model.columns);
   await new Run(path, flags, job, start, input).toEnd();
 }

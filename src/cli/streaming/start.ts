@@ -37,6 +37,8 @@ export function settingsOf(
     'time',
     'dateOrder',
     'threshold',
+    'query',
+    'every',
   ];
   return Object.fromEntries(keys.map((key) => [key, String(given[key] ?? '')]));
 }
@@ -98,7 +100,8 @@ async function goOn<Model extends Learning<Result>, Result>(
   const cause = isOutputLost
     ? `${path} does not hold the results that go with ${flags.save}`
     : 'The earlier run stopped within its warm-up';
-  if (isOnlyCopy) throw new OptionError(`${cause}. Restore it, or leave out --output.`);
+  if (isOnlyCopy || bookmark.firstDigest === '')
+    throw new OptionError(`${cause}. Restore it, or leave out --output.`);
   notice(`${cause}, so the rows are learned again from the first.`);
   return { ...(await begin(flags, job)), earlier };
 }

@@ -21,6 +21,14 @@ export interface Projection {
   readonly isWanted: boolean;
 }
 
+interface Store {
+  readonly factor: Cholesky;
+  /** The rows held, and room for one that is being judged. */
+  readonly block: Block;
+  /** Squared distances from the rows held, which `solve` turns into coordinates. */
+  readonly work: Block;
+}
+
 /**
  * At most `budget` rows that cover all it was shown, under an rbf kernel. A row's novelty is
  * √(−log p / 2γ), where p is the squared length of its projection on their span in feature space.
@@ -29,11 +37,7 @@ export interface Projection {
 export class Cover implements Resident {
   /** Each row's squared distance from the nearest before it. */
   private readonly spacings: number[] = [];
-  private readonly factor: Cholesky;
-  /** The rows held, and room for one that is being judged. */
-  private readonly block: Block;
-  /** Squared distances from the rows held, which `solve` turns into coordinates. */
-  private readonly work: Block;
+  private store?: Store;
   /** A device's copy, of which the first `current` rows are up to date. */
   private resident?: { points: ResidentPoints; current: number };
 
@@ -41,21 +45,17 @@ export class Cover implements Resident {
     readonly budget: number,
     readonly columns: number,
     private readonly gamma: number,
-  ) {
-    this.factor = new Cholesky(budget);
-    this.block = Block.lasting((budget + 1) * columns);
-    this.work = Block.lasting(budget);
-  }
+  ) {}
 
   /** A view, good until the next allocation. All else follows from these rows in their order. */
   get rows(): Matrix {
-    const { size } = this.factor;
-    return new Matrix(size, this.columns, this.block.view(0, size * this.columns));
+    const size = this.spacings.length;
+    return new Matrix(size, this.columns, this.store?.block.view(0, size * this.columns));
   }
 
   /** The squared distances of a row from those held, as a device computes them. */
   async measureOn(engine: Engine, row: Float64Array): Promise<Float64Array | undefined> {
-    const { size } = this.factor;
+    const size = this.spacings.length;
     if (size === 0) return undefined;
     if (this.resident?.points.engine !== engine) {
       const points = new ResidentPoints(engine, SQUARED_DISTANCE, this.budget, this.columns);
@@ -69,14 +69,14 @@ export class Cover implements Resident {
   }
 
   project(row: Float64Array, distances?: Float64Array): Projection {
-    const { size } = this.factor;
+    const size = this.spacings.length;
     if (size === 0) return { novelty: 1, nearest: 0, isWanted: true };
-    this.block.write(row, size * this.columns);
-    if (distances) this.work.write(distances);
+    this.heap.block.write(row, size * this.columns);
+    if (distances) this.heap.work.write(distances);
     else this.measureNext();
     const nearest = this.nearest();
     // With the largest kernel value factored out, p cannot underflow far from the rows.
-    const least = this.work.at(nearest);
+    const least = this.heap.work.at(nearest);
     const novelty = Math.sqrt(Math.max(0, least - Math.log(this.solve(least)) / (2 * this.gamma)));
     const isWanted =
       size < this.budget
@@ -89,27 +89,38 @@ export class Cover implements Resident {
   admit(row: Float64Array): void {
     const { spacings, columns, budget } = this;
     if (!this.project(row).isWanted) return;
-    const { size } = this.factor;
-    this.block.write(row, size * columns);
+    const size = this.spacings.length;
+    this.heap.block.write(row, size * columns);
     if (size < budget) return this.refactor(size, size + 1);
     const leaving = spacings.indexOf(Math.min(...spacings));
-    this.block.view().copyWithin(leaving * columns, (leaving + 1) * columns);
+    this.heap.block.view().copyWithin(leaving * columns, (leaving + 1) * columns);
     this.refactor(leaving, size);
   }
 
   /** Puts these rows in the place of all. They may be views of those held, in the same order. */
   replace(rows: readonly Float64Array[]): void {
-    rows.forEach((row, i) => this.block.write(row, i * this.columns));
-    this.refactor(0, rows.length);
+    rows.forEach((row, i) => this.heap.block.write(row, i * this.columns));
+    if (this.store) this.refactor(0, rows.length);
   }
 
   dispose(): void {
-    for (const part of [this.factor, this.block, this.work, this.resident?.points]) part?.dispose();
+    const { factor, block, work } = this.store ?? {};
+    for (const part of [factor, block, work, this.resident?.points]) part?.dispose();
+  }
+
+  /** Made for the first row, so that a cover that never gets one costs nothing. */
+  private get heap(): Store {
+    const { budget, columns } = this;
+    return (this.store ??= {
+      factor: new Cholesky(budget),
+      block: Block.lasting((budget + 1) * columns),
+      work: Block.lasting(budget),
+    });
   }
 
   /** Takes in the rows of the block from `start` up to `end`, in the place of all from `start` on. */
   private refactor(start: number, end: number): void {
-    const { factor, spacings, work, resident } = this;
+    const [{ spacings, resident }, { factor, work }] = [this, this.heap];
     factor.truncate((spacings.length = start));
     if (resident) resident.current = Math.min(resident.current, start);
     for (let size = start; size < end; size++) {
@@ -124,13 +135,19 @@ export class Cover implements Resident {
 
   /** Measures the row that stands after those held. */
   private measureNext(): void {
-    const { block, columns, factor } = this;
+    const [{ columns }, { block, factor }] = [this, this.heap];
     const next = block.address(factor.size * columns);
-    kernels().squaredDistances(this.work.address(), next, block.address(), factor.size, columns);
+    kernels().squaredDistances(
+      this.heap.work.address(),
+      next,
+      block.address(),
+      factor.size,
+      columns,
+    );
   }
 
   private nearest(): number {
-    const distances = this.work.view(0, this.factor.size);
+    const distances = this.heap.work.view(0, this.heap.factor.size);
     let nearest = 0;
     for (let i = 1; i < distances.length; i++) if (distances[i] < distances[nearest]) nearest = i;
     return nearest;
@@ -138,7 +155,7 @@ export class Cover implements Resident {
 
   /** Gives the squared length of the projection, with `shift` taken off every squared distance. */
   private solve(shift: number): number {
-    const { work, factor } = this;
+    const { work, factor } = this.heap;
     const values = work.view(0, factor.size);
     for (let i = 0; i < values.length; i++) values[i] -= shift;
     kernels().decay(OWN_WORKSPACE, work.address(), factor.size, this.gamma, 0, 1);

@@ -79,12 +79,15 @@ export class SavedRecord {
       : this.record(name).options(readSparse);
   }
 
-  /** Fills a tree of numbers and Float64Arrays, in place, from saved fields of the same shape. */
-  readInto(state: object): void {
+  /** Fills a tree of numbers and Float64Arrays, in place, from saved fields of the same shape. An empty array is one that grows, and takes any length. `added` names the fields that may be absent. */
+  readInto(state: object, added: readonly string[] = []): void {
     for (const [name, value] of Object.entries(state) as [string, unknown][]) {
+      if (added.includes(name) && !this.has(name)) continue;
       if (typeof value === 'number') Object.assign(state, { [name]: this.number(name) });
+      else if (value instanceof Float64Array && value.length === 0)
+        Object.assign(state, { [name]: this.vector(name).slice() });
       else if (value instanceof Float64Array) value.set(this.vector(name, value.length));
-      else if (value) this.record(name).readInto(value);
+      else if (value) this.record(name).readInto(value, added);
     }
   }
 

@@ -5,7 +5,7 @@ import type { Reading, Records } from '../records.js';
 import { filledCells, isNamedAsTime, isUnixTime } from './roles.js';
 import { isDate, isDateAlone, isSerial, isTimeOfDay, isUnix } from '../values/times.js';
 
-const GROUP_NAME =
+export const GROUP_NAME =
   /^(host|instance|server|node|pod|device|sensor|service|machine|metric|series)([ _-]?(name|id))?$/i;
 
 const mostly = (cells: string[], test: (cell: string) => boolean): boolean =>

@@ -1,6 +1,7 @@
 // Series of a metrics database, joined into a row for each time and a column for each series.
 import { describe, InputError } from '../../core/errors.js';
 import { range } from '../../core/vector.js';
+import { GROUP_NAME } from '../columns/series.js';
 import { listNames } from '../names.js';
 import {
   inBatches,
@@ -15,6 +16,9 @@ import { isMissing, looksNumeric } from '../values/numbers.js';
 
 /** Past this many empty cells for each filled one, the series have no times in common to speak of. */
 const MOST_HOLES_A_VALUE = 100;
+
+/** From so many hosts on, series look like a fleet. */
+const FLEET = 3;
 
 export class Series {
   /** By the time, in ISO 8601. */
@@ -79,13 +83,86 @@ function nameSeries(all: readonly Series[], reading: Reading): Map<Series, strin
   return named;
 }
 
+/** A row for each time and each value of the labels `by`, with a column for each series that has those. */
+async function groupSeries(all: readonly Series[], by: readonly string[]): Promise<Records> {
+  const groups = new Map<string, Series[]>();
+  for (const series of all) {
+    const key = JSON.stringify(
+      by.map((name) => series.labels.find(([label]) => label === name)?.[1] ?? ''),
+    );
+    groups.set(key, [...(groups.get(key) ?? []), series]);
+  }
+  const members = [...groups].map(([key, group]) => ({
+    labels: JSON.parse(key) as string[],
+    columns: new Map(columnNames(group).map((name, j) => [name, group[j].values])),
+  }));
+  const names = [...new Set(members.flatMap(({ columns }) => [...columns.keys()]))];
+  requireColumnCount(1, names.length, 'Row');
+  const present = timesOf(all).flatMap(({ text }) =>
+    members
+      .filter(({ columns }) => [...columns.values()].some((values) => values.has(text)))
+      .map((member) => ({ text, member })),
+  );
+  const rows = inBatches(range(present.length), names.length + by.length + 1, (i) => {
+    const { text, member } = present[i];
+    return {
+      line: i + 1,
+      cells: [
+        text,
+        ...member.labels,
+        ...names.map((name) => member.columns.get(name)?.get(text) ?? ''),
+      ],
+    };
+  });
+  const labels = ['time', ...by];
+  return {
+    names: [...labels, ...names],
+    hasHeader: true,
+    ...(await withSample(rows, rowsPerSample(names.length))),
+    place: 'Row',
+    roles: new Map(
+      [...labels, ...names].map((_, j): [number, Role] => [
+        j,
+        j < labels.length ? 'an index or label' : 'feature',
+      ]),
+    ),
+    rowCount: present.length,
+  };
+}
+
+function timesOf(all: readonly Series[]): { text: string; time: number }[] {
+  return [...new Set(all.flatMap(({ values }) => [...values.keys()]))]
+    .map((text) => ({ text, time: Date.parse(text) }))
+    .sort((a, b) => a.time - b.time);
+}
+
+/** Each label's values. */
+function labelValues(all: readonly Series[]): Map<string, Set<string>> {
+  const found = new Map<string, Set<string>>();
+  for (const [label, value] of all.flatMap(({ labels }) => labels))
+    found.set(label, (found.get(label) ?? new Set<string>()).add(value));
+  return found;
+}
+
 export async function joinSeries(given: readonly Series[], reading: Reading): Promise<Records> {
+  const { by = [], time, nameSetting } = reading;
+  const labels = labelValues(given);
+  const unknown = by.find((name) => !labels.has(name));
+  if (unknown !== undefined)
+    throw new InputError(
+      `No series has the label ${describe(unknown)}. In ${nameSetting('by')}, use ${listNames([...labels.keys()])}.`,
+    );
+  if (by.length > 0) return groupSeries(given, by);
+  const [host, hosts] =
+    [...labels].find(([label, values]) => GROUP_NAME.test(label) && values.size >= FLEET) ?? [];
+  if (time !== undefined && host !== undefined)
+    reading.onNotice?.(
+      `This looks like a fleet of ${hosts!.size}, in whose one wide row a fault of one is easily lost. Name ${describe(host)} in ${nameSetting('by')}.`,
+    );
   requireColumnCount(1, given.length, 'Row');
   const named = nameSeries(given, reading);
   const all = [...named.keys()];
-  const times = [...new Set(all.flatMap(({ values }) => [...values.keys()]))]
-    .map((text) => ({ text, time: Date.parse(text) }))
-    .sort((a, b) => a.time - b.time);
+  const times = timesOf(all);
   const filled = all.reduce((total, { values }) => total + values.size, 0);
   const holes = times.length * given.length - filled;
   const advice = 'Query them with a common step.';

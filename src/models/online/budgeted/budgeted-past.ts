@@ -87,7 +87,14 @@ export class BudgetedPast implements HeldBatches {
     return projector.project({ ...job, withMoments: true }, async (projection) => {
       const instances = this.instancesOf(job, projection, opened);
       const learned = this.state.trials + rowsOf(opened.backlog);
-      const past = { spectrum: instances.spectrum, learned, evidence: opened.backlog.evidence };
+      const followed = opened.backlog.probes.rows - 1;
+      const isWhole = followed < Math.min(FOLLOWED.fewest, dictionary.size / 2);
+      const past = {
+        spectrum: instances.spectrum,
+        learned,
+        evidence: opened.backlog.evidence,
+        isWhole,
+      };
       const evidence = await evidenceForMerge(job, projection, past, this.settings.components);
       // Merging twice as often as the rows double gained under 1% on steady ones.
       if (evidence > 1 || learned + job.rows.rows >= 2 * this.state.trials)

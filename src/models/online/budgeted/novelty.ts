@@ -2,7 +2,7 @@
 import { fromRows, type Matrix } from '../../../core/matrix.js';
 import { recycle } from '../../../core/recycling.js';
 import { type HostTable, pickFrom } from '../../../core/table.js';
-import { dot, indexOfLargest } from '../../../core/vector.js';
+import { dot, indexOfLargest, sum } from '../../../core/vector.js';
 import { multiply } from '../../../linalg/dense.js';
 import type { BatchJob } from '../kernel-batches.js';
 import type { Projection } from '../projector.js';
@@ -16,6 +16,8 @@ const SAMPLE_ROWS = 8;
  * times the share doubled what short batches lose under a slow drift, and steady rows seldom reach either.
  */
 const MISSED_SHARE = 0.01;
+/** The same for rows of low rank. With 0.01, a drift's snapshot lost 2% of its first eigenvalue over four merges. */
+const LOST_SHARE = 0.001;
 /** A component with a smaller share of the expected loss counts as having that much. */
 const LEAST_COMPONENT = 0.01;
 
@@ -75,7 +77,12 @@ function columnOf({ rows, columns, data }: Matrix, at: number): Float64Array {
 export async function evidenceForMerge(
   { rows, softminOf }: BatchJob,
   projection: Projection,
-  { spectrum, learned, evidence }: { spectrum: KernelSpectrum; learned: number; evidence: number },
+  {
+    spectrum,
+    learned,
+    evidence,
+    isWhole,
+  }: { spectrum: KernelSpectrum; learned: number; evidence: number; isWhole: boolean },
   components: number,
 ): Promise<number> {
   const { values, trace, noise } = spectrum;
@@ -84,6 +91,12 @@ export async function evidenceForMerge(
   const weakest = Math.max(values[components - 1] ?? 0, LEAST_COMPONENT * loss, noise);
   const novelties = noveltiesOf(projection);
   if (!projection.fitsFrame || novelties[indexOfLargest(novelties)] > weakest) return Infinity;
+  // Where the directions are the whole rank, steady rows have nothing outside them, and all that is there is lost.
+  if (isWhole)
+    return (
+      evidence +
+      sum(novelties.map((novelty) => Math.max(0, novelty - noise))) / (LOST_SHARE * weakest)
+    );
   const missed = await missedScatter(rows, projection, { novelties, noise });
   // Steady rows give a direction that is not followed less than the last that is. Twice that allows for chance.
   const usual = (Math.min(weakest, 2 * (values.at(-1) ?? 0)) * rows.rows) / learned;

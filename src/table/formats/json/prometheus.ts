@@ -45,7 +45,7 @@ function readSeries(item: unknown, index: number): Series {
   return series;
 }
 
-export function readPrometheus(document: unknown, reading: Reading): Promise<Records> {
+export function readAllSeries(document: unknown): Series[] {
   const [result, type = 'matrix', failure] = [
     resultOf(document),
     typeOf(document),
@@ -60,8 +60,11 @@ export function readPrometheus(document: unknown, reading: Reading): Promise<Rec
       `The input is a Prometheus answer of the type ${describe(type)}, which holds no series over time. Ask /api/v1/query_range, with a start, an end and a step.`,
     );
   }
-  if (result.length === 0) {
-    throw new InputError('The Prometheus answer holds no series. Check the query and its times.');
-  }
-  return joinSeries(result.map(readSeries), reading);
+  return result.map(readSeries);
+}
+
+export function readPrometheus(document: unknown, reading: Reading): Promise<Records> {
+  const all = readAllSeries(document);
+  if (all.length > 0) return joinSeries(all, reading);
+  throw new InputError('The Prometheus answer holds no series. Check the query and its times.');
 }

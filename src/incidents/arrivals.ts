@@ -1,4 +1,5 @@
-import { Spells } from './usual.js';
+import { RunLengths } from './statistics.js';
+import type { Incident } from './verdict.js';
 
 /** A pause of so many usual intervals is a gap. */
 const GAP_INTERVALS = 10;
@@ -7,14 +8,17 @@ const FEWEST_INTERVALS = 30;
 const PATIENCE = 10;
 
 /** How often rows come. */
-export class Pace {
-  private readonly pauses = new Spells();
+export class Arrivals {
+  private readonly pauses = new RunLengths();
   readonly state = {
     hasTime: 0,
     latest: 0,
     rowsBehind: 0,
     intervals: 0,
     usual: 0,
+    /** In a fleet: how much of the present pause all shared, and how far behind the others its rows have come. */
+    excused: 0,
+    lag: 0,
     pauses: this.pauses.state,
   };
 
@@ -25,8 +29,20 @@ export class Pace {
   }
 
   score(pause: number): number {
+    return this.limit < Infinity ? this.pauses.score(pause, this.limit) : 0;
+  }
+
+  /** The shortest pause that is a gap. It is infinite until the usual one is known. */
+  get limit(): number {
     const { intervals, usual } = this.state;
-    return intervals < FEWEST_INTERVALS ? 0 : this.pauses.score(pause, GAP_INTERVALS * usual);
+    return intervals < FEWEST_INTERVALS ? Infinity : this.pauses.limit(GAP_INTERVALS * usual);
+  }
+
+  /** The pause up to `time` as an incident, which is blamed on the `column` of times. */
+  gapAt(time: number, index: number, column: number): Incident {
+    const observed = this.pauseBefore(time);
+    const blame = { column, share: 1, observed, expected: this.state.usual };
+    return { index, time, score: this.score(observed), kind: 'gap', columns: [blame] };
   }
 
   take(time: number, learns: boolean): void {
@@ -35,7 +51,7 @@ export class Pace {
     const pause = this.pauseBefore(time);
     state.rowsBehind = time < state.latest ? state.rowsBehind + 1 : 0;
     if (pause > 0 || !state.hasTime || state.rowsBehind > PATIENCE) {
-      Object.assign(state, { hasTime: 1, latest: time, rowsBehind: 0 });
+      Object.assign(state, { hasTime: 1, latest: time, rowsBehind: 0, excused: 0 });
     }
     if (pause === 0 || !learns) return;
     const clipped = Math.min(pause, GAP_INTERVALS * state.usual || pause);

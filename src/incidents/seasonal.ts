@@ -1,5 +1,6 @@
 // What one column did at the same time of day in the last two weeks.
 import { DAY_MS } from '../core/time-zone.js';
+import { padded } from '../core/vector.js';
 
 const SLOTS = 144;
 const DAYS = 14;
@@ -32,7 +33,7 @@ interface Visit extends Band {
   readonly middle: number;
 }
 
-interface Outlook {
+interface Forecast {
   readonly slot: number;
   readonly visits: Visit[];
   /** Around the visits on days like this one. */
@@ -70,39 +71,46 @@ function likeVisits(visits: Visit[], weekend: boolean): Visit[] {
   return like.length > 0 && visits.length >= FEWEST_VISITS ? visits : [];
 }
 
-export class Cycle {
-  /** A ring of days, each with the lowest and highest value of every slot. In an empty slot, low is above high. */
+export class SeasonalProfile {
+  /** A ring of days, each with the lowest and highest value of every slot. In an empty slot, low is above high. It grows from `firstDay` on. */
   readonly state = {
     days: new Float64Array(RING_DAYS).fill(0.5),
-    lows: new Float64Array(RING_DAYS * SLOTS),
-    highs: new Float64Array(RING_DAYS * SLOTS),
+    firstDay: 0,
+    lows: new Float64Array() as Float64Array,
+    highs: new Float64Array() as Float64Array,
     /** For each day, the lowest level that some time of day stayed under, and the highest that one stayed over. */
     troughs: new Float64Array(RING_DAYS),
     crests: new Float64Array(RING_DAYS),
     offset: 0,
+    /** The rows in a row that lay above the usual band or, if negative, below it. */
+    run: 0,
   };
-  private outlook?: Outlook;
+  private forecast?: Forecast;
 
   /** What the column is typically at this time, if that is known. */
   typicalAt(slot: number): number | undefined {
-    return this.outlookAt(slot).usual?.typical;
+    return this.forecastAt(slot).usual?.typical;
   }
 
   /** Whether the column came so near to this value at this time on two earlier days. */
   hasSeen(value: number, slot: number, tolerance: number): boolean {
     const isNear = ({ low, high }: Band): boolean =>
       Math.abs(value - clamp(value, low, high)) <= tolerance;
-    return this.outlookAt(slot).visits.filter(isNear).length >= 2;
+    return this.forecastAt(slot).visits.filter(isNear).length >= 2;
   }
 
   /** The score of a value that is usual at another time, but not at this one. It is negative for a low one. */
   score(value: number, slot: number): number {
-    const { usual, swing } = this.outlookAt(slot);
+    const { usual, swing } = this.forecastAt(slot);
     const excess = this.excessOf(value, slot);
     if (!excess || !usual || !swing) return 0;
 
     const fresh = excess - clamp(this.state.offset, Math.min(0, excess), Math.max(0, excess));
-    return fresh / (1.5 * (usual.high - usual.low) + 0.3 * (swing.high - swing.low));
+    // The band's spread is mostly noise, which explains less of an excess the longer that lasts.
+    const rows = 1 + Math.max(0, Math.sign(excess) * this.state.run);
+    return (
+      fresh / ((1.5 * (usual.high - usual.low)) / rows ** 0.75 + 0.3 * (swing.high - swing.low))
+    );
   }
 
   /** A job too short to fill its slots shows only afterwards, as a peak that did not come. */
@@ -111,7 +119,7 @@ export class Cycle {
     slot: number,
     noise: number,
   ): { score: number; expected: number } | undefined {
-    const { job } = this.outlookAt(slot);
+    const { job } = this.forecastAt(slot);
     const today = job && this.bandOf(slot - 4, slot);
     if (!job || !today) return undefined;
     const shortfall = job.low - Math.max(value, today.high);
@@ -121,15 +129,20 @@ export class Cycle {
 
   learn(value: number, slot: number): void {
     const { state } = this;
-    state.offset += (this.excessOf(value, slot) - state.offset) / OFFSET_ROWS;
-    const place = dayOf(slot) & (RING_DAYS - 1);
+    const excess = this.excessOf(value, slot);
+    state.offset += (excess - state.offset) / OFFSET_ROWS;
+    state.run = (excess * state.run > 0 ? state.run : 0) + Math.sign(excess);
+    if (state.lows.length === 0) state.firstDay = dayOf(slot);
+    const place = this.placeOfDay(dayOf(slot));
     if (state.days[place] !== dayOf(slot)) {
+      const length = Math.max(state.lows.length, (place + 1) * SLOTS);
+      [state.lows, state.highs] = [padded(state.lows, length), padded(state.highs, length)];
       state.days[place] = dayOf(slot);
       state.lows.fill(1, place * SLOTS, (place + 1) * SLOTS);
       state.highs.fill(0, place * SLOTS, (place + 1) * SLOTS);
       [state.troughs[place], state.crests[place]] = [Number.MAX_VALUE, -Number.MAX_VALUE];
     }
-    const { usual } = this.outlookAt(slot);
+    const { usual } = this.forecastAt(slot);
     if (usual) {
       state.troughs[place] = Math.min(state.troughs[place], usual.high);
       state.crests[place] = Math.max(state.crests[place], usual.low);
@@ -142,7 +155,7 @@ export class Cycle {
 
   /** Only the part within the cycle's swing counts, so a column with no cycle has none. */
   private excessOf(value: number, slot: number): number {
-    const { usual, swing } = this.outlookAt(slot);
+    const { usual, swing } = this.forecastAt(slot);
     if (!usual || !swing) return 0;
     const within = clamp(value, swing.low, swing.high);
     return within - clamp(within, usual.low, usual.high);
@@ -152,7 +165,7 @@ export class Cycle {
     const { days, troughs, crests } = this.state;
     let [low, high] = [Infinity, -Infinity];
     for (let day = today - 7; day < today; day++) {
-      const place = day & (RING_DAYS - 1);
+      const place = this.placeOfDay(day);
       if (days[place] !== day) continue;
       low = Math.min(low, troughs[place]);
       high = Math.max(high, crests[place]);
@@ -160,15 +173,15 @@ export class Cycle {
     return low < high ? { low, high } : undefined;
   }
 
-  private outlookAt(slot: number): Outlook {
-    if (this.outlook?.slot === slot) return this.outlook;
+  private forecastAt(slot: number): Forecast {
+    if (this.forecast?.slot === slot) return this.forecast;
     const visits = this.visitsTo(slot);
     const like = likeVisits(visits, isWeekend(dayOf(slot)));
-    if (like.length === 0) return (this.outlook = { slot, visits });
+    if (like.length === 0) return (this.forecast = { slot, visits });
     const { low, high } = around(like);
     const usual = { low, high, typical: medianOf(like) };
     const [swing, job] = [this.swingBefore(dayOf(slot)), this.jobBefore(like, 2 * high - low)];
-    return (this.outlook = { slot, visits, usual, swing, job });
+    return (this.forecast = { slot, visits, usual, swing, job });
   }
 
   /** The peaks shortly before the visits, if all of them are above `floor`. */
@@ -207,11 +220,15 @@ export class Cycle {
     return low <= high ? { low, high } : undefined;
   }
 
+  private placeOfDay(day: number): number {
+    return (day - this.state.firstDay) & (RING_DAYS - 1);
+  }
+
   /** Where the ring holds a slot's values, or −1. */
   private placeOf(slot: number): number {
     const { days, lows, highs } = this.state;
     const day = dayOf(slot);
-    const place = day & (RING_DAYS - 1);
+    const place = this.placeOfDay(day);
     const at = slot + (place - day) * SLOTS;
     return days[place] === day && lows[at] <= highs[at] ? at : -1;
   }
