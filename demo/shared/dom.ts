@@ -28,6 +28,15 @@ export function formatNumber(value: number, digits = 3): string {
   ).replace(/^-/, '−');
 }
 
+/** With enough digits to show how the two differ. */
+export function formatBeside(value: number, other = 0): string {
+  const lost = Math.log10(Math.abs(value / (value - other))) || 0;
+  const digits = Math.min(15, 4 + Math.max(0, Math.ceil(lost === Infinity ? 0 : lost)));
+  const isExtreme = Math.abs(value) >= 1e15 || (value !== 0 && Math.abs(value) < 1e-6);
+  const notation = isExtreme ? 'scientific' : 'standard';
+  return value.toLocaleString('en', { maximumSignificantDigits: digits, notation });
+}
+
 /** Finer pixels cost time and show no more. */
 const MAX_PIXEL_RATIO = 2;
 

@@ -1,6 +1,14 @@
 import { descendingOrder, range, sum } from '../../src/core/vector.js';
 import { rowCaption } from '../reading/sheet.js';
-import { byId, countOf, create, downloadCsv, drawOnFrame, formatNumber } from '../shared/dom.js';
+import {
+  byId,
+  countOf,
+  create,
+  downloadCsv,
+  drawOnFrame,
+  formatBeside,
+  formatNumber,
+} from '../shared/dom.js';
 import { MAX_LANES, WatchCharts } from './charts.js';
 import { incidentsCsv } from './export.js';
 import { type Episode, History, MACHINE_ROWS } from './history.js';
@@ -15,15 +23,6 @@ const LISTED_COLUMNS = 5;
 
 const formatPause = (ms: number): string =>
   ms < 120_000 ? `${formatNumber(ms / 1000)} s` : `${formatNumber(ms / 60_000)} min`;
-
-/** With enough digits to show how the two differ. */
-function formatBeside(value: number, other = 0): string {
-  const lost = Math.log10(Math.abs(value / (value - other))) || 0;
-  const digits = Math.min(15, 4 + Math.max(0, Math.ceil(lost === Infinity ? 0 : lost)));
-  const isExtreme = Math.abs(value) >= 1e15 || (value !== 0 && Math.abs(value) < 1e-6);
-  const notation = isExtreme ? 'scientific' : 'standard';
-  return value.toLocaleString('en', { maximumSignificantDigits: digits, notation });
-}
 
 /** Holds what the worker has reported, and draws it at most once a frame. */
 export class Board {

@@ -4,7 +4,7 @@ import { range } from '../../src/core/vector.js';
 import { timeLabels, timeTicks } from '../../src/experiments/time-axis.js';
 import { drawLabel } from '../shared/axes.js';
 import { chartAxis, uPlot } from '../shared/chart.js';
-import { byId, formatNumber, shorten, themeColor } from '../shared/dom.js';
+import { byId, formatBeside, shorten, themeColor } from '../shared/dom.js';
 import type { History, Moment } from './history.js';
 
 export const MAX_LANES = 10;
@@ -225,7 +225,9 @@ export class WatchCharts {
       context.textAlign = 'left';
       drawLabel(context, shorten(frame.history.opening.names[column], 32), 0, y);
       context.textAlign = 'right';
-      const label = values.filter(Number.isFinite).map((value) => formatNumber(value, 4));
+      const label = values
+        .filter(Number.isFinite)
+        .map((value, i) => formatBeside(value, values[1 - i]));
       drawLabel(context, label.join(' to '), width - 2, y);
     });
     context.restore();

@@ -115,6 +115,14 @@ export class History {
       totals.judged += Number(judged.score !== undefined);
       totals.alarms += Number(judged.alarm);
     });
+    // A group that has not come back has no row to tell how long it has been away.
+    for (const episode of this.open.values()) {
+      const { incident, start, last, group } = episode;
+      if (incident!.kind !== 'gap' || group === undefined || group === this.groupOf(last)) continue;
+      const columns = [{ ...incident!.columns[0], observed: moments.at(-1)!.x - start }];
+      if (this.isDated) episode.incident = { ...incident!, columns };
+      episode.severity = impactOf(episode.incident!, 0);
+    }
     if (!readings || moments.length <= MACHINE_ROWS) return;
     moments.splice(0, moments.length - MACHINE_ROWS);
     this.episodes = this.episodes.filter(

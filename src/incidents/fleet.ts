@@ -38,6 +38,11 @@ export class Fleet {
     );
   }
 
+  /** A group that has had no row since then may have been forgotten. */
+  get horizon(): number {
+    return this.state.now - this.expiry;
+  }
+
   get firing(): Transition[] {
     const all = [...this.detectors].map(([group, { incident }]) => ({ group, incident }));
     return [{ incident: this.outage }, ...all].flatMap(({ incident, ...rest }) =>
@@ -128,7 +133,12 @@ export class Fleet {
       const { arrivals, incident } = detector;
       if (!arrivals?.state.hasTime) continue;
       const since = group === heard ? now : heardAt(arrivals);
-      const [due, end] = [since + detector.longestPause, since + this.expiry];
+      const due = since + detector.longestPause;
+      // However soon it expires, its gap opens first.
+      const end = Math.max(
+        since + this.expiry,
+        due < Infinity && incident?.kind !== 'gap' ? Math.max(due, now) + 1 : 0,
+      );
       const isExpired = now >= end && this.detectors.size > 1;
       const opens = now >= due && incident?.kind !== 'gap';
       if (incident && (isExpired || opens)) transitions.push({ group, opened: false, incident });

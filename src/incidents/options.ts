@@ -15,8 +15,6 @@ export const DIRECTIONS = ['both', 'up', 'down'] as const;
 /** The changes of a column that may open an incident. */
 export type Direction = 'both' | 'up' | 'down';
 
-type MinChange = number | `${number}%`;
-
 /** The options of `IncidentDetector.create`. Columns are given by their positions, from 0. */
 export interface IncidentDetectorOptions extends RuntimeOptions {
   /** The score that opens an incident. Raise it for fewer, and lower it for more. Default 1. */
@@ -30,7 +28,7 @@ export interface IncidentDetectorOptions extends RuntimeOptions {
   /** The changes that count, for all columns or for each position of a row. Default 'both'. */
   direction?: Direction | readonly Direction[];
   /** The least departure from the expected value that counts: a number in the column's unit, or a share such as '5%'. For all columns or for each position of a row. */
-  minChange?: MinChange | readonly MinChange[];
+  minChange?: number | `${number}%` | readonly (number | `${number}%`)[];
   /** The most rows in each of the two dictionaries. Default 64, or 96 for more than four columns. */
   budget?: number;
 }
@@ -51,6 +49,8 @@ export const DETECTOR_OPTIONS = [
   'budget',
   ...RUNTIME_OPTIONS,
 ];
+
+type MinChange = number | `${number}%`;
 
 const MAX_BUDGET = 512;
 const MAX_COLUMNS = 10_000;

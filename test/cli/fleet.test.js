@@ -41,6 +41,10 @@ test('a host that falls silent opens a gap, which closes when it is back or expi
   const pages = ['03:09 h1 firing gap', '03:09 h2 firing gap', '03:50 h2 resolved gap'];
   expect(pagesOf('', log)).toEqual(pages);
   expect(pagesOf(' --expire 1h', log)).toEqual([...pages, '03:59 h1 resolved gap']);
+  expect(pagesOf(' --expire 2m', log)).toEqual(expect.arrayContaining(pages.slice(0, 2)));
+  const service = ' --expire 1h --save expired.kpca --continue';
+  pagesOf(service, log.slice(0, 260));
+  expect(pagesOf(service, log.slice(100))).toEqual([]);
 });
 
 test('hosts that all fall silent are one incident, and one that stays away is its own', () => {

@@ -103,9 +103,10 @@ test.each([
   ['incidents', /Name a file/],
   ['incidents - --query up', /--query needs --prometheus/],
   ['incidents --prometheus http://me:pass@127.0.0.1:1 --query up', /^(?!.*pass@).*no password/],
+  ['incidents - --min-change 0,5', /two values for all/, 'x\n1\n2\n'],
   ['incidents - --expire 5', /a duration, such as/],
-])('%s is refused', (line, message) => {
-  expect(run(line, { cwd, input: '' })).toMatchObject({
+])('%s is refused', (line, message, input = '') => {
+  expect(run(line, { cwd, input })).toMatchObject({
     status: 2,
     stderr: expect.stringMatching(message),
   });

@@ -56,7 +56,8 @@ describe.each(Object.keys(LEARNERS))('a learner (%s)', (name) => {
     expectClose(
       trials.map((t) => t.expectedError),
       expected.map((t) => t.expectedError),
-      1e-3,
+      // Batches merge within these rows, and under a GPU's ridge may keep other rows in the dictionary.
+      name === 'budget in batches' ? 3e-3 : 1e-3,
     );
   });
 });

@@ -85,6 +85,10 @@ function columnOptions(
     return all;
   }
   const { counters, direction, minChange } = flags;
+  if (minChange && minChange.filter((entry) => !/[=:]/.test(entry)).length > 1)
+    throw new OptionError(
+      '--min-change has two values for all columns. Name the columns, as in cpu=5, and write decimals with a point.',
+    );
   return {
     time,
     counters: counters?.map((name) => positionOf(features, time, name, '--counters')),

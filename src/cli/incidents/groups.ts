@@ -99,13 +99,15 @@ export class DetectorGroups {
     }
   }
 
-  /** Tells the rows that a saved group has had, by their times. Once a group has a later one, all of its rows are new. */
+  /** Tells the rows that a saved or forgotten group has had, by their times. Once a group has a later one, all of its rows are new. */
   repeats(): ((row: TableRow) => boolean) | undefined {
     if (this.options.time === undefined) return undefined;
     const latest = new Map(
       [...this.fleet.detectors].map(([group, { arrivals }]) => [group, arrivals?.state.latest]),
     );
+    const { horizon } = this.fleet;
     return ({ group = '', time = NaN }) => {
+      if (time <= horizon) return true;
       if (time > latest.get(group)!) latest.delete(group);
       return latest.has(group);
     };

@@ -130,7 +130,7 @@ export function reportIncidents(
       say(
         `Watched ${plural(rows, 'row')} of ${plural(featureNames.length, 'column')}${among} in ${secondsSinceStart()}: ${plural(incidents, 'incident')} opened${still}.`,
       );
-      if (judged === 0)
+      if (judged === 0 && rows > 0)
         warn(`No row was judged, as a detector first learns from ${LEARNING_ROWS} rows.`);
       if (earlierTimes > Math.max(10, 0.75 * rows))
         warn(

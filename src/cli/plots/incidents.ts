@@ -151,11 +151,13 @@ export class IncidentPlot {
     });
   }
 
-  /** The gaps that the row's time has opened for other groups. */
+  /** The gaps that the row's time has opened for other groups, or for all that are drawn. */
   addSilences(row: TableRow, transitions: readonly Transition[]): void {
-    for (const { group, opened, incident } of transitions)
-      if (opened && group !== undefined)
-        this.add({ ...row, group }, { observed: [], expected: [], incident });
+    for (const { group, opened, incident } of transitions) {
+      const drawn = Object.keys(this.state.traces).map((key) => key.replace(/^\d+ /, ''));
+      for (const each of !opened ? [] : group === undefined ? new Set(drawn) : [group])
+        this.add({ ...row, group: each }, { observed: [], expected: [], incident });
+    }
   }
 
   /** The series with the worst incidents, on one axis. */
@@ -172,7 +174,7 @@ export class IncidentPlot {
     const xLabel = isDated
       ? `${across.map(wallText).join(' to ')}, ${this.options.timeZone}`
       : this.place.toLowerCase();
-    return traces.map(({ title, timeline: { spans }, marks, incidents, rows }) => ({
+    return traces.map(({ title, timeline: { spans }, marks, incidents, rows, recent }) => ({
       title: `${[...title].slice(0, 60).join('')}: ${rows <= LEARNING_ROWS && incidents === 0 ? 'too few rows to judge' : plural(incidents, 'incident')}`,
       xLabel,
       yLabel: '',
@@ -202,8 +204,16 @@ export class IncidentPlot {
           ),
         },
       ],
+      // A series that never came back is silent to the end.
       shadings: [
-        { label: 'incident', color: RED, stretches: marks.map(({ from, to }) => [from, to]) },
+        {
+          label: 'incident',
+          color: RED,
+          stretches: marks.map(({ from, to }) => [
+            from,
+            to > (recent?.at(-1)?.[0] ?? to) ? across![1] : to,
+          ]),
+        },
       ],
     }));
   }

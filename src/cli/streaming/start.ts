@@ -92,9 +92,10 @@ async function goOn<Model extends Learning<Result>, Result>(
     : newFile(flags);
   const isOutputLost = isKept && !file;
   if (!isOutputLost && (!bookmark.isProvisional || isOnlyCopy)) {
-    notice(
-      `Going on after the ${plural(bookmark.rows, 'row')} that ${flags.save} has taken from this input.`,
-    );
+    if (!job.follow)
+      notice(
+        `Going on after the ${plural(bookmark.rows, 'row')} that ${flags.save} has taken from this input.`,
+      );
     return { model, scaler, file, earlier, isCaughtUp: true };
   }
   const cause = isOutputLost
