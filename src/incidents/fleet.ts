@@ -90,9 +90,9 @@ export class Fleet {
     return { ...this.state, outage: this.outage };
   }
 
-  restore(saved: SavedRecord, columns: number): void {
+  restore(saved: SavedRecord): void {
     saved.readInto(this.state);
-    if (saved.has('outage')) this.outage = restoreIncident(saved.record('outage'), columns);
+    if (saved.has('outage')) this.outage = restoreIncident(saved.record('outage'), Infinity);
   }
 
   /** The groups whose pace is known, and that were not overdue at the last row. */
@@ -113,9 +113,7 @@ export class Fleet {
   }
 
   private openOutage(silent: IncidentDetector[], pause: number): Transition[] {
-    const first = silent.find(
-      ({ arrivals, options }) => arrivals!.score(pause) >= options.threshold!,
-    );
+    const first = silent.find(({ longestPause }) => pause >= longestPause);
     if (!first) return [];
     const [{ arrivals, options }, before] = [first, this.outage];
     const gap = arrivals!.gapAt(this.state.now + pause, this.trials, options.time!);

@@ -66,7 +66,7 @@ export class DetectorGroups {
       groups.fleet.detectors.set(String(record.fields.group), detector);
       groups.options = detector.options;
     }
-    if (saved.has('fleet')) groups.fleet.restore(saved.record('fleet'), Infinity);
+    if (saved.has('fleet')) groups.fleet.restore(saved.record('fleet'));
     if (paging)
       groups.paging = { ...paging, ended: saved.record('paging').record('ended').fields as Ended };
     return groups;

@@ -154,10 +154,14 @@ export class IncidentPlot {
   /** The gaps that the row's time has opened for other groups, or for all that are drawn. */
   addSilences(row: TableRow, transitions: readonly Transition[]): void {
     for (const { group, opened, incident } of transitions) {
-      const drawn = Object.keys(this.state.traces).map((key) => key.replace(/^\d+ /, ''));
-      for (const each of !opened ? [] : group === undefined ? new Set(drawn) : [group])
+      if (!opened) continue;
+      for (const each of group === undefined ? this.drawnGroups() : [group])
         this.add({ ...row, group: each }, { observed: [], expected: [], incident });
     }
+  }
+
+  private drawnGroups(): Set<string> {
+    return new Set(Object.keys(this.state.traces).map((key) => key.replace(/^\d+ /, '')));
   }
 
   /** The series with the worst incidents, on one axis. */

@@ -167,8 +167,10 @@ export function runLinearBatch(
       past.cap(density.excess.map((_, i) => floor + (values[i] ?? 0)));
     // Capping sends the weak directions to the floor.
     const needsAll = !past.hedges || solver === 'full';
-    const isActive = (values: Float64Array): boolean =>
-      capped(values)[values.length - 1] > capped(values)[columns - 1];
+    const isActive = (values: Float64Array): boolean => {
+      const excess = capped(values);
+      return excess[values.length - 1] > excess[columns - 1];
+    };
     const update = { spread: scatter.spread, shift, rate };
     const { values, vectors } = await solveUpdate(
       past,
