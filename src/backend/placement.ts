@@ -26,8 +26,8 @@ const sharedCpu = new EngineBackend();
 const sharedGpus = new Map<string, { opening: Promise<EngineBackend>; opened?: EngineBackend }>();
 /** Those that have run a job, and so have compiled most of their shaders. */
 const started = new WeakSet<EngineBackend>();
-/** Of the jobs that 'auto' has left on the CPU: their work, and the seconds that a GPU would have saved. */
-const leftOnCpu = { work: 0, forgone: 0 };
+/** Of the jobs that a backend has left on the CPU: their work, and the seconds that its GPU would have saved. */
+const tallies = new WeakMap<EngineBackend, { work: number; forgone: number }>();
 
 function sharedGpu(name: 'auto' | 'webgpu'): Promise<EngineBackend> {
   if (!sharedGpus.has(name)) {
@@ -126,6 +126,9 @@ export class Placement {
       return;
     }
     this.backend = sharedCpu;
+    const owner = choice === 'auto' ? sharedCpu : choice;
+    const leftOnCpu = tallies.get(owner) ?? { work: 0, forgone: 0 };
+    tallies.set(owner, leftOnCpu);
     if (work < WORK.trivial || (leftOnCpu.work += work) < WORK.measured) return;
 
     const savedBy = (adapter: AdapterSpeed): number =>

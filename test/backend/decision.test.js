@@ -45,15 +45,19 @@ describe("a backend that was opened as 'auto'", () => {
     expect(await labelFor(fast, HUGE_JOB)).toBe('the GPU');
     expect(await labelFor(fast, SMALL_JOB)).toBe('the CPU');
     expect(await labelFor(await autoOn(deviceTunedFor(SLOW_GPU)), HUGE_JOB)).toBe('the CPU');
-    expect(await labelFor(await autoOn(deviceTunedFor(SLOW_READBACK)), LARGE_JOB)).toBe('the CPU');
+    const waiting = { ...LARGE_JOB, readbacks: 3000 };
+    expect(await labelFor(await autoOn(deviceTunedFor(SLOW_READBACK)), waiting)).toBe('the CPU');
   });
 
   test('starts the GPU once jobs too short to pay for that have added up', async () => {
-    const backend = await autoOn(deviceTunedFor(DISCRETE_GPU));
-    const labels = [];
-    while (labels.length < 200)
-      labels.push(await labelFor(backend, { multiplyAdds: 4e8, readbacks: 1 }));
-    expect(labels.join()).toMatch(/^(the CPU,)+(the GPU,?)+$/);
+    // The jobs of the first backend do not count for the second.
+    for (let backends = 0; backends < 2; backends++) {
+      const backend = await autoOn(deviceTunedFor(DISCRETE_GPU));
+      const labels = [];
+      while (labels.length < 1000)
+        labels.push(await labelFor(backend, { multiplyAdds: 4e8, readbacks: 1 }));
+      expect(labels.join()).toMatch(/^(the CPU,)+(the GPU,)*the GPU$/);
+    }
   });
 
   test('measures once, and not for a small job', async () => {
