@@ -250,8 +250,23 @@ export class Metric {
     this.remember(observation);
   }
 
+  /**
+   * Takes a row that is not learned. It still leads up to the next. A column that was still covering
+   * new ground goes on to, so what was learned slides along, at up to twice the pace of its range.
+   */
+  skip(observation: Observation): void {
+    this.remember(observation);
+    const { recent, depth, isUnlearned } = this.state;
+    if (isUnlearned || depth === 0 || !this.jumps.isKnown) return;
+    const scale = this.range.state;
+    const reach = Math.max(0, scale.width / 2 - this.jumps.quantile(0.5));
+    const offset = meanOf(recent, 1, depth) - scale.center;
+    const excess = Math.max(0, Math.abs(offset) - reach);
+    scale.center += Math.sign(offset) * Math.min(excess, (4 * reach) / this.jumps.count);
+  }
+
   /** Adds the value to the recent ones. */
-  remember({ value, depth }: Observation): void {
+  private remember({ value, depth }: Observation): void {
     if (Number.isNaN(value)) return;
     this.state.recent.copyWithin(1, 0);
     this.state.depth = Math.min(depth + 1, LEVEL_ROWS);

@@ -156,8 +156,7 @@ export class Scorer {
       const trends = metric.extendsTrend(observations[j]);
       isTrending ||= trends;
       metric.follow(observations[j], trends || either.columns[j] >= notable, learns);
-      // A row that is not learned still leads up to the next, or a cycle would run away from its level.
-      if (!learns) metric.remember(observations[j]);
+      if (!learns) metric.skip(observations[j]);
     });
     return {
       score,

@@ -143,6 +143,33 @@ test.each([
   }
 });
 
+test.each([
+  ['the first morning of a daily cycle', 400, (i) => 20 * Math.sin((2 * Math.PI * i) / 5760)],
+  ['a filling disk', 1500, (i) => i / 5],
+])(
+  '%s goes on to new levels while it is not learned, and opens nothing',
+  async (_, start, level) => {
+    for (const seed of [1, 2, 3]) {
+      const rows = noisy(start + 500, (i) => level(i) + 900 * (i === start + 400), seed);
+      const detector = await IncidentDetector.create();
+      await detector.stepMany(rows.slice(0, start));
+      const paused = await detector.stepMany(rows.slice(start, start + 360), { learn: false });
+      const after = await detector.stepMany(rows.slice(start + 360));
+      expect(
+        [...paused, ...after].filter(({ opened }) => opened).map(({ index }) => index),
+      ).toEqual([start + 400]);
+    }
+  },
+);
+
+test('a slow drift of a steady column is found while it is not learned', async () => {
+  const rows = noisy(5000, (i) => Math.max(0, i - 4000) / 100);
+  const detector = await IncidentDetector.create();
+  await detector.stepMany(rows.slice(0, 4000));
+  const paused = await detector.stepMany(rows.slice(4000), { learn: false });
+  expect(paused.at(-1).incident.index).toBeLessThan(4500);
+});
+
 test('units, offsets and the threshold change no score', async () => {
   const rows = noisy(800, (i) => (i === 700 ? 12 : 0));
   const scores = async (map, options) =>
