@@ -62,6 +62,8 @@ export interface Workspace extends Resident {
   multiply(out: Tensor, left: Tensor, right: Tensor, form?: ProductForm): Promise<void>;
   /** out = rowsᵀ · rows, as far as the diagonal. */
   scatter(out: Tensor, rows: Tensor, form?: Pick<ProductForm, 'adds'>): Promise<void>;
+  /** Multiplies entry by entry. The factors may be one row, or one column, which is then repeated. */
+  scale(target: Tensor, factors: Tensor): void;
   /** Sets the one column of `out` to each row's squared norm. */
   squares(out: Tensor, rows: Tensor): void;
   /** Makes the rows from `known` on orthonormal to all before them. One in their span becomes 0. */
@@ -161,4 +163,9 @@ export function upload(workspace: Workspace, values: Matrix, formula?: Formula):
   const tensor = workspace.create(values.rows, values.columns, formula);
   workspace.write(tensor, values);
   return tensor;
+}
+
+/** From one of `scale`'s factors to that of the next row, and of the next column. */
+export function stepsOf({ rows, columns }: Tensor, stride: number): [number, number] {
+  return [rows > 1 ? stride : 0, Number(columns > 1)];
 }

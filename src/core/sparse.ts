@@ -1,7 +1,7 @@
 // Rows that are mostly zeros, in SciPy's compressed form.
 import type { Fields } from './checks.js';
 import { describe, describeBytes, InputError, LimitError } from './errors.js';
-import { Matrix, pickRows, sliceRows } from './matrix.js';
+import { Matrix, pickRows, sliceRows, stackRows } from './matrix.js';
 import { isList } from './shaped.js';
 import { range, rowsAreEqual } from './vector.js';
 
@@ -198,6 +198,13 @@ export function sliceAny<R extends AnyRows>(source: R, start: number, end: numbe
     source,
     range(Math.min(end, source.rows) - start).map((i) => start + i),
   );
+}
+
+/** `stackRows`, for rows of either kind. They are sparse if any part is. */
+export function stackAny(parts: readonly AnyRows[]): AnyRows {
+  if (parts.every((part) => part instanceof Matrix)) return stackRows(...parts);
+  const rows = parts.map(toSparse).flatMap((part) => range(part.rows).map((i) => part.row(i)));
+  return SparseMatrix.of(rows.length, parts[0].columns, (i) => rows[i]);
 }
 
 export function areEqual(a: AnyRows, b: AnyRows): boolean {

@@ -2,10 +2,10 @@
 import { type Engine, isCoarse, type Tensor, upload, type Workspace } from '../backend/engine.js';
 import { NumericalError } from '../core/errors.js';
 import { DOT_PRODUCT } from '../core/formula.js';
-import { Matrix, resize, scaleEachRow } from '../core/matrix.js';
+import { Matrix, resize, scaleEachRow, transpose } from '../core/matrix.js';
 import { using } from '../core/resident.js';
 import type { Task } from '../core/task.js';
-import { largestMagnitude, powerOfTwoNear, scale } from '../core/vector.js';
+import { largestMagnitude, powerOfTwoNear, scale, signOfLargest } from '../core/vector.js';
 import { deliver, type Output, type Queries, tileRows, tilesOf } from './tiles.js';
 
 /** Refuses values whose squares, summed over any stream, might leave the range of a double. */
@@ -119,4 +119,9 @@ export function residualSquares(
     }
     return target.data;
   });
+}
+
+/** Turns each axis so that the largest of the coordinates along it is positive. */
+export function signsOfLargest(coordinates: Matrix): number[] {
+  return Array.from(transpose(coordinates), signOfLargest);
 }

@@ -3,6 +3,13 @@ import type { BackendOption } from '../backend/types.js';
 import type { BufferRows, RowsLike } from '../core/input.js';
 import type { KernelFunction, KernelOption } from '../core/kernel.js';
 import type { TaskOptions } from '../core/task.js';
+import type { KernelPCA } from './offline/kernel-pca.js';
+import type { PCA } from './offline/pca.js';
+import type { OnlinePCA } from './online/linear/online-pca.js';
+import type { OnlineKernelPCA } from './online/online-kernel-pca.js';
+
+/** A fitted model or a learner. */
+export type Mergeable = PCA | KernelPCA | OnlinePCA | OnlineKernelPCA;
 
 /** Where a call runs, and how it is cancelled and reports back. None of it is saved. */
 export interface RuntimeOptions extends TaskOptions {
@@ -29,12 +36,16 @@ export interface ModelOptions extends RuntimeOptions {
    * the model, and `inverseTransform` undoes it. Default false.
    */
   standardize?: boolean | RowsLike;
+  /** A model whose kernel, scale and number of columns this one takes, so that the two can be merged. */
+  like?: Mergeable;
 }
 
 /** The options of `PCA.fit`. */
 export interface PCAOptions extends ModelOptions {
   /** Scales each coordinate to variance 1 over the training rows. Default false. */
   whiten?: boolean;
+  /** What each row counts for: a number of at least 0. A whole one is the same as repeating the row. */
+  weights?: ArrayLike<number>;
 }
 
 /** The options of `KernelPCA.fit`. `Name` is inferred, and need not be written. */

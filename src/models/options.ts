@@ -9,14 +9,22 @@ import {
 import { OptionError } from '../core/errors.js';
 import { withFields } from '../core/fields.js';
 import { TASK_OPTIONS } from '../core/task.js';
+import { readLike, type Template } from './like.js';
 import { readSampleScaling, type Scaling } from './scaling.js';
 
 export type * from './option-types.js';
 
 export const RUNTIME_OPTIONS = ['backend', 'onWarning', ...TASK_OPTIONS];
 export const MODEL_OPTIONS = ['components', 'center', 'solver', ...RUNTIME_OPTIONS];
-export const FIT_OPTIONS = ['standardize', 'whiten', ...MODEL_OPTIONS];
-export const LEARNER_OPTIONS = ['learningRate', 'batch', 'seed', 'standardize', ...MODEL_OPTIONS];
+export const FIT_OPTIONS = ['standardize', 'like', 'whiten', 'weights', ...MODEL_OPTIONS];
+export const LEARNER_OPTIONS = [
+  'learningRate',
+  'batch',
+  'seed',
+  'standardize',
+  'like',
+  ...MODEL_OPTIONS,
+];
 
 /** Every result has this many columns, so a typo here would otherwise exhaust memory. */
 export const MAX_COMPONENTS = 2 ** 16;
@@ -37,6 +45,7 @@ export interface FitSettings extends ModelSettings {
   readonly share?: number;
   readonly standardize: boolean;
   readonly whiten: boolean;
+  readonly like?: Template;
 }
 
 export interface LearnerSettings extends ModelSettings {
@@ -44,6 +53,8 @@ export interface LearnerSettings extends ModelSettings {
   readonly batch: number;
   readonly seed: number;
   readonly scaling?: Scaling;
+  /** The length of a row, if `like` has fixed it. */
+  readonly columns?: number;
 }
 
 /** Gives each message once, however many trials or snapshots run into it. */
@@ -91,6 +102,7 @@ export function readFitSettings(fields: Fields): FitSettings {
     share,
     standardize: checkChoice('standardize', standardize, [true, false]),
     whiten: checkChoice('whiten', whiten, [true, false]),
+    like: readLike(fields),
   };
 }
 
@@ -107,12 +119,14 @@ export function readLearnerSettings(fields: Fields): LearnerSettings {
   }
   const batch = checkCount('batch', fields.batch === undefined ? 1 : fields.batch);
   if (batch > MAX_BATCH) throw invalidOption('batch', batch, `at most ${MAX_BATCH}`);
+  const like = readLike(fields);
   return withFields(readModelSettings(fields), {
     batch,
     learningRate:
       rate === 'auto' ? rate : checkNumber('learningRate', rate, expected, (x) => x > 0),
     seed: readSeed(fields),
-    scaling: readSampleScaling(fields),
+    scaling: like?.scaling ?? readSampleScaling(fields),
+    columns: fields.columns === undefined ? like?.columns : checkCount('columns', fields.columns),
   });
 }
 

@@ -1,10 +1,10 @@
 // A table on its way through an engine, a tile at a time.
-import type { Tensor, Workspace } from '../backend/engine.js';
+import { type Tensor, upload, type Workspace } from '../backend/engine.js';
 import type { Formula } from '../core/formula.js';
-import type { Matrix } from '../core/matrix.js';
+import { Matrix } from '../core/matrix.js';
 import { sliceAny, SparseMatrix, toDense } from '../core/sparse.js';
 import type { DeviceRows, RowMap, Scaling, Table } from '../core/table.js';
-import type { Progress, Task } from '../core/task.js';
+import { type Progress, Task } from '../core/task.js';
 import { standardizeSurvey } from './scaling.js';
 
 /** A caller's rows, and the scaling that they are to be taken in. */
@@ -71,6 +71,18 @@ export async function* tilesOf(
     };
     yield { start, points, load };
     await task.checkpoint({ stage, done: end, total });
+  }
+}
+
+/** Multiplies each row by the root of its weight, so that their scatter is weighted. */
+export function weighRows(workspace: Workspace, rows: Tensor, weights?: Float64Array): void {
+  if (!weights) return;
+  const temporary = workspace.within(new Task());
+  try {
+    const roots = new Matrix(rows.rows, 1, weights.subarray(0, rows.rows).map(Math.sqrt));
+    temporary.scale(rows, upload(temporary, roots));
+  } finally {
+    temporary.dispose();
   }
 }
 

@@ -1,5 +1,10 @@
 // Every eigenpair, through the backend's own solver.
-import { type ProjectedSpectrum, type SymmetricMatrix, symmetricBytes } from '../backend/engine.js';
+import {
+  type MatrixProducts,
+  type ProjectedSpectrum,
+  type SymmetricMatrix,
+  symmetricBytes,
+} from '../backend/engine.js';
 import type { Matrix } from '../core/matrix.js';
 import type { Task } from '../core/task.js';
 import { indexOfLargest } from '../core/vector.js';
@@ -13,6 +18,8 @@ import { type Operator, requireMemory, type Solver } from './operator.js';
 
 /** Up to here, the host solves a device's matrix sooner than the readbacks of its sweeps would come. */
 const LARGEST_READ_WHOLE = 256;
+
+export type Decomposable = MatrixProducts & Pick<SymmetricMatrix, 'decompose'>;
 
 /** The least eigenvalue that a solver came across, for telling an indefinite matrix. */
 export interface Lowest {
@@ -47,7 +54,7 @@ function lowestOf(values: Float64Array, { centering }: Operator): number {
 }
 
 export async function fullEigenpairs(
-  operator: Operator<SymmetricMatrix>,
+  operator: Operator<Decomposable>,
   count: number,
   task: Task,
 ): Promise<Eigenpairs & Lowest> {

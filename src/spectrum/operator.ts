@@ -14,6 +14,8 @@ export interface Operator<M extends MatrixProducts = MatrixProducts> {
     readonly rowMeans: Float64Array;
     readonly grandMean: number;
     readonly largestDiagonal: number;
+    /** The rows' weights, whose mean is 1, if they differ. */
+    readonly weights?: Float64Array;
   };
 }
 

@@ -43,7 +43,8 @@ export class SearchSpace {
     this.first = operator.centering ? 1 : 0;
     this.spanned = workspace.create(this.first + capacity, size);
     this.images = workspace.create(capacity, size);
-    if (this.first) workspace.write(this.spanned.slice(0, 1), constantRow(size));
+    if (this.first)
+      workspace.write(this.spanned.slice(0, 1), constantRow(size, operator.centering?.weights));
   }
 
   /** As of the last `measure`. */
@@ -151,6 +152,7 @@ export class SearchSpace {
 }
 
 /** The unit vector that centring takes away. */
-export function constantRow(size: number): Matrix {
-  return new Matrix(1, size, new Float64Array(size).fill(size ** -0.5));
+export function constantRow(size: number, weights?: Float64Array): Matrix {
+  const entries = weights?.map((weight) => Math.sqrt(weight / size));
+  return new Matrix(1, size, entries ?? new Float64Array(size).fill(size ** -0.5));
 }

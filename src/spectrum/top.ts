@@ -1,9 +1,9 @@
 // The largest eigenpairs from a cold start.
-import type { Engine, SymmetricMatrix } from '../backend/engine.js';
+import type { Engine } from '../backend/engine.js';
 import { randomMatrix } from '../core/random.js';
 import type { Task } from '../core/task.js';
 import type { Eigenpairs } from '../linalg/eigensolver.js';
-import { fullEigenpairs, type Lowest } from './full.js';
+import { type Decomposable, fullEigenpairs, type Lowest } from './full.js';
 import { converge, type Converged, type Goal, type Start } from './lanczos.js';
 import { leadingLimit, type Operator, type Solver } from './operator.js';
 import type { Basis } from './search-space.js';
@@ -85,7 +85,7 @@ export async function leadingEigenpairs(
 
 /** The `count` largest eigenpairs of a stored matrix. */
 export async function topEigenpairs(
-  operator: Operator<SymmetricMatrix>,
+  operator: Operator<Decomposable>,
   count: number,
   solver: Solver,
   task: Task,

@@ -74,6 +74,23 @@ describe.each([
       );
     }));
 
+  test.each([
+    [300, 37],
+    [300, 1],
+    [1, 37],
+    [1, 1],
+  ])('scaling by %i × %i factors repeats them', (rows, columns) =>
+    inWorkspace(async (workspace, put, get) => {
+      const [values, factors] = [cloud(301, 37), cloud(rows + 2, columns, 2)];
+      const target = put(values);
+      workspace.scale(target.slice(1), put(factors).slice(2));
+      const scaled = values.map((row, i) =>
+        row.map((value, j) => (i ? value * factors[2 + ((i - 1) % rows)][j % columns] : value)),
+      );
+      expectClose(await get(target), scaled, tolerance);
+    }),
+  );
+
   test.each(FORMULAS)(
     'kernel values, stored, fused or in blocks: $measure, $finish',
     async (formula) => {

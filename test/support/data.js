@@ -13,6 +13,7 @@ const digitRecords = readFileSync(new URL('../../examples/digits.csv', import.me
 /** All 1,797 digits, pixels over 16. */
 export const digits = digitRecords.map((record) => record.slice(0, 64).map((pixel) => pixel / 16));
 /** As many new rows again: each digit moved left by a pixel. */
+export const digitLabels = digitRecords.map((record) => record[64]);
 export const shiftedDigits = () => digits.map((row) => [...row.slice(1), 0]);
 export const digitKernel = { type: 'rbf', gamma: 0.1 };
 

@@ -16,6 +16,7 @@ import {
   type Engine,
   type MatrixProducts,
   type ProductForm,
+  stepsOf,
   symmetricBytes,
   type Workspace,
 } from '../engine.js';
@@ -113,6 +114,13 @@ export class CpuWorkspace implements Workspace {
   scatter(out: CpuTensor, rows: CpuTensor, { adds }: ProductForm = {}): Promise<void> {
     if (!adds) spanOf(out.entries).fill(0);
     return addScatter(out, rows, this.task);
+  }
+
+  scale({ entries, rows, columns }: CpuTensor, factors: CpuTensor): void {
+    const [values, by] = [spanOf(entries), spanOf(factors.entries)];
+    const [rowStep, columnStep] = stepsOf(factors, factors.columns);
+    for (let i = 0, at = 0; i < rows; i++)
+      for (let j = 0; j < columns; j++) values[at++] *= by[i * rowStep + j * columnStep];
   }
 
   squares(out: CpuTensor, { entries: { address, rows, columns } }: CpuTensor): void {

@@ -1,3 +1,4 @@
+import scale from '../../../shaders/scale.wgsl';
 import squares from '../../../shaders/squares.wgsl';
 import { DOT_PRODUCT, type Formula } from '../../core/formula.js';
 import { Matrix } from '../../core/matrix.js';
@@ -14,7 +15,14 @@ import {
 } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
 import { mapColumns } from '../columns.js';
-import type { ColumnMap, Engine, MatrixProducts, ProductForm, Workspace } from '../engine.js';
+import {
+  type ColumnMap,
+  type Engine,
+  type MatrixProducts,
+  type ProductForm,
+  stepsOf,
+  type Workspace,
+} from '../engine.js';
 import { spareMemory } from '../platform.js';
 import { CommandQueue } from './command-queue.js';
 import { deliverTo } from './deliver.js';
@@ -28,6 +36,7 @@ import { GpuRows, suitsUpload } from './rows.js';
 import { GpuSymmetricMatrix } from './symmetric.js';
 import { copyMatrix, readMatrices, spansOf, writeFloats, writeMatrix } from './transfer.js';
 
+const SCALE = program('scale', {}, () => [scale]);
 const SQUARES = program('squares', {}, () => [squares]);
 
 /** Tensors on a device, in single precision. Nested workspaces share the outermost one's queue. */
@@ -149,6 +158,23 @@ export class GpuWorkspace implements Workspace {
       keep: 1,
       isLower: true,
     });
+  }
+
+  scale(target: GpuMatrix, factors: GpuMatrix): void {
+    const [rowStep, columnStep] = stepsOf(factors, factors.stride);
+    for (const [start, end] of runsOf(target.rows, 2 ** 17, target, rowStep ? factors : target)) {
+      for (const [left, right] of runsOf(target.columns, 2 ** 20)) {
+        const to = target.slice(start, end).sliceColumns(left, right);
+        const by = factors.slice(rowStep && start).sliceColumns(columnStep && left);
+        this.queue.dispatch({
+          program: SCALE,
+          integers: [to.rows, to.columns, to.offset, to.stride, by.offset, rowStep, columnStep],
+          bindings: [by.band, to.band],
+          groups: [Math.ceil(to.columns / 32), Math.ceil(to.rows / 4)],
+          work: 32 * to.rows * to.columns,
+        });
+      }
+    }
   }
 
   squares(out: GpuMatrix, rows: GpuMatrix): void {

@@ -1,7 +1,12 @@
-import { type MatrixProducts, type SymmetricMatrix, type Workspace } from '../../backend/engine.js';
+import {
+  type MatrixProducts,
+  type SymmetricMatrix,
+  type Tensor,
+  type Workspace,
+} from '../../backend/engine.js';
 import { OptionError } from '../../core/errors.js';
 import type { KernelFunction } from '../../core/kernel.js';
-import type { Matrix } from '../../core/matrix.js';
+import { type Matrix, sliceRows } from '../../core/matrix.js';
 import { toDense } from '../../core/sparse.js';
 import { onHost, pickFrom } from '../../core/table.js';
 import type { Progress, Task } from '../../core/task.js';
@@ -10,7 +15,7 @@ import { dotRows } from '../../linalg/dense.js';
 import { standardize } from '../scaling.js';
 import type { Queries } from '../tiles.js';
 import type { Frame } from './frame.js';
-import type { HeldKernel, KernelTile } from './held-kernel.js';
+import type { HeldKernel, KernelTile, Range } from './held-kernel.js';
 import { FUNCTION_TILE_ENTRIES, FunctionRows } from './kernel-rows.js';
 
 /** The user's function, whose values the host computes and hands to the engine. */
@@ -36,6 +41,13 @@ export class FunctionKernel implements HeldKernel {
 
   products(): MatrixProducts {
     throw new OptionError('A kernel function is too slow to compute on every pass. Set a budget.');
+  }
+
+  /** Sets `out` to a block of the kernel matrix. */
+  async block(out: Tensor, rows: Range, columns: Range): Promise<void> {
+    const others = new FunctionRows(this.frame.kernel as KernelFunction, this.frame.unit);
+    others.write(0, sliceRows(this.rows, ...columns));
+    this.workspace.write(out, others.tile(sliceRows(this.rows, ...rows), out.columns));
   }
 
   async *weigh(

@@ -17,6 +17,8 @@ import { FunctionKernel } from './function-kernel.js';
 import { PointsKernel } from './points-kernel.js';
 import { SparseKernel } from './sparse-kernel.js';
 
+export type Range = readonly [start: number, end: number];
+
 export interface KernelTile {
   readonly start: number;
   /** The next tile may overwrite them. */

@@ -20,7 +20,7 @@ import { standardize } from '../scaling.js';
 import { type Queries, tileRows, tilesOf } from '../tiles.js';
 import { isDistant, weighDistant } from './distant.js';
 import { Frame, MEDIAN_ROWS, originFor } from './frame.js';
-import type { HeldKernel, KernelSetting, KernelTile } from './held-kernel.js';
+import type { HeldKernel, KernelSetting, KernelTile, Range } from './held-kernel.js';
 
 /**
  * Within so many widths of their mean, rbf takes rows by their norms and products. In single
@@ -108,6 +108,11 @@ export class PointsKernel implements HeldKernel {
 
   products(): MatrixProducts {
     return this.workspace.kernelMatrix(this.points);
+  }
+
+  /** Sets `out` to a block of the kernel matrix. */
+  block(out: Tensor, rows: Range, columns: Range): Promise<void> {
+    return this.workspace.kernel(out, this.points.slice(...rows), this.points.slice(...columns));
   }
 
   async *weigh(

@@ -8,6 +8,7 @@ import type { HostTable } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
 import { dot, padded, scale } from '../../core/vector.js';
 import { dotRows } from '../../linalg/dense.js';
+import { signsOfLargest } from '../linear.js';
 import { deliver, type Output, type Queries } from '../tiles.js';
 import { type Frame, originFor } from './frame.js';
 import { engineFor, holdKernel, type KernelSetting } from './held-kernel.js';
@@ -26,6 +27,8 @@ export interface KernelAxes<K = SettledKernel> {
   readonly meanWeights: Float64Array;
   readonly eigenvalues: Float64Array;
   readonly totalVariance: number;
+  /** The most rows that a fit or a merge might have kept, if it had a limit. */
+  readonly budget?: number;
 }
 
 /** With what projecting needs. These three refer to the kernel as a `Frame` at `origin` has it. */
@@ -46,7 +49,7 @@ export interface KernelProjection<K = SettledKernel> extends KernelAxes<K> {
  * Delivers the queries' kernel with the model's rows, times `weights`ᵀ, less `offsets`. It sets
  * `selfValues` to their k(x, x), if that is given.
  */
-function weighKernel(
+export function weighKernel(
   engine: Engine,
   model: KernelSetting,
   queries: Queries,
@@ -148,6 +151,16 @@ export async function completeProjection(
   const weighing = { weights: asRow(meanWeights), offsets: new Float64Array(1) };
   await weighKernel(engine, { ...axes, origin }, { rows }, weighing, { target }, task);
   return withCentre(axes, origin, target.data);
+}
+
+/** Completes axes that are no eigenvectors of their rows' kernel matrix, and gives them their signs. */
+export async function settleAxes(
+  engine: Engine,
+  axes: KernelAxes<RowKernel>,
+  task: Task,
+): Promise<KernelProjection<RowKernel>> {
+  const model = { ...(await completeProjection(engine, axes, task)), isExact: false };
+  return withSigns(model, signsOfLargest(await coordinatesOf(engine, model, axes.rows, task)));
 }
 
 export function withSigns<K>(model: KernelProjection<K>, signs: number[]): KernelProjection<K> {

@@ -1,6 +1,6 @@
 import { readInto, readOnHost, takeRows } from '../../backend/rows.js';
 import type { Backend } from '../../backend/types.js';
-import { knownFields } from '../../core/checks.js';
+import { checkPositive, knownFields } from '../../core/checks.js';
 import { Resource } from '../../core/disposable.js';
 import { DisposedError, NumericalError } from '../../core/errors.js';
 import { readRows, type RowsLike } from '../../core/input.js';
@@ -8,6 +8,7 @@ import { Matrix, resize } from '../../core/matrix.js';
 import { type HostTable, release } from '../../core/table.js';
 import { Task, TASK_OPTIONS, type TaskOptions } from '../../core/task.js';
 import { padded } from '../../core/vector.js';
+import { TEMPLATE, type Template } from '../like.js';
 import type { IntoOptions, SaveOptions } from '../option-types.js';
 import type { Runtime } from '../runtime.js';
 import type { Bytes } from '../saving/container.js';
@@ -24,6 +25,13 @@ export interface Outline {
   readonly eigenvalues: Float64Array;
   readonly totalVariance: number;
   readonly metadata?: unknown;
+}
+
+/** What a model knows of its training rows as a whole. @internal */
+export interface Source {
+  readonly scaling?: Scaling;
+  readonly totalWeight: number;
+  readonly whiten?: boolean;
 }
 
 /** What `PCA` and `KernelPCA` share. A fitted model keeps nothing on the device between calls. */
@@ -44,9 +52,11 @@ export abstract class FittedModel extends Resource {
   /** @internal */
   protected readonly runtime: Runtime;
   /** @internal */
-  protected scaling?: Scaling;
-  /** The standard deviation of each coordinate within the rank, if they are whitened. */
-  private whitening?: Float64Array;
+  scaling?: Scaling;
+  /** The number of training rows, or their weight. A model saved before version 4 may not know it. @internal */
+  totalWeight?: number;
+  /** The standard deviation of each coordinate within the rank, if they are whitened. @internal */
+  whitening?: Float64Array;
   private readonly rank: number;
   // Sharing no private name with Monitor lets TypeScript narrow load's result to a Monitor.
   private wasDisposed = false;
@@ -123,9 +133,14 @@ export abstract class FittedModel extends Resource {
   /** The model as bytes that `load` opens, on any backend and in any later release. */
   async save(options?: SaveOptions): Promise<Bytes> {
     this.begin(undefined, 'save');
-    const { components, scaling, whitening } = this;
+    const { components, scaling, totalWeight, whitening } = this;
     const { kind, state } = this.describeState();
-    return saveRecord(kind, { ...state, components, scaling, whitening }, options, this.metadata);
+    return saveRecord(
+      kind,
+      { ...state, components, scaling, totalWeight, whitening },
+      options,
+      this.metadata,
+    );
   }
 
   /** Marks the model as finished with: later calls throw a `DisposedError`. `using` calls this. */
@@ -133,23 +148,34 @@ export abstract class FittedModel extends Resource {
     this.wasDisposed = true;
   }
 
-  /** For a new model whose training rows were standardised. @internal */
-  withScaling(scaling?: Scaling): this {
-    this.scaling = scaling;
-    return this;
-  }
-
-  /** For a new model of so many rows. The variance is over n − 1, as in scikit-learn. @internal */
-  protected withWhitening(rows: number): this {
+  /** For a new model. Whitening takes the variance over n − 1, as in scikit-learn. @internal */
+  withSource({ scaling, totalWeight, whiten }: Source): this {
     const variances = this.eigenvalues.subarray(0, this.rank);
-    this.whitening = variances.map((value) => Math.sqrt(value / Math.max(1, rows - 1)));
-    return this;
+    if (whiten)
+      this.whitening = variances.map((value) => Math.sqrt(value / Math.max(1, totalWeight - 1)));
+    return Object.assign(this, { scaling, totalWeight });
   }
 
   /** For a model that is being loaded. @internal */
-  protected withSavedScales(saved: SavedRecord): this {
+  protected withSavedSource(saved: SavedRecord): this {
     if (saved.has('whitening')) this.whitening = saved.positives('whitening', this.rank);
-    return this.withScaling(restoreScaling(saved, this.columns));
+    if (saved.has('totalWeight'))
+      this.totalWeight = saved.options(({ totalWeight }) =>
+        checkPositive('totalWeight', totalWeight),
+      );
+    return Object.assign(this, { scaling: restoreScaling(saved, this.columns) });
+  }
+
+  /** @internal */
+  get [TEMPLATE](): Template {
+    const { columns, scaling, kernel } = this as FittedModel & Template;
+    return { columns, scaling, kernel };
+  }
+
+  /** @internal */
+  requireLive(method: string): this {
+    if (!this.wasDisposed) return this;
+    throw new DisposedError(`${method} was called after dispose(). Fit or load the model again.`);
   }
 
   /** The dense rows that the model was fitted to, if it has them. @internal */
@@ -181,7 +207,7 @@ export abstract class FittedModel extends Resource {
   }
 
   private begin(options: unknown, method: string): Task {
-    if (!this.wasDisposed) return Task.of(options, method);
-    throw new DisposedError(`${method} was called after dispose(). Fit or load the model again.`);
+    this.requireLive(method);
+    return Task.of(options, method);
   }
 }

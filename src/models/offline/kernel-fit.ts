@@ -13,7 +13,7 @@ import { sampleIndices } from '../../core/random.js';
 import { using } from '../../core/resident.js';
 import { SparseMatrix } from '../../core/sparse.js';
 import { pickFrom, type Table } from '../../core/table.js';
-import { scale, signOfLargest, subtractMean } from '../../core/vector.js';
+import { addScaled, scale, signOfLargest, subtractMean, sum } from '../../core/vector.js';
 import type { Eigenpairs } from '../../linalg/eigensolver.js';
 import { uploadScaled } from '../../spectrum/dense.js';
 import { fullEigenpairs, type Lowest } from '../../spectrum/full.js';
@@ -24,6 +24,7 @@ import type { Frame } from '../kernel/frame.js';
 import { holdKernel } from '../kernel/held-kernel.js';
 import { type HeldRows, type KernelProjection, withCentre } from '../kernel/projection.js';
 import { type GramSummary, summarize, sumRows } from '../kernel/summary.js';
+import { weighStored } from '../kernel/weighted-matrix.js';
 import { requireSquarable } from '../linear.js';
 import type { ModelSettings } from '../options.js';
 import { reportUnresolved, resolvedRank, type Runtime } from '../runtime.js';
@@ -39,6 +40,8 @@ import {
 
 export interface KernelFit<K> extends ModelSettings {
   readonly kernel: K;
+  /** What each row counts for, if that is not 1. */
+  readonly weights?: Float64Array;
   /** 'ignore' keeps the positive eigenvalues of an indefinite kernel. Default 'error'. */
   readonly indefinite?: 'error' | 'ignore';
   /** For components that are only a means to others: those lost in rounding go unmentioned. */
@@ -61,6 +64,27 @@ function requireRoom(engine: Engine, size: number, { solver }: ModelSettings): v
   requireMemory(engine, bytes, `Kernel PCA of ${size} rows`, BUDGET_ADVICE);
 }
 
+/** With a mean of 1, weights leave the solvers' measures of rounding as they are. */
+function relativeWeights({ weights }: KernelFit<unknown>): Float64Array | undefined {
+  return weights && scale(weights.slice(), weights.length / sum(weights));
+}
+
+/** Turns an eigenvector into an axis's coefficients, so that the row farthest along it is positive. */
+function toCoefficients(
+  row: Float64Array,
+  value: number,
+  center: boolean,
+  weights?: Float64Array,
+): void {
+  if (!weights) {
+    if (center) subtractMean(row);
+    return void scale(row, signOfLargest(row) / Math.sqrt(value));
+  }
+  const sign = signOfLargest(row.map((entry, i) => weights[i] && entry / Math.sqrt(weights[i])));
+  row.forEach((entry, i) => (row[i] = sign * entry * Math.sqrt(weights[i] / value)));
+  if (center) addScaled(row, weights, -sum(row) / row.length);
+}
+
 /** A kernel matrix, and the way to its top `count` eigenpairs. */
 interface Problem {
   readonly summary: GramSummary;
@@ -70,9 +94,10 @@ interface Problem {
 async function solveAxes<K extends SettledKernel>(
   { summary, solve }: Problem,
   { unit, origin, rows }: { unit: number; origin: Float64Array; rows: HeldRows },
-  { kernel, components, center, isIntermediate, isOfStream, indefinite }: KernelFit<K>,
+  fit: KernelFit<K>,
   runtime: Runtime,
 ): Promise<Fitted<K>> {
+  const { kernel, components, center, isIntermediate, isOfStream, indefinite } = fit;
   const { engine, matrix, centering } = summary;
   const { size } = matrix;
   // Whatever centring leaves of equal rows is rounding.
@@ -94,30 +119,32 @@ async function solveAxes<K extends SettledKernel>(
   const rank = isIntermediate
     ? values.filter((value) => value > INTERMEDIATE_MARGIN * noise).length
     : resolvedRank(runtime, engine, values, noise);
-  const eigenvalues = scale(values.slice(0, rank), unit);
+  const [weights, meanWeight] = [relativeWeights(fit), fit.weights ? sum(fit.weights) / size : 1];
+  const eigenvalues = scale(values.slice(0, rank), unit * meanWeight);
   const coefficients = sliceRows(vectors, 0, rank);
-  eigenvalues.forEach((value, i) => {
-    const row = coefficients.row(i);
-    if (center) subtractMean(row);
-    scale(row, signOfLargest(row) / Math.sqrt(value));
-  });
-  const meanWeights = new Float64Array(size).fill(center ? 1 / size : 0);
+  for (let i = 0; i < rank; i++)
+    toCoefficients(coefficients.row(i), values[i] * unit, center, weights);
+  const meanWeights = new Float64Array(size).map((_, i) =>
+    center ? (weights?.[i] ?? 1) / size : 0,
+  );
   const meanValues = centering?.rowMeans.map((mean) => mean * unit) ?? meanWeights;
-  const totalVariance = trace * unit;
+  const totalVariance = trace * unit * meanWeight;
   const axes = { kernel, center, rows, coefficients, meanWeights, eigenvalues, totalVariance };
   const largestNorm = isUniform ? 0 : summary.largestDiagonal * unit;
-  return { ...withCentre(axes, origin, meanValues), isExact: true, largestNorm };
+  return { ...withCentre(axes, origin, meanValues), isExact: !weights, largestNorm };
 }
 
 async function storedProblem(
   matrix: SymmetricMatrix,
   diagonal: Float64Array,
-  { center, solver }: ModelSettings,
+  fit: KernelFit<unknown>,
   { task }: Runtime,
 ): Promise<Problem> {
-  const rowSums = center ? await sumRows(matrix, task) : undefined;
-  const summary = summarize(matrix.workspace.engine, matrix, diagonal, rowSums);
-  return { summary, solve: (count) => topEigenpairs(summary, count, solver, task) };
+  const weights = relativeWeights(fit);
+  const rowSums = fit.center ? await sumRows(matrix, task, weights) : undefined;
+  const { engine } = matrix.workspace;
+  const summary = summarize(engine, weighStored(matrix, weights), diagonal, rowSums, weights);
+  return { summary, solve: (count) => topEigenpairs(summary, count, fit.solver, task) };
 }
 
 /** Whether only a stored K will do: a function is too slow to call on every pass, and the full solver needs it. */
@@ -164,7 +191,7 @@ async function unstoredProblem(
       warn: () => undefined,
     });
   };
-  const start = size >= 8 * SAMPLE_ROWS ? { ...job, fitSample } : job;
+  const start = size >= 8 * SAMPLE_ROWS && !fit.weights ? { ...job, fitSample } : job;
   const { summary, solve } = await beginUnstored(workspace, start, runtime);
   const solveFully = async (count: number): Promise<Eigenpairs & Lowest> => {
     if (symmetricBytes(size, 'full') > engine.memoryLimit) {
@@ -174,7 +201,7 @@ async function unstoredProblem(
     }
     const matrix = workspace.createSymmetric(size);
     await job.held.fill(matrix, task);
-    return fullEigenpairs({ ...summary, matrix }, count, task);
+    return fullEigenpairs({ ...summary, matrix: weighStored(matrix, job.weights) }, count, task);
   };
   return { summary, solve: async (count) => (await solve(count)) ?? solveFully(count) };
 }
@@ -205,7 +232,8 @@ export function fitRows(
       problem = await storedProblem(matrix, await held.diagonal(), fit, runtime);
     } else {
       const capacity = capacityFor(engine, size, engine.entryBytes * rows.data.length, components);
-      const job = { held, queries: { rows: table }, center, components, capacity };
+      const weights = relativeWeights(fit);
+      const job = { held, queries: { rows: table }, center, weights, components, capacity };
       problem = await unstoredProblem(workspace, job, rows, fit, runtime);
     }
     const { frame } = held;

@@ -54,7 +54,8 @@ function inDoubles(rows: HeldRows): AnyRows {
 export class KernelPCA extends FittedModel {
   /** The kernel in use, with every default filled in, and 'median' resolved. */
   readonly kernel: Kernel;
-  private readonly state: KernelProjection;
+  /** @internal */
+  readonly state: KernelProjection;
   private inverse?: Inverse;
 
   /** @internal */
@@ -69,12 +70,8 @@ export class KernelPCA extends FittedModel {
     rows: RowsLike,
     options?: KernelPCAOptions<Name>,
   ): Promise<KernelPCA> {
-    const { state, components, runtime, scaling, whitenedRows } = await fitKernelModel(
-      rows,
-      options,
-    );
-    const model = new KernelPCA(state, components, runtime).withScaling(scaling);
-    return whitenedRows ? model.withWhitening(whitenedRows) : model;
+    const { state, components, runtime, ...source } = await fitKernelModel(rows, options);
+    return new KernelPCA(state, components, runtime).withSource(source);
   }
 
   /** Opens the bytes of a saved `KernelPCA`. Any other kind of model is a `FormatError`. */
@@ -99,10 +96,11 @@ export class KernelPCA extends FittedModel {
       origin: saved.vector('origin', rows instanceof Matrix ? rows.columns : 0),
       offsets: saved.vector('offsets', eigenvalues.length),
       isExact: saved.fields.isExact === true,
+      budget: saved.has('budget') ? saved.count('budget', 1) : undefined,
       meanNorm: saved.number('meanNorm'),
       totalVariance: saved.number('totalVariance'),
     };
-    return new KernelPCA(state, components, runtime, saved.metadata()).withSavedScales(saved);
+    return new KernelPCA(state, components, runtime, saved.metadata()).withSavedSource(saved);
   }
 
   /** @internal */

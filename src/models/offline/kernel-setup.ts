@@ -15,13 +15,13 @@ import {
   wantsMedian,
 } from '../../core/kernel.js';
 import { copyOf, Matrix, sliceRows } from '../../core/matrix.js';
-import { sampleIndices } from '../../core/random.js';
 import { type AnyRows, SparseMatrix, toDense } from '../../core/sparse.js';
 import { onHost, pickFrom, release, type Table, toDoubles } from '../../core/table.js';
 import { sum } from '../../core/vector.js';
 import { eigenJob, inTurn, kernelWork, tableJob } from '../cost.js';
 import { gammaWarning, JUDGED_SAMPLE } from '../kernel/diagnostics.js';
 import type { HeldRows, KernelProjection } from '../kernel/projection.js';
+import { kernelOption } from '../like.js';
 import {
   FIT_OPTIONS,
   type FitSettings,
@@ -35,16 +35,23 @@ import { type Scaling, standardize } from '../scaling.js';
 import type { Queries } from '../tiles.js';
 import { fitPrecomputed, fitRows } from './kernel-fit.js';
 import { featureCount, fitSample } from './nystrom.js';
-import { fitToShare } from './share.js';
+import { fitComponents } from './share.js';
 import { scalingFrom } from './standardizing.js';
+import {
+  readWeights,
+  sampleByWeight,
+  totalWeightOf,
+  type Weighted,
+  withoutWeightless,
+} from './weights.js';
 
 interface KernelModel {
   readonly state: KernelProjection;
   readonly components: number;
   readonly runtime: Runtime;
   readonly scaling?: Scaling;
-  /** The number of training rows, if the coordinates are to be whitened. */
-  readonly whitenedRows?: number;
+  readonly totalWeight: number;
+  readonly whiten: boolean;
 }
 
 function checkPrecomputed(values: { rows: number }, budget: number, isStandardized: boolean): void {
@@ -66,24 +73,26 @@ interface Request extends FitSettings {
   readonly isOfStream: boolean;
 }
 
+function isScaled({ standardize, like }: Request): boolean {
+  return standardize || like?.scaling !== undefined;
+}
+
 /** Only a built-in kernel of unscaled rows takes sparse ones. */
-function densify(
-  rows: Table | SparseMatrix,
-  { kernel, standardize }: Request,
-): Table | SparseMatrix {
+function densify(rows: Table | SparseMatrix, request: Request): Table | SparseMatrix {
+  const { kernel } = request;
   if (!(rows instanceof SparseMatrix)) return rows;
   if (kernelType(kernel) === 'precomputed')
     return toDense(rows, "A 'precomputed' kernel", 'Pass the kernel matrix dense.');
   if (typeof kernel === 'function')
     return toDense(rows, 'A kernel function', 'Use a built-in kernel.');
   const advice = "Leave it out, and scale the values yourself or use the 'cosine' kernel.";
-  return standardize ? toDense(rows, 'standardize', advice) : rows;
+  return isScaled(request) ? toDense(rows, 'standardize', advice) : rows;
 }
 
 /** So many of the rows, as the kernel takes them. */
-async function sampleOf({ rows, scaling }: Queries, count: number, seed = 0): Promise<AnyRows> {
-  const sample = await pickFrom(rows, sampleIndices(rows.rows, count, seed));
-  return sample instanceof Matrix ? standardize(sample, scaling) : sample;
+async function sampleOf(queries: Queries & Weighted, count: number, seed = 0): Promise<AnyRows> {
+  const sample = await pickFrom(queries.rows, sampleByWeight(queries, count, seed));
+  return sample instanceof Matrix ? standardize(sample, queries.scaling) : sample;
 }
 
 /** All the rows, as an exact model keeps them. Floats stay so unless the host must work on them. */
@@ -93,7 +102,7 @@ async function keepRows({ rows, scaling }: Queries, kernel: Kernel): Promise<Hel
   return isPlain || held instanceof SparseMatrix ? held : standardize(toDoubles(held), scaling);
 }
 
-function leadingAxes(state: KernelProjection, count: number): KernelProjection {
+export function leadingKernelAxes(state: KernelProjection, count: number): KernelProjection {
   if (state.eigenvalues.length <= count) return state;
   return {
     ...state,
@@ -104,18 +113,21 @@ function leadingAxes(state: KernelProjection, count: number): KernelProjection {
 }
 
 async function fitTable(
-  table: Table | SparseMatrix,
+  weighted: Weighted,
   request: Request,
   runtime: Runtime,
 ): Promise<KernelModel> {
+  const { rows: table, weights } = weighted;
   const { budget, seed, indefinite, solver } = request;
   const isExact = table.rows <= budget;
   if (kernelType(request.kernel) === 'precomputed')
-    checkPrecomputed(table, budget, request.standardize);
-  const scaling = request.standardize ? await scalingFrom(table as Table, runtime) : undefined;
-  const given = { rows: table, scaling };
+    checkPrecomputed(table, budget, isScaled(request));
+  const scaling = request.standardize
+    ? await scalingFrom(weighted as Weighted<Table>, runtime)
+    : request.like?.scaling;
+  const given = { ...weighted, scaling };
   const held = await (isExact ? keepRows(given, request.kernel) : sampleOf(given, budget, seed));
-  const queries = isExact ? { rows: held } : given;
+  const queries = isExact ? { rows: held, weights } : given;
   const kernel = settleKernel(
     request.kernel,
     await sampleOf(queries, wantsMedian(request.kernel) ? MEDIAN_SAMPLE_ROWS : 0),
@@ -133,7 +145,7 @@ async function fitTable(
           tableJob(table, 1, kernelWork(size, table.columns, features)),
           eigenJob(size, features, solver),
         );
-    const fit = { ...request, components };
+    const fit = { ...request, components, weights };
     const state = await current.placement.run<KernelProjection>(job, (engine) => {
       if (!isRowKernel(kernel))
         return fitPrecomputed(engine, held as Matrix, { ...fit, kernel }, current);
@@ -153,14 +165,19 @@ async function fitTable(
   const most = Math.min(size, MAX_COMPONENTS);
   // The share is then of the sum of all positive eigenvalues, so all are needed.
   const counts = { least: dropsNegatives ? most : undefined, most };
-  const { state, components } = request.share
-    ? await fitToShare(request.share, counts, runtime, fitCount)
-    : { state: await fitCount(request.components, runtime), components: request.components };
+  const { state, components } = await fitComponents(request, counts, runtime, fitCount);
 
   const warning = gammaWarning(kernel, await sampleOf(queries, JUDGED_SAMPLE), table.rows);
   if (warning) runtime.warn(warning);
-  const whitenedRows = request.whiten ? table.rows : undefined;
-  return { state: leadingAxes(state, components), components, runtime, scaling, whitenedRows };
+  const [totalWeight, { whiten }] = [totalWeightOf(weighted), request];
+  return {
+    state: leadingKernelAxes(state, components),
+    components,
+    runtime,
+    scaling,
+    totalWeight,
+    whiten,
+  };
 }
 
 /** For `isOfStream`, see `KernelFit`. */
@@ -182,13 +199,20 @@ export async function fitKernelModel(
     budget,
     indefinite,
     isOfStream,
-    kernel: readKernel(fields.kernel),
+    kernel: readKernel(kernelOption(fields, settings.like)),
     seed: readSeed(fields),
   };
   const keptRows = typeof request.kernel === 'function' ? Infinity : budget;
-  const table = densify(takeRows(rows, backendAtHand(fields.backend), { keptRows }), request);
+  const table = densify(
+    takeRows(rows, backendAtHand(fields.backend), { keptRows, columns: settings.like?.columns }),
+    request,
+  );
   try {
-    return await fitTable(table, request, await openRuntime(fields));
+    const given = { rows: table, weights: readWeights(fields.weights, table.rows) };
+    const runtime = await openRuntime(fields);
+    // The rows of a precomputed kernel are its columns too, and so must stay.
+    const isSquare = kernelType(request.kernel) === 'precomputed';
+    return await fitTable(isSquare ? given : await withoutWeightless(given), request, runtime);
   } finally {
     if (table.rows > budget) release(table);
   }

@@ -1,7 +1,7 @@
 // Algorithm 1, on the smaller of XᵀX and XXᵀ.
 import { type Engine, symmetricBytes, upload, type Workspace } from '../../backend/engine.js';
 import { DOT_PRODUCT } from '../../core/formula.js';
-import { diagonalOf, Matrix, mirrorLower, sliceRows, transpose } from '../../core/matrix.js';
+import { diagonalOf, Matrix, mirrorLower, sliceRows } from '../../core/matrix.js';
 import { using } from '../../core/resident.js';
 import { extentsAbout } from '../../core/survey.js';
 import type { RowMap, Scaling, Table } from '../../core/table.js';
@@ -12,20 +12,28 @@ import {
   NEAR_TIE,
   powerOfTwoNear,
   scale,
-  signOfLargest,
   sum,
 } from '../../core/vector.js';
 import { multiply, orthonormalRows } from '../../linalg/dense.js';
 import { unpackTriangle } from '../../linalg/eigensolver.js';
 import { solveDense } from '../../spectrum/dense.js';
 import { requireMemory } from '../../spectrum/operator.js';
-import { type LinearMap, projectedTiles, projectRows, requireSquarable } from '../linear.js';
+import {
+  type LinearMap,
+  projectedTiles,
+  projectRows,
+  requireSquarable,
+  signsOfLargest,
+} from '../linear.js';
 import type { ModelSettings } from '../options.js';
 import { resolvedRank, type Runtime } from '../runtime.js';
 import { standardizeSurvey } from '../scaling.js';
-import { type Queries, tileRows, tilesOf } from '../tiles.js';
+import { type Queries, tileRows, tilesOf, weighRows } from '../tiles.js';
+import { type Weighted, weighSurvey } from './weights.js';
 
 export interface LinearAxes {
+  /** A model that was saved before version 4 does not say. */
+  readonly center?: boolean;
   readonly mean: Float64Array;
   /** One orthonormal row for each component within the rank. */
   readonly axes: Matrix;
@@ -53,12 +61,7 @@ export async function principalAxes(
   return { axes, eigenvalues: values.slice(0, rank), totalVariance };
 }
 
-/** Turns each axis so that the largest of the coordinates along it is positive. */
-export function signsOfLargest(coordinates: Matrix): number[] {
-  return Array.from(transpose(coordinates), signOfLargest);
-}
-
-/** The same from each coordinate's extremes. The coordinates come to the host only if those tie. */
+/** `signsOfLargest`, from each coordinate's extremes. The coordinates come to the host only if those tie. */
 async function signsOf(
   workspace: Workspace,
   queries: Queries,
@@ -87,7 +90,7 @@ type Solve = (product: Matrix) => Promise<Found>;
 /** From XᵀX, which is summed on the engine a tile at a time. */
 async function fitTall(
   workspace: Workspace,
-  table: Table,
+  { rows: table, weights }: Weighted<Table>,
   map: RowMap,
   solve: Solve,
   task: Task,
@@ -98,6 +101,7 @@ async function fitTall(
   const plan = { formula: DOT_PRODUCT, step, stage: 'kernel' } as const;
   for await (const { start, points, load } of tilesOf(workspace, table, plan, task)) {
     await load(map);
+    weighRows(workspace, points, weights?.subarray(start));
     await workspace.scatter(scatter, points, { adds: start > 0 });
   }
   return solve(mirrorLower((await workspace.read(scatter))[0]));
@@ -106,7 +110,7 @@ async function fitTall(
 /** From XXᵀ, whose eigenvectors combine the rows into the axes. */
 async function fitWide(
   workspace: Workspace,
-  table: Table,
+  { rows: table, weights }: Weighted<Table>,
   map: RowMap,
   solve: Solve,
   task: Task,
@@ -114,6 +118,7 @@ async function fitWide(
   const { rows, columns } = table;
   const points = workspace.create(rows, columns, DOT_PRODUCT);
   await workspace.load(points, table, 0, map);
+  weighRows(workspace, points, weights);
   const triangle = await using(workspace.within(task), async (temporary) => {
     const gram = temporary.createSymmetric(rows);
     await gram.fill(points, task);
@@ -128,7 +133,7 @@ async function fitWide(
 
 export function fitLinear(
   engine: Engine,
-  { rows, scaling }: { rows: Table; scaling?: Scaling },
+  { rows, weights, scaling }: Weighted<Table> & { scaling?: Scaling },
   settings: ModelSettings,
   runtime: Runtime,
 ): Promise<LinearAxes> {
@@ -141,19 +146,24 @@ export function fitLinear(
 
   return using(engine.open(task), async (workspace) => {
     const table = await workspace.hold(rows);
-    const survey = standardizeSurvey(await workspace.survey(table), scaling);
+    const survey = standardizeSurvey(
+      await weighSurvey(await workspace.survey(table), { rows, weights }),
+      scaling,
+    );
     const mean = settings.center ? survey.means : new Float64Array(rows.columns);
     const extents = extentsAbout(survey, mean);
     requireSquarable(extents, { tinyToo: true });
     const unit = powerOfTwoNear(largestMagnitude(extents));
     const components = Math.min(settings.components, rows.rows - Number(settings.center));
+    const heaviest = weights ? largestMagnitude(weights) : 1;
+    const weighted = { rows: table, weights: weights?.map((weight) => weight / heaviest) };
     const solve: Solve = (product) => {
-      scale(product.data, unit * unit);
+      scale(product.data, heaviest * unit * unit);
       return principalAxes(engine, product, { ...settings, components }, runtime);
     };
     const map = { scaling, origin: mean, scale: 1 / unit };
     const found = await using(workspace.within(task), (temporary) =>
-      (isWide ? fitWide : fitTall)(temporary, table, map, solve, task),
+      (isWide ? fitWide : fitTall)(temporary, weighted, map, solve, task),
     );
     const signs = await signsOf(
       workspace,
@@ -162,7 +172,7 @@ export function fitLinear(
       task.silent(),
     );
     signs.forEach((sign, i) => scale(found.axes.row(i), sign));
-    return { ...found, mean };
+    return { ...found, mean, center: settings.center };
   });
 }
 

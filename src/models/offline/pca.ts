@@ -4,7 +4,7 @@ import { knownFields } from '../../core/checks.js';
 import { requireDense, type RowsLike } from '../../core/input.js';
 import { asRow, copyOf, type Matrix, resize, sliceRows } from '../../core/matrix.js';
 import { SparseMatrix } from '../../core/sparse.js';
-import { release } from '../../core/table.js';
+import { release, type Table } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
 import { eigenJob, inTurn, tableJob } from '../cost.js';
 import { type LinearMap, projectRows, residualSquares } from '../linear.js';
@@ -17,10 +17,12 @@ import { unstandardize } from '../scaling.js';
 import type { Output, Queries } from '../tiles.js';
 import { FittedModel } from './fitted.js';
 import { fitLinear, type LinearAxes, rowsAlong } from './linear-fit.js';
-import { fitToShare } from './share.js';
+import { fitComponents } from './share.js';
 import { scalingFrom } from './standardizing.js';
+import { readWeights, totalWeightOf, type Weighted, withoutWeightless } from './weights.js';
 
-function leadingAxes(state: LinearAxes, count: number): LinearAxes {
+/** @internal */
+export function leadingAxes(state: LinearAxes, count: number): LinearAxes {
   if (state.axes.rows <= count) return state;
   const axes = copyOf(sliceRows(state.axes, 0, count));
   return { ...state, axes, eigenvalues: state.eigenvalues.slice(0, count) };
@@ -37,7 +39,8 @@ function leadingAxes(state: LinearAxes, count: number): LinearAxes {
  * ```
  */
 export class PCA extends FittedModel {
-  private readonly state: LinearAxes;
+  /** @internal */
+  readonly state: LinearAxes;
 
   /** @internal */
   constructor(state: LinearAxes, components: number, runtime: Runtime, metadata?: unknown) {
@@ -49,30 +52,33 @@ export class PCA extends FittedModel {
   static async fit(rows: RowsLike, options?: PCAOptions): Promise<PCA> {
     const fields = knownFields(options, FIT_OPTIONS, 'PCA.fit');
     const settings = readFitSettings(fields);
-    const given = takeRows(rows, backendAtHand(fields.backend));
-    const data = given instanceof SparseMatrix ? requireDense(given) : given;
+    const taken = takeRows(rows, backendAtHand(fields.backend), {
+      columns: settings.like?.columns,
+    });
+    const table = taken instanceof SparseMatrix ? requireDense(taken) : taken;
     try {
+      const given = { rows: table, weights: readWeights(fields.weights, table.rows) };
       const runtime = await openRuntime(fields);
-      const scaling = settings.standardize ? await scalingFrom(data, runtime) : undefined;
+      const weighted = (await withoutWeightless(given)) as Weighted<Table>;
+      const data = weighted.rows;
+      const scaling = settings.standardize
+        ? await scalingFrom(weighted, runtime)
+        : settings.like?.scaling;
       const size = Math.min(data.rows, data.columns);
       const fitCount = (components: number, current: Runtime): Promise<LinearAxes> => {
         const passes = tableJob(data, 3, data.columns * (size / 2 + components));
         return current.placement.run(
           inTurn(passes, eigenJob(size, components, settings.solver)),
           (engine) =>
-            fitLinear(engine, { rows: data, scaling }, { ...settings, components }, current),
+            fitLinear(engine, { ...weighted, scaling }, { ...settings, components }, current),
         );
       };
       const most = Math.min(size, MAX_COMPONENTS);
-      const { state, components } = settings.share
-        ? await fitToShare(settings.share, { most }, runtime, fitCount)
-        : { state: await fitCount(settings.components, runtime), components: settings.components };
-      const model = new PCA(leadingAxes(state, components), components, runtime).withScaling(
-        scaling,
-      );
-      return settings.whiten ? model.withWhitening(data.rows) : model;
+      const { state, components } = await fitComponents(settings, { most }, runtime, fitCount);
+      const source = { scaling, totalWeight: totalWeightOf(weighted), whiten: settings.whiten };
+      return new PCA(leadingAxes(state, components), components, runtime).withSource(source);
     } finally {
-      release(data);
+      release(table);
     }
   }
 
@@ -84,11 +90,18 @@ export class PCA extends FittedModel {
 
   /** @internal */
   static restore(saved: SavedRecord, runtime: Runtime): PCA {
-    const { components } = saved.options(readModelSettings);
+    const { components, center } = saved.options(readModelSettings);
     const [mean, eigenvalues] = [saved.vector('mean'), saved.vector('eigenvalues')];
     const axes = saved.matrix('axes', eigenvalues.length, mean.length);
-    const state = { mean, axes, eigenvalues, totalVariance: saved.number('totalVariance') };
-    return new PCA(state, components, runtime, saved.metadata()).withSavedScales(saved);
+    const totalVariance = saved.number('totalVariance');
+    const state = {
+      center: saved.has('center') ? center : undefined,
+      mean,
+      axes,
+      eigenvalues,
+      totalVariance,
+    };
+    return new PCA(state, components, runtime, saved.metadata()).withSavedSource(saved);
   }
 
   /**
@@ -130,8 +143,8 @@ export class PCA extends FittedModel {
 
   /** @internal */
   protected describeState(): { kind: ModelKind; state: object } {
-    const { mean, axes, eigenvalues, totalVariance } = this.state;
-    return { kind: 'PCA', state: { mean, axes, eigenvalues, totalVariance } };
+    const { center, mean, axes, eigenvalues, totalVariance } = this.state;
+    return { kind: 'PCA', state: { center, mean, axes, eigenvalues, totalVariance } };
   }
 
   private get map(): LinearMap {

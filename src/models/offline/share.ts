@@ -1,5 +1,6 @@
 // `components` as a share of the variance. It is found by fitting, so it serves every algorithm.
 import { sum } from '../../core/vector.js';
+import type { FitSettings } from '../options.js';
 import type { Runtime } from '../runtime.js';
 
 interface Spectrum {
@@ -27,15 +28,16 @@ function countExplaining(
 }
 
 /**
- * Fits ever more components, from `least` up to `most`, until they explain `share`. Returns that
- * fit, and how many of its components are needed.
+ * Fits the components asked for. For a share it fits ever more, from `least` up to `most`, until
+ * they explain it. Returns that fit, and how many of its components are needed.
  */
-export async function fitToShare<State extends Spectrum>(
-  share: number,
+export async function fitComponents<State extends Spectrum>(
+  { components: asked, share }: Pick<FitSettings, 'components' | 'share'>,
   { least = FIRST_COUNT, most }: { least?: number; most: number },
   runtime: Runtime,
   fit: (components: number, runtime: Runtime) => Promise<State>,
 ): Promise<{ state: State; components: number }> {
+  if (!share) return { state: await fit(asked, runtime), components: asked };
   for (let count = Math.min(least, most); ;) {
     // A fit warns of its smallest components, which matters only if they are kept.
     const warnings: string[] = [];

@@ -13,7 +13,6 @@ import { diagonalMatrix, scaleEachRow } from '../../core/matrix.js';
 import { randomMatrix } from '../../core/random.js';
 import { using } from '../../core/resident.js';
 import type { Task } from '../../core/task.js';
-import { scale } from '../../core/vector.js';
 import type { Converged } from '../../spectrum/lanczos.js';
 import { requireMemory } from '../../spectrum/operator.js';
 import { constantRow } from '../../spectrum/search-space.js';
@@ -21,6 +20,7 @@ import { capacitiesFor, coldGoal, leadingEigenpairs, searchBytes } from '../../s
 import { type HeldKernel, holdKernel } from '../kernel/held-kernel.js';
 import type { KernelProjection } from '../kernel/projection.js';
 import { type GramSummary, summarize } from '../kernel/summary.js';
+import { weighProducts } from '../kernel/weighted-matrix.js';
 import type { Runtime } from '../runtime.js';
 import type { Queries } from '../tiles.js';
 
@@ -104,6 +104,8 @@ export interface UnstoredFit {
   readonly held: HeldKernel;
   readonly queries: Queries;
   readonly center: boolean;
+  /** Their mean is 1. */
+  readonly weights?: Float64Array;
   readonly components: number;
   readonly capacity: number;
   /** A fit of so many components to a sample, if the rows are enough to gain from one. */
@@ -113,18 +115,18 @@ export interface UnstoredFit {
 /** Makes the first pass. With centring, its block starts with the constant vector, which gives the row sums. */
 export async function beginUnstored(
   workspace: Workspace,
-  { held, queries, center, components, capacity, fitSample }: UnstoredFit,
+  { held, queries, center, weights, components, capacity, fitSample }: UnstoredFit,
   runtime: Runtime,
 ): Promise<{ summary: GramSummary; solve: (count: number) => Promise<Converged | undefined> }> {
   const { engine } = workspace;
-  const [matrix, silent] = [held.products(), runtime.task.silent()];
+  const [matrix, silent] = [weighProducts(held.products(), weights), runtime.task.silent()];
   const { size } = matrix;
   const [width, first] = [Math.min(size, engine.blockFor(components, false)), Number(center)];
   const [block, images] = [0, 1].map(() => workspace.create(width, size));
   for (let i = 0; i < width; i++) {
     workspace.write(
       block.slice(i, i + 1),
-      i < first ? constantRow(size) : randomMatrix(1, size, i),
+      i < first ? constantRow(size, weights) : randomMatrix(1, size, i),
     );
     await silent.checkpoint();
   }
@@ -141,9 +143,11 @@ export async function beginUnstored(
     forecasting(runtime, typicalPasses(engine, components, width)),
   );
   const sums = center
-    ? scale((await workspace.read(images.slice(0, 1)))[0].data, Math.sqrt(size))
+    ? (await workspace.read(images.slice(0, 1)))[0].data.map(
+        (value, i) => value * Math.sqrt(size / (weights?.[i] || 1)),
+      )
     : undefined;
-  const summary = summarize(engine, matrix, await held.diagonal(), sums);
+  const summary = summarize(engine, matrix, await held.diagonal(), sums, weights);
 
   const start = {
     vectors: block.slice(first),

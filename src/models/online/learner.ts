@@ -12,6 +12,7 @@ import { dropSpares } from '../../core/recycling.js';
 import { FloatRows, type HostTable, release, sliceTable } from '../../core/table.js';
 import { Task, TASK_OPTIONS, type TaskOptions } from '../../core/task.js';
 import { range } from '../../core/vector.js';
+import { TEMPLATE, type Template } from '../like.js';
 import type { FittedModel } from '../offline/fitted.js';
 import type { SaveOptions } from '../option-types.js';
 import type { LearnerSettings } from '../options.js';
@@ -212,7 +213,8 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
       if (this.trials === 0) throw new InputError('No row has been learned. Call step() first.');
       await task.checkpoint();
       const runtime = { ...this.runtime, task, placement: this.runtime.placement.fork() };
-      return (await this.fitNow(runtime)).withScaling(this.settings.scaling);
+      const source = { scaling: this.settings.scaling, totalWeight: this.rememberedRows };
+      return (await this.fitNow(runtime)).withSource(source);
     });
   }
 
@@ -235,6 +237,17 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
     this.isDisposed = true;
     if (this.callsPending === 0) this.release();
     dropSpares();
+  }
+
+  /** @internal */
+  get [TEMPLATE](): Template {
+    const { columns, kernel } = this as Learner<Model> & Template;
+    return { columns, kernel, scaling: this.settings.scaling };
+  }
+
+  /** The rows that a snapshot stands for. @internal */
+  protected get rememberedRows(): number {
+    return this.trials;
   }
 
   /** It says which rows are too faint to tell from 0. @internal */
@@ -280,7 +293,7 @@ export abstract class Learner<Model extends FittedModel> extends Resource {
   }
 
   private requireColumns(length: number): void {
-    const { columns = length } = this;
+    const columns = this.columns ?? this.settings.columns ?? length;
     if (length === columns) return;
     throw new InputError(
       `A row has ${length} values where ${columns} are expected. Give every row the same columns.`,

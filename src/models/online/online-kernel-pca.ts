@@ -6,6 +6,7 @@ import type { HostTable } from '../../core/table.js';
 import type { Task } from '../../core/task.js';
 import { countPossible } from '../../entropic/capping.js';
 import { drawCorner } from '../../entropic/draws.js';
+import { kernelOption, readLike } from '../like.js';
 import { KernelPCA } from '../offline/kernel-pca.js';
 import type { LoadOptions, OnlineKernelPCAOptions } from '../option-types.js';
 import { LEARNER_OPTIONS, readLearnerSettings, readRetention } from '../options.js';
@@ -73,7 +74,8 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
   ): Promise<OnlineKernelPCA> {
     const known = ['kernel', 'budget', 'window', ...LEARNER_OPTIONS];
     const fields = knownFields(options, known, 'OnlineKernelPCA.create');
-    const [kernel, runtime] = [readKernel(fields.kernel), await openRuntime(fields)];
+    const kernel = readKernel(kernelOption(fields, readLike(fields)));
+    const runtime = await openRuntime(fields);
     return new OnlineKernelPCA(await withSampleOnHost(fields, runtime), kernel, runtime);
   }
 
@@ -136,6 +138,11 @@ export class OnlineKernelPCA extends Learner<KernelPCA> {
       kept: drawCorner(softmin.chances, this.settings, this.trials - 1),
       learningRate: softmin.learningRate,
     };
+  }
+
+  /** @internal */
+  protected override get rememberedRows(): number {
+    return Math.min(this.trials, this.past.retention.window ?? Infinity);
   }
 
   /** @internal */

@@ -145,7 +145,11 @@ export class OnlinePCA extends Learner<PCA> {
     for (const axis of axes) scale(axis, signOfLargest(axis));
     signsAlong(axes, this.lastAxes).forEach((sign, i) => scale(axes.row(i), sign));
     this.lastAxes = axes;
-    return new PCA({ ...found, mean: past.centre.slice() }, this.components, runtime);
+    return new PCA(
+      { ...found, center: this.settings.center, mean: past.centre.slice() },
+      this.components,
+      runtime,
+    );
   }
 
   /** @internal */
