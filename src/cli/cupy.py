@@ -89,6 +89,17 @@ def batches():
     return cp.asarray([loss])
 
 
+def drift():
+    """K is stored, and 999 splits of single rows are one product. It gives the witness."""
+    points, half = cp.asarray(rows), job.rows // 2
+    points = points - points.mean(0)
+    kernel = rbf(points, points)
+    cp.fill_diagonal(kernel, 0)
+    signs = cp.where(cp.random.rand(999, job.rows).argsort(1) < half, np.float32(1), np.float32(-1))
+    cp.asnumpy(((signs @ kernel) * signs).sum(1))
+    return kernel[half:, half:].sum(1) / (half - 1) - kernel[half:, :half].mean(1)
+
+
 def prepare_transform():
     held = cp.asarray(rows[: job.held])
     kernel = rbf(held, held)
@@ -108,7 +119,7 @@ def prepare_eigh():
     return lambda: [cp.asnumpy(part) for part in cp.linalg.eigh(cp.asarray(matrix))][0][::-1]
 
 
-plain = dict(fit=fit, budget=budget, batches=batches, pca=lambda: pca(cp.asarray(rows)))
+plain = dict(fit=fit, budget=budget, batches=batches, drift=drift, pca=lambda: pca(cp.asarray(rows)))
 work = plain.get(job.kind) or dict(transform=prepare_transform, eigh=prepare_eigh)[job.kind]()
 times = []
 for _ in range(3):

@@ -149,11 +149,10 @@ export function kernelChange(
 function medianGamma(rows: AnyRows, absolute: boolean): number | undefined {
   const sample = pickAny(rows, sampleIndices(rows.rows, MEDIAN_SAMPLE_ROWS, 0));
   const between = measurer(sample, absolute ? 'absolute' : 'squared');
-  const distances = Float64Array.from(
-    range(sample.rows).flatMap((i) => range(i).map((j) => between(i, j))),
-  )
-    .filter((distance) => distance > 0)
-    .sort();
+  const all = new Float64Array((sample.rows * (sample.rows - 1)) / 2);
+  for (let i = 0, at = 0; i < sample.rows; i++)
+    for (let j = 0; j < i; j++) all[at++] = between(i, j);
+  const distances = all.sort().subarray(all.lastIndexOf(0) + 1);
   if (distances.length === 0) return undefined;
   const middle = (distances.length - 1) / 2;
   const gamma = 2 / (distances[Math.floor(middle)] + distances[Math.ceil(middle)]);

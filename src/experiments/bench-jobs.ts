@@ -2,12 +2,12 @@
 import type { Workload } from '../backend/decision.js';
 import type { Backend } from '../backend/types.js';
 import { FloatRows } from '../core/table.js';
-import { eigh, gram, KernelPCA, OnlineKernelPCA, PCA } from '../index.js';
+import { driftTest, eigh, gram, KernelPCA, OnlineKernelPCA, PCA } from '../index.js';
 import { eigenJob, inTurn, kernelWork, tableJob } from '../models/cost.js';
 import { featureCount } from '../models/offline/nystrom.js';
 
 export interface Job {
-  readonly kind: 'fit' | 'budget' | 'pca' | 'transform' | 'eigh' | 'stream' | 'batches';
+  readonly kind: 'fit' | 'budget' | 'pca' | 'transform' | 'eigh' | 'stream' | 'batches' | 'drift';
   readonly rows: number;
   readonly columns: number;
   /** The rows of the budget, or of the model that transforms. */
@@ -31,6 +31,7 @@ const JOBS: [Job['kind'], number, number[], number[]][] = [
   ['stream', 64, [2560, 256, 10], [96, 24, 10]],
   ['batches', 64, [1_000_000, 1024, 10], [4096, 32, 10]],
   ['batches', 768, [100_000, 1024, 10], [2048, 16, 10]],
+  ['drift', 64, [20_000, 0, 0], [400, 0, 0]],
 ];
 
 /** The rows of a batch, as in src/cli/cupy.py. */
@@ -54,6 +55,7 @@ export function nameOf(job: Job): string {
     eigh: `eigh of ${rows} rows`,
     stream: `Stream ${table}, budget ${held}`,
     batches: `Stream ${table}, budget ${held}, in batches`,
+    drift: `Drift between the halves of ${table}`,
   }[job.kind];
   return job.components > 10 ? `${name}, ${job.components} components` : name;
 }
@@ -64,6 +66,7 @@ export function workloadOf({ kind, rows, columns, held, components }: Job): Work
     tableJob(new FloatRows(rows, columns, new Float32Array()), 2, rowWork);
   if (kind === 'eigh') return eigenJob(rows, rows, 'full');
   if (kind === 'pca') return passes(columns * columns);
+  if (kind === 'drift') return passes(kernelWork(rows, columns) / 2);
   if (kind === 'fit')
     return inTurn(passes(kernelWork(rows, columns) / 2), eigenJob(rows, components, 'auto'));
   return passes(
@@ -103,6 +106,10 @@ export async function prepare(
   if (kind === 'eigh') {
     const matrix = await gram(rows, { kernel, backend });
     return async () => (await eigh(matrix, { backend })).values;
+  }
+  if (kind === 'drift') {
+    const [reference, batch] = [rows.slice(0, job.rows / 2), rows.slice(job.rows / 2, job.rows)];
+    return async () => (await driftTest(reference, batch, { kernel, backend })).witness;
   }
   if (kind === 'transform') {
     const model = await KernelPCA.fit(rows.slice(0, held), { ...options, kernel });

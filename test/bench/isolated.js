@@ -1,7 +1,7 @@
 // Jobs that need a process of their own, for its memory or its first call. Each prints its result as JSON.
 import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { KernelPCA, OnlineKernelPCA } from 'online-kpca';
+import { driftTest, KernelPCA, OnlineKernelPCA } from 'online-kpca';
 import { digitKernel, digits, generator, times, total } from '../support/data.js';
 
 const { normal, integer } = generator(1);
@@ -97,7 +97,19 @@ async function sparse() {
   };
 }
 
+async function drift() {
+  const tables = times(2, () => ({
+    shape: [50_000, 64],
+    data: new Float64Array(3.2e6).map(normal),
+  }));
+  const start = performance.now();
+  await driftTest(...tables, { backend: 'cpu' });
+  const seconds = (performance.now() - start) / 1000;
+  return { seconds, peakBytes: 1024 * process.resourceUsage().maxRSS };
+}
+
 const jobs = {
+  drift,
   first,
   sparse,
   exact: () => fit(10_000, 64),

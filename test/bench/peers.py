@@ -145,11 +145,44 @@ def incremental(table, gamma, components, budget, batch=64):
     return {"rate": len(rest) / (time.perf_counter() - start), "loss": loss / len(rest)}
 
 
+def permutation_test(rows, reference, random, permutations=999):
+    """The usual test: K is stored, and single rows are permuted, all splits in one product."""
+    n, m = reference, len(rows) - reference
+    norms = np.einsum("ij,ij->i", rows, rows)
+    kernel = rows @ rows.T
+    kernel *= 2
+    kernel -= norms
+    kernel -= norms[:, None]
+    sample = random.permutation(n + m)[:500]
+    kernel /= -np.median(kernel[np.ix_(sample, sample)])
+    np.exp(kernel, out=kernel)
+    np.fill_diagonal(kernel, 0)
+    splits = np.tile(np.arange(n + m) >= n, (permutations + 1, 1)).astype(rows.dtype)
+    random.permuted(splits[1:], axis=1, out=splits[1:])
+    images = splits @ kernel
+    within, with_all = np.einsum("ij,ij->i", images, splits), images.sum(1)
+    statistics = ((kernel.sum() - 2 * with_all + within) / (n * (n - 1)) + within / (m * (m - 1))
+                  - 2 * (with_all - within) / (n * m))
+    return np.mean(statistics >= statistics[0])
+
+
+def drift(table, reference, dtype):
+    rows, random = read(table).astype(dtype), np.random.default_rng(0)
+    return timed(lambda: permutation_test(rows, reference, random), 3)["seconds"]
+
+
+def drift_trials(table, trials, reference):
+    """The p-value of each of so many pairs of tables."""
+    random = np.random.default_rng(0)
+    return [permutation_test(rows, reference, random, 199) for rows in np.split(read(table), trials)]
+
+
 def product(size):
     left, right = np.random.rand(2, size, size)
     return timed(lambda: (left @ right)[0, :1])["seconds"]
 
 
 jobs = {job.__name__: job
-        for job in [online, fit, denoise, patches, shape, first, sparse, linear, incremental, product]}
+        for job in [online, fit, denoise, patches, shape, first, sparse, linear, incremental, product,
+                    drift, drift_trials]}
 print(json.dumps(jobs[sys.argv[1]](**json.load(sys.stdin))))

@@ -3,6 +3,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { createBackend } from 'online-kpca';
 import * as batches from './batches.js';
 import { detection } from './detection.js';
+import * as drift from './drift.js';
 import * as eigh from './eigh.js';
 import * as incidents from './incidents.js';
 import { hasPython } from './measure.js';
@@ -30,6 +31,8 @@ const BENCHMARKS = {
   shapes: ['Fit and transform, CPU', shapes],
   product: ['A product of two matrices of 1,536 rows, CPU', product],
   fit: ['Offline, 1,797 digits', offline.fit],
+  drift: ['A test for drift with 999 permutations, CPU', drift.speed],
+  'drift-power': ['A small shift, at the 5% level, in 1,000 trials', drift.power],
   'eigh-cpu': ['eigh, n = 512, CPU', eigh.onCpu],
   'eigh-gpu': ['eigh, n = 256, WebGPU', eigh.onGpu],
   'fits-gpu': ['Whole fits on WebGPU, beside the CPU and CuPy', webgpu.fits],

@@ -3,19 +3,29 @@
 import type { Matrix } from '../../core/matrix.js';
 import { createRandom, type Random } from '../../core/random.js';
 import type { Task } from '../../core/task.js';
-import { range, sum } from '../../core/vector.js';
+import { pick, range, sum } from '../../core/vector.js';
 
 /** With these the power is that of permuting rows: see "Drift" in docs/performance.md. */
-const MOST_GROUPS = 256;
+const MOST_GROUPS = 192;
 const LEAST_GROUPS_A_TABLE = 24;
 
 /** Makes the first `count` items a random choice of them all, in a random order. */
-function shuffle<Item>(items: Item[], random: Random, count = items.length): Item[] {
+function shuffle(items: number[], random: Random, count = items.length): number[] {
   for (let i = 0; i < count; i++) {
     const other = i + Math.floor(random.uniform() * (items.length - i));
     [items[i], items[other]] = [items[other], items[i]];
   }
   return items;
+}
+
+function sumWithin({ data, columns }: Matrix, groups: number[]): number {
+  let total = 0;
+  for (let i = 0; i < groups.length; i++) {
+    const row = groups[i] * columns;
+    for (let j = 0; j < i; j++) total += data[row + groups[j]];
+    total += data[row + groups[i]] / 2;
+  }
+  return 2 * total;
 }
 
 /**
@@ -60,21 +70,15 @@ export class Groups {
    */
   async statistics(sums: Matrix, permutations: number, task: Task): Promise<Float64Array> {
     const { count, referenceRows: n, batchRows: m } = this;
-    const [totals, { data }] = [Float64Array.from(sums, sum), sums];
+    const totals = Float64Array.from(sums, sum);
     const total = sum(totals);
     const movable = range(count - 2).map((k) => count - 2 - k);
     const chosen = count - 1 - this.ofReference;
     const statistics = new Float64Array(permutations + 1);
     for (let p = 0; p <= permutations; p++) {
       if (p > 0) shuffle(movable, this.random, chosen);
-      let [withAll, within] = [totals[count - 1], data[count * count - 1]];
-      for (let i = 0; i < chosen; i++) {
-        const row = movable[i] * count;
-        let before = data[row + count - 1];
-        for (let j = 0; j < i; j++) before += data[row + movable[j]];
-        within += 2 * before + data[row + movable[i]];
-        withAll += totals[movable[i]];
-      }
+      const batch = [count - 1, ...movable.slice(0, chosen)];
+      const [within, withAll] = [sumWithin(sums, batch), sum(pick(totals, batch))];
       const [reference, across] = [total - 2 * withAll + within, withAll - within];
       statistics[p] = reference / (n * (n - 1)) + within / (m * (m - 1)) - (2 * across) / (n * m);
       if (p % 1024 === 1023) await task.checkpoint();
