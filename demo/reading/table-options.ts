@@ -5,7 +5,7 @@ import { accessBlob } from '../../src/table/source/bytes.js';
 import { type Source, splitNames } from './options.js';
 
 /** As on the page. */
-const LABELS: Record<Setting, string> = {
+const LABELS: Partial<Record<Setting, string>> = {
   columns: 'Feature columns',
   keep: 'Label columns',
   standardize: 'Standardise',

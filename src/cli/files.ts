@@ -12,6 +12,7 @@ import {
   type Stats,
   statSync,
   writeFileSync,
+  writeSync,
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { messageOf } from '../core/errors.js';
@@ -34,10 +35,16 @@ export function onPath<T>(verb: string, path: string, action: () => T): T {
     const message = `Cannot ${verb} ${path}: ${reason ?? messageOf(error)}.`;
     const advice =
       verb === 'read' && reason === REASONS.EISDIR
-        ? 'Name one file. DuckDB can join a folder of Parquet files into one.'
+        ? 'Name one file. Only fit, merge and drift take a folder.'
         : 'Check the path.';
     throw reason ? new OptionError(`${message} ${advice}`) : new Error(message);
   }
+}
+
+/** The same error, which then names its file. */
+export function inFile(path: string, error: unknown): unknown {
+  if (error instanceof Error) error.message = `${path}: ${error.message}`;
+  return error;
 }
 
 export function inspect(path: string): Stats | undefined {
@@ -112,6 +119,12 @@ export class AtomicFile {
 
   write(data: string | Uint8Array): void {
     onPath('write', this.path, () => writeFileSync(this.descriptor, data));
+  }
+
+  /** Sets the first bytes. Call it before the first `write` too. */
+  rewrite(start: Uint8Array): void {
+    if (fstatSync(this.descriptor).size === 0) return this.write(start);
+    onPath('write', this.path, () => writeSync(this.descriptor, start, 0, start.length, 0));
   }
 
   commit(): void {

@@ -40,6 +40,7 @@ export interface Flags extends TableOptions {
   readonly color?: string;
   readonly save?: string;
   readonly loadings?: string;
+  readonly like?: string;
 }
 
 export function number(text: string): number {
@@ -75,6 +76,15 @@ function list(text: string, earlier: string[] = []): string[] {
   return [...earlier, ...text.split(',').map((item) => item.trim())];
 }
 
+export function numbers(text: string): number[] {
+  return list(text).map(number);
+}
+
+function oneModel(path: string, earlier?: unknown): string {
+  if (earlier === undefined) return path;
+  throw new InvalidArgumentError('Only one model can be resumed. Join several with kpca merge.');
+}
+
 function delimiter(text: string): string {
   const character =
     new Map([
@@ -106,12 +116,22 @@ export const backendFlags = (): Option[] => [
   flag('--threads <count>', 'the most CPU threads (default: the cores, up to 8)', number),
 ];
 
-const kernelFlags = (): Option[] => [
-  flag('--gamma <value>', 'a number, or median (default: 1/columns)', numberOr('median')),
+const kernelFlags = (gamma = '1/columns'): Option[] => [
+  flag('--gamma <value>', `a number, or median (default: ${gamma})`, numberOr('median')),
   flag('--degree <count>', 'of the polynomial kernel (default: 3)', number),
   flag('--coef0 <value>', 'of the polynomial and sigmoid kernels (default: 1)', number),
   flag('--seed <integer>', 'seeds all that is random (default: 0)', number),
 ];
+
+const rowKernelFlag = (): Option =>
+  flag(
+    '-k, --kernel <name>',
+    'default: rbf',
+    KERNELS.filter((name) => name !== 'precomputed' && name !== 'none'),
+  );
+
+const standardizeFlag = (): Option =>
+  flag('--standardize', 'scale each column to mean 0 and variance 1');
 
 export const modelFlags = (components = 'components to keep'): Option[] => [
   flag('-r, --components <count>', `${components} (default: 2)`, number),
@@ -119,7 +139,20 @@ export const modelFlags = (components = 'components to keep'): Option[] => [
   ...kernelFlags(),
   flag('--no-center', 'do not centre in feature space, as in the paper'),
   flag('--solver <name>', 'eigensolver (default: auto)', ['auto', 'full', 'leading']),
-  flag('--standardize', 'scale each column to mean 0 and variance 1'),
+  standardizeFlag(),
+  flag('--like <model>', 'take its kernel, scale and columns, so that the two can be merged'),
+];
+
+export const driftFlags = (): Option[] => [
+  flag(
+    '--false-alarm-rate <share>',
+    'of undrifted batches that may be called drift',
+    number,
+  ).default(0.01),
+  flag('--permutations <count>', 'random splits to compare with', wholeFrom(1)).default(999),
+  rowKernelFlag(),
+  ...kernelFlags('median'),
+  standardizeFlag(),
 ];
 
 export const alarmFlags = (): Option[] => [
@@ -177,11 +210,7 @@ export const timeFlags = (): Option[] => [
 
 export const monitorModelFlags = (): Option[] => [
   flag('-r, --components <count>', 'of the kernel model (default: 8)', number),
-  flag(
-    '-k, --kernel <name>',
-    'default: rbf',
-    KERNELS.filter((name) => name !== 'precomputed' && name !== 'none'),
-  ),
+  rowKernelFlag(),
   ...kernelFlags(),
   flag('--budget <rows>', 'most rows held (default: 256)', number),
   flag('--window <rows>', 'learn from the last so many normal rows only', number),
@@ -232,5 +261,5 @@ export const savingFlags = (): Option[] => [
   saveFlag(),
   flag('--checkpoint <seconds>', 'between saves', atLeastZero).default(60),
   flag('--continue', 'if the --save model exists, go on where this same command stopped'),
-  flag('--resume <model>', 'give new rows to a saved model, with its settings'),
+  flag('--resume <model>', 'give new rows to a saved model, with its settings', oneModel),
 ];

@@ -9,7 +9,7 @@ import {
 } from 'node:fs';
 import { inspect, onPath } from './files.js';
 
-/** The first so many bytes of a file, and their SHA-256. */
+/** The first so many bytes of a file, and their SHA-256, but for those that are rewritten. */
 export interface FileMark {
   readonly bytes: number;
   readonly digest: string;
@@ -29,17 +29,22 @@ export class GrowingFile {
   }
 
   /** The file, to be cut back to `mark` and go on from there, if it still starts as it did. */
-  static async reopen(path: string, { bytes, digest }: FileMark): Promise<GrowingFile | undefined> {
+  static async reopen(
+    path: string,
+    { bytes, digest }: FileMark,
+    rewritten: number,
+  ): Promise<GrowingFile | undefined> {
     const stats = onPath('write', path, () => inspect(path));
     if (!stats?.isFile() || stats.size < bytes) return undefined;
     const hash = createHash('sha256');
-    if (bytes > 0) {
-      for await (const chunk of createReadStream(path, { end: bytes - 1 })) hash.update(chunk);
+    if (bytes > rewritten) {
+      for await (const chunk of createReadStream(path, { start: rewritten, end: bytes - 1 }))
+        hash.update(chunk);
     }
     return hash.copy().digest('hex') === digest ? new GrowingFile(path, bytes, hash) : undefined;
   }
 
-  write(text: string): void {
+  write(text: string | Uint8Array): void {
     const data = Buffer.from(text);
     onPath('write', this.path, () => {
       if (this.descriptor === undefined) {
@@ -50,6 +55,13 @@ export class GrowingFile {
     });
     this.hash.update(data);
     this.bytes += data.length;
+  }
+
+  /** Sets the first bytes, which the digest leaves out. Call it before the first `write` too. */
+  rewrite(start: Uint8Array): void {
+    this.bytes ||= start.length;
+    this.write('');
+    onPath('write', this.path, () => writeFileSync(this.path, start, { flag: 'r+' }));
   }
 
   /** What is written so far, once it is safely on the disk. A device or pipe has no mark. */

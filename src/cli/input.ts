@@ -15,10 +15,14 @@ import { notice, plural, showShare } from './terminal.js';
 /** A pipe that never pauses is still answered this often. */
 const GATHERING_MS = 20;
 
-const sources: { destroy(): void }[] = [];
+let lastTaken = '';
+const sources = new Set<{ destroy(): void }>();
 
-/** `whole` is read before any answer, `rows` is answered as it comes, and `survey` says nothing. */
-type Purpose = 'whole' | 'rows' | 'survey';
+/**
+ * `whole` is read before any answer, and so is a `part`, whose columns are not named again. `rows` is
+ * answered as it comes, and `survey` says nothing.
+ */
+type Purpose = 'whole' | 'part' | 'rows' | 'survey';
 
 export interface Input extends Table {
   /** A pipe or a terminal, which cannot be read a second time. */
@@ -29,6 +33,7 @@ export interface Input extends Table {
   slices(size: number): AsyncGenerator<TableRow[]>;
   /** Shows how many rows are done, and what share of the input that is if its size is known. */
   showDone(rows: number): void;
+  close(): void;
 }
 
 /** What a stream needs of its input, which need not be a table. */
@@ -95,7 +100,8 @@ async function* regroup(
 }
 
 function noteColumns({ featureNames, leftOutNames }: Table): void {
-  notice(`Taking ${plural(featureNames.length, 'feature')}: ${listNames(featureNames)}.`);
+  const taken = `Taking ${plural(featureNames.length, 'feature')}: ${listNames(featureNames)}.`;
+  if (taken !== lastTaken) notice((lastTaken = taken));
   if (leftOutNames.length > 0) notice(`Left out: ${listNames(leftOutNames)}.`);
 }
 
@@ -106,6 +112,7 @@ export async function openInput(
 ): Promise<Input> {
   const { source, size, file } = openSource(path);
   closeWithInputs(source);
+  const close = (): void => void sources.delete(source.destroy());
   const isLive = size === undefined;
   const read = { bytes: 0, lines: 0, isUnfinished: false };
   const onUnfinishedLine = (line: number): void => {
@@ -123,15 +130,18 @@ export async function openInput(
     ...options,
     fileName: path,
     file,
-    isHeldWhole: purpose === 'whole',
+    isHeldWhole: purpose === 'whole' || purpose === 'part',
     isLive: isLive && purpose === 'rows',
     defersSummary: purpose === 'rows',
     nameSetting: nameFlag,
     onLines: (count) => (read.lines = count),
     onUnfinishedLine: options.mayGrow ? onUnfinishedLine : undefined,
-    onNotice: purpose === 'survey' ? undefined : notice,
+    onNotice: purpose === 'survey' ? undefined : (options.onNotice ?? notice),
+  }).catch((error: unknown) => {
+    close();
+    throw error;
   });
-  if (purpose !== 'survey') noteColumns(table);
+  if (purpose === 'whole' || purpose === 'rows') noteColumns(table);
 
   const showDone = (rows: number): void => {
     // Reading runs ahead of the answers, so the rows in all are estimated from the lines so far.
@@ -144,21 +154,25 @@ export async function openInput(
     ...table,
     isLive,
     showDone,
+    close,
     hasUnfinishedLine: () => read.isUnfinished,
     slices: (count) => regroup(table.batches, count, isLive),
   };
 }
 
 export function closeWithInputs(source: { destroy(): void }): void {
-  sources.push(source);
+  sources.add(source);
 }
 
 /** An input that is still open, such as `tail -f`, would keep the process waiting. */
 export function closeInputs(): void {
-  for (const source of sources.splice(0)) source.destroy();
+  for (const source of sources) source.destroy();
 }
 
-export function requireColumnsFit(table: RowInput, expected: number | undefined): void {
+export function requireColumnsFit(
+  table: Pick<Table, 'featureNames'>,
+  expected: number | undefined,
+): void {
   if (expected === undefined || table.featureNames.length === expected) return;
   throw new InputError(
     `The model takes ${expected} columns, and the input has ${table.featureNames.length}. Choose them with --columns.`,

@@ -2,11 +2,11 @@
 import { readFileSync } from 'node:fs';
 import { FormatError, type load, Monitor, OptionError } from '../index.js';
 import { restoreModel } from '../load.js';
+import type { Mergeable } from '../models/option-types.js';
 import { openSaved } from '../models/saving/open.js';
 import type { Coding } from '../table/options.js';
 import { FeatureScaler, type ScalerState } from '../table/scaler.js';
-import type { Table } from '../table/table.js';
-import { onPath, writeAtomically } from './files.js';
+import { inFile, onPath, writeAtomically } from './files.js';
 import type { Flags } from './flags.js';
 import { DetectorGroups } from './incidents/groups.js';
 import { runtimeOptions } from './settings.js';
@@ -31,13 +31,13 @@ export async function saveModel(
   path: string,
   model: Pick<AnyModel, 'save'>,
   scaler: FeatureScaler,
-  { coding }: Pick<Table, 'coding'>,
+  { coding }: { coding?: Coding } = scaler.state,
   bookmark?: Bookmark,
 ): Promise<void> {
   // A model that has learned units keeps them over an input whose numbers are bare.
-  const units = [...new Map([...(scaler.state.coding?.units ?? []), ...coding.units])];
+  const units = [...new Map([...(scaler.state.coding?.units ?? []), ...(coding?.units ?? [])])];
   const metadata: Metadata = {
-    kpcaTable: { ...scaler.state, coding: { ...coding, units } },
+    kpcaTable: { ...scaler.state, coding: coding && { ...coding, units } },
     kpcaRun: bookmark,
   };
   // Through JSON, which drops the fields that are undefined.
@@ -95,4 +95,18 @@ export async function loadModel(path: string, flags: Flags): Promise<ModelFile> 
   // A program that trained the model further has kept the bookmark, which no longer holds.
   const isCurrent = isBookmark(kpcaRun) && 'trials' in model && kpcaRun.trials === model.trials;
   return { model, scaler: new FeatureScaler(state), bookmark: isCurrent ? kpcaRun : undefined };
+}
+
+/** A fitted model or a learner. */
+export async function loadMergeable(
+  path: string,
+  flags: Flags,
+): Promise<{ model: Mergeable; scaler?: FeatureScaler }> {
+  const { model, scaler } = await loadModel(path, flags).catch((error: unknown) => {
+    throw error instanceof FormatError ? inFile(path, error) : error;
+  });
+  if (!(model instanceof Monitor || model instanceof DetectorGroups)) return { model, scaler };
+  throw new OptionError(
+    `${path} is ${model instanceof Monitor ? 'a monitor' : 'an incident detector'}. Pass a model that kpca fit, stream or merge saved.`,
+  );
 }

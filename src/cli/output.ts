@@ -1,4 +1,6 @@
 import { extname } from 'node:path';
+import { OptionError } from '../index.js';
+import { listNames } from '../table/names.js';
 import {
   type Cell,
   createFormatter,
@@ -9,27 +11,39 @@ import {
 import { AtomicFile } from './files.js';
 import type { Flags } from './flags.js';
 import { GrowingFile } from './growing-file.js';
-import { warn } from './terminal.js';
+import { npyHeader, npyRows } from './npy.js';
+import { notice, warn } from './terminal.js';
 
 /** The reader has gone, as with `| head` or a terminal that was closed. */
 const CLOSED = ['EPIPE', 'ECONNRESET', 'EIO'];
 
-export function outputPath({ output }: Flags): string | undefined {
+/** Names that promise a format which kpca does not write. Any other unknown name gets CSV. */
+const FOREIGN =
+  /\.(gz|bz2|xz|zst|lz4|zip|tar|npz|xls[xmb]?|ods|parquet|pq|feather|arrow|orc|avro|h5|hdf5?|nc|mat|pkl|pickle|joblib|pt|safetensors|rds|sqlite3?|db|duckdb|xml|html?|ya?ml|pdf|svg|png|jpe?g)$/i;
+
+type Target = Pick<Flags, 'output' | 'format'>;
+
+export function outputPath({ output }: Target): string | undefined {
   return output === '-' ? undefined : output;
 }
 
-export function warnOfName(path: string, format: string): void {
-  if (/\.(gz|np[yz]|xlsx?|parquet)$/i.test(path))
-    warn(`${path} will hold plain ${format.toUpperCase()}, whatever its name says.`);
+export function outputFormat({ output = '', format }: Target): OutputFormat | 'npy' {
+  if (format) return format;
+  if (FOREIGN.test(output)) {
+    throw new OptionError(
+      `kpca cannot write ${extname(output)} files such as ${output}. End the name in .csv, .tsv, .json, .jsonl or .npy.`,
+    );
+  }
+  const ending = extname(output).slice(1).toLowerCase().replace('ndjson', 'jsonl');
+  return [...OUTPUT_FORMATS, 'npy' as const].find((name) => name === ending) ?? 'csv';
 }
 
-export function formatOfPath(path: string): OutputFormat {
-  const ending = extname(path).slice(1).toLowerCase().replace('ndjson', 'jsonl');
-  return OUTPUT_FORMATS.find((name) => name === ending) ?? 'csv';
-}
-
-export function outputFormat({ output = '', format }: Flags): OutputFormat {
-  return format ?? formatOfPath(output);
+/** For results that hold words. */
+export function refuseArray(target: Target): void {
+  if (outputFormat(target) !== 'npy') return;
+  throw new OptionError(
+    'These results hold words, which an .npy file cannot. End the name in .csv or .jsonl.',
+  );
 }
 
 /** The result rows, to a file or, without one, to standard output. */
@@ -38,20 +52,27 @@ export class Output {
   isClosed = false;
   /** Rows written, by this run and those that it continues. */
   rows = 0;
-  private readonly formatter: RowFormatter;
+  /** An .npy file has none. */
+  private readonly formatter?: RowFormatter;
   private header: string;
   private isStarted = false;
 
   constructor(
-    flags: Flags,
-    kept: string[],
-    results: string[],
+    target: Target,
+    private readonly kept: string[],
+    private readonly results: string[],
     private readonly file?: AtomicFile | GrowingFile,
   ) {
-    const format = outputFormat(flags);
-    this.formatter = createFormatter(format, kept, results);
-    this.header = this.formatter.header;
-    warnOfName(flags.output ?? '', format);
+    const [format, { output = '' }] = [outputFormat(target), target];
+    if (format !== 'npy') this.formatter = createFormatter(format, kept, results);
+    else {
+      const lacks =
+        kept.length > 0 ? ` It holds only numbers, and so lacks ${listNames(kept)}.` : '';
+      notice(`The columns of ${output} are ${listNames(results)}.${lacks}`);
+    }
+    this.header = this.formatter?.header ?? '';
+    if (target.format && (FOREIGN.test(output) || /\.npy$/i.test(output)))
+      warn(`${output} will hold plain ${format.toUpperCase()}, whatever its name says.`);
   }
 
   /** Whether results share the terminal with a progress bar, which they would garble. */
@@ -61,16 +82,19 @@ export class Output {
 
   /** Goes on after the header and so many rows. A JSON array on standard output cannot. */
   continueAfter(rows: number): void {
-    if (!this.file && this.formatter.footer) return;
+    if (!this.file && this.formatter?.footer) return;
     this.header = '';
     this.rows = rows;
   }
 
   /** Resolves once the rows are taken, so that a slow reader slows the command down. */
   async write(rows: readonly (readonly Cell[])[]): Promise<void> {
-    const { separator, line } = this.formatter;
-    const lead = this.rows > 0 && rows.length > 0 ? separator : '';
-    await this.put(this.header + lead + rows.map(line).join(separator));
+    if (!this.formatter) this.addToArray(rows);
+    else {
+      const { separator, line } = this.formatter;
+      const lead = this.rows > 0 && rows.length > 0 ? separator : '';
+      await this.put(this.header + lead + rows.map(line).join(separator));
+    }
     this.header = '';
     this.isStarted = true;
     this.rows += rows.length;
@@ -88,13 +112,21 @@ export class Output {
     } finally {
       try {
         if (this.isStarted && (isComplete || !(file instanceof AtomicFile))) {
-          await this.put(this.formatter.footer);
+          await this.put(this.formatter?.footer ?? '');
           file?.commit();
         }
       } finally {
         if (file instanceof AtomicFile) file.discard();
       }
     }
+  }
+
+  /** The header never counts a row that is not yet there, so the file can be loaded as it grows. */
+  private addToArray(rows: readonly (readonly Cell[])[]): void {
+    const { file, kept, results } = this;
+    if (!this.isStarted) file!.rewrite(npyHeader(this.rows, results.length));
+    file!.write(npyRows(rows, kept.length));
+    file!.rewrite(npyHeader(this.rows + rows.length, results.length));
   }
 
   private async put(text: string): Promise<void> {
@@ -109,8 +141,9 @@ export class Output {
 }
 
 /** The file that `--output` names, if any. Rows that cannot be read again get a growing one. */
-export function openResults(flags: Flags, isLive: boolean): AtomicFile | GrowingFile | undefined {
-  const path = outputPath(flags);
+export function openResults(target: Target, isLive: boolean): AtomicFile | GrowingFile | undefined {
+  const path = outputPath(target);
+  outputFormat(target);
   if (path === undefined) return undefined;
   return isLive ? new GrowingFile(path) : new AtomicFile(path);
 }

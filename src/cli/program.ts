@@ -2,9 +2,11 @@ import { Command, type Option } from 'commander';
 import { version } from '../../package.json' with { type: 'json' };
 import { apply } from './commands/apply.js';
 import { bench } from './commands/bench.js';
+import { drift } from './commands/drift.js';
 import { fit } from './commands/fit.js';
 import { incidents } from './commands/incidents.js';
 import { info } from './commands/info.js';
+import { merge } from './commands/merge.js';
 import { paper } from './commands/paper.js';
 import { stream } from './commands/stream.js';
 import { watch } from './commands/watch.js';
@@ -12,6 +14,7 @@ import {
   alarmFlags,
   atLeastZero,
   backendFlags,
+  driftFlags,
   flag,
   incidentFlags,
   inputFlags,
@@ -19,6 +22,7 @@ import {
   modelFlags,
   monitorModelFlags,
   number,
+  numbers,
   outputFlags,
   saveFlag,
   savingFlags,
@@ -35,6 +39,7 @@ const EXAMPLES = {
     'kpca fit data.csv --keep label --standardize --plot embedding.svg',
     'kpca fit data.csv --gamma median -r 5 --save model.kpca -o scores.csv',
     'kpca fit survey.parquet --categories region,plan --standardize --loadings loadings.csv',
+    'kpca fit events.parquet/ --budget 512 -r 10 --standardize -o scores.npy',
   ],
   stream: [
     'tail -f log.csv | kpca stream - --standardize --budget 256 --save model.kpca',
@@ -52,6 +57,14 @@ const EXAMPLES = {
     'kpca incidents log.csv --direction latency=up --save state.kpca -o pages.csv --continue',
   ],
   apply: ['kpca apply model.kpca new.csv --format jsonl'],
+  merge: [
+    'kpca merge monday.kpca tuesday.kpca --save week.kpca',
+    'kpca merge shards/ -r 10 --budget 512 --save all.kpca',
+  ],
+  drift: [
+    'kpca drift last-week.csv today.csv --standardize --plot drift.svg',
+    'kpca drift train.npy live.npy -o witness.csv',
+  ],
   paper: ['kpca paper --output figures'],
   bench: ['kpca bench > report.md'],
 };
@@ -91,7 +104,7 @@ export function createProgram(): Command {
       flag('--learning-rate <value>', 'has no effect here').hideHelp(),
       ...backendFlags(),
     ],
-    Input: inputFlags(),
+    Input: [...inputFlags(), flag('--weights <column>', 'that says how much each row counts')],
     Output: [
       ...outputFlags(),
       flag('--loadings <file>', 'write how each feature goes with each component'),
@@ -99,7 +112,7 @@ export function createProgram(): Command {
     ],
   })
     .description("fit a whole table; print each row's coordinates and error")
-    .argument('<file>', FILE_HELP)
+    .argument('<files...>', `one table, its parts, or a folder of them: ${FILE_HELP}`)
     .action(fit);
 
   withFlags(program.command('stream'), {
@@ -160,6 +173,38 @@ export function createProgram(): Command {
     .argument('<model>', 'a file written by --save')
     .argument('<file>', FILE_HELP)
     .action(apply);
+
+  withFlags(program.command('merge'), {
+    Model: [
+      flag(
+        '-r, --components <count>',
+        "or a share of the variance (default: the parts' most)",
+        number,
+      ),
+      flag('--budget <rows>', "most rows held (default: the parts' largest budget)", number),
+      flag('--row-counts <list>', 'of the parts, if one does not record its own', numbers),
+      ...backendFlags(),
+    ],
+    Output: [saveFlag().makeOptionMandatory()],
+  })
+    .description('join models of separate rows into one, as if it were fitted to them all')
+    .argument('<models...>', 'files that fit, stream or merge saved, or a folder of them')
+    .action(merge);
+
+  withFlags(program.command('drift'), {
+    Test: [...driftFlags(), ...backendFlags()],
+    Input: inputFlags(),
+    Output: [
+      flag('-o, --output <file>', 'write the witness of each row of the batch here'),
+      ...outputFlags('both tables, and the rows that changed most').filter((option) =>
+        ['format', 'plot'].includes(option.name()),
+      ),
+    ],
+  })
+    .description('test whether a batch comes from the same source as a reference')
+    .argument('<reference>', `a table, or a folder of its parts: ${FILE_HELP}`)
+    .argument('<batch>', 'another, with the same columns')
+    .action(drift);
 
   withFlags(program.command('paper'), {
     'Experiment (the paper gives no r, T or noise; these defaults are ours)': [

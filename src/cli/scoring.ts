@@ -1,10 +1,12 @@
 // What `fit` and `apply` share: a fitted model's results for some rows.
 import { kernelType } from '../core/kernel.js';
 import { SparseMatrix } from '../core/sparse.js';
+import { sum } from '../core/vector.js';
 import type { KernelPCA, PCA, Progress, RowsLike } from '../index.js';
 import type { TableRow } from '../table/rows.js';
 import type { FeatureScaler } from '../table/scaler.js';
 import { componentNames } from '../table/write.js';
+import { plural } from './terminal.js';
 
 export type Fitted = KernelPCA | PCA;
 
@@ -58,4 +60,9 @@ export async function* scoreInTurn(
   if (results) return yield* results;
   yield* scoreInTurn(model, rows.slice(0, rows.length >> 1), scaler);
   yield* scoreInTurn(model, rows.slice(rows.length >> 1), scaler);
+}
+
+export function describeVariance({ explainedVarianceRatio, components }: Fitted): string {
+  const explained = 100 * sum(explainedVarianceRatio);
+  return `${explained.toFixed(1)}% of the variance lies in ${plural(components, 'component')}.`;
 }

@@ -14,9 +14,11 @@ export function endProgress(): void {
 }
 
 /** Control characters from a file could otherwise drive the terminal. */
+export const printable = (text: string): string => text.replace(/\p{Cc}/gu, '�');
+
 export function say(message: string): void {
   endProgress();
-  process.stderr.write(`${message.replace(/\p{Cc}/gu, '�')}\n`);
+  process.stderr.write(`${printable(message)}\n`);
 }
 
 export const notice = (message: string): void => say(`note: ${message}`);

@@ -4,6 +4,7 @@ import type { Monitor, Verdict } from '../index.js';
 import type { Cell } from '../table/write.js';
 import type { Flags } from './flags.js';
 import type { RowInput } from './input.js';
+import { refuseArray } from './output.js';
 import { AlarmPlot } from './plots/alarms.js';
 import { drawCharts } from './plots/draw.js';
 import type { Report } from './streaming/job.js';
@@ -26,6 +27,7 @@ export function reportVerdicts(
   flags: Flags,
   plotState?: unknown,
 ): Report<Verdict> {
+  refuseArray(flags);
   const { featureNames } = table;
   const plot = AlarmPlot.ifAsked(flags, table.keptNames, plotState);
   const blamed = Math.min(BLAMED_COLUMNS, featureNames.length);

@@ -10,7 +10,6 @@ import { describe, NumericalError, OptionError } from './errors.js';
 import { measurer, rowDistance } from './measures.js';
 import { sampleIndices } from './random.js';
 import { type AnyRows, pickAny } from './sparse.js';
-import { range } from './vector.js';
 
 /** A symmetric, positive semi-definite function of two rows. It must not change or keep them. */
 export type KernelFunction = (a: Float64Array, b: Float64Array) => number;

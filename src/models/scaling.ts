@@ -3,6 +3,7 @@ import type { Fields } from '../core/checks.js';
 import { InputError, messageOf, NumericalError, OptionError } from '../core/errors.js';
 import { readRows } from '../core/input.js';
 import { asRow, type Matrix } from '../core/matrix.js';
+import { isRounding } from '../core/spread.js';
 import { extentsAbout } from '../core/survey.js';
 import type { Scaling, Survey } from '../core/table.js';
 import { range } from '../core/vector.js';
@@ -17,10 +18,9 @@ const LISTED_COLUMNS = 8;
 /** The mean and population standard deviation of each column, as scikit-learn's StandardScaler takes them. */
 export function scalingOf(survey: Survey): Scaling {
   const { means } = survey;
-  const deviations = extentsAbout(survey, means).map((distance, j) => {
-    const isRounding = distance <= 4 * Number.EPSILON * Math.abs(means[j]);
-    return isRounding ? 0 : survey.deviations[j];
-  });
+  const deviations = extentsAbout(survey, means).map((distance, j) =>
+    isRounding(distance, means[j]) ? 0 : survey.deviations[j],
+  );
   if (means.every(Number.isFinite) && deviations.every(Number.isFinite))
     return { means, deviations };
   throw new NumericalError(

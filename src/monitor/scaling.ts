@@ -1,21 +1,18 @@
 import { Matrix, transpose } from '../core/matrix.js';
-import { largestMagnitude, norm, sum } from '../core/vector.js';
+import { addToSpread, isRounding, noSpread } from '../core/spread.js';
+import { largestMagnitude } from '../core/vector.js';
 import type { SavedRecord } from '../models/saving/record.js';
 
 /** Standard deviations past which a value grows only by its logarithm, so that no square overflows. */
 const FAR = 1e3;
-/** A change below this share of a column's size is rounding, as between 0.3 and 0.1 + 0.2. */
-const ROUNDING = 8 * Number.EPSILON;
 /** Fewer lone moves than this may be accidents. */
 const FEWEST_LONERS = 3;
 
 function meanAndDeviation(values: Float64Array): { mean: number; deviation: number } {
-  const size = largestMagnitude(values) || 1;
-  const offsets = values.map((value) => value / size - values[0] / size);
-  const shift = sum(offsets) / values.length;
-  if (largestMagnitude(offsets) <= ROUNDING) return { mean: values[0], deviation: 0 };
-  const deviation = norm(offsets.map((offset) => offset - shift)) / Math.sqrt(values.length);
-  return { mean: size * (values[0] / size + shift), deviation: size * deviation };
+  const [size, spread] = [largestMagnitude(values) || 1, noSpread()];
+  for (const value of values) addToSpread(spread, value / size);
+  if (isRounding(spread.deviation, spread.mean)) return { mean: values[0], deviation: 0 };
+  return { mean: size * spread.mean, deviation: size * spread.deviation };
 }
 
 /** The one row in which a column is not 0, or −1. */
@@ -91,7 +88,7 @@ export class Scaling {
     const half = value / 2 - mean / 2;
     // An idle column has shown no unit, so all of its moves count the same.
     if (deviation === 0) {
-      return Math.abs(half) <= ROUNDING * Math.abs(mean)
+      return isRounding(Math.abs(half) / 2, mean)
         ? 0
         : (mean === 0 ? this.idleMove : FAR) * Math.sign(half);
     }

@@ -45,9 +45,11 @@ export class FeatureReader {
         this.positions.push(position);
       }
     });
-    const plain = this.celled.filter(({ vector, category }) => !vector && category === undefined);
+    const plain = this.celled
+      .flatMap(({ column, vector, category }) => (!vector && category === undefined ? column : []))
+      .concat(plan.weights ?? []);
     const cells =
-      textCells ?? sample.flatMap((record) => plain.map(({ column }) => record.cells[column]));
+      textCells ?? sample.flatMap((record) => plain.map((column) => record.cells[column] ?? ''));
     const bare = plan.units.size > 0 ? cells.map((cell) => splitUnit(cell)?.number ?? cell) : cells;
     const mark = decimal ?? (delimiter || textCells ? undefined : '.');
     this.numbers = new NumberReader(bare, nameSetting, delimiter, mark);
@@ -80,6 +82,13 @@ export class FeatureReader {
       values[i] = value;
     }
     return record.entries ? this.joinEntries(values, record.entries) : { values };
+  }
+
+  /** The row's weight, or what is wrong with it. */
+  readWeight(record: SourceRecord, column: number): number | string {
+    const weight = this.numbers.read(cellAt(record, column));
+    if (typeof weight === 'string' || weight >= 0) return weight;
+    return `the weight is ${weight < 0 ? 'negative' : 'missing'}. Give each row a weight of at least 0.`;
   }
 
   private get refusesHoles(): boolean {

@@ -19,6 +19,7 @@ export type Setting =
   | 'timeZone'
   | 'dateOrder'
   | 'by'
+  | 'weights'
   | 'standardize';
 
 /** Words a setting, with the value it should have if there is one, to follow "use" or "with". */
@@ -67,6 +68,8 @@ export interface TableOptions {
   readonly dateOrder?: 'dmy' | 'mdy';
   /** The columns whose values give each row its group. They are kept too. */
   readonly by?: readonly string[];
+  /** The column that gives each row its weight. It is kept too. */
+  readonly weights?: string;
   /** A saved model's columns, which are then the features. */
   readonly modelColumns?: readonly string[];
   readonly modelCoding?: Coding;

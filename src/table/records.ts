@@ -78,6 +78,9 @@ export interface Records {
   readonly delimiter?: string;
 }
 
+/** One part of a larger table may well be empty. */
+export class NoRowsError extends InputError {}
+
 export function lineError(line: number, problem: string, place: Place = 'Line'): InputError {
   return new InputError(`${place} ${line}${/^[,:]/.test(problem) ? '' : ' '}${problem}`);
 }

@@ -7,6 +7,7 @@ import { FeatureReader } from './feature-reader.js';
 import { listNames } from './names.js';
 import { isMissing, looksNumeric } from './values/numbers.js';
 import {
+  NoRowsError,
   cellAt,
   isSound,
   lineError,
@@ -28,6 +29,7 @@ export interface TableRow {
   /** In Unix milliseconds, if times are read. A missing one is NaN. */
   readonly time?: number;
   readonly group?: string;
+  readonly weight?: number;
 }
 
 class RowReader {
@@ -75,12 +77,14 @@ class RowReader {
     this.refuseLateNumbers(record);
     const time = this.times?.read(this.timeCell(record));
     if (typeof time === 'string') return this.cellError(line, this.plan.times[0], time);
+    const { kept, groups, weights } = this.plan;
+    const weight = weights === undefined ? undefined : this.features.readWeight(record, weights);
+    if (typeof weight === 'string') return this.cellError(line, weights!, weight);
     for (let i = 0; i < values.length; i++) this.sums[i] += values[i] || 0;
     const cellsOf = (columns: number[]): string[] =>
       columns.map((column) => String(cellAt(record, column)));
-    const { kept, groups } = this.plan;
     const group = groups.length > 0 ? cellsOf(groups).join(' · ') : undefined;
-    return { line, values, indices, kept: cellsOf(kept), time, group };
+    return { line, values, indices, kept: cellsOf(kept), time, group, weight };
   }
 
   private timeCell(record: SourceRecord): string {
@@ -154,7 +158,7 @@ export function asDense(row: TableRow, columns: number): TableRow {
 
 function noRowsError({ skips, nameSetting }: Reading): InputError {
   if (skips.cause === 'bad') return new InputError('Every row was skipped as bad. Check the file.');
-  return new InputError(
+  return new NoRowsError(
     skips.cause === 'missing'
       ? `Every row has a missing value. Leave the column out, or use ${nameSetting('missing', 'mean')}.`
       : 'The input has no rows below its header. Check the file.',

@@ -1,4 +1,5 @@
 import { describe, InputError } from '../core/errors.js';
+import { addToSpread, isRounding, noSpread, type Spread } from '../core/spread.js';
 import type { Coding } from './options.js';
 import type { TableRow } from './rows.js';
 
@@ -8,11 +9,8 @@ const WAKING_ROWS = 100;
 const SPREAD_ROWS = 10;
 
 /** A column that was constant when the scale was fixed, and the values since it first moved. */
-interface IdleColumn {
+interface IdleColumn extends Spread {
   readonly column: number;
-  count: number;
-  mean: number;
-  deviation: number;
 }
 
 /** Plain data, as it is saved with a model. */
@@ -30,15 +28,50 @@ export interface ScalerState {
   readonly coding?: Coding;
 }
 
-const isRounding = (distance: number, mean: number): boolean =>
-  distance <= 4 * Number.EPSILON * Math.abs(mean);
+/** The mean and deviation of each column, from one row after another. */
+export class ColumnTally {
+  weight = 0;
+  private rows = 0;
+  private readonly spreads: Spread[];
+  /** For each column, the weight of the rows that list it. To the other, sparse, rows it is 0. */
+  private readonly listed: Float64Array;
 
-/** The population standard deviation, or 0 for a column that is constant but for rounding. */
-function deviationOf(values: number[], mean: number): number {
-  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value - mean)), 0);
-  if (isRounding(largest, mean)) return 0;
-  const squares = values.reduce((total, value) => total + ((value - mean) / largest) ** 2, 0);
-  return largest * Math.sqrt(squares / values.length);
+  constructor(private readonly columns: string[]) {
+    this.spreads = columns.map(noSpread);
+    this.listed = new Float64Array(columns.length);
+  }
+
+  add({ values, indices, weight = 1 }: Pick<TableRow, 'values' | 'indices' | 'weight'>): void {
+    this.rows++;
+    this.weight += weight;
+    for (let k = 0; k < values.length && weight > 0; k++) {
+      const j = indices ? indices[k] : k;
+      this.listed[j] += weight;
+      if (!Number.isNaN(values[k])) addToSpread(this.spreads[j], values[k], weight);
+    }
+  }
+
+  /** Call it once, after the last row. */
+  scaler(standardize = false): FeatureScaler {
+    const { columns, spreads, listed, weight } = this;
+    spreads.forEach((spread, j) => {
+      if (listed[j] < weight) addToSpread(spread, 0, weight - listed[j]);
+      if (spread.count > 0) return;
+      throw new InputError(
+        `Column ${describe(columns[j])} has no value in ${this.rows} rows, so it has no mean. Leave it out of the features.`,
+      );
+    });
+    const means = spreads.map(({ mean }) => mean);
+    const state = { columns, means, counts: spreads.map(({ count }) => count) };
+    if (!standardize) return new FeatureScaler(state);
+    const isIdle = spreads.map(({ deviation, mean }) => isRounding(deviation, mean));
+    return new FeatureScaler({
+      ...state,
+      offsets: [...means],
+      scales: spreads.map(({ deviation }, j) => (isIdle[j] ? 1 : deviation)),
+      idle: isIdle.flatMap((idle, column) => (idle ? { column, ...noSpread() } : [])),
+    });
+  }
 }
 
 /** Fills in missing values, which are NaN, and standardises as the library's option does. */
@@ -55,33 +88,9 @@ export class FeatureScaler {
   }
 
   static fit(columns: string[], rows: readonly Float64Array[], standardize = false): FeatureScaler {
-    const scaler = FeatureScaler.blank(columns);
-    for (const row of rows) scaler.count(row);
-    const { means } = scaler.requireMeans(rows.length).state;
-    if (!standardize) return scaler;
-    const present = (j: number): number[] =>
-      rows.map((row) => row[j]).filter((value) => !Number.isNaN(value));
-    const deviations = means.map((mean, j) => deviationOf(present(j), mean));
-    return new FeatureScaler({
-      ...scaler.state,
-      offsets: [...means],
-      scales: deviations.map((deviation) => deviation || 1),
-      idle: deviations.flatMap((deviation, column) =>
-        deviation ? [] : { column, count: 0, mean: 0, deviation: 0 },
-      ),
-    });
-  }
-
-  /** For sparse rows, which are never standardised. */
-  static fitSparse(columns: string[], rows: readonly TableRow[]): FeatureScaler {
-    const scaler = FeatureScaler.blank(columns);
-    const { means, counts } = scaler.state;
-    counts.fill(rows.length);
-    for (const { values, indices } of rows) {
-      indices!.forEach((j, k) => (Number.isNaN(values[k]) ? counts[j]-- : (means[j] += values[k])));
-    }
-    counts.forEach((count, j) => (means[j] /= count));
-    return scaler.requireMeans(rows.length);
+    const tally = new ColumnTally(columns);
+    for (const values of rows) tally.add({ values });
+    return tally.scaler(standardize);
   }
 
   /** `indices` are those of a sparse row, whose scaler does not standardise. */
@@ -103,28 +112,15 @@ export class FeatureScaler {
       state.idle = state.idle.filter(({ count }) => count < WAKING_ROWS);
     }
     const scaled = this.apply(row);
-    this.count(row);
-    return scaled;
-  }
-
-  private requireMeans(rows: number): this {
-    const empty = this.state.counts.indexOf(0);
-    if (empty < 0) return this;
-    throw new InputError(
-      `Column ${describe(this.state.columns[empty])} has no value in ${rows} rows, so it has no mean. Leave it out of the features.`,
-    );
-  }
-
-  private count(row: Float64Array): void {
-    const { means, counts } = this.state;
-    for (let j = 0; j < row.length; j++) {
+    const { means, counts } = state;
+    for (let j = 0; j < row.length; j++)
       if (!Number.isNaN(row[j])) means[j] += (row[j] - means[j]) / ++counts[j];
-    }
+    return scaled;
   }
 
   /**
    * Gives an idle column a scale that does not depend on its unit. At first that is its largest
-   * move. Then it is the deviation of the rows before this one, by Welford's update in `hypot` form.
+   * move. Then it is the deviation of the rows before this one.
    */
   private wake(idle: IdleColumn, value: number): void {
     const { offsets = [], scales = [] } = this.state;
@@ -135,11 +131,6 @@ export class FeatureScaler {
       offsets[column] = idle.mean;
       scales[column] = idle.deviation;
     } else scales[column] = count === 0 ? move : Math.max(scales[column], move);
-
-    const step = value - idle.mean;
-    idle.count++;
-    idle.mean += step / idle.count;
-    idle.deviation =
-      Math.sqrt(count / idle.count) * Math.hypot(idle.deviation, step / Math.sqrt(idle.count));
+    addToSpread(idle, value);
   }
 }

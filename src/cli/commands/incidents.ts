@@ -13,6 +13,7 @@ import { followPrometheus } from '../incidents/prometheus.js';
 import { reportIncidents } from '../incidents/report.js';
 import type { RowInput } from '../input.js';
 import { type AnyModel, wrongModel } from '../model-file.js';
+import { refuseArray } from '../output.js';
 import { refuseFlags, runtimeOptions } from '../settings.js';
 import type { StreamFlags } from '../streaming/job.js';
 import { runStream } from '../streaming/run.js';
@@ -176,6 +177,7 @@ function followerOf(flags: IncidentFlags): ((groups: DetectorGroups) => RowInput
 export async function incidents(path: string | undefined, given: IncidentFlags): Promise<void> {
   if ((path === undefined) === (given.prometheus === undefined))
     throw new OptionError('Name a file, or - for standard input, or else use --prometheus.');
+  refuseArray(given);
   const follow = followerOf(given);
   const flags = follow ? { ...given, by: ['series'], continue: given.save !== undefined } : given;
   const alertServer =

@@ -2,6 +2,7 @@ import { OnlineKernelPCA, OnlinePCA, type Trial } from '../../index.js';
 import type { RowInput } from '../input.js';
 import { componentNames } from '../../table/write.js';
 import { adviseOn } from '../advice.js';
+import type { Like } from '../like.js';
 import { type AnyModel, wrongModel } from '../model-file.js';
 import { EmbeddingPlot } from '../plots/embedding.js';
 import { ErrorPlot } from '../plots/errors.js';
@@ -31,13 +32,15 @@ const MODEL_FLAGS = [
   'budget',
   'window',
   'mixing',
+  'like',
 ];
 
-async function createLearner(path: string, flags: StreamFlags): Promise<AnyLearner> {
+async function createLearner(path: string, given: StreamFlags, like?: Like): Promise<AnyLearner> {
+  const flags = { ...given, ...like?.flags };
   const { learningRate, batch, seed, budget, window, mixing } = flags;
-  const shared = { ...(await sharedOptions(flags)), learningRate, batch, seed };
+  const shared = { ...(await sharedOptions(flags)), learningRate, batch, seed, like: like?.model };
   if (!usesKernel(flags)) return OnlinePCA.create({ ...shared, mixing });
-  const kernel = await settleMedian(kernelOf(flags), path, flags);
+  const kernel = like ? undefined : await settleMedian(kernelOf(flags), path, flags);
   return OnlineKernelPCA.create({ ...shared, kernel, budget, window });
 }
 
@@ -95,7 +98,7 @@ export async function stream(path: string, flags: StreamFlags): Promise<void> {
   await runStream<AnyLearner, Trial>(path, flags, {
     modelFlags: MODEL_FLAGS,
     advise: (names, rows) => adviseOn(names, rows, flags, true),
-    create: () => createLearner(path, flags),
+    create: (like) => createLearner(path, flags, like),
     adopt: adoptLearner,
     report: (learner, table, plotState) => reportTrials(learner, table, flags, plotState),
   });

@@ -29,14 +29,14 @@ export class EmbeddingPlot {
     this.sample.add({ ...row, position: this.sample.seen + 1 });
   }
 
-  /** `scaler` is for rows that were added as they were read. */
-  async chart(model: Fitted, scaler?: FeatureScaler): Promise<Chart> {
-    const { items, seen } = this.sample;
+  /** `scaler` is for rows that were added as they were read. Those may be a sample of `seen`. */
+  async chart(model: Fitted, scaler?: FeatureScaler, seen = this.sample.seen): Promise<Chart> {
+    const { items } = this.sample;
     const rows = modelRows(items, model.columns, scaler);
     const coordinates = (await model.transform(rows)).toArray();
     const isFlat = model.components === 1;
     const points = coordinates.map(([a, b], i): Point =>
-      isFlat ? [items[i].position, a] : [a, b],
+      isFlat ? [items[i].position * (seen / this.sample.seen), a] : [a, b],
     );
     const axis = (i: number): string =>
       `pc${i + 1} (${(100 * model.explainedVarianceRatio[i]).toFixed(1)}% of the variance)`;

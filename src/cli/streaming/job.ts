@@ -5,6 +5,7 @@ import type { FeatureScaler } from '../../table/scaler.js';
 import type { Cell } from '../../table/write.js';
 import type { Flags } from '../flags.js';
 import type { RowInput } from '../input.js';
+import type { Like } from '../like.js';
 import type { AnyModel } from '../model-file.js';
 
 export interface StreamFlags extends Flags {
@@ -54,7 +55,7 @@ export interface Job<Model extends Learning<Result>, Result> {
   repeats?(model: Model): ((row: TableRow) => boolean) | undefined;
   /** Warns of what the first rows show. */
   advise(names: string[], rows: readonly Float64Array[]): void;
-  create(): Promise<Model>;
+  create(like?: Like): Promise<Model>;
   /** The saved model, if this command can go on with it. */
   adopt(model: AnyModel, path: string): Model;
   report(model: Model, table: RowInput, plotState?: unknown): Report<Result>;

@@ -162,7 +162,7 @@ class Run<Model extends Learning<Result>, Result> {
     const { firstRows, flags, job } = this;
     this.firstRows = undefined;
     // A saved model has fixed the columns and their scale, so advice would come too late.
-    if (!firstRows || flags.resume) return;
+    if (!firstRows || flags.resume || flags.like) return;
     job.advise(this.input.featureNames, firstRows);
   }
 
@@ -202,6 +202,7 @@ export async function runStream<Model extends Learning<Result>, Result>(
   job: Job<Model, Result>,
 ): Promise<void> {
   requireWritable(job.follow ? [] : [path], [flags.output, flags.save, flags.plot]);
+  if (flags.like) requireWritable([flags.like], [flags.output, flags.save, flags.plot]);
   if (flags.resume) requireWritable([flags.resume], [flags.output, flags.plot]);
   const start = await startRun(path, flags, job);
   const { model, scaler, earlier } = start;

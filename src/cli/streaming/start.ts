@@ -4,7 +4,9 @@ import type { TableOptions } from '../../table/options.js';
 import type { FeatureScaler } from '../../table/scaler.js';
 import { identify, inspect, onPath } from '../files.js';
 import { GrowingFile } from '../growing-file.js';
+import { openLike } from '../like.js';
 import { loadModel, type ModelFile } from '../model-file.js';
+import { NPY_HEADER_BYTES } from '../npy.js';
 import { outputFormat, outputPath } from '../output.js';
 import { flagName, refuseFlags } from '../settings.js';
 import { notice, plural, warn } from '../terminal.js';
@@ -61,7 +63,10 @@ async function begin<Model extends Learning<Result>, Result>(
   job: Job<Model, Result>,
 ): Promise<Start<Model>> {
   const file = newFile(flags);
-  if (flags.resume === undefined) return { model: await job.create(), file };
+  if (flags.resume === undefined) {
+    const like = await openLike(flags);
+    return { model: await job.create(like), scaler: like?.scaler, file };
+  }
   const saved = await loadModel(flags.resume, flags);
   const model = job.adopt(saved.model, flags.resume);
   notice(
@@ -87,8 +92,9 @@ async function goOn<Model extends Learning<Result>, Result>(
   const earlier = { ...bookmark, layout: { features: scaler.state.columns, kept: bookmark.kept } };
   const path = outputPath(flags);
   const isKept = path !== undefined && (inspect(path)?.isFile() ?? true);
+  const rewritten = outputFormat(flags) === 'npy' ? NPY_HEADER_BYTES : 0;
   const file = isKept
-    ? bookmark.output && (await GrowingFile.reopen(path, bookmark.output))
+    ? bookmark.output && (await GrowingFile.reopen(path, bookmark.output, rewritten))
     : newFile(flags);
   const isOutputLost = isKept && !file;
   if (!isOutputLost && (!bookmark.isProvisional || isOnlyCopy)) {
@@ -113,6 +119,7 @@ export async function startRun<Model extends Learning<Result>, Result>(
   job: Job<Model, Result>,
 ): Promise<Start<Model>> {
   const { save, resume } = flags;
+  outputFormat(flags);
   if (resume) refuseFlags(flags, job.modelFlags, 'is fixed by the model that --resume opens');
   if (!flags.continue) return begin(flags, job);
   if (save === undefined) throw new OptionError('--continue needs --save. Add it.');

@@ -86,7 +86,11 @@ function areCopies(weights: Float64Array): boolean {
 }
 
 /** At most `count` ascending positions of rows, by weight. A heavy row may come several times. */
-export function sampleByWeight({ rows, weights }: Weighted, count: number, seed: number): number[] {
+export function sampleByWeight(
+  { rows, weights }: Weighted<{ rows: number }>,
+  count: number,
+  seed: number,
+): number[] {
   if (!weights) return sampleIndices(rows.rows, count, seed);
   const total = sum(weights);
   const places = areCopies(weights) ? total : Math.max(count, weights.length);

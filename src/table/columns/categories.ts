@@ -1,5 +1,6 @@
 // Columns of categories, each of whose values becomes a feature of 0 or 1.
 import { describe, InputError, OptionError } from '../../core/errors.js';
+import type { Coding, SettingNamer } from '../options.js';
 import {
   cellAt,
   isSound,
@@ -39,6 +40,13 @@ export function hasFewValues(cells: readonly string[]): boolean {
 const inOrder = (a: string, b: string): number =>
   Number(Number.isNaN(+a)) - Number(Number.isNaN(+b)) || +a - +b || (a < b ? -1 : 1);
 
+const TOO_MANY = `has more than the limit of ${MAX_CATEGORIES} values for a column of categories`;
+
+const refusal = (name: string, problem: string, nameSetting: SettingNamer): InputError =>
+  new InputError(
+    `${describe(name)} ${problem}. Take it out of ${nameSetting('categories')}, or group its values.`,
+  );
+
 /** Reads ahead for the values of these columns. The records that it returns start again at the top. */
 export async function gatherCategories(
   records: Records,
@@ -51,10 +59,8 @@ export async function gatherCategories(
   const refuse = ({ column, values, cells }: (typeof tallies)[number]): InputError => {
     const problem = areCodes(values.size, cells)
       ? `has ${values.size} different values in ${cells} rows, so it holds codes and not categories`
-      : `has more than the limit of ${MAX_CATEGORIES} values for a column of categories`;
-    return new InputError(
-      `${describe(names[column])} ${problem}. Take it out of ${nameSetting('categories')}, or group its values.`,
-    );
+      : TOO_MANY;
+    return refusal(names[column], problem, nameSetting);
   };
   const source = chain(records.batches);
   const held: RecordBatch[] = [];
@@ -86,6 +92,20 @@ export async function gatherCategories(
     records: { ...records, batches: chain(released(), source) },
     categories: new Map(tallies.map(({ column, values }) => [column, [...values].sort(inOrder)])),
   };
+}
+
+/** Those of two parts of a table. */
+export function joinCategories(
+  first: Coding['categories'],
+  second: Coding['categories'],
+  nameSetting: SettingNamer,
+): Coding['categories'] {
+  const known = new Map(first);
+  return second.map(([name, values]) => {
+    const all = new Set([...(known.get(name) ?? []), ...values]);
+    if (all.size > MAX_CATEGORIES) throw refusal(name, TOO_MANY, nameSetting);
+    return [name, [...all].sort(inOrder)];
+  });
 }
 
 /** Those of a saved model. `asked` are the columns that the user has named as well. */

@@ -1,5 +1,5 @@
 // Which columns are features, and which are passed through.
-import { InputError } from '../../core/errors.js';
+import { InputError, OptionError } from '../../core/errors.js';
 import { range } from '../../core/vector.js';
 import { distinct, listNames } from '../names.js';
 import { type Reading, type Records, type Role, SURE_ROWS } from '../records.js';
@@ -22,6 +22,7 @@ export interface ColumnPlan {
   /** Those that give a row its time and its group. */
   readonly times: number[];
   readonly groups: number[];
+  readonly weights?: number;
   /** Those that are no features on slight evidence: a number there must stop the run. */
   readonly doubtful: number[];
   readonly categories: Categories;
@@ -67,7 +68,7 @@ async function findCategories(
   reading: Reading,
 ): Promise<{ records: Records; categories: Categories }> {
   const asked = [...new Set(listedColumns(names, 'categories', reading))];
-  if (reading.modelColumns ?? reading.earlier)
+  if (reading.modelColumns ?? reading.modelCoding ?? reading.earlier)
     return { records, categories: savedCategories(names, asked, reading) };
   return asked.length > 0
     ? gatherCategories(records, names, asked, reading)
@@ -89,7 +90,16 @@ export async function planColumns(
     typeof time === 'string' ? columnsFor(names, 'time', time, reading)[0] : undefined;
   const times = time ? findTimeColumns(records, names, reading, chosenTime) : [];
   const groups = listedColumns(names, 'by', reading);
-  const named = new Set([...times, ...groups, ...listedColumns(names, 'keep', reading)]);
+  const weighing =
+    reading.weights === undefined ? [] : columnsFor(names, 'weights', reading.weights, reading);
+  if (weighing.length > 1)
+    throw new OptionError(`${reading.nameSetting('weights')} takes one column. Name one.`);
+  const named = new Set([
+    ...times,
+    ...groups,
+    ...weighing,
+    ...listedColumns(names, 'keep', reading),
+  ]);
   const unchosen = range(names.length).filter(
     (column) => !named.has(column) || categories.has(column),
   );
@@ -124,7 +134,18 @@ export async function planColumns(
     );
     return {
       records,
-      plan: { names, features, kept, leftOut, times, groups, doubtful, categories, units },
+      plan: {
+        names,
+        features,
+        kept,
+        leftOut,
+        times,
+        groups,
+        weights: weighing[0],
+        doubtful,
+        categories,
+        units,
+      },
     };
   };
 

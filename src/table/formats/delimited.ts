@@ -1,9 +1,9 @@
 // CSV, TSV and text that white space separates.
-import { InputError } from '../../core/errors.js';
 import { CellCutter, guessDelimiter } from '../grid/cells.js';
 import { findGrid, type Grid, startsWithHash } from '../grid/grid.js';
 import type { Text } from '../source/text.js';
 import {
+  NoRowsError,
   isSound,
   lineError,
   type Reading,
@@ -34,7 +34,7 @@ export function readDelimited({ head, tail }: Text, reading: Reading): Records {
   const cut = cutter.cut(lines);
   const records = cut.filter(isSound);
   if (records.length === 0) {
-    throw cut[0] ?? cutter.finish()[0] ?? new InputError('The input has no rows. Check the file.');
+    throw cut[0] ?? cutter.finish()[0] ?? new NoRowsError('The input has no rows. Check the file.');
   }
 
   const startsWithQuote = (line: number): boolean =>

@@ -4,6 +4,7 @@ import { range } from '../../core/vector.js';
 import { type ByteReader, viewOf } from '../source/bytes.js';
 import { MAX_HELD_BYTES } from '../options.js';
 import {
+  NoRowsError,
   type Reading,
   type RecordBatch,
   type Records,
@@ -162,7 +163,7 @@ export async function readNpy(bytes: ByteReader, reading: Reading): Promise<Reco
   const { shape } = header;
   if (!header.number) throw unusualType();
   const width = product(shape.slice(1));
-  if (!shape[0] || !width) throw new InputError('The .npy file has no rows. Check the file.');
+  if (!shape[0] || !width) throw new NoRowsError('The .npy file has no rows. Check the file.');
   requireColumnCount(1, width, 'Row');
   if (shape.length > 2) {
     reading.onNotice?.(`The array of ${shape.join(' × ')} is read as rows of ${width} columns.`);

@@ -1,6 +1,5 @@
 // The first lines of a text, on which its format and layout are judged, and the lines that follow.
-import { InputError } from '../../core/errors.js';
-import { type Reading, SAMPLE_ROWS, SURE_ROWS } from '../records.js';
+import { NoRowsError, type Reading, SAMPLE_ROWS, SURE_ROWS } from '../records.js';
 import { looksNumeric } from '../values/numbers.js';
 import { ByteReader } from './bytes.js';
 import { decodeText } from './decode.js';
@@ -56,7 +55,7 @@ async function readHead(
       }
     }
   }
-  if (head.length === 0) throw new InputError('The input is empty. Check the file.');
+  if (head.length === 0) throw new NoRowsError('The input is empty. Check the file.');
   return { head, rest: [] };
 }
 

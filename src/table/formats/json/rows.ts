@@ -1,6 +1,7 @@
 // Rows that are arrays or objects, to records.
 import { InputError } from '../../../core/errors.js';
 import {
+  NoRowsError,
   inBatches,
   isSound,
   labelRoles,
@@ -40,7 +41,7 @@ export function tabulate(
   const { earlier, skips } = reading;
   const judged = first.slice(0, SAMPLE_ROWS).filter(isSound);
   if (judged.length === 0)
-    throw first[0] ?? new InputError('The JSON has no rows. Check the file.');
+    throw first[0] ?? new NoRowsError('The JSON has no rows. Check the file.');
 
   const [top] = judged;
   const isNamed = isContainer(top.value) && !Array.isArray(top.value);

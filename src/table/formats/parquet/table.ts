@@ -4,6 +4,7 @@ import { describe, InputError, messageOf } from '../../../core/errors.js';
 import { range } from '../../../core/vector.js';
 import { commonest } from '../../grid/cells.js';
 import {
+  NoRowsError,
   labelRoles,
   lineError,
   type RecordBatch,
@@ -147,7 +148,7 @@ async function openTable(file: RandomAccess): Promise<Records> {
     slice: async (start, end = file.size) => new Uint8Array(await file.read(start, end)).buffer,
   });
   const rowCount = metadata.row_groups.reduce((total, { num_rows }) => total + Number(num_rows), 0);
-  if (!(rowCount > 0)) throw new InputError('The Parquet file has no rows. Check the file.');
+  if (!(rowCount > 0)) throw new NoRowsError('The Parquet file has no rows. Check the file.');
   const leaves = await openLeaves(file, metadata);
   const take = async (count: number): Promise<unknown[][]> => {
     const values: unknown[][] = [];
