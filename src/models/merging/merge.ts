@@ -28,15 +28,19 @@ export interface MergeOptions extends RuntimeOptions {
 
 /** Parts whose rows are searched together. More are merged in a tree, to keep the memory flat. */
 const GROUP_PARTS = 8;
-/** An exact part has no budget. It counts as its number of rows, within these bounds. */
-const EXACT_BUDGET = { least: 256, most: 1024 };
+/**
+ * An exact part has no budget. It counts as its number of rows, within these bounds. On shards of the
+ * digits, fewer rows for each component cost over 1% more error.
+ */
+const EXACT_BUDGET = { least: 256, aComponent: 24, most: 1024 };
 
 type KernelPart = Part<KernelProjection<RowKernel>>;
 
 function budgetOf(part: KernelPCA): number {
   const { budget, rows } = part.state;
   if (budget || !isWhole(part)) return budget ?? rows.rows;
-  return Math.min(EXACT_BUDGET.most, Math.max(EXACT_BUDGET.least, rows.rows));
+  const { least, aComponent, most } = EXACT_BUDGET;
+  return Math.min(most, Math.max(least, aComponent * part.components, rows.rows));
 }
 
 async function mergeKernelParts(

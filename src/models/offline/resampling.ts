@@ -16,8 +16,12 @@ import { drawByChance, type Weighted } from './weights.js';
 
 /** So many draws show a direction that has about 1% of the variance outside the span. */
 const CANDIDATES = 256;
-/** Of the last eigenvalue: a direction that lacks the first share calls for new rows, and those that add the second come along. */
-const GAINS = { missed: 0.1, useful: 0.005 };
+/**
+ * A direction calls for new rows if it would be a component. So does one with the share `missed` of the
+ * last eigenvalue, if it holds the share `lumped` of all that is outside: the mark of a cluster, for
+ * on the digits, photo patches and embeddings none holds over 2%. Rows that add `useful` come along.
+ */
+const GAINS = { missed: 0.03, lumped: 0.1, useful: 0.005 };
 
 export interface Shortfall {
   /** The sample's own axes. */
@@ -66,7 +70,8 @@ export async function findMissedRows(
 ): Promise<AnyRows | undefined> {
   const chances = residuals.map((residual) => (residual > rounding ? residual : 0));
   const outside = dot(chances, weights ?? chances.map(() => 1));
-  if (outside <= GAINS.missed * lastValue) return undefined;
+  const missed = Math.min(lastValue, Math.max(GAINS.missed * lastValue, GAINS.lumped * outside));
+  if (outside <= missed) return undefined;
   const share = outside / CANDIDATES;
   const drawn = drawByChance(
     chances.map((chance) => chance / share),
@@ -91,7 +96,7 @@ export async function findMissedRows(
     mostGain: () => 2 * outside,
   })) {
     // One share is the candidate's own, which says nothing of other rows.
-    const isMissed = gain - share > GAINS.missed * lastValue;
+    const isMissed = gain - share > missed;
     if (!(chosen.length === 0 ? isMissed : gain > GAINS.useful * lastValue)) break;
     if (chosen.push(candidate) >= most) break;
   }
