@@ -42,7 +42,7 @@ export class Chunks {
 
   async *read(): AsyncGenerator<TableRow[]> {
     const { rows, sample } = this;
-    if (rows === sample.length) return yield sample;
+    if (rows === sample.length) return void (yield sample);
     // Chunks are of one size, so that the last is not too small to fit.
     const size = Math.ceil(rows / Math.ceil(rows / sample.length));
     const held: TableRow[] = [];

@@ -6,8 +6,9 @@ import { InputError, OptionError } from '../index.js';
 import { joinCategories } from '../table/columns/categories.js';
 import { listNames } from '../table/names.js';
 import type { TableOptions } from '../table/options.js';
-import { NoRowsError } from '../table/records.js';
+import { NoRowsError, SURE_ROWS } from '../table/records.js';
 import type { TableRow } from '../table/rows.js';
+import { chain } from '../table/source/lookahead.js';
 import type { Table } from '../table/table.js';
 import { inFile, onPath } from './files.js';
 import { type Input, openInput } from './input.js';
@@ -59,9 +60,11 @@ async function survey(
       );
     try {
       const input = await openInput(path, quietly(options), 'part');
-      input.close();
+      const rows = (await chain(input.batches).next().finally(input.close)).value as TableRow[];
       const own = input.coding.categories;
-      const width = input.featureNames.length - own.flatMap(([, values]) => values).length;
+      const features = input.featureNames.length - own.flatMap(([, values]) => values).length;
+      // In a row or two, any empty cell may pass for a feature.
+      const width = rows.length < SURE_ROWS ? 0 : features;
       if (width > (widest?.width ?? -1)) widest = { path, width };
       categories = joinCategories(categories, own, nameFlag);
     } catch (error) {

@@ -1,6 +1,14 @@
 import { readFileSync } from 'node:fs';
-import { KernelPCA, PCA } from 'online-kpca';
-import { digitKernel, digits, fixture, shiftedDigits } from '../support/data.js';
+import { KernelPCA, merge, PCA } from 'online-kpca';
+import {
+  digitKernel,
+  digitLabels,
+  digits,
+  fixture,
+  shiftedDigits,
+  times,
+  total,
+} from '../support/data.js';
 import { denoisingError, denoisingTask } from '../support/denoising.js';
 import { disagreement, isolated, python, ratio, report, timed } from './measure.js';
 
@@ -76,6 +84,37 @@ export async function denoising() {
       undefined,
       `ours ${ours.toFixed(4)}`,
       ...(peer ? [`scikit-learn ${peer.toFixed(4)}`] : []),
+    );
+  }
+}
+
+/** Eight shards of the digits, sorted by class, beside one exact fit to all. Every fifth digit is held out. */
+export async function merging() {
+  const order = times(digits.length, (i) => i).filter((i) => i % 5);
+  const rows = order.sort((a, b) => digitLabels[a] - digitLabels[b]).map((i) => digits[i]);
+  const probes = digits.filter((_, i) => i % 5 === 0);
+  const errorOf = async (model) => total(await model.reconstructionError(probes));
+  for (const components of [2, 10, 30]) {
+    const fit = (some) => KernelPCA.fit(some, { kernel: digitKernel, components, backend: 'cpu' });
+    const parts = await Promise.all(times(8, (i) => fit(rows.slice(180 * i, 180 * (i + 1)))));
+    const inTree = async (some) =>
+      some.length === 1
+        ? some[0]
+        : merge([
+            await inTree(some.slice(0, some.length / 2)),
+            await inTree(some.slice(some.length / 2)),
+          ]);
+    const [{ seconds, result }, least] = [
+      await timed(() => merge(parts)),
+      await errorOf(await fit(rows)),
+    ];
+    const excess = async (model) =>
+      `${(100 * ((await errorOf(model)) / least - 1)).toFixed(1)}% more error`;
+    report(
+      `r ${components}`,
+      seconds,
+      await excess(result),
+      `${await excess(await inTree(parts))} in pairs`,
     );
   }
 }

@@ -31,6 +31,7 @@ const BENCHMARKS = {
   shapes: ['Fit and transform, CPU', shapes],
   product: ['A product of two matrices of 1,536 rows, CPU', product],
   fit: ['Offline, 1,797 digits', offline.fit],
+  merging: ['Eight shards of the digits, merged, CPU', offline.merging],
   drift: ['A test for drift with 999 permutations, CPU', drift.speed],
   'drift-power': ['A small shift, at the 5% level, in 1,000 trials', drift.power],
   'eigh-cpu': ['eigh, n = 512, CPU', eigh.onCpu],

@@ -34,7 +34,7 @@ test('bench names the adapter, and compares the backends with each other and wit
   if (/swiftshader|llvmpipe/i.test(stdout)) expect(stdout).toContain('(software');
   expect(header).toEqual(['Job', 'CPU', 'WebGPU', 'Agreement', 'CuPy', 'Ratio']);
   const kinds = new Set(rows.map(([job]) => job.split(' ')[0]));
-  expect([...kinds]).toEqual(['Fit', 'PCA', 'Transform', 'eigh', 'Stream']);
+  expect([...kinds]).toEqual(['Fit', 'PCA', 'Transform', 'eigh', 'Stream', 'Drift']);
   for (const [job, cpu, gpu, agreement, peer, ratio] of rows) {
     expect(gpu).toMatch(/^[\d.]+ ms$/);
     expect(peer).toBe(/^(PCA|Stream.*\d$)/.test(job) ? '' : '1000 ms');

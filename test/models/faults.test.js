@@ -10,7 +10,7 @@ const rows = cloud(30, 3);
 test('the public interface is this and no more', () => {
   const errors = ['Backend', 'Disposed', 'Format', 'Input', 'Kpca', 'Limit', 'Numerical', 'Option'];
   const functions =
-    'cap createBackend decompose eigh gram load regretBound softmin tunedLearningRate';
+    'cap createBackend decompose driftTest eigh gram load merge regretBound softmin tunedLearningRate';
   const classes = [
     'IncidentDetector',
     'KernelPCA',

@@ -214,6 +214,8 @@ describe('components as a share', () => {
       expect(total(model.explainedVarianceRatio)).toBeGreaterThanOrEqual(share);
       expect(total(model.explainedVarianceRatio.slice(0, -1))).toBeLessThan(share);
       const counted = await Model.fit(data, { ...own, components: model.components });
+      // Which rows a budget resamples depends on how many components are sought.
+      if (own.budget) return expectClose(model.eigenvalues, counted.eigenvalues, 0.01);
       const others = digits.slice(200, 210);
       expectClose(await model.transform(others), await counted.transform(others), 1e-7);
       expectClose(

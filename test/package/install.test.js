@@ -143,14 +143,14 @@ describe('the packed package', () => {
       .join('');
   }
 
-  test('adds under 80 kB gzipped to an app that only fits', async () => {
+  test('adds under 85 kB gzipped to an app that only fits', async () => {
     const code = await bundle(`import { KernelPCA } from 'online-kpca'; window.model = KernelPCA;`);
-    expect(gzipSync(code).length).toBeLessThan(80_000);
+    expect(gzipSync(code).length).toBeLessThan(85_000);
   });
 
-  test('bundles whole in a bare Vite app to under 145 kB gzipped, and runs there', async () => {
+  test('bundles whole in a bare Vite app to under 155 kB gzipped, and runs there', async () => {
     const code = await bundle(`import * as kpca from 'online-kpca'; window.kpca = kpca;`);
-    expect(gzipSync(code).length).toBeLessThan(145_000);
+    expect(gzipSync(code).length).toBeLessThan(155_000);
     expect(code).not.toMatch(/node:|browser-external/);
 
     const [site, browser] = [

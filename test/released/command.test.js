@@ -84,12 +84,25 @@ const PAPER = ['-r 2', '--components 2', '--rows 9', '--noise 0', '--seed 1', '-
 
 /** Each command with its arguments, and each of its flags with the values that it takes. */
 const COMMANDS = {
-  'fit data.csv': [...MODEL, ...FIT, ...TABLE, ...BACKEND],
-  'stream data.csv': [...MODEL, ...RUN, '--mixing 0.1', ...TABLE, ...BACKEND],
+  'fit data.csv': [...MODEL, ...FIT, '--like a.kpca', '--weights a', ...TABLE, ...BACKEND],
+  'stream data.csv': [...MODEL, ...RUN, '--mixing 0.1', '--like a.kpca', ...TABLE, ...BACKEND],
   'watch data.csv': [...WATCH, ...RUN, ...TABLE, ...BACKEND],
   'apply model.kpca data.csv': ['--alarms-only', ...TABLE, ...BACKEND],
   paper: [...PAPER, ...BACKEND],
   'incidents data.csv': [...INCIDENTS, ...BACKEND],
+  'merge a.kpca b.kpca --save c.kpca': ['-r 3 0.9', '--budget 64', '--row-counts 5,6', ...BACKEND],
+  'drift a.csv b.csv': [
+    ...[
+      '--false-alarm-rate 0.05',
+      '--permutations 99',
+      '-k rbf',
+      '--gamma 1',
+      '--seed 1',
+      '--standardize',
+    ],
+    ...TABLE.filter((usage) => !usage.startsWith('--color')),
+    ...BACKEND,
+  ],
   bench: ['--threads 2'],
   info: [],
 };

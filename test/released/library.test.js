@@ -18,7 +18,7 @@ const ERRORS = words(
   'BackendError DisposedError FormatError InputError LimitError NumericalError OptionError',
 );
 const EXPORTS = words(`KernelPCA OnlineKernelPCA OnlinePCA PCA KpcaError cap createBackend decompose
-  eigh gram load regretBound softmin tunedLearningRate Monitor IncidentDetector`);
+  eigh gram load regretBound softmin tunedLearningRate Monitor IncidentDetector merge driftTest`);
 const MODEL = `backend columns components dispose eigenvalues explainedVarianceRatio
   inverseTransform metadata reconstructionError save transform`;
 const LEARNER = `backend columns components dispose metadata run save snapshot step totalError

@@ -12,6 +12,7 @@ const SAMPLE = /^ *```(?:js|ts|javascript|typescript)\n(.*?)^ *```/gms;
 const CONTEXT = `import type * as kpca from 'online-kpca';
 declare global {
   const rows: number[][], sampleRows: number[][], row: number[];
+  const monday: number[][], tuesday: number[][], reference: number[][], batch: number[][];
   const options: { components: number };
   const model: kpca.KernelPCA;
   function notify(incident: kpca.Incident): void;

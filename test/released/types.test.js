@@ -13,6 +13,7 @@ import { compile, declarations } from './compile.js';
 const SUPPORTING =
   `BackendName BackendSettings Blame BoundTerms BufferRows Bytes Corner Direction DisposeKey EighOptions EighResult FittedModel
   Gamma GramOptions IntoOptions KernelFunction KernelOption Learner LearnerOptions LentDevice LoadOptions
+  DriftOptions DriftResult Mergeable MergeOptions
   ModelOptions Outcome Resource RowWithHoles RuntimeOptions SaveOptions StepOptions TaskOptions Usable`.split(
     /\s+/,
   );

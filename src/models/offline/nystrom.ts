@@ -102,7 +102,9 @@ export async function fitSample(
   const most = Math.min(RESAMPLING.mostRows, Math.ceil(RESAMPLING.share * budget));
   let best = await fitWithin(engine, queries, uniform, fit, runtime);
   let chosen = sliceAny(drawn, 0, 0);
-  for (let round = 1; round <= RESAMPLING.rounds && chosen.rows + most <= budget; round++) {
+  // In a monitor's warm-up, the few rows that lie far from the sample should not become normal.
+  const rounds = fit.isOfStream ? 0 : RESAMPLING.rounds;
+  for (let round = 1; round <= rounds && chosen.rows + most <= budget; round++) {
     const seed = fit.seed + round;
     const missed = await findMissedRows(engine, queries, best, { most, seed }, silent);
     if (!missed) break;
