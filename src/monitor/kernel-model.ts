@@ -64,7 +64,9 @@ export async function fitKernelModel(rows: Matrix, setup: Setup): Promise<Kernel
   roundSilence(last, setup.kernel);
   // On rows of their usual size, a kernel that is nearly constant is the fault of its gamma.
   const isQuiet = largestMagnitude(last.data) < QUIET_SIZE;
-  const { state, components, runtime } = await fitModel(last, sharedOptions(setup), isQuiet);
+  // A few distant rows in the warm-up should not become normal.
+  const use = { isOfStream: isQuiet, resamples: false };
+  const { state, components, runtime } = await fitModel(last, sharedOptions(setup), use);
   return new KernelPCA(state, components, runtime);
 }
 

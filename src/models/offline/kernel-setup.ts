@@ -71,6 +71,8 @@ interface Request extends FitSettings {
   readonly seed: number;
   readonly indefinite: 'error' | 'ignore';
   readonly isOfStream: boolean;
+  /** Whether a budget's sample takes in the distant rows that it has missed. */
+  readonly resamples: boolean;
 }
 
 function isScaled({ standardize, like }: Request): boolean {
@@ -184,7 +186,7 @@ async function fitTable(
 export async function fitKernelModel(
   rows: unknown,
   options: unknown,
-  isOfStream = false,
+  { isOfStream = false, resamples = true } = {},
 ): Promise<KernelModel> {
   const known = ['kernel', 'budget', 'seed', 'indefinite', ...FIT_OPTIONS];
   const fields = knownFields(options, known, 'KernelPCA.fit');
@@ -199,6 +201,7 @@ export async function fitKernelModel(
     budget,
     indefinite,
     isOfStream,
+    resamples,
     kernel: readKernel(kernelOption(fields, settings.like)),
     seed: readSeed(fields),
   };

@@ -95,15 +95,14 @@ export async function fitSample(
   engine: Engine,
   queries: Queries & Weighted,
   drawn: AnyRows,
-  fit: KernelFit<RowKernel> & { budget: number; seed: number },
+  fit: KernelFit<RowKernel> & { budget: number; seed: number; resamples: boolean },
   runtime: Runtime,
 ): Promise<KernelProjection<RowKernel>> {
   const [{ budget }, silent, uniform] = [fit, runtime.task.silent(), joinCopies(drawn)];
   const most = Math.min(RESAMPLING.mostRows, Math.ceil(RESAMPLING.share * budget));
   let best = await fitWithin(engine, queries, uniform, fit, runtime);
   let chosen = sliceAny(drawn, 0, 0);
-  // In a monitor's warm-up, the few rows that lie far from the sample should not become normal.
-  const rounds = fit.isOfStream ? 0 : RESAMPLING.rounds;
+  const rounds = fit.resamples ? RESAMPLING.rounds : 0;
   for (let round = 1; round <= rounds && chosen.rows + most <= budget; round++) {
     const seed = fit.seed + round;
     const missed = await findMissedRows(engine, queries, best, { most, seed }, silent);
