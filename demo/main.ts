@@ -88,10 +88,12 @@ function useFile(replacesAnother: boolean): void {
   const isAnother =
     replacesAnother ||
     ((history.state as { fileName?: string } | null)?.fileName ?? fileName) !== fileName;
+  // Options that were set for one file say nothing about the next.
+  if (isAnother) files.fromQuery(new URLSearchParams());
   if (isAnother) for (const setting of FILE_SETTINGS) queries.watch.delete(setting);
   for (const name of VIEW_NAMES) {
     // Explore's gamma and colours belong to one file; the views' other settings suit any.
-    if (usesFile(name) && !(name === 'explore' && replacesAnother)) continue;
+    if (usesFile(name) && !(name === 'explore' && isAnother)) continue;
     const backend = queries[name].get('backend');
     queries[name] = new URLSearchParams(backend ? { data: 'file', backend } : { data: 'file' });
   }

@@ -8,6 +8,8 @@ const headers = {
   'Cross-Origin-Embedder-Policy': 'require-corp',
 };
 
+const PARQUET_PARTS = ['column', 'convert', 'schema'].map((name) => `hyparquet/src/${name}.js`);
+
 const rolldownOptions = { checks: { pluginTimings: false } };
 
 export default defineConfig({
@@ -19,7 +21,16 @@ export default defineConfig({
   plugins: [inlineKernels()],
   worker: { format: 'es', rolldownOptions, plugins: () => [inlineKernels()] },
   // Only the worker imports these. Found late, they would make the first visit reload.
-  optimizeDeps: { include: ['papaparse', 'fflate', 'read-excel-file/universal'] },
+  optimizeDeps: {
+    include: [
+      'papaparse',
+      'fflate',
+      'saxen',
+      'hyparquet',
+      'hyparquet-compressors',
+      ...PARQUET_PARTS,
+    ],
+  },
   build: {
     target: 'es2022',
     assetsInlineLimit: 0,

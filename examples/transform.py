@@ -38,6 +38,8 @@ def kernel_values(model, x):
 
 
 def transform(model, x):
+    if not model["kind"].startswith(("PCA", "Kernel")) or isinstance(model.get("rows"), dict):
+        raise ValueError("This takes a fit of dense rows. `kpca merge A --save B` makes a fit of a learner.")
     table = json.loads(model.get("metadata", "{}")).get("kpcaTable", {})
     x = (x - table.get("offsets", 0)) / table.get("scales", 1)
     if "scaling" in model:

@@ -1,4 +1,5 @@
 // Runs a command with a WebGPU adapter: the machine's own or, on Linux without one, SwiftShader.
+// After --if-asked, it fetches that only for a command that names the backend webgpu.
 import { spawn, spawnSync } from 'node:child_process';
 import { swiftShaderEnvironment, swiftShaderRunsHere } from './chromium.js';
 
@@ -20,8 +21,10 @@ function softwareDriver() {
   }
 }
 
-const [command, ...args] = process.argv.slice(2);
-const needsDriver = swiftShaderRunsHere && !machineHasAdapter();
+const isOptional = process.argv[2] === '--if-asked';
+const [command, ...args] = process.argv.slice(isOptional ? 3 : 2);
+const isWanted = !isOptional || args.some((argument) => /(^|=)webgpu$/.test(argument));
+const needsDriver = isWanted && swiftShaderRunsHere && !machineHasAdapter();
 const child = spawn(command, args, {
   stdio: 'inherit',
   env: { ...process.env, ...(needsDriver ? softwareDriver() : {}) },

@@ -1,9 +1,11 @@
 // Rows in words: the card beside the pointer, and the lists beside the picture.
+import { shorten } from '../../src/experiments/palette.js';
 import { cellText, rowCaption, rowName, type Sheet } from '../reading/sheet.js';
 import { digitPicture, FULL_INK } from '../shared/digit.js';
-import { byId, capitalize, countOf, create, formatNumber, shorten } from '../shared/dom.js';
+import { byId, capitalize, countOf, create, formatNumber } from '../shared/dom.js';
 
 const CARD_CELLS = { brief: 10, full: 40 };
+const CAPTION_LENGTH = 40;
 const CARD_GAP = 14;
 
 export interface Entry {
@@ -57,13 +59,14 @@ export class Inspector {
 
   /** Fills a list with rows that are linked to the picture. */
   list(id: string, entries: readonly Entry[]): void {
-    const items = entries.map(({ row, value }) => {
+    const captions = entries.map(({ row }) => rowCaption(this.sheet, row));
+    const items = entries.map(({ row, value }, i) => {
       const button = create(
         'button',
         '',
         ...(this.isDigits ? [this.picture(row)] : []),
         create('span', 'place', rowName(this.sheet, row)),
-        create('span', 'words', rowCaption(this.sheet, row)),
+        create('span', 'words', shorten(captions[i], CAPTION_LENGTH, captions)),
         create('b', '', value === undefined ? '' : formatNumber(value)),
       );
       button.onclick = () => this.listeners.onPick(row);
@@ -71,7 +74,9 @@ export class Inspector {
       button.onpointerleave = button.onblur = () => this.listeners.onHover(undefined);
       return create('li', '', button);
     });
+    const hadFocus = byId(id).contains(document.activeElement);
     byId(id).replaceChildren(...items);
+    if (hadFocus) byId(id).querySelector('button')?.focus({ preventScroll: true });
   }
 
   private picture(row: number): HTMLElement {

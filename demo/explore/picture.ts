@@ -1,5 +1,6 @@
+import { shorten } from '../../src/experiments/palette.js';
 import { rowCaption, rowName, type Sheet } from '../reading/sheet.js';
-import { byId, countOf, create, shorten } from '../shared/dom.js';
+import { byId, countOf, create } from '../shared/dom.js';
 import { legendEntry, RAMP_GRADIENT } from '../shared/legend.js';
 import type { Axis } from './camera.js';
 import { type Coloring, plainColoring } from './coloring.js';
@@ -9,6 +10,7 @@ import { type Mark, Scatter } from './scatter.js';
 import { search } from './search.js';
 
 const LISTED_MATCHES = 8;
+const NEAREST_MARGIN = 12;
 /** More matches than this are highlighted, but not named in the picture. */
 const NAMED_MATCHES = 40;
 
@@ -30,11 +32,7 @@ export class Picture {
   private state?: State;
   private readonly scatter = new Scatter(byId('scatter'), {
     onHover: (row) => this.hover(row),
-    onPick: (row) => {
-      this.select(row);
-      // This scrolls the column of lists, never the page.
-      byId('explore-lists').scrollTop = byId('selection').offsetTop;
-    },
+    onPick: (row) => this.select(row),
   });
 
   constructor(private readonly askNeighbors: (row: number) => void) {
@@ -48,10 +46,20 @@ export class Picture {
 
   clear(): void {
     this.state = undefined;
-    for (const id of ['legend', 'novel-rows', 'matches', 'match-count']) byId(id).replaceChildren();
+    for (const id of ['legend', 'novel-rows', 'matches', 'match-count', 'nearest'])
+      byId(id).replaceChildren();
     byId('selection').hidden = true;
     this.scatter.camera.reset();
     this.scatter.show();
+  }
+
+  /** Takes away all that came from a fit. */
+  dropFit(): void {
+    this.update({ axes: undefined, novelty: undefined });
+    byId('novel-rows').replaceChildren();
+    this.describeSelected();
+    this.scatter.show();
+    hideCard();
   }
 
   setSheet(sheet: Sheet, isDigits: boolean): void {
@@ -92,9 +100,9 @@ export class Picture {
       );
     }
     const buttons = legend.map((label, category) => {
-      const button = create('button', '', legendEntry(label, category));
+      const button = create('button', '', legendEntry(label, category, legend));
       button.ariaPressed = 'false';
-      button.title = 'Fade the other rows';
+      button.title = `Fade all rows but ${label}`;
       button.onclick = () => {
         const isolated = this.state?.isolated === category ? undefined : category;
         buttons.forEach((other, i) => (other.ariaPressed = String(i === isolated)));
@@ -117,6 +125,10 @@ export class Picture {
   setNeighbors(row: number, nearest: Ranked[]): void {
     if (row !== this.state?.selected) return;
     this.state.inspector.list('nearest', nearest);
+    // This scrolls the column of lists, never the page.
+    const [lists, { offsetTop, offsetHeight }] = [byId('explore-lists'), byId('nearest')];
+    const least = offsetTop + offsetHeight + NEAREST_MARGIN - lists.clientHeight;
+    lists.scrollTop = Math.max(least, Math.min(lists.scrollTop, byId('selection').offsetTop));
     this.update({ nearest });
   }
 
@@ -133,7 +145,7 @@ export class Picture {
 
   private select(row: number | undefined): void {
     this.update({ selected: row, nearest: undefined });
-    byId('nearest').replaceChildren();
+    // The old list stays until the new one comes, as it may hold the focus.
     this.describeSelected();
     this.hover(row);
     if (row !== undefined) this.askNeighbors(row);
@@ -158,15 +170,17 @@ export class Picture {
   }
 
   private marks({ sheet, selected, nearest = [], matches = [], novelty }: State): Mark[] {
+    const shown = matches.length <= NAMED_MATCHES ? matches : [];
+    const captions = shown.map((row) => rowCaption(sheet, row));
     const named = (row: number, color: string, radius: number): Mark => {
-      const text = shorten(rowCaption(sheet, row), 28) || rowName(sheet, row);
+      const text = shorten(rowCaption(sheet, row), 28, captions) || rowName(sheet, row);
       return { row, text, color, radius };
     };
     const novel = byId<HTMLInputElement>('mark-novel').checked ? (novelty?.top ?? []) : [];
     return [
       ...(selected === undefined ? [] : [named(selected, 'text', 10)]),
       ...nearest.map(({ row }) => ({ row, text: '', color: 'text', radius: 5.5 })),
-      ...(matches.length <= NAMED_MATCHES ? matches.map((row) => named(row, 'text', 5.5)) : []),
+      ...shown.map((row) => named(row, 'text', 5.5)),
       ...novel.map(({ row }, rank) => ({
         row,
         text: String(rank + 1),

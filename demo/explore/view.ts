@@ -106,26 +106,32 @@ export class ExploreView implements View {
     byId('explore-problem').textContent = '';
     if (!fitSettings)
       return this.fail(`Gamma is “${settings.gamma}”. It must be a number above 0.`);
-    this.worker?.send({ type: 'fit', settings: fitSettings });
+    if (!this.worker) return;
+    this.worker.send({ type: 'fit', settings: fitSettings });
     this.report('playing', 'Fitting…');
   }
 
   private receive(reply: Reply): void {
     const { results, picture } = this;
+    // A fit may go on that was begun before the settings became impossible.
+    if (!this.fitSettings && ['embedding', 'progress', 'novelty'].includes(reply.type)) return;
     switch (reply.type) {
       case 'read':
         return this.page.files.report(reply);
       case 'unreadable':
+        this.close();
         this.page.files.report(reply);
         this.cover(`The file could not be read. ${reply.message}`);
         return this.report('stopped', '');
       case 'failed':
+        if (!results.sheet) this.close();
         return this.fail(reply.message);
       case 'sheet':
         return this.showSheet(reply.sheet);
       case 'embedding':
         results.embedding = reply;
         this.cover('');
+        byId('explore-problem').textContent = '';
         this.gamma.show(this.settings.gamma, reply.medianGamma);
         byId('explore-warnings').replaceChildren(
           ...reply.warnings.map((text) => create('li', '', text)),
@@ -199,12 +205,21 @@ export class ExploreView implements View {
     if (JSON.stringify(fitted) !== JSON.stringify(this.fitSettings)) return;
     const { embedding, sheet } = this.results;
     const kind = embedding!.method === 'exact' ? 'An exact' : 'An approximate';
-    this.report('finished', `${kind} fit of ${countOf(sheet!.positions.length, 'row')}.`);
+    const gaps = sheet!.columns.flatMap(({ isFeature, values }) =>
+      isFeature ? [...(values as Float64Array).filter(Number.isNaN)] : [],
+    ).length;
+    const filled = gaps > 0 ? `, with ${countOf(gaps, 'gap')} filled by the column’s mean` : '';
+    this.report('finished', `${kind} fit of ${countOf(sheet!.positions.length, 'row')}${filled}.`);
   }
 
   private fail(message: string): void {
     byId('explore-problem').textContent = message;
-    if (!this.results.embedding) this.cover(message);
+    // What is drawn is a preview, or is of other settings.
+    this.results = { sheet: this.results.sheet };
+    this.picture.dropFit();
+    showDrivers([]);
+    byId('explore-warnings').replaceChildren();
+    this.cover(message);
     this.report('stopped', '');
   }
 

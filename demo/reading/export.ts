@@ -17,7 +17,7 @@ export function embeddingCsv(
   const lines = Array.from({ length: coordinates.rows }, (_, i) =>
     line([
       sheet.positions[i],
-      ...labels.map((label) => cellText(label, i)),
+      ...labels.map((label) => label.cells?.[i] ?? cellText(label, i)),
       ...coordinates.row(i),
       ...Object.values(results).map((values) => values[i]),
     ]),

@@ -1,8 +1,9 @@
 // Which number columns the model should see, and in what units.
+import { InputError } from 'online-kpca';
 import { Matrix } from '../../src/core/matrix.js';
-import { looksLikeClass } from '../../src/table/columns/advice.js';
+import { addToSpread, isRounding, noSpread } from '../../src/core/spread.js';
+import { looksLikeClass } from '../../src/table/columns/roles.js';
 import type { TableRow } from '../../src/table/rows.js';
-import { FeatureScaler } from '../../src/table/scaler.js';
 import type { ReadingOptions } from './options.js';
 import type { Sheet } from './sheet.js';
 
@@ -37,12 +38,17 @@ export function chooseFeatures(
 export function featureMatrix({ columns, positions }: Sheet, standardize: boolean): Matrix {
   const features = columns.filter((column) => column.isFeature);
   const matrix = new Matrix(positions.length, features.length);
-  features.forEach(({ values }, j) => {
-    for (let i = 0; i < matrix.rows; i++) matrix.data[i * matrix.columns + j] = values[i] as number;
+  features.forEach(({ name, values }, j) => {
+    const [numbers, spread] = [values as Float64Array, noSpread()];
+    for (const value of numbers) if (!Number.isNaN(value)) addToSpread(spread, value);
+    const { count, mean, deviation } = spread;
+    if (count === 0) throw new InputError(`“${name}” has no value. Take it out of the features.`);
+    const [offset, scale] = standardize
+      ? [mean, isRounding(deviation, mean) ? 1 : deviation]
+      : [0, 1];
+    numbers.forEach((value, i) => {
+      matrix.data[i * matrix.columns + j] = ((Number.isNaN(value) ? mean : value) - offset) / scale;
+    });
   });
-  const rows = Array.from(positions, (_, i) => matrix.row(i));
-  const names = features.map(({ name }) => name);
-  const scaler = FeatureScaler.fit(names, rows, standardize);
-  for (const row of rows) row.set(scaler.apply(row));
   return matrix;
 }

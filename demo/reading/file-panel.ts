@@ -40,6 +40,7 @@ interface Listeners {
 /** The visitor's file, the options for reading it, and how that went. All views share it. */
 export class FilePanel {
   private file?: File;
+  private isFolder = false;
   private readonly panel = byId('file-panel');
 
   constructor(private readonly listeners: Listeners) {
@@ -59,7 +60,7 @@ export class FilePanel {
 
   /** Absent until a file is chosen. */
   get source(): Source | undefined {
-    return this.file && { file: this.file, options: this.options };
+    return this.file && { file: this.file, isFolder: this.isFolder, options: this.options };
   }
 
   toQuery(): URLSearchParams {
@@ -155,12 +156,10 @@ export class FilePanel {
     );
   }
 
-  /** Options set for one file say nothing about the next. */
-  private take(file?: File): void {
+  private take(file?: File, isFolder = false): void {
     if (!file) return;
     const replacesAnother = this.file !== undefined;
-    if (replacesAnother) this.fill(READING_DEFAULTS);
-    this.file = file;
+    [this.file, this.isFolder] = [file, isFolder];
     byId('feature-choices').replaceChildren();
     byId('category-choices').parentElement!.hidden = true;
     byId<HTMLDetailsElement>('reading-options').open = false;
@@ -180,7 +179,9 @@ export class FilePanel {
       if (!carriesFile(event)) return;
       event.preventDefault();
       document.body.classList.remove('dropping');
-      this.take(event.dataTransfer!.files[0]);
+      const { files, items } = event.dataTransfer!;
+      const item = [...items].find(({ kind }) => kind === 'file');
+      this.take(files[0], item?.webkitGetAsEntry()?.isDirectory);
     });
   }
 }

@@ -24,6 +24,7 @@ export type ReadingOptions = typeof READING_DEFAULTS;
 
 export interface Source {
   readonly file: File;
+  readonly isFolder?: boolean;
   readonly options: ReadingOptions;
   /** For a view that follows the rows in time. */
   readonly series?: Pick<TableOptions, 'time' | 'timeZone' | 'dateOrder' | 'by'>;

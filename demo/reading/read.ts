@@ -77,6 +77,50 @@ function columnsOf(table: Table, rows: TableRow[], isFeature: boolean[]): Column
   return [...labels.sort((a, b) => isLast(a) - isLast(b)), ...numbers];
 }
 
+/** A label that was read as numbers is read again as text, so that it can be saved as it came. */
+async function withCells(
+  columns: Column[],
+  rows: TableRow[],
+  source: Source,
+  first: Table,
+): Promise<Column[]> {
+  const keep = columns.flatMap(({ name, values, isFeature }) =>
+    isFeature || Array.isArray(values) ? [] : name,
+  );
+  if (keep.length === 0) return columns;
+  const earlier = { features: [], kept: keep };
+  const options = {
+    ...tableOptions(source, []),
+    earlier,
+    modelCoding: first.coding,
+    rows: undefined,
+  };
+  const [cells, last] = [new Map<number, string[]>(), Math.max(rows[0].line, rows.at(-1)!.line)];
+  for await (const { line, kept } of (await openTable(source.file.stream(), options)).rows)
+    if (cells.set(line, kept) && line >= last) break;
+  return columns.map((column) => {
+    const j = keep.indexOf(column.name);
+    return j < 0
+      ? column
+      : { ...column, cells: rows.map(({ line }) => cells.get(line)?.[j] ?? '') };
+  });
+}
+
+/** A browser reports each of these as a network error. */
+async function causeOf(error: unknown, { file, isFolder }: Source): Promise<string> {
+  if (isFolder) return 'It is a folder. Drop one of its files, or give the folder to kpca fit.';
+  const hasChanged = await file
+    .slice(0, 1)
+    .arrayBuffer()
+    .then(
+      () => false,
+      () => true,
+    );
+  return hasChanged
+    ? 'It has changed or moved since it was chosen. Choose it again.'
+    : messageOf(error);
+}
+
 async function read(source: Source, maxRows: number): Promise<DataSet & { report: FileReport }> {
   const { options } = source;
   const notices: string[] = [];
@@ -98,6 +142,11 @@ async function read(source: Source, maxRows: number): Promise<DataSet & { report
     all.push(row);
   }
 
+  if (all.length === Number(options.rows))
+    notices.push(
+      `Reading stops after ${countOf(all.length, 'row')}, as ${nameControl('rows')} asks.`,
+    );
+
   const steps = Float64Array.from(
     all.slice(1),
     ({ time }, i) => Math.sign(time! - all[i].time!) || 0,
@@ -113,11 +162,18 @@ async function read(source: Source, maxRows: number): Promise<DataSet & { report
   const gapsIn = ({ values }: TableRow): number =>
     values.reduce((count, value, j) => count + Number(isFeature[j] && Number.isNaN(value)), 0);
   const rows = options.missing === 'mean' ? all : all.filter((row) => gapsIn(row) === 0);
+  const first = options.missing === 'error' && all.find((row) => gapsIn(row) > 0);
+  if (first) {
+    const name = table.featureNames.find((_, j) => isFeature[j] && Number.isNaN(first.values[j]));
+    throw new InputError(
+      `${table.place} ${first.line} has a gap in “${name}”. Fill it in, or use ${nameControl('missing', 'skip')} or ${nameControl('missing', 'mean')}.`,
+    );
+  }
   if (rows.length === 0) {
     throw new InputError(`Every row has a gap. Use ${nameControl('missing', 'mean')}.`);
   }
   const sheet: Sheet = {
-    columns: columnsOf(table, rows, isFeature),
+    columns: await withCells(columnsOf(table, rows, isFeature), rows, source, table),
     positions: Uint32Array.from(rows, ({ line }) => line),
     unit: table.place === 'Line' ? 'line' : 'row',
     times: table.timeName === undefined ? undefined : Float64Array.from(rows, ({ time }) => time!),
@@ -151,7 +207,7 @@ export async function readSource(
     reply(report);
     return { sheet, rows };
   } catch (error) {
-    reply({ type: 'unreadable', message: messageOf(error) });
+    reply({ type: 'unreadable', message: await causeOf(error, source) });
     return undefined;
   }
 }

@@ -4,6 +4,8 @@ export interface Column {
   readonly name: string;
   /** A missing number is NaN. */
   readonly values: Float64Array | string[];
+  /** Of a label whose values are numbers: its cells as they are written. */
+  readonly cells?: string[];
   /** Whether the model sees it. Any other column is a label. */
   readonly isFeature: boolean;
 }

@@ -8,7 +8,6 @@ import { type Source, splitNames } from './options.js';
 const LABELS: Partial<Record<Setting, string>> = {
   columns: 'Feature columns',
   keep: 'Label columns',
-  standardize: 'Standardise',
   missing: 'Rows with gaps',
   badRows: 'Unreadable rows',
   header: 'Header line',
@@ -62,7 +61,7 @@ export function tableOptions(source: Source, notices: string[]): TableOptions {
     sheet: options.sheet.trim() || undefined,
     array: options.array.trim() || undefined,
     // Gaps come through as NaN, as only those in the chosen features should cost a row.
-    missing: options.missing === 'error' ? 'error' : 'mean',
+    missing: 'keep',
     badRows: options.badRows === 'error' ? 'error' : 'skip',
     nameSetting: nameControl,
     onNotice: (text) => notices.push(text),

@@ -71,10 +71,6 @@ export function capitalize(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-export function shorten(text: string, length: number): string {
-  return text.length > length ? `${text.slice(0, length - 1)}…` : text;
-}
-
 export function downloadCsv(name: string, text: string): void {
   const href = URL.createObjectURL(new Blob([text], { type: 'text/csv' }));
   Object.assign(create('a'), { href, download: name }).click();

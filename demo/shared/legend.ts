@@ -1,6 +1,11 @@
 import { scaleLinear } from 'd3-scale';
-import { CATEGORY_COLORS, isHollowCategory, RAMP_COLORS } from '../../src/experiments/palette.js';
-import { create, shorten } from './dom.js';
+import {
+  CATEGORY_COLORS,
+  isHollowCategory,
+  RAMP_COLORS,
+  shorten,
+} from '../../src/experiments/palette.js';
+import { create } from './dom.js';
 
 const ramp = scaleLinear(
   RAMP_COLORS.map((_, i) => i / (RAMP_COLORS.length - 1)),
@@ -11,9 +16,13 @@ const ramp = scaleLinear(
 export const SHADES = Array.from({ length: 33 }, (_, i) => ramp(i / 32));
 export const RAMP_GRADIENT = `linear-gradient(to right, ${RAMP_COLORS.join()})`;
 
-export function legendEntry(label: string, category: number): HTMLElement {
+export function legendEntry(
+  label: string,
+  category: number,
+  labels: readonly string[],
+): HTMLElement {
   const dot = create('i', 'dot');
   const color = CATEGORY_COLORS[category];
   Object.assign(dot.style, { color, background: isHollowCategory(category) ? '' : color });
-  return create('span', '', dot, shorten(label, 24) || '(empty)');
+  return create('span', '', dot, shorten(label, 24, labels) || '(empty)');
 }

@@ -1,10 +1,11 @@
 // The score and the signals, over the same rows.
+import { shorten } from '../../src/experiments/palette.js';
 import { scaleLinear } from 'd3-scale';
 import { range } from '../../src/core/vector.js';
 import { timeLabels, timeTicks } from '../../src/experiments/time-axis.js';
 import { drawLabel } from '../shared/axes.js';
 import { chartAxis, uPlot } from '../shared/chart.js';
-import { byId, formatBeside, shorten, themeColor } from '../shared/dom.js';
+import { byId, formatBeside, themeColor } from '../shared/dom.js';
 import type { History, Moment } from './history.js';
 
 export const MAX_LANES = 10;
@@ -223,7 +224,12 @@ export class WatchCharts {
         : [frame.history.valueOf(latest, column)];
       context.fillStyle = themeColor(this.isBlamed(lane) ? 'error' : 'text');
       context.textAlign = 'left';
-      drawLabel(context, shorten(frame.history.opening.names[column], 32), 0, y);
+      drawLabel(
+        context,
+        shorten(frame.history.opening.names[column], 32, frame.history.opening.names),
+        0,
+        y,
+      );
       context.textAlign = 'right';
       const label = values
         .filter(Number.isFinite)

@@ -1,6 +1,6 @@
 // A table that may be too large to hold: one pass surveys it, and later ones take it a chunk at a time.
 import type { TableRow } from '../table/rows.js';
-import { ColumnTally, type FeatureScaler } from '../table/scaler.js';
+import { ColumnTally, type FeatureScaler } from './scaler.js';
 import type { Parts } from './parts.js';
 import { Reservoir } from './reservoir.js';
 

@@ -205,7 +205,11 @@ export const timeFlags = (): Option[] => [
   flag('--time <column>', 'that holds the times (default: detected)'),
   flag('--no-time', 'read no times'),
   flag('--time-zone <name>', 'of the cycles, and of times that name none (default: UTC)'),
-  flag('--date-order <order>', 'of dates such as 01/02/2025 (default: detected)', ['dmy', 'mdy']),
+  flag('--date-order <order>', 'of dates such as 01/02/03 (default: detected)', [
+    'dmy',
+    'mdy',
+    'ymd',
+  ]),
 ];
 
 export const monitorModelFlags = (): Option[] => [
@@ -244,7 +248,7 @@ export const inputFlags = (): Option[] => [
   flag('--header', 'the first line of the table holds names (default: detected)'),
   flag('--no-header', 'the first line of the table is a row'),
   flag('--skip-lines <count>', 'lines to pass over at the start', wholeFrom(0)),
-  flag('--encoding <name>', 'such as windows-1251 (default: detected)'),
+  flag('--encoding <name>', 'such as windows-1252 or utf-16le (default: utf-8)'),
 ];
 
 export const outputFlags = (drawn = 'the embedding'): Option[] => [

@@ -1,7 +1,7 @@
 // --like, which gives a fit or a learner the kernel, scale and columns of a saved model.
 import { kernelType } from '../core/kernel.js';
 import type { Mergeable } from '../models/option-types.js';
-import type { FeatureScaler } from '../table/scaler.js';
+import type { FeatureScaler } from './scaler.js';
 import type { Flags } from './flags.js';
 import { loadMergeable } from './model-file.js';
 import { refuseFlags } from './settings.js';

@@ -5,7 +5,7 @@ import { restoreModel } from '../load.js';
 import type { Mergeable } from '../models/option-types.js';
 import { openSaved } from '../models/saving/open.js';
 import type { Coding } from '../table/options.js';
-import { FeatureScaler, type ScalerState } from '../table/scaler.js';
+import { FeatureScaler, type ScalerState } from './scaler.js';
 import { inFile, onPath, writeAtomically } from './files.js';
 import type { Flags } from './flags.js';
 import { DetectorGroups } from './incidents/groups.js';
@@ -55,13 +55,14 @@ export function wrongModel(model: AnyModel, path: string, problem?: string): Opt
   return new OptionError(`${path} ${problem ?? what}. Use kpca ${command}.`);
 }
 
-function isCoding({ categories, units }: Coding): boolean {
+function isCoding({ categories, units, labels = [] }: Coding): boolean {
   const isText = (item: unknown): boolean => typeof item === 'string';
   const arePairs = (list: unknown, isSecond: (item: unknown) => boolean): boolean =>
     Array.isArray(list) &&
     list.every((pair) => Array.isArray(pair) && isText(pair[0]) && isSecond(pair[1]));
   return (
     arePairs(units, isText) &&
+    arePairs(labels, isText) &&
     arePairs(categories, (values) => Array.isArray(values) && values.every(isText))
   );
 }

@@ -41,20 +41,22 @@ export function listFiles(paths: readonly string[]): string[] {
   });
 }
 
+export const isFile = (path: string): boolean => path !== '-' && statSync(path).isFile();
+
 const quietly = (options: TableOptions): TableOptions => ({
   ...options,
   onNotice: () => undefined,
 });
 
 /** Opens each file, to find the one with the most features and the categories of all. */
-async function survey(
+export async function surveyFiles(
   paths: string[],
   options: TableOptions,
-): Promise<{ widest: string; modelCoding?: Table['coding'] }> {
-  let widest: { path: string; width: number } | undefined;
+): Promise<{ widest: string; names: string[]; modelCoding?: Table['coding'] }> {
+  let widest: { path: string; width: number; names: string[] } | undefined;
   let categories: Table['coding']['categories'] = [];
   for (const path of paths) {
-    if (path === '-' || !statSync(path).isFile())
+    if (!isFile(path))
       throw new OptionError(
         `${path} is a pipe, and cannot be one of several files. Save it first.`,
       );
@@ -65,14 +67,15 @@ async function survey(
       const features = input.featureNames.length - own.flatMap(([, values]) => values).length;
       // In a row or two, any empty cell may pass for a feature.
       const width = rows.length < SURE_ROWS ? 0 : features;
-      if (width > (widest?.width ?? -1)) widest = { path, width };
+      if (width > (widest?.width ?? -1)) widest = { path, width, names: input.featureNames };
       categories = joinCategories(categories, own, nameFlag);
     } catch (error) {
       if (!(error instanceof NoRowsError)) throw inFile(path, error);
     }
   }
   if (!widest) throw new InputError('None of the files has a row. Check them.');
-  return { widest: widest.path, modelCoding: options.modelCoding ?? { categories, units: [] } };
+  const modelCoding = options.modelCoding ?? { categories, units: [] };
+  return { widest: widest.path, names: widest.names, modelCoding };
 }
 
 /** The rows of a part that has the layout's columns, in any order. */
@@ -101,7 +104,7 @@ export async function openParts(paths: string[], options: TableOptions): Promise
     return { ...unread[0], paths, batches };
   }
 
-  const { widest, modelCoding } = await survey(paths, options);
+  const { widest, modelCoding } = await surveyFiles(paths, options);
   const said = new Set<string>();
   const onNotice = (message: string): void => void (said.add(message), notice(message));
   const layout = await openInput(widest, { ...options, modelCoding, onNotice }, 'whole');

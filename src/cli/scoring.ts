@@ -4,7 +4,7 @@ import { SparseMatrix } from '../core/sparse.js';
 import { sum } from '../core/vector.js';
 import type { KernelPCA, PCA, Progress, RowsLike } from '../index.js';
 import type { TableRow } from '../table/rows.js';
-import type { FeatureScaler } from '../table/scaler.js';
+import type { FeatureScaler } from './scaler.js';
 import { componentNames } from '../table/write.js';
 import { plural } from './terminal.js';
 

@@ -17,7 +17,7 @@ export function flagName(key: string): string {
 export const nameFlag: SettingNamer = (setting, value) => {
   if (value === false) return flagName(setting).replace('--', '--no-');
   if (value === undefined || value === true) return flagName(setting);
-  return `${flagName(setting)} ${/^\w[\w,]*$/.test(String(value)) ? value : `'${String(value).replaceAll("'", "'\\''")}'`}`;
+  return `${flagName(setting)} ${/^\w[\w,-]*$/.test(String(value)) ? value : `'${String(value).replaceAll("'", "'\\''")}'`}`;
 };
 
 /** Refuses any of these flags that was given, rather than ignore it. */

@@ -1,4 +1,3 @@
-import { refuseBytes, refusingText } from './bytes.js';
 import { describe, InputError, LimitError } from './errors.js';
 import { inSquares, Matrix, widen } from './matrix.js';
 import { allocate } from './recycling.js';
@@ -219,6 +218,24 @@ function* denseRows(matrix: SparseMatrix): Generator<Row> {
   for (let i = 0; i < matrix.rows; i++) yield denseRow(matrix.row(i), matrix.columns);
 }
 
+/** Refuses a source that says that it holds bytes. Nothing is taken from it. */
+function refuseBytes(source: object): void {
+  const { readableObjectMode, arrayBuffer } = source as Record<string, unknown>;
+  let isBytes =
+    readableObjectMode === false || source instanceof ArrayBuffer || Boolean(arrayBuffer);
+  try {
+    // Only a web stream of bytes gives a reader that brings its own buffer.
+    if ('getReader' in source) (source as ReadableStream).getReader({ mode: 'byob' }).releaseLock();
+    isBytes ||= 'getReader' in source;
+  } catch {
+    // It is a stream of other things.
+  }
+  if (!isBytes) return;
+  throw new InputError(
+    'The data is a file or a stream of bytes, not rows. Parse it into one array of numbers for each row, or give the file to the kpca command.',
+  );
+}
+
 /** Rows to take one at a time. Whatever is dense and has a shape is read whole; an iterable is left unread. */
 export function readRowSource(
   source: unknown,
@@ -237,8 +254,7 @@ export function readRowSource(
   refuseBytes(source);
   if (isList(source) && source.length > 0) requireRow(source[0], undefined, () => 'Row 0');
   if (Symbol.iterator in source) return { iterable: source as Iterable<Row> };
-  if (Symbol.asyncIterator in source)
-    return { iterable: refusingText(source as AsyncIterable<Row>) };
+  if (Symbol.asyncIterator in source) return { iterable: source as AsyncIterable<Row> };
   if ('then' in source) throw new InputError('The data is a promise. Await it first.');
   throw new InputError(`The data is an object that has no shape and is not iterable. ${FORMS}`);
 }

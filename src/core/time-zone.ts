@@ -4,6 +4,19 @@ import { invalidOption } from './checks.js';
 export const DAY_MS = 86_400_000;
 const OFFSET = /([-+−])(\d+):?(\d\d)?:?(\d\d)?$/;
 
+/** Several zones share most of these, and the runtime takes BST for Dhaka. */
+const ABBREVIATION = /^(?!GMT|UCT|[CEMW]ET)[A-Z]{2}T$/i;
+const FIXED: Record<string, string> = { EST: 'Etc/GMT+5', MST: 'Etc/GMT+7', HST: 'Etc/GMT+10' };
+
+/** Earlier releases saved an abbreviation as it was given. This is the zone that they took it for. */
+export function zoneOfSaved(name: unknown): unknown {
+  if (typeof name !== 'string' || !ABBREVIATION.test(name)) return name;
+  return (
+    FIXED[name.toUpperCase()] ??
+    new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions().timeZone
+  );
+}
+
 /** Such as 2025-05-31 14:00, with seconds if it has any. */
 export function wallText(wall: number): string {
   return new Date(wall)
@@ -22,8 +35,10 @@ export class TimeZone {
 
   /** `option` is what an error calls the name. */
   static named(name: unknown = 'UTC', option = 'timeZone'): TimeZone {
-    const expected = "the name of a time zone, such as 'UTC' or 'Europe/Berlin'";
-    if (typeof name !== 'string') throw invalidOption(option, name, expected);
+    const expected =
+      "the name of a time zone, such as 'UTC' or 'Europe/Berlin', and no abbreviation";
+    if (typeof name !== 'string' || ABBREVIATION.test(name))
+      throw invalidOption(option, name, expected);
     try {
       const style = { timeZone: name, timeZoneName: 'longOffset' } as const;
       const zone =
@@ -46,20 +61,16 @@ export class TimeZone {
     return time + (first === last ? first : this.offsetAt(time));
   }
 
-  /** Of the two moments in an hour that the clocks repeat, the first that is not before `earliest`. */
-  fromWall(wall: number, earliest = -Infinity): number {
+  /** Of the two moments in an hour that the clocks repeat, the one that is nearer to `expected`. */
+  fromWall(wall: number, expected = -Infinity): number {
     const guess = wall - this.cached.last;
-    if (
-      guess >= earliest &&
-      this.toWall(guess) === wall &&
-      this.cached.first === this.cached.last
-    ) {
-      // Only a change of the clocks on the day before could make an earlier moment fit too.
-      if (guess - this.cached.day * DAY_MS > DAY_MS / 12) return guess;
+    if (this.toWall(guess) === wall && this.cached.first === this.cached.last) {
+      // Only a change of the clocks on a day beside it could make another moment fit too.
+      if (Math.abs(guess - (this.cached.day + 0.5) * DAY_MS) < (5 / 12) * DAY_MS) return guess;
     }
     const moments = [-DAY_MS, DAY_MS].map((shift) => wall - this.offsetAt(wall + shift));
-    const fitting = moments.filter((moment) => this.toWall(moment) === wall);
-    return fitting.find((moment) => moment >= earliest) ?? fitting[0] ?? moments[0];
+    const [first = moments[0], second = first] = moments.filter((at) => this.toWall(at) === wall);
+    return expected >= (first + second) / 2 ? second : first;
   }
 
   private offsetAt(time: number): number {

@@ -36,3 +36,20 @@ export function chooseCategories(labels: readonly string[]): {
     .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
   return { shown, hasOthers };
 }
+
+/** Cuts a label to about `length` characters, and keeps the place where it parts from the `others`. */
+export function shorten(label: string, length: number, others: readonly string[] = []): string {
+  const characters = [...label];
+  if (characters.length <= length) return label;
+  const partings = others
+    .map((other) => [...other])
+    .map((other) => characters.findIndex((own, i) => own !== other[i]));
+  const late = partings.filter((at) => at >= length - 1);
+  const cut = (from: number, to: number): string => characters.slice(from, to).join('');
+  if (late.length === 0) return `${cut(0, length - 1)}…`;
+  const head = Math.floor(length / 3);
+  const room = length - head - 1;
+  const from = Math.min(Math.min(...late) - 2, characters.length - room);
+  const to = Math.max(from + room, Math.max(...late) + 1);
+  return `${cut(0, head)}…${cut(from, to)}${to < characters.length ? '…' : ''}`;
+}

@@ -6,6 +6,7 @@ import type { RowsLike } from '../core/input.js';
 import { type Matrix, sliceRows } from '../core/matrix.js';
 import type { TaskOptions } from '../core/task.js';
 import type { LoadOptions, SaveOptions } from '../models/options.js';
+import { zoneOfSaved } from '../core/time-zone.js';
 import { openRuntime, type Runtime } from '../models/runtime.js';
 import type { Bytes } from '../models/saving/container.js';
 import { openSaved } from '../models/saving/open.js';
@@ -94,7 +95,9 @@ export class IncidentDetector extends Resource {
 
   /** @internal */
   static restore(saved: SavedRecord, runtime: Runtime): IncidentDetector {
-    const settings = saved.options(readIncidentSettings);
+    const settings = saved.options((fields) =>
+      readIncidentSettings({ ...fields, timeZone: zoneOfSaved(fields.timeZone) }),
+    );
     const detector = new IncidentDetector(settings, runtime, saved.metadata());
     saved.readInto(detector.counts);
     if (!saved.has('columns')) return detector;

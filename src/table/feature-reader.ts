@@ -87,8 +87,10 @@ export class FeatureReader {
   /** The row's weight, or what is wrong with it. */
   readWeight(record: SourceRecord, column: number): number | string {
     const weight = this.numbers.read(cellAt(record, column));
-    if (typeof weight === 'string' || weight >= 0) return weight;
-    return `the weight is ${weight < 0 ? 'negative' : 'missing'}. Give each row a weight of at least 0.`;
+    const { missing, nameSetting } = this.reading;
+    if (typeof weight === 'string' || weight >= 0 || (missing === 'skip' && !(weight < 0)))
+      return weight;
+    return `the weight is ${weight < 0 ? 'negative' : 'missing'}. Give a weight of at least 0, or use ${nameSetting('badRows', 'skip')}.`;
   }
 
   private get refusesHoles(): boolean {
@@ -128,13 +130,7 @@ export class FeatureReader {
     const value = isAstray
       ? `${describe(cell)} is not in ${describe(unit)}, as the first rows are. Convert the column to one unit, or pass it through with ${nameSetting('keep')}.`
       : this.numbers.read(quantity?.number ?? cell);
-    // A number whose decimal mark is in doubt is no stray text.
-    if (
-      typeof value === 'number' ||
-      !isLenient ||
-      (looksNumeric(`${cell}`) && value.includes('decimal mark'))
-    )
-      return value;
+    if (typeof value === 'number' || !isLenient) return value;
     this.note(line, column, `${cell}`, 'is no number, and is taken as a missing value');
     return NaN;
   }

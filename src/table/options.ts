@@ -1,6 +1,6 @@
 import type { RandomAccess } from './source/bytes.js';
 
-/** The settings that a message may recommend. `standardize` is the caller's own. */
+/** The settings that a message may recommend. */
 export type Setting =
   | 'encoding'
   | 'delimiter'
@@ -19,8 +19,7 @@ export type Setting =
   | 'timeZone'
   | 'dateOrder'
   | 'by'
-  | 'weights'
-  | 'standardize';
+  | 'weights';
 
 /** Words a setting, with the value it should have if there is one, to follow "use" or "with". */
 export type SettingNamer = (setting: Setting, value?: string | number | boolean) => string;
@@ -31,6 +30,8 @@ export interface Coding {
   readonly categories: readonly (readonly [column: string, values: readonly string[]])[];
   /** Each column whose cells have a unit, with that unit. */
   readonly units: readonly (readonly [column: string, unit: string])[];
+  /** Each series of a metrics database, with all its labels. Its name may have fewer. */
+  readonly labels?: readonly (readonly [column: string, labels: string])[];
 }
 
 /** How to read a table. Most of these settle something that is otherwise detected. */
@@ -54,8 +55,8 @@ export interface TableOptions {
   readonly keep?: readonly string[];
   /** Columns each of whose values becomes a feature of 0 or 1. */
   readonly categories?: readonly string[];
-  /** With 'mean' a missing value comes through as NaN, for `FeatureScaler` to fill in. */
-  readonly missing?: 'error' | 'skip' | 'mean';
+  /** A missing value comes through as NaN with 'keep', and with 'mean', which counts them for the caller to fill in. */
+  readonly missing?: 'error' | 'skip' | 'mean' | 'keep';
   /** What a row that cannot be read does. */
   readonly badRows?: 'error' | 'skip';
   /** Stop after this many rows. */
@@ -64,8 +65,8 @@ export interface TableOptions {
   readonly time?: string | boolean;
   /** Of the times that name no zone. */
   readonly timeZone?: string;
-  /** Whether 01/02/2025 has its day or its month first. */
-  readonly dateOrder?: 'dmy' | 'mdy';
+  /** Whether 01/02/03 has its day, its month or its year first. */
+  readonly dateOrder?: 'dmy' | 'mdy' | 'ymd';
   /** The columns whose values give each row its group. They are kept too. */
   readonly by?: readonly string[];
   /** The column that gives each row its weight. It is kept too. */

@@ -1,6 +1,7 @@
 // What the reader of each format gives: cells, before any column has a role.
 import { InputError } from '../core/errors.js';
 import {
+  type Coding,
   MAX_COLUMNS,
   MAX_SPARSE_COLUMNS,
   type SettingNamer,
@@ -29,6 +30,7 @@ export type Place = 'Line' | 'Row';
 export type Role =
   | 'feature'
   | 'text'
+  | 'declared text'
   | 'codes'
   | 'empty'
   | 'an index or label'
@@ -48,6 +50,8 @@ export interface SourceRecord {
   readonly cells: ArrayLike<string | number>;
   /** In a sparse table, the columns after those of `cells`, counted from the first of them. */
   readonly entries?: SparseRow;
+  /** Cells that cannot be features, which makes the row bad only if they are. */
+  readonly faults?: { readonly columns: number[]; readonly error: InputError }[];
   /** In a sheet, a formula of the row sums up its own column. */
   readonly isTotal?: boolean;
   /** In JSON, the fields that the first rows lack. */
@@ -69,6 +73,8 @@ export interface Records {
   readonly roles?: ReadonlyMap<number, Role>;
   /** The units that a row of units or a number format gives to some columns. */
   readonly units?: ReadonlyMap<number, string>;
+  /** Of each series of a metrics database, by the name of its column. */
+  readonly labels?: Coding['labels'];
   /** The columns from `first` on are numbers in `entries`, of which this share is not 0. */
   readonly sparse?: { readonly first: number; readonly density: number };
   readonly rowCount?: number;
@@ -78,11 +84,18 @@ export interface Records {
   readonly delimiter?: string;
 }
 
+/** A doubt about the whole file, which skipping a row would not settle. */
+export class DoubtError extends InputError {}
+
 /** One part of a larger table may well be empty. */
 export class NoRowsError extends InputError {}
 
 export function lineError(line: number, problem: string, place: Place = 'Line'): InputError {
   return new InputError(`${place} ${line}${/^[,:]/.test(problem) ? '' : ' '}${problem}`);
+}
+
+export function doubtAt(line: number, problem: string, place?: Place): DoubtError {
+  return new DoubtError(lineError(line, problem, place).message);
 }
 
 export function requireColumnCount(

@@ -9,6 +9,8 @@ import { isMissing, looksNumeric } from './values/numbers.js';
 import {
   NoRowsError,
   cellAt,
+  doubtAt,
+  DoubtError,
   isSound,
   lineError,
   type Reading,
@@ -36,6 +38,7 @@ class RowReader {
   private readonly features: FeatureReader;
   private readonly times?: TimeReader;
   private readonly sums: Float64Array;
+  private readonly used: Set<number>;
   private readonly otherColumns: number[];
   private readonly ignoredFields = new Set<string>();
 
@@ -55,18 +58,30 @@ class RowReader {
       reading.onNotice?.(`Times are read from ${columns}, as ${this.times.style}.`);
     }
     this.sums = new Float64Array(plan.features.length);
-    const used = new Set(
+    this.used = new Set(
       sparse
         ? []
         : plan.features.flatMap(({ column, category }) => (category === undefined ? column : [])),
     );
-    this.otherColumns = range(sparse ? 0 : plan.names.length).filter((column) => !used.has(column));
+    this.otherColumns = range(sparse ? 0 : plan.names.length).filter(
+      (column) => !this.used.has(column),
+    );
   }
 
   /** Gives the fault of a bad row, and throws only what no later row could mend. */
   read(record: SourceRecord): TableRow | InputError {
-    const { line } = record;
-    const features = this.lateFieldError(record) ?? this.features.read(record);
+    try {
+      return this.toRow(record);
+    } catch (error) {
+      if (!(error instanceof DoubtError)) throw error;
+      throw doubtAt(record.line, `: ${error.message}`, this.records.place);
+    }
+  }
+
+  private toRow(record: SourceRecord): TableRow | InputError {
+    const { line, faults } = record;
+    const fault = faults?.find(({ columns }) => columns.some((column) => this.used.has(column)));
+    const features = fault?.error ?? this.lateFieldError(record) ?? this.features.read(record);
     if (!isSound(features)) return features;
     if ('problem' in features) return this.cellError(line, features.column, features.problem);
     const { values, indices } = features;
@@ -75,16 +90,24 @@ class RowReader {
       return lineError(line, problem, this.records.place);
     }
     this.refuseLateNumbers(record);
-    const time = this.times?.read(this.timeCell(record));
-    if (typeof time === 'string') return this.cellError(line, this.plan.times[0], time);
-    const { kept, groups, weights } = this.plan;
-    const weight = weights === undefined ? undefined : this.features.readWeight(record, weights);
-    if (typeof weight === 'string') return this.cellError(line, weights!, weight);
-    for (let i = 0; i < values.length; i++) this.sums[i] += values[i] || 0;
+    const { kept, groups, weights, times } = this.plan;
     const cellsOf = (columns: number[]): string[] =>
       columns.map((column) => String(cellAt(record, column)));
     const group = groups.length > 0 ? cellsOf(groups).join(' · ') : undefined;
+    const time = this.times?.read(this.timeCell(record), group);
+    if (typeof time === 'string') return this.cellError(line, times[0], time);
+    const weight = weights === undefined ? undefined : this.features.readWeight(record, weights);
+    if (typeof weight === 'string') return this.cellError(line, weights!, weight);
+    for (let i = 0; i < values.length; i++) this.sums[i] += values[i] || 0;
     return { line, values, indices, kept: cellsOf(kept), time, group, weight };
+  }
+
+  /** A missing category counts once, for all its features. */
+  countGaps(values: Float64Array): number {
+    const { features } = this.plan;
+    const isNew = (j: number): boolean =>
+      features[j].category === undefined || features[j].column !== features[j - 1]?.column;
+    return values.reduce((count, value, j) => count + Number(Number.isNaN(value) && isNew(j)), 0);
   }
 
   private timeCell(record: SourceRecord): string {
@@ -180,7 +203,10 @@ export async function* readRows(
       for (const record of batch) {
         const row = isSound(record) ? reader.read(record) : record;
         if (!isSound(row)) skips.badRow(row);
-        else if (missing === 'skip' && row.values.some(Number.isNaN)) {
+        else if (
+          missing === 'skip' &&
+          (row.values.some(Number.isNaN) || Number.isNaN(row.weight))
+        ) {
           skips.missingValue(row.line, records.place);
         } else if (
           given + rows.push(staysSparse ? row : asDense(row, plan.features.length)) ===
@@ -193,6 +219,8 @@ export async function* readRows(
       throw error;
     }
     given += rows.length;
+    for (const { values } of missing === 'mean' ? rows : [])
+      skips.filled += reader.countGaps(values);
     if (rows.length > 0) yield rows;
     if (given === limit) break;
   }

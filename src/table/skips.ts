@@ -1,6 +1,6 @@
 import type { InputError } from '../core/errors.js';
 import type { TableOptions } from './options.js';
-import type { Place } from './records.js';
+import { DoubtError, type Place } from './records.js';
 
 /** So many of each kind are named. The rest are only counted. */
 const NAMED = 5;
@@ -17,6 +17,8 @@ const counted = (count: number, noun: string): string =>
 
 /** Names and counts the lines that give no row, so that none is dropped in silence. */
 export class Skips {
+  /** Missing values that the caller is to fill in. */
+  filled = 0;
   private badRows = 0;
   private asides = 0;
   private gaps = 0;
@@ -33,7 +35,7 @@ export class Skips {
 
   /** Throws `error`, unless bad rows are to be skipped. */
   badRow(error: InputError): void {
-    if (this.options.badRows !== 'skip') throw error;
+    if (this.options.badRows !== 'skip' || error instanceof DoubtError) throw error;
     // The advice that follows the first sentence is for a run that stopped.
     const problem = error.message.replace(/\. [A-Z].*$/s, '.');
     if (++this.badRows <= NAMED) this.options.onNotice?.(`Skipped a bad row. ${problem}`);
@@ -64,6 +66,8 @@ export class Skips {
       const places = gapPlaces.join(', ') + (gaps > NAMED ? ` and ${gaps - NAMED} more` : '');
       onNotice?.(`Skipped ${counted(gaps, 'row')} with a missing value: ${places}.`);
     }
+    if (this.filled > 0)
+      onNotice?.(`Filled ${counted(this.filled, 'empty or missing cell')} with the column's mean.`);
     if (badRows > 0) onNotice?.(`Skipped ${counted(badRows, 'bad row')} in all.`);
   }
 }

@@ -1,5 +1,6 @@
 // Bytes to rows of numbers. The command line and the demo both read through this.
 import { describeBytes, InputError } from '../core/errors.js';
+import { withLateRows } from './columns/late.js';
 import { fewValued, planColumns } from './columns/plan.js';
 import { likelyGroupColumn } from './columns/series.js';
 import { readRecords } from './formats/index.js';
@@ -72,7 +73,7 @@ export async function openTable(source: ByteSource, options: TableOptions = {}):
   const skips = new Skips(options);
   const reading = { ...options, nameSetting: options.nameSetting ?? namePlainly, skips };
   const unplanned = await readRecords(await Source.open(source, reading), reading);
-  const { records, plan } = await planColumns(unplanned, reading);
+  const { records, plan } = await planColumns(await withLateRows(unplanned, reading), reading);
   const isSparse = staysSparse(records, plan.features.length, reading);
   const batches = readRows(records, plan, reading, isSparse);
   const byName = <T>(entries: ReadonlyMap<number, T>): [string, T][] =>
@@ -91,6 +92,7 @@ export async function openTable(source: ByteSource, options: TableOptions = {}):
     coding: {
       categories: byName(plan.categories),
       units: byName(new Map([...(records.units ?? []), ...plan.units])),
+      labels: records.labels,
     },
     isSparse,
     place: records.place,

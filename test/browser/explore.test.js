@@ -1,9 +1,12 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { KernelPCA } from 'online-kpca';
 import { preview } from 'vite';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { circles } from '../../src/experiments/streams.js';
 import { expectClose, isLong } from '../support/checks.js';
+import { scratchFolder } from '../support/command.js';
+import { times } from '../support/data.js';
 import { sampleFile } from '../table/read.js';
 import {
   DEMO,
@@ -20,6 +23,7 @@ import {
 } from './pages.js';
 
 const open = usePages();
+const folder = scratchFolder();
 const legend = (page) => page.locator('#legend button').allTextContents();
 const pixels = (page) => page.$eval('#scatter', (canvas) => canvas.toDataURL());
 
@@ -195,6 +199,78 @@ describe('Explore', () => {
     await page.waitForSelector('body[data-phase=stopped]');
     expect(await page.textContent('#file-problem')).toMatch(/oops.*“Unreadable rows: skip”/);
     expect(await page.innerText('body')).not.toMatch(/--\w/);
+  });
+
+  test('resets the options after a reload, stops at a gap or a doubt, and saves cells as they came', async () => {
+    const page = await open('?view=explore&data=file&rows=50');
+    await drop(page, ringWithOutlier());
+    await shown(page, 'Reading stops after 50 rows');
+    await page.reload();
+    await drop(page, ringWithOutlier(), 'other.csv');
+    await shown(page, '120 rows of 3 number columns');
+    await page.click('#reading-options summary');
+    await page.selectOption('#missing', 'error');
+    await shown(page, 'Line 12 has a gap in “a”');
+    await page.selectOption('#explore-kernel', 'linear');
+    expect(await page.textContent('#explore-status')).toBe('');
+
+    await drop(page, 'name;a;b\np;92;850\nq;1.024;7\nr;3;9\n');
+    await shown(page, /'1.024' may have a decimal mark.*“Decimal mark: point”/);
+    await drop(page, `a;b;cost\n1;2;123456.780\n${times(5, (i) => `${i}.5;${i % 2};\n`).join('')}`);
+    await shown(page, '6 rows of 2 number columns');
+    expect((await downloadCsv(page, '#explore-download')).rows[0][1]).toBe('123456.780');
+  });
+
+  test('names a dropped folder, and a file that has changed', async () => {
+    const page = await open('?view=explore&data=penguins');
+    await shown(page, /344 rows, with 8 gaps filled/);
+    const session = await page.context().newCDPSession(page);
+    const dropPath = async (path) => {
+      const data = { items: [], files: [path], dragOperationsMask: 1 };
+      for (const type of ['dragEnter', 'dragOver', 'drop'])
+        await session.send('Input.dispatchDragEvent', { type, x: 200, y: 200, data });
+    };
+    await dropPath(folder);
+    await shown(page, 'It is a folder.');
+    writeFileSync(join(folder, 'a.csv'), ringWithOutlier());
+    await dropPath(join(folder, 'a.csv'));
+    await shown(page, '120 rows of 3 number columns');
+    writeFileSync(join(folder, 'a.csv'), 'a\n1\n');
+    await page.selectOption('#standardize', 'no', { force: true });
+    await shown(page, 'It has changed or moved');
+  });
+
+  test('shows the nearest rows of a match, tells long labels apart, and drops a failed fit', async () => {
+    const page = await open('?view=explore&data=file', { viewport: { width: 1280, height: 560 } });
+    const site = (i) => `production cluster of the region ${['east', 'west'][i % 2]} in Europe`;
+    await drop(
+      page,
+      `site,a,b\n${times(700, (i) => `${site(i)},${Math.cos(i)},${Math.sin(i * i)}\n`).join('')}`,
+    );
+    await finished(page);
+    expect(await legend(page)).toEqual([
+      expect.stringMatching(/….*east/),
+      expect.stringMatching(/….*west/),
+    ]);
+    await page.fill('#explore-search', 'east');
+    await page.press('#matches button', 'Enter');
+    const last = page.locator('#nearest button').last();
+    await eventually(async () => (await last.boundingBox()).y).toBeLessThan(540);
+    const [before, isFocused] = [
+      await page.textContent('#nearest'),
+      (id) => page.locator(`#${id} :focus`).count(),
+    ];
+    expect(await isFocused('matches')).toBe(1);
+    await last.press('Enter');
+    await eventually(() => page.textContent('#nearest')).not.toBe(before);
+    expect(await isFocused('nearest')).toBe(1);
+
+    // This browser has no WebGPU, so the preview is made and the fit fails.
+    await page.selectOption('#explore-backend', 'webgpu');
+    await page.waitForSelector('body[data-phase=stopped]');
+    await eventually(() => colored(page)).toBe(0);
+    expect(await page.textContent('#cover')).toMatch(/WebGPU/);
+    expect(await page.textContent('#explore-status')).toBe('');
   });
 
   test('comes first on a phone, where a tap shows a row', async () => {

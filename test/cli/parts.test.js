@@ -1,5 +1,5 @@
 // Several files, weights, merging, drift and .npy results.
-import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { KernelPCA, load, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
@@ -110,8 +110,8 @@ test('--weights does what repeated rows do, and refuses a bad weight', () => {
     gappy.flatMap((row, i) => times(i % 3, () => row)),
   );
   const [weighted, repeated] = ['weighted.csv --weights n', 'repeated.csv'].map((input) => {
-    kpca(`fit ${input} --standardize --missing mean --gamma median --save w.kpca`);
-    return numbersOf(kpca('apply w.kpca all.csv').stdout, 1);
+    kpca(`fit ${input} --standardize --missing mean --gamma median --save w.kpca --loadings l.csv`);
+    return [numbersOf(kpca('apply w.kpca all.csv').stdout, 1), numbersOf(`${read('l.csv')}`, 1)];
   });
   expectClose(weighted, repeated, 1e-8);
   for (const [weight, pattern] of [
@@ -144,6 +144,9 @@ describe('kpca merge', () => {
       2,
       /narrow.kpca uses the rbf kernel \(gamma 1\)/,
     );
+    kpca('merge all.kpca --save parts/all.kpca');
+    expectFailure('merge parts --save parts/all.kpca', 2, /used twice/);
+    rmSync(join(cwd, 'parts/all.kpca'));
     expectFailure(merging('all.kpca all.csv'), 1, /all.csv: /);
     expectFailure('fit all.csv --like all.kpca --gamma 1', 2, /--gamma is fixed/);
     expectFailure('stream all.csv --resume b.kpca --resume b.kpca', 2, /kpca merge/);
@@ -173,6 +176,22 @@ test('kpca drift gives a verdict, the rows that changed most, and a plot', () =>
   expect(parseCsv(`${read('witness.csv')}`).column('witness')).toHaveLength(110);
   expect(`${read('drift.svg')}`).toMatch(/changed most/);
   expectFailure('drift all.csv same.csv --permutations 19', 2, /Raise --permutations to 100/);
+});
+
+test('kpca drift takes categories and sparse columns from both tables, and needs enough rows', () => {
+  const { integer, normal } = generator(3);
+  for (const name of ['a', 'b'])
+    write(
+      `${name}.csv`,
+      'k,x',
+      times(100, () => `c${integer(70)},${normal()}`),
+    );
+  expect(kpca('drift a.csv b.csv --categories k --standardize').stdout).toMatch(/^No drift/);
+  const lines = (more) => times(30, () => `1 1:${normal()} 2:${normal()}${more}`);
+  write('a.svm', '', lines(''));
+  write('b.svm', '', lines(' 6:50'));
+  expect(kpca('drift a.svm b.svm').stdout).toMatch(/^Drift/);
+  expectFailure('drift a.svm b.svm --rows 4', 1, /4 rows and 4 are too few/);
 });
 
 describe('results for Python', () => {

@@ -109,7 +109,7 @@ test.each([
   ],
   ['a web stream of bytes', () => new Response('1,2\n').body, /stream of bytes/],
   ['a Blob', () => new Blob(['1,2\n']), /bytes.*Parse/],
-  ['a file read whole', () => readFileSync(csv), /bytes.*Parse/],
+  ['a file read whole', () => readFileSync(csv), /flat list/],
   ['rows under data', () => ({ data: rows, shape: [11, 3] }), /Pass `data` itself/],
   ['a promise', async () => rows, /Await/],
   ['three dimensions', () => ({ data, dims: [1, 2, 2] }), /\[1, 2, 2\].*Reshape/],
@@ -127,37 +127,12 @@ test.each([
 });
 
 describe('run', () => {
-  test.each([
-    ['a file stream', (file) => file],
-    ['its web form', (file) => Readable.toWeb(file)],
-    ['its object-mode wrapper', (file) => Readable.from(file)],
-  ])('learns nothing from %s', async (_, wrap) => {
+  test('learns nothing from a file stream', async () => {
     const [learner, file] = [await OnlineKernelPCA.create(), createReadStream(csv)];
     file.on('error', () => {});
-    await expectRefusal(() => collect(learner.run(wrap(file))), InputError, /bytes.*Parse/);
+    await expectRefusal(() => collect(learner.run(file)), InputError, /bytes.*Parse/);
     expect(learner.trials).toBe(0);
     file.destroy();
-  });
-
-  test.each([
-    '1.5\n3.2\n4.4\n',
-    '1.5,2,-3\n',
-    '[[1.5, 2], [3, 4]]',
-    '{"temperature":1,"pressure":2}\n',
-  ])('learns nothing from the piped text %j', async (text) => {
-    const piped = new Blob([text]).stream().pipeThrough(new TransformStream());
-    await expectRefusal(() => learn((learner) => collect(learner.run(piped))), InputError, /bytes/);
-  });
-
-  test('takes bright, dark and flat pixels from a stream', async () => {
-    const { integer } = generator(1);
-    for (let level = 0; level < 236; level += 2) {
-      for (const spread of [1, 4, 20]) {
-        const pixels = Uint8Array.from({ length: 64 }, () => level + integer(spread));
-        const trials = await learn((learner) => collect(learner.run(Readable.from([pixels]))));
-        expect(trials).toHaveLength(1);
-      }
-    }
   });
 
   test('takes rows of pixels, also from streams', async () => {

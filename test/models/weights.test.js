@@ -30,6 +30,11 @@ describe.each(BACKENDS)('whole weights are repeated rows on $backend', ({ backen
     ['a function', KernelPCA, { kernel: (a, b) => dot(a, b) }],
     ['a share', KernelPCA, { kernel: 'cosine', components: 0.5 }],
     ['a budget', KernelPCA, { kernel: median, budget: 150, seed: 3 }],
+    [
+      'a budget between the rows and their weight',
+      KernelPCA,
+      { kernel: median, budget: rows.length },
+    ],
     ['a small budget', KernelPCA, { kernel: 'linear', budget: 12 }],
   ])('%s', async (_, Model, more) => {
     const options = { components: 4, ...more, ...quiet };
@@ -90,6 +95,12 @@ test.each([PCA, KernelPCA])('only the eigenvalues feel the unit of the weights',
   const [plain, tiny] = await Promise.all(
     [1, 1e-30].map((unit) => Model.fit(rows, { weights: uneven.map((weight) => weight * unit) })),
   );
+  const white = await Model.fit(rows, {
+    weights: uneven.map((weight) => weight * 1e-30),
+    whiten: true,
+  });
+  const squares = (await white.transform(rows)).toArray().map(([first]) => first ** 2);
+  expectClose(dot(squares, uneven), total(uneven), 1e-9);
   expectClose(
     tiny.eigenvalues.map((value) => value * 1e30),
     plain.eigenvalues,

@@ -195,20 +195,17 @@ describe('metrics', () => {
 });
 
 test.each([
-  [sampleFile('matlab.mat'), /MATLAB.*loadmat/],
-  ['\x89HDF\r\n\x1a\n\0', /HDF5.*h5py/],
-  ['\x80\x04\x95\0', /pickle.*read_pickle/],
-  ['ARROW1\0\0', /Arrow.*read_feather/],
+  [sampleFile('matlab.mat'), /no text, convert it/],
+  ['\x89HDF\r\n\x1a\n\0', /no text, convert it/],
+  ['ARROW1\0\0', /no text, convert it/],
   ['%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 5\n', /Matrix Market.*mmread/],
-  ['\xd0\xcf\x11\xe0\xa1\xb1', /\.xls.*CSV/],
-  [zipSync({ mimetype: Buffer.of(1), 'content.xml': Buffer.of(1) }), /\.ods/],
-  ['@relation r\n@attribute a real\n@data\n1\n', /ARFF.*--skip-lines 3/],
+  [zipSync({ mimetype: Buffer.of(1), 'content.xml': Buffer.of(1) }), /zip archive.*\.xlsx/],
   ['<!DOCTYPE html>\n<p>1,2</p>\n', /HTML/],
-  ['# HELP up Whether.\n# TYPE up gauge\nup{job="a"} 1\n', /exposition.*query_range/],
+  ['# HELP up Whether.\n# TYPE up gauge\nup{job="a"} 1\n', /exposition/],
   ['web.cpu 1.5 1746403200\nweb.cpu 2 1746403260\n', /Graphite/],
-  ['[{"target":"a","datapoints":[[1,1746403200]]}]', /Graphite's JSON/],
-  ['{"MetricDataResults":[{"Timestamps":["t"],"Values":[1]}]}', /CloudWatch/],
-])('foreign format %# is named, with a way out', (source, said) =>
+  ['[{"target":"a","datapoints":[[1,1746403200]]}]', /whole series/],
+  ['{"MetricDataResults":[{"Timestamps":["t"],"Values":[1]}]}', /whole series/],
+])('foreign format %# is refused, with a way out', (source, said) =>
   expectRefusal(
     () => read(typeof source === 'string' ? Buffer.from(source, 'latin1') : source),
     InputError,

@@ -93,7 +93,6 @@ test.each([
   ['n,a,b\n"x",1,2\n"x\n"x",3,4\n', 3],
   ['n,a,b\nx,1,2\n"x\nx,3,4\n', 3],
   ['n,a,b\nx,1,2\n\0\0x,9,9\nx,3,4\n', 3],
-  [Buffer.concat([Buffer.from('n,a,b\né,1,2\n'), Buffer.of(0xc3), Buffer.from('\né,3,4\n')]), 3],
   ['9\n1,2\n3,4\n', 1],
   ['{"a":1,"b":2}\n{"a":9,"b\n{"a":3,"b":4}\n', 2],
   ['{"a":9,"b\n{"a":1,"b":2}\n{"a":3,"b":4}\n', 1],

@@ -1,4 +1,3 @@
-import { gzipSync } from 'node:zlib';
 import { InputError } from 'online-kpca';
 import { expect, test } from 'vitest';
 import { openTable } from '../../src/table/table.js';
@@ -48,10 +47,10 @@ test('a stray byte is named by its line, wherever the chunks end', async () => {
     Buffer.from(',3\né,4\n'),
   ]);
   for (const size of [1, 2, 5, 100]) {
-    await expectRefusal(() => read(bytes, {}, size), InputError, /^Line 4 has a byte/);
-    expect((await read(bytes, { badRows: 'skip' }, size)).text).toBe('1; 2; 4');
+    await expectRefusal(() => read(bytes, {}, size), InputError, /^Line 4 is not UTF-8/);
+    expect((await read(bytes, { badRows: 'skip', isLive: true }, size)).text).toBe('1; 2; 4');
+    expect((await read(bytes, { encoding: 'utf-8' }, size)).kept[2]).toEqual(['x\ufffd']);
   }
-  expect((await read(gzipSync('n,a\n\ufffd,1\n'))).kept).toEqual([['\ufffd']]);
 });
 
 test('damaged and swollen inputs give a table or a typed error', async () => {

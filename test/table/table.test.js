@@ -1,6 +1,6 @@
 import { InputError, OptionError } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
-import { FeatureScaler } from '../../src/table/scaler.js';
+import { FeatureScaler } from '../../src/cli/scaler.js';
 import { createFormatter } from '../../src/table/write.js';
 import { expectRefusal } from '../support/checks.js';
 import { read } from './read.js';
@@ -18,10 +18,6 @@ test.each(
   Object.entries({
     clean: CLEAN,
     'a byte-order mark': `\ufeff${CLEAN}`,
-    'UTF-16LE': Buffer.from(`\ufeff${CLEAN}`, 'utf16le'),
-    'UTF-16BE': Buffer.from(`\ufeff${CLEAN}`, 'utf16le').swap16(),
-    'UTF-16 with no mark': Buffer.from(CLEAN, 'utf16le'),
-    'Windows-1252': Buffer.from(CLEAN.replace('€', '\x80'), 'latin1'),
     CRLF: CLEAN.replaceAll('\n', '\r\n'),
     CR: CLEAN.replaceAll('\n', '\r'),
     'no last line end': CLEAN.trim(),
@@ -239,3 +235,15 @@ test.each([1, 1e-9, 1e9])(
     expect(next(150)).toBeCloseTo(50, 1);
   },
 );
+
+test.each([
+  ['utf-16le', Buffer.from(`\ufeff${CLEAN}`, 'utf16le')],
+  ['utf-16le', Buffer.from(CLEAN, 'utf16le')],
+  ['utf-16be', Buffer.from(`\ufeff${CLEAN}`, 'utf16le').swap16()],
+  ['windows-1252', Buffer.from(CLEAN.replace('€', '\x80'), 'latin1')],
+])('%s is read after a message that names it, and is never a bad row', async (encoding, bytes) => {
+  await expect(read(bytes, { badRows: 'skip' })).rejects.toThrow(`--encoding ${encoding}`);
+  const { values, kept } = await read(CLEAN);
+  for (const size of [1, 100])
+    expect(await read(bytes, { encoding }, size)).toMatchObject({ values, kept });
+});

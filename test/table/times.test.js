@@ -1,7 +1,8 @@
-import { InputError } from 'online-kpca';
+import { IncidentDetector, InputError, OptionError } from 'online-kpca';
 import { expect, test } from 'vitest';
 import { nameFlag } from '../../src/cli/settings.js';
 import { openTable } from '../../src/table/table.js';
+import { pack, unpack } from '../../src/models/saving/container.js';
 import { collect, expectRefusal } from '../support/checks.js';
 
 async function timesOf(cells, options, header = 'time') {
@@ -39,6 +40,9 @@ test.each([
   ['31/May/2025:10:30:00 -0400'],
   ['Sat, 31 May 2025 14:30:00 GMT'],
   ['Sat May 31 2025 16:30:00 GMT+0200 (Central European Summer Time)'],
+  ['25-05-31 14:30', { dateOrder: 'ymd' }],
+  ['250531143000', { dateOrder: 'ymd' }],
+  ['20250531143000000'],
   ['45808.604167'],
   ['45808,6875', { timeZone: 'Europe/Berlin' }],
   ...['', '.0', '000', '000000', '000000000'].map((ending) => [SECONDS + ending]),
@@ -80,6 +84,8 @@ test('follows the hour that the clocks repeat, and the one that they skip', asyn
 
 test.each([
   ['01/02/2025 10:00', { badRows: 'skip' }, /day or its month first.*--date-order dmy/],
+  ['25-05-29 00:00', { badRows: 'skip' }, /its year.*--date-order ymd/],
+  ['2505290000', {}, /its year.*--date-order ymd/],
   ['2025-05-31 14:30 IST', {}, /'IST', which names no one time zone/],
   ['2025-02-30 14:30', {}, /no moment that exists/],
   ['2025-02-03 14:61', {}, /no moment that exists/],
@@ -92,4 +98,49 @@ test.each([
 test('takes neither a count of seconds nor a large measurement for a time', async () => {
   expect(await timesOf([30000, 30001, 30002])).toEqual([undefined, undefined, undefined]);
   expect(await timesOf([SECONDS, SECONDS + 1], {}, 'bytes')).toEqual([undefined, undefined]);
+});
+
+test('takes ten digits for a date and hour only if all rows are such', async () => {
+  expect(await timesOf([2025050123, 2025050200])).toEqual([
+    '2025-05-01T23:00:00.000Z',
+    '2025-05-02T00:00:00.000Z',
+  ]);
+  expect((await timesOf([2025050123, 2025050183]))[0]).toMatch(/^2034/);
+});
+
+test.each([
+  [['25/05/29 23:50', '25/05/30 00:00'], /Line 3.*--date-order ymd/],
+  [[...Array(1100).fill('01/01/2025 10:00'), '01/02/2025 10:00'], /Line 1102.*--date-order dmy/],
+])('a doubt about the order that comes late is not skipped (%#)', (cells, message) =>
+  expectRefusal(() => timesOf(cells, { badRows: 'skip' }), InputError, message),
+);
+
+const clock = new Intl.DateTimeFormat('sv-SE', {
+  timeZone: 'Europe/Berlin',
+  dateStyle: 'short',
+  timeStyle: 'medium',
+});
+
+test.each([
+  ['hosts that are a second apart', 30, [0, -1], undefined],
+  ['a host that is 40 minutes late', 60, [0, -2400], ['host']],
+  ['a row an hour', 3600, [0, 0], ['host']],
+  ['a row each 45 minutes', 2700, [0], undefined],
+  ['the newest row first', -300, [0], undefined],
+])('the hour that repeats keeps %s', async (_, step, lags, by) => {
+  const start = Date.parse('2025-10-26T01:00:02Z') - 1000 * step * 130;
+  const rows = Array.from({ length: 260 }, (_, i) =>
+    lags.map((lag, host) => [start + 1000 * (step * i + lag), host]),
+  ).flat();
+  const cells = rows.map(([time, host]) => `${clock.format(time)};h${host}`);
+  const found = await timesOf(cells, { timeZone: 'Europe/Berlin', by }, 'time;host');
+  expect(found.map(Date.parse)).toEqual(rows.map(([time]) => time));
+});
+
+test("a zone's abbreviation is refused, but opens as it did in a saved detector", async () => {
+  for (const timeZone of ['BST', 'AST', 'ist', 'EST'])
+    await expectRefusal(() => IncidentDetector.create({ timeZone }), OptionError, /abbreviation/);
+  const saved = unpack(await (await IncidentDetector.create({ timeZone: 'CET' })).save());
+  const { options } = await IncidentDetector.load(pack({ ...saved, timeZone: 'BST' }));
+  expect(options.timeZone).toBe('Asia/Dhaka');
 });

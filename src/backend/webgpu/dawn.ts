@@ -53,7 +53,8 @@ async function startDawn(): Promise<Dawn | string> {
     const problem = process.platform === 'linux' ? await probeDriver(settings) : undefined;
     return problem ?? { gpu: create(settings.flags), request: settings.request };
   } catch (error) {
-    return `The package \`webgpu\` did not load (${messageOf(error).split('\n')[0]}): reinstall it.`;
+    const need = process.platform === 'linux' ? ' On Linux it needs glibc 2.34 or later.' : '';
+    return `The package \`webgpu\` did not load (${messageOf(error).split('\n')[0]}).${need} If the system suits it, reinstall it.`;
   }
 }
 

@@ -1,7 +1,7 @@
 import { invalidOption } from '../../core/checks.js';
 import { describe } from '../../core/errors.js';
 import { descendingOrder } from '../../core/vector.js';
-import { driftTest, OptionError } from '../../index.js';
+import { driftTest, InputError, OptionError } from '../../index.js';
 import type { DriftResult } from '../../models/drift/drift-test.js';
 import type { TableRow } from '../../table/rows.js';
 import { adviseOn } from '../advice.js';
@@ -9,7 +9,7 @@ import { Chunks } from '../chunks.js';
 import { inFile, requireWritable, writeAtomically } from '../files.js';
 import type { Flags } from '../flags.js';
 import { openResults, Output, outputFormat, outputPath } from '../output.js';
-import { listFiles, openParts, type Parts } from '../parts.js';
+import { isFile, listFiles, openParts, type Parts, surveyFiles } from '../parts.js';
 import { drawCharts } from '../plots/draw.js';
 import { driftCharts } from '../plots/drift.js';
 import { describeMethod, kernelOf, runtimeOptions } from '../settings.js';
@@ -52,6 +52,25 @@ async function read(path: string, flags: Flags): Promise<{ parts: Parts; chunks:
   }
 }
 
+/** Categories and LIBSVM's columns must be those of both tables, or the reference would have no new ones. */
+async function sharedLayout(paths: string[], flags: Flags): Promise<Partial<Flags>> {
+  const files = listFiles(paths);
+  if (!files.every(isFile) && !flags.categories) return {};
+  const { names, modelCoding } = await surveyFiles(files, flags);
+  const isLibsvm = !flags.columns && names.every((name) => /^feature\d+$/.test(name));
+  return { modelCoding, modelColumns: isLibsvm ? names : undefined };
+}
+
+/** There are only so many splits of a few rows, and two of them tie if the tables are of one size. */
+function requireEnoughRows(n: number, m: number, rate: number): void {
+  let least = n === m ? 2 : 1;
+  for (let i = 1; i <= Math.min(n, m) && least > rate; i++) least *= i / (n + m + 1 - i);
+  if (least <= rate || Math.min(n, m) < 2) return;
+  throw new InputError(
+    `${n} rows and ${m} are too few to give a p-value of ${rate}. Pass more rows, or raise --false-alarm-rate.`,
+  );
+}
+
 function verdictOf({ pValue }: DriftResult, { falseAlarmRate, permutations }: DriftFlags): string {
   const isLeast = pValue === 1 / (permutations + 1);
   const chance = `p = ${rounded(pValue)}${isLeast ? `, the least that ${permutations} permutations can give` : ''}`;
@@ -76,7 +95,10 @@ function listChanges({ witness }: DriftResult, batch: Parts, rows: TableRow[]): 
 export async function drift(first: string, second: string, flags: DriftFlags): Promise<void> {
   checkFlags(flags, [first, second]);
   outputFormat(flags);
-  const reference = await read(first, flags);
+  const reference = await read(first, {
+    ...flags,
+    ...(await sharedLayout([first, second], flags)),
+  });
   const { featureNames, coding } = reference.parts;
   const batch = await read(second, { ...flags, modelColumns: featureNames, modelCoding: coding });
   // Gaps are filled from both tables, or the filling itself would differ between them.
@@ -84,6 +106,7 @@ export async function drift(first: string, second: string, flags: DriftFlags): P
   const scaler = reference.chunks.tally.scaler(flags.standardize);
   const valuesOf = ({ sample }: Chunks): Float64Array[] => sample.map(({ values }) => values);
   const [before, after] = [valuesOf(reference.chunks), valuesOf(batch.chunks)];
+  requireEnoughRows(before.length, after.length, flags.falseAlarmRate);
   adviseOn(featureNames, before, { ...flags, gamma: flags.gamma ?? 'median' }, true);
   for (const { chunks } of [reference, batch]) chunks.scaleBy(scaler);
 

@@ -192,7 +192,7 @@ export async function incidents(path: string | undefined, given: IncidentFlags):
       by,
       timeZone,
       time: flags.time ?? true,
-      missing: 'mean',
+      missing: 'keep',
     }),
     advise(names, rows) {
       if (follow) return;

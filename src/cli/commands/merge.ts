@@ -1,7 +1,7 @@
 import { messageOf } from '../../core/errors.js';
 import { merge as mergeModels, OptionError } from '../../index.js';
 import { refuseDifference, scaleDifference } from '../../models/merging/parts.js';
-import { FeatureScaler, type ScalerState } from '../../table/scaler.js';
+import { FeatureScaler, type ScalerState } from '../scaler.js';
 import { requireWritable, writeAtomically } from '../files.js';
 import type { Flags } from '../flags.js';
 import { loadMergeable, saveModel } from '../model-file.js';
@@ -45,8 +45,11 @@ function joinTables(states: ScalerState[]): ScalerState {
 
 export async function merge(paths: string[], flags: MergeFlags): Promise<void> {
   const files = listFiles(paths);
-  // All are read first, so the result may take the place of one.
-  requireWritable([], [flags.save]);
+  // The result may take the place of a model that is named. In a folder, it would be merged again.
+  requireWritable(
+    files.filter((file) => !paths.includes(file)),
+    [flags.save],
+  );
   const saved = [];
   for (const path of files) saved.push(await loadMergeable(path, flags));
   const tables = saved.map(({ scaler }) => scaler?.state);

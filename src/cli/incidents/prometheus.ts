@@ -1,7 +1,7 @@
 // A Prometheus server as an input that never ends: a row for each series at each step.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OptionError } from '../../index.js';
-import { fieldAt } from '../../table/formats/foreign.js';
+import { fieldAt } from '../../core/fields.js';
 import { isPrometheus, readAllSeries } from '../../table/formats/json/prometheus.js';
 import type { Series } from '../../table/formats/join.js';
 import type { TableRow } from '../../table/rows.js';
@@ -75,7 +75,6 @@ class Follower {
     const line = ++this.line;
     const rows = all.flatMap(({ values }, i): TableRow[] => {
       if (!values.has(text)) return [];
-      // NaN and ±Inf, as from a division by zero, are missing values.
       const value = Float64Array.of(Number(values.get(text)));
       return [{ line, time, group: names[i], kept: [text, names[i]], values: value }];
     });

@@ -1,6 +1,6 @@
 import { CATEGORY_COLORS } from '../../experiments/palette.js';
 import type { TableRow } from '../../table/rows.js';
-import type { FeatureScaler } from '../../table/scaler.js';
+import type { FeatureScaler } from '../scaler.js';
 import type { Flags } from '../flags.js';
 import { Reservoir } from '../reservoir.js';
 import { type Fitted, modelRows } from '../scoring.js';

@@ -1,5 +1,6 @@
 // Charts as standalone SVG. d3-scale places the marks and chooses the ticks.
 import { scaleLinear, scaleLog } from 'd3-scale';
+import { shorten } from '../../experiments/palette.js';
 import { timeLabels, timeTicks } from '../../experiments/time-axis.js';
 import type { Chart, Point } from './chart.js';
 import { dot, element, escape, line, shade, stroke, text } from './shapes.js';
@@ -8,17 +9,12 @@ const PANEL = { width: 760, height: 440 };
 const MARGIN = { top: 44, right: 200, bottom: 52, left: 76 };
 const LABEL_LENGTH = 24;
 
-function shorten(label: string): string {
-  const characters = [...label];
-  return characters.length > LABEL_LENGTH
-    ? `${characters.slice(0, LABEL_LENGTH - 1).join('')}…`
-    : label;
-}
-
 function legend({ series, legendTitle, shadings = [] }: Chart): string {
   const x = PANEL.width - MARGIN.right + 18;
+  const labels = [...series, ...shadings].map(({ label }) => label);
+  const brief = (label: string): string => shorten(label, LABEL_LENGTH, labels);
   const heading = legendTitle
-    ? text(x, MARGIN.top + 10, shorten(legendTitle), { 'font-weight': 600 })
+    ? text(x, MARGIN.top + 10, brief(legendTitle), { 'font-weight': 600 })
     : '';
   const labelled = series.filter(({ label }) => label !== '');
   const heightOf = (i: number): number => MARGIN.top + 6 + 21 * (i + Number(heading !== ''));
@@ -34,11 +30,11 @@ function legend({ series, legendTitle, shadings = [] }: Chart): string {
             ],
             entry,
           );
-    return mark + text(x + 28, y + 4, shorten(entry.label));
+    return mark + text(x + 28, y + 4, brief(entry.label));
   });
   const swatches = shadings.map(({ label, color }, i) => {
     const y = heightOf(labelled.length + i);
-    return shade([x, y - 7], 22, 14, color) + text(x + 28, y + 4, shorten(label));
+    return shade([x, y - 7], 22, 14, color) + text(x + 28, y + 4, brief(label));
   });
   return heading + entries.join('') + swatches.join('');
 }

@@ -1,6 +1,6 @@
 import { InputError, NumericalError } from '../../index.js';
 import type { TableRow } from '../../table/rows.js';
-import type { FeatureScaler } from '../../table/scaler.js';
+import type { FeatureScaler } from '../scaler.js';
 import type { Table } from '../../table/table.js';
 import type { Answerer } from './job.js';
 

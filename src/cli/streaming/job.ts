@@ -1,7 +1,7 @@
 // What `stream`, `watch`, `incidents` and `apply` each tell the machinery that they share.
 import type { TableOptions } from '../../table/options.js';
 import type { TableRow } from '../../table/rows.js';
-import type { FeatureScaler } from '../../table/scaler.js';
+import type { FeatureScaler } from '../scaler.js';
 import type { Cell } from '../../table/write.js';
 import type { Flags } from '../flags.js';
 import type { RowInput } from '../input.js';

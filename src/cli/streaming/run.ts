@@ -1,6 +1,6 @@
 // The machinery of the commands that learn a stream: read what has come, answer it, write it, and save.
 import type { TableRow } from '../../table/rows.js';
-import { FeatureScaler } from '../../table/scaler.js';
+import { FeatureScaler } from '../scaler.js';
 import { chain } from '../../table/source/lookahead.js';
 import { requireWritable, writeAtomically } from '../files.js';
 import { openInput, requireColumnsFit, type RowInput } from '../input.js';

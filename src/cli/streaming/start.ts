@@ -1,7 +1,7 @@
 // Where a run starts: afresh, from the model that --resume names, or where --continue finds it.
 import { OptionError } from '../../index.js';
 import type { TableOptions } from '../../table/options.js';
-import type { FeatureScaler } from '../../table/scaler.js';
+import type { FeatureScaler } from '../scaler.js';
 import { identify, inspect, onPath } from '../files.js';
 import { GrowingFile } from '../growing-file.js';
 import { openLike } from '../like.js';

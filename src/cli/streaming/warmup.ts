@@ -1,5 +1,5 @@
 import type { TableRow } from '../../table/rows.js';
-import { FeatureScaler } from '../../table/scaler.js';
+import { FeatureScaler } from '../scaler.js';
 import type { StreamFlags } from './job.js';
 
 const DEFAULT_WARMUP = 100;

@@ -124,7 +124,7 @@ function differenceOf(a: Fitted, b: Fitted): Difference | undefined {
   if ((a.state.center ?? b.state.center) === (b.state.center ?? a.state.center)) return undefined;
   return both(
     ({ state }) => `is ${state.center ? '' : 'not '}centred`,
-    'Give all the same center.',
+    'Give all the same center (--no-center).',
   );
 }
 

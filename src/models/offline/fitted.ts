@@ -151,8 +151,9 @@ export abstract class FittedModel extends Resource {
   /** For a new model. Whitening takes the variance over n − 1, as in scikit-learn. @internal */
   withSource({ scaling, totalWeight, whiten }: Source): this {
     const variances = this.eigenvalues.subarray(0, this.rank);
-    if (whiten)
-      this.whitening = variances.map((value) => Math.sqrt(value / Math.max(1, totalWeight - 1)));
+    // Weights that are shares, and no counts, have no n − 1.
+    const count = Math.max(Math.min(1, totalWeight), totalWeight - 1);
+    if (whiten) this.whitening = variances.map((value) => Math.sqrt(value / count));
     return Object.assign(this, { scaling, totalWeight });
   }
 

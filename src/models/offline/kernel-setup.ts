@@ -121,7 +121,9 @@ async function fitTable(
 ): Promise<KernelModel> {
   const { rows: table, weights } = weighted;
   const { budget, seed, indefinite, solver } = request;
-  const isExact = table.rows <= budget;
+  // Whole weights stand for copies, which must all fit the budget.
+  const isCopied = weights?.every(Number.isInteger) && kernelType(request.kernel) !== 'precomputed';
+  const isExact = (isCopied ? totalWeightOf(weighted) : table.rows) <= budget;
   if (kernelType(request.kernel) === 'precomputed')
     checkPrecomputed(table, budget, isScaled(request));
   const scaling = request.standardize

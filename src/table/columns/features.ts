@@ -117,7 +117,7 @@ export class FeatureChooser {
       return features;
     }
     throw new InputError(
-      `The input lacks ${listNames(absent)}, which the model needs. Add or rename them, or list their stand-ins with ${reading.nameSetting('columns')}.`,
+      `The input lacks ${listNames(absent)}, which the model or another file has. Add or rename them, or list their stand-ins with ${reading.nameSetting('columns')}.`,
     );
   }
 

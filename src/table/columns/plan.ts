@@ -37,7 +37,7 @@ function notePassed(
 ): void {
   for (const reason of new Set(columns.map(reasonFor))) {
     const passed = columns.filter((column) => reasonFor(column) === reason).map((i) => names[i]);
-    const isNumeric = reason === 'a counter' || reason === 'a time';
+    const isNumeric = ['a counter', 'a time', 'declared text'].includes(reason);
     const advice = isNumeric ? ` To learn from it, list it in ${nameSetting('columns')}.` : '';
     onNotice?.(`Passed through as ${reason}: ${listNames(passed)}.${advice}`);
   }
@@ -59,7 +59,10 @@ function noNumbersError(
     candidates.length > 0
       ? `To learn from columns of few values, use ${nameSetting('categories', listed)}.`
       : `Check ${nameSetting('delimiter')}, ${nameSetting('decimal')} and ${nameSetting('keep')}, or name columns of few values in ${nameSetting('categories')}.`;
-  return new InputError(`No column holds numbers: there are ${listNames(names)}. ${advice}`);
+  const declared = `If numbers are stored as text, list them in ${nameSetting('columns')}.`;
+  return new InputError(
+    `No column holds numbers: there are ${listNames(names)}. ${advice} ${declared}`,
+  );
 }
 
 async function findCategories(
@@ -108,7 +111,7 @@ export async function planColumns(
   const isMargin = (column: number): boolean =>
     hasHeader && !records.names[column] && isEmpty(sample, column);
   const isDoubtful = (column: number): boolean =>
-    records.roles?.get(column) !== 'an index or label' &&
+    !records.roles?.has(column) &&
     (isEmpty(sample, column) || (sample.length < SURE_ROWS && !holdsNumbers(sample, column)));
   const unused = (features: Feature[], among: number[]): number[] => {
     const isUsed = new Uint8Array(names.length);

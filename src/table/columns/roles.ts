@@ -56,7 +56,9 @@ export function isUnixTime(value: number): boolean {
   return [1, 1e3, 1e6, 1e9].some((unit) => value > 6.3e8 * unit && value < 4.1e9 * unit);
 }
 
-export const isNamedAsClass = (name: string): boolean => CLASS_NAME.test(wordsOf(name));
+/** Whether the column is named as a class, and holds whole numbers. */
+export const looksLikeClass = (name: string, rows: readonly Float64Array[], j: number): boolean =>
+  CLASS_NAME.test(wordsOf(name)) && rows.every((row) => Number.isInteger(row[j] || 0));
 export const isNamedAsTime = (name: string): boolean => TIME_WORD.test(wordsOf(name));
 
 export function countSteps(values: readonly number[]): { rises: number; falls: number } {
@@ -111,7 +113,8 @@ function areLevels(cells: string[]): boolean {
 export function roleOf(records: Records, column: number, reading: Reading): Role {
   const { sample, names, hasHeader, roles, sparse } = records;
   if (sparse && column >= sparse.first) return 'feature';
-  if (roles?.has(column)) return roles.get(column)!;
+  const given = roles?.get(column);
+  if (given) return given === 'declared text' && !holdsNumbers(sample, column) ? 'text' : given;
   // pandas and R write their row index as a first column with no name.
   const isIndex = column === 0 && hasHeader && names[0] === '' && names.length > 1;
   if (isIndex) return 'an index or label';

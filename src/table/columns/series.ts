@@ -3,7 +3,7 @@ import { describe } from '../../core/errors.js';
 import { range } from '../../core/vector.js';
 import type { Reading, Records } from '../records.js';
 import { filledCells, isNamedAsTime, isUnixTime } from './roles.js';
-import { isDate, isDateAlone, isSerial, isTimeOfDay, isUnix } from '../values/times.js';
+import { isDate, isDateAlone, isSerial, isTimeOfDay, isUnix, spelledOut } from '../values/times.js';
 
 export const GROUP_NAME =
   /^(host|instance|server|node|pod|device|sensor|service|machine|metric|series)([ _-]?(name|id))?$/i;
@@ -17,7 +17,9 @@ function holdsTimes({ sample, hasHeader }: Records, column: number, name: string
   const isNamed =
     isNamedAsTime(name) || (column === 0 && (!hasHeader || /^(t|column1)$/i.test(name)));
   if (mostly(cells, isUnix))
-    return isNamed && mostly(cells, (cell) => isUnixTime(parseFloat(cell)));
+    return (
+      isNamed && mostly(cells, (cell) => isUnixTime(parseFloat(cell)) || Boolean(spelledOut(cell)))
+    );
   if (!mostly(cells, isSerial))
     return mostly(cells, (cell) => isDate(cell) && (isNamed || !/^\d+$/.test(cell)));
   const rises = cells.every((cell, i) => i === 0 || parseFloat(cell) >= parseFloat(cells[0]));

@@ -25,7 +25,7 @@ function requireUnambiguous(grid: Grid, rows: TextRecord[], { nameSetting }: Rea
   );
 }
 
-export function readDelimited({ head, tail }: Text, reading: Reading): Records {
+function readDelimited({ head, tail }: Text, reading: Reading): Records {
   // Excel's way to name the delimiter.
   const hint = /^"?sep=(.)"?\s*$/i.exec(head[0].text)?.[1];
   const lines = hint ? head.slice(1) : head;

@@ -2,7 +2,7 @@ import { OptionError } from '../../core/errors.js';
 import type { Reading, Records } from '../records.js';
 import type { Source } from '../source/source.js';
 import { delimited } from './delimited.js';
-import { refuseForeignBytes, refuseForeignText } from './foreign.js';
+import { refuseArchive, refuseForeignText } from './foreign.js';
 import type { Format } from './format.js';
 import { influxCsv } from './influx-csv.js';
 import { influxLines } from './influx-lines.js';
@@ -19,7 +19,7 @@ const TEXT_FORMATS = [json, libsvm, influxLines, influxCsv];
 
 async function chooseFormat(source: Source, reading: Reading): Promise<Format> {
   for (const format of BINARY_FORMATS) if (await format.matches(source, reading)) return format;
-  await refuseForeignBytes(source, reading);
+  await refuseArchive(source);
   if (reading.delimiter !== undefined) return delimited;
   for (const format of TEXT_FORMATS) if (await format.matches(source, reading)) return format;
   refuseForeignText(await source.text(), reading);

@@ -17,13 +17,13 @@ interface Point extends Item {
   readonly fieldNames: string[];
 }
 
-/** Splits where neither a backslash nor quotes protect the separator. */
-function split(text: string, separator: string): string[] {
+/** Splits where no backslash protects the separator, nor the quotes that only a field's value has. */
+function split(text: string, separator: string, hasFields = false): string[] {
   const parts: string[] = [];
   let [start, isQuoted] = [0, false];
   for (let i = 0; i < text.length; i++) {
     if (text[i] === '\\') i++;
-    else if (text[i] === '"') isQuoted = !isQuoted;
+    else if (text[i] === '"') isQuoted = hasFields && !isQuoted && text[i - 1] === '=';
     else if (text[i] === separator && !isQuoted) {
       parts.push(text.slice(start, i));
       start = i + 1;
@@ -41,11 +41,11 @@ function fieldValue(text: string): string | number | undefined {
 }
 
 function parsePoint({ number, text }: Line): Point | InputError {
-  const [series, fieldSet = '', time = '', ...rest] = split(text.trim(), ' ');
+  const [series] = split(text.trim(), ' ');
+  const [fieldSet, time = '', ...rest] = split(text.trim().slice(series.length + 1), ' ', true);
   const [measurement, ...tagSet] = split(series, ',');
-  const [tags, fields] = [tagSet, split(fieldSet, ',')].map((set) =>
-    set.map((pair) => split(pair, '=')),
-  );
+  const tags = tagSet.map((pair) => split(pair, '='));
+  const fields = split(fieldSet, ',', true).map((pair) => split(pair, '=', true));
   const isWhole = [...tags, ...fields].every((pair) => pair.length === 2 && pair[0] !== '');
   const values = fields.map(([name, value = '']) => [unescape(name), fieldValue(value)] as const);
   if (

@@ -2,13 +2,14 @@
 import { describe, InputError } from '../../core/errors.js';
 import { range } from '../../core/vector.js';
 import { GROUP_NAME } from '../columns/series.js';
-import { listNames } from '../names.js';
+import { distinct, listNames } from '../names.js';
 import {
   inBatches,
+  labelRoles,
+  NoRowsError,
   type Reading,
   type Records,
   requireColumnCount,
-  type Role,
   rowsPerSample,
   withSample,
 } from '../records.js';
@@ -83,57 +84,49 @@ function nameSeries(all: readonly Series[], reading: Reading): Map<Series, strin
   return named;
 }
 
-/** A row for each time and each value of the labels `by`, with a column for each series that has those. */
-async function groupSeries(all: readonly Series[], by: readonly string[]): Promise<Records> {
+/** A row for each time and each member, which is a value of the labels `by`, with its series by name. */
+async function tabulate(
+  by: readonly string[],
+  members: { labels: string[]; columns: Map<string, Series> }[],
+): Promise<Records> {
+  const names = [...new Set(members.flatMap(({ columns }) => [...columns.keys()]))];
+  requireColumnCount(1, names.length, 'Row');
+  const present = members
+    .flatMap((member) => timesOf([...member.columns.values()]).map((at) => ({ ...at, member })))
+    .sort((a, b) => a.time - b.time);
+  const rows = inBatches(range(present.length), names.length + by.length + 1, (i) => {
+    const { text, member } = present[i];
+    const values = names.map((name) => member.columns.get(name)?.values.get(text) ?? '');
+    return { line: i + 1, cells: [text, ...member.labels, ...values] };
+  });
+  const roles = labelRoles(range(by.length + 1));
+  // A series may start after the rows on which columns are judged.
+  names.forEach((name, j) => {
+    const cells = members.flatMap(({ columns }) => [...(columns.get(name)?.values.values() ?? [])]);
+    const other = cells.every(isMissing) ? 'empty' : 'text';
+    roles.set(by.length + 1 + j, cells.some(looksNumeric) ? 'feature' : other);
+  });
+  const sampled = await withSample(rows, rowsPerSample(names.length));
+  const all = ['time', ...by, ...names];
+  return { names: all, hasHeader: true, ...sampled, place: 'Row', roles, rowCount: present.length };
+}
+
+function groupSeries(all: readonly Series[], by: readonly string[]): Promise<Records> {
   const groups = new Map<string, Series[]>();
   for (const series of all) {
-    const key = JSON.stringify(
-      by.map((name) => series.labels.find(([label]) => label === name)?.[1] ?? ''),
-    );
+    const key = JSON.stringify(by.map((name) => new Map(series.labels).get(name) ?? ''));
     groups.set(key, [...(groups.get(key) ?? []), series]);
   }
   const members = [...groups].map(([key, group]) => ({
     labels: JSON.parse(key) as string[],
-    columns: new Map(columnNames(group).map((name, j) => [name, group[j].values])),
+    columns: new Map(columnNames(group).map((name, j) => [name, group[j]])),
   }));
-  const names = [...new Set(members.flatMap(({ columns }) => [...columns.keys()]))];
-  requireColumnCount(1, names.length, 'Row');
-  const present = timesOf(all).flatMap(({ text }) =>
-    members
-      .filter(({ columns }) => [...columns.values()].some((values) => values.has(text)))
-      .map((member) => ({ text, member })),
-  );
-  const rows = inBatches(range(present.length), names.length + by.length + 1, (i) => {
-    const { text, member } = present[i];
-    return {
-      line: i + 1,
-      cells: [
-        text,
-        ...member.labels,
-        ...names.map((name) => member.columns.get(name)?.get(text) ?? ''),
-      ],
-    };
-  });
-  const labels = ['time', ...by];
-  return {
-    names: [...labels, ...names],
-    hasHeader: true,
-    ...(await withSample(rows, rowsPerSample(names.length))),
-    place: 'Row',
-    roles: new Map(
-      [...labels, ...names].map((_, j): [number, Role] => [
-        j,
-        j < labels.length ? 'an index or label' : 'feature',
-      ]),
-    ),
-    rowCount: present.length,
-  };
+  return tabulate(by, members);
 }
 
 function timesOf(all: readonly Series[]): { text: string; time: number }[] {
-  return [...new Set(all.flatMap(({ values }) => [...values.keys()]))]
-    .map((text) => ({ text, time: Date.parse(text) }))
-    .sort((a, b) => a.time - b.time);
+  const texts = new Set(all.flatMap(({ values }) => [...values.keys()]));
+  return [...texts].map((text) => ({ text, time: Date.parse(text) }));
 }
 
 /** Each label's values. */
@@ -146,6 +139,8 @@ function labelValues(all: readonly Series[]): Map<string, Set<string>> {
 
 export async function joinSeries(given: readonly Series[], reading: Reading): Promise<Records> {
   const { by = [], time, nameSetting } = reading;
+  if (given.length === 0)
+    throw new NoRowsError('The answer holds no series. Check the query and its times.');
   const labels = labelValues(given);
   const unknown = by.find((name) => !labels.has(name));
   if (unknown !== undefined)
@@ -178,24 +173,16 @@ export async function joinSeries(given: readonly Series[], reading: Reading): Pr
   const ended = [...named.values()].slice(given.length);
   if (ended.length > 0)
     reading.onNotice?.(`The answer lacks ${listNames(ended)}, whose values are then missing.`);
-  const rows = inBatches(range(times.length), all.length + 1, (i) => ({
-    line: i + 1,
-    cells: [times[i].text, ...all.map(({ values }) => values.get(times[i].text) ?? '')],
-  }));
-  // A series may start after the rows on which columns are judged.
-  const roleOf = ({ values }: Series): Role => {
-    const cells = [...values.values()].filter((cell) => !isMissing(cell));
-    return cells.length === 0 ? 'empty' : cells.some(looksNumeric) ? 'feature' : 'text';
-  };
-  return {
-    names: ['time', ...named.values()],
-    hasHeader: true,
-    ...(await withSample(rows, rowsPerSample(all.length))),
-    place: 'Row',
-    roles: new Map([
-      [0, 'an index or label'],
-      ...all.map((series, j): [number, Role] => [j + 1, roleOf(series)]),
-    ]),
-    rowCount: times.length,
-  };
+  const own = [...named]
+    .slice(0, given.length)
+    .map(([series, name]) => [name, nameWith('', series.labels)] as const);
+  const learned = new Map(reading.modelCoding?.labels);
+  const [name, now] = own.find(([column, text]) => (learned.get(column) ?? text) !== text) ?? [];
+  if (name !== undefined)
+    reading.onNotice?.(
+      `The model learned ${describe(name)} from the series ${learned.get(name) || '{}'}, and now takes it from ${now || '{}'}. Check the query.`,
+    );
+  const unique = distinct([...named.values()]);
+  const columns = new Map(all.map((series, j) => [unique[j], series]));
+  return { ...(await tabulate([], [{ labels: [], columns }])), labels: own };
 }

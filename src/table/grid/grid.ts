@@ -5,7 +5,14 @@ import { commonest, usedWidth } from './cells.js';
 import { startsWithHeader } from './header.js';
 import { isMissing, isText, looksNumeric } from '../values/numbers.js';
 import { namesUnit } from '../values/units.js';
-import { isSound, lineError, type Place, type Reading, type TextRecord } from '../records.js';
+import {
+  doubtAt,
+  isSound,
+  lineError,
+  type Place,
+  type Reading,
+  type TextRecord,
+} from '../records.js';
 
 /** Data loggers write a second one, with how each value was averaged. */
 const MOST_UNIT_ROWS = 2;
@@ -86,9 +93,8 @@ function unitRows(rows: readonly TextRecord[]): TextRecord[] {
   const count = rows.findIndex((row) => !hasNoDigit(row));
   if (count < 1 || count > MOST_UNIT_ROWS) return [];
   const words = rows[0].cells.filter((_, column) => looksNumeric(rows[count].cells[column] ?? ''));
-  // One word all along the row, such as ERR, is a fault of that row.
-  const areNames = new Set(words).size > 1 && words.every(isText);
-  return areNames || words.some(namesUnit) ? rows.slice(0, count) : [];
+  // Other words, such as ERR, are a fault of that row.
+  return words.some(namesUnit) ? rows.slice(0, count) : [];
 }
 
 function noteTitles(titles: readonly TextRecord[], place: Place, { onNotice }: Reading): void {
@@ -159,6 +165,11 @@ export function findGrid(
   };
   // A row could happen to equal a header that is all numbers, unless that is long.
   const mayRepeat = hasHeader && (width > 4 || !top.cells.every(looksNumeric));
+  const headings = new Set(hasHeader ? top.cells.filter(isText) : []);
+  const isOtherHeader = (cells: string[]): boolean =>
+    (headings.has(cells[0]) || headings.has(cells[cells.length - 1])) &&
+    !cells.some(looksNumeric) &&
+    2 * new Set(cells.filter((cell) => headings.has(cell))).size > Math.max(2, width);
   const screen = <Row extends TextRecord>(
     batch: readonly (Row | InputError)[],
   ): (Row | InputError)[] =>
@@ -171,6 +182,12 @@ export function findGrid(
         skips.passOver(line, 'a row of units', place);
       } else if (titles.some((title) => hasSameCells(record, title))) {
         skips.passOver(line, 'a repeated title', place);
+      } else if (isOtherHeader(record.cells)) {
+        return doubtAt(
+          line,
+          'is a header with other columns than the first. Cut the file there, and pass the parts.',
+          place,
+        );
       } else return fits(record) ? record : ragged(record);
       return [];
     });

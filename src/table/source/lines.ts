@@ -1,8 +1,7 @@
 // Text to lines.
-import { InputError } from '../../core/errors.js';
-import { MAX_JSON_LENGTH, MAX_LINE_LENGTH, type TableOptions } from '../options.js';
-import { lineError } from '../records.js';
-import { StrayByteError } from './decode.js';
+import { describeBytes, InputError } from '../../core/errors.js';
+import { MAX_JSON_LENGTH, MAX_LINE_LENGTH } from '../options.js';
+import { lineError, type Reading } from '../records.js';
 
 export interface Line {
   /** From 1. */
@@ -13,23 +12,7 @@ export interface Line {
 const LINE_END = /\r\n?|\n/;
 
 export function damagedLine(number: number): InputError {
-  return lineError(number, 'has a zero byte or other bytes that are no text. Pass CSV or JSON.');
-}
-
-/** Whether the text goes on for more than `limit` characters from `start`, or its line there does. */
-async function runsPast(
-  texts: AsyncIterable<string>,
-  start: number,
-  limit: number,
-  isOneLine: boolean,
-): Promise<boolean> {
-  let at = -start;
-  for await (const text of texts) {
-    const end = isOneLine && at >= 0 ? text.search(/[\r\n]/) : -1;
-    at += end < 0 ? text.length : end;
-    if (at > limit || end >= 0) break;
-  }
-  return at > limit;
+  return lineError(number, 'has a zero byte, or bytes that are not in its encoding. Correct it.');
 }
 
 function countLineEnds(text: string): number {
@@ -46,44 +29,37 @@ export class LineSplitter {
   private start = '';
   private number = 1;
   private characters = 0;
-  private hasLookedAhead = false;
 
-  /** `again` gives the same text once more, so that too long a document is never held. */
-  constructor(
-    private readonly options: TableOptions,
-    private readonly again?: () => AsyncIterable<string>,
-  ) {}
+  constructor(private readonly options: Reading) {}
 
   async *split(texts: AsyncIterable<string>): AsyncGenerator<Line[]> {
     const { skipLines = 0, onLines, onUnfinishedLine } = this.options;
     let endedInReturn = false;
-    try {
-      for await (const piece of texts) {
-        if (piece === '') continue;
-        const text: string = endedInReturn && piece[0] === '\n' ? piece.slice(1) : piece;
-        endedInReturn = piece.endsWith('\r');
-        this.characters += piece.length;
-        const parts = this.cut(text);
-        const lines: Line[] = [];
-        for (const part of parts.slice(0, -1)) {
-          this.extend(part);
-          if (this.number > skipLines) lines.push(this.finish());
-          this.open = this.start = '';
-          this.number += 1 + (this.isDocument ? countLineEnds(part) : 0);
-        }
-        onLines?.(this.number - 1);
-        if (lines.length > 0) yield lines;
-        this.extend(parts[parts.length - 1]);
-        await this.requireRoom();
+    for await (const piece of texts) {
+      if (piece === '') continue;
+      const text: string = endedInReturn && piece[0] === '\n' ? piece.slice(1) : piece;
+      endedInReturn = piece.endsWith('\r');
+      this.characters += piece.length;
+      const parts = this.cut(text);
+      const lines: Line[] = [];
+      for (const part of parts.slice(0, -1)) {
+        // The rows above a doubt come before it.
+        if (part.includes('\ufffd') && lines.length > 0) yield lines.splice(0);
+        this.extend(part);
+        if (this.number > skipLines) lines.push(this.finish());
+        this.open = this.start = '';
+        this.number += 1 + (this.isDocument ? countLineEnds(part) : 0);
       }
-    } catch (error) {
-      throw error instanceof StrayByteError ? lineError(this.number, error.message) : error;
+      onLines?.(this.number - 1);
+      if (lines.length > 0) yield lines;
+      this.extend(parts[parts.length - 1]);
+      this.requireRoom();
     }
     if (this.open === '' || this.number <= skipLines) return;
-    const last = this.finish();
     // A bracket ends JSON as surely as a newline.
-    if (onUnfinishedLine && !/^$|[\]}]$/.test(last.text.trimEnd())) onUnfinishedLine(last.number);
-    else yield [last];
+    const isWhole = /^$|[\]}]$/.test(this.open.replaceAll('\x1a', '').trim());
+    if (onUnfinishedLine && !isWhole) onUnfinishedLine(this.number);
+    else yield [this.finish()];
   }
 
   private cut(text: string): string[] {
@@ -97,7 +73,7 @@ export class LineSplitter {
     if (this.start.length < 64) this.start += part.slice(0, 64);
     this.open += part;
     // Further down, a zero byte spoils only its own row.
-    if (this.number === 1 && part.includes('\0')) throw damagedLine(1);
+    if (this.number === 1 && part.includes('\0')) throw this.notText('utf-16le', 'utf-16be', '');
     if (this.open.length <= MAX_LINE_LENGTH || this.isDocument) return;
     // A JSON document is often written on one line.
     if (/^\s*(\[\s*[[{]|\{\s*")/.test(this.start)) return;
@@ -105,23 +81,33 @@ export class LineSplitter {
     throw lineError(this.number, problem);
   }
 
-  private async requireRoom(): Promise<void> {
-    const { again, characters, isDocument } = this;
-    const held = isDocument ? characters : this.open.length;
-    if (held <= MAX_LINE_LENGTH) return;
-    let isOver = held > MAX_JSON_LENGTH;
-    if (again && !this.hasLookedAhead) {
-      this.hasLookedAhead = true;
-      isOver ||= await runsPast(again(), characters, MAX_JSON_LENGTH - held, !isDocument);
-    }
-    if (!isOver) return;
+  private requireRoom(): void {
+    const held = this.isDocument ? this.characters : this.open.length;
+    // The size of a file tells before most of it is held.
+    const size = Math.max(held, this.options.file?.size ?? 0);
+    if (held <= MAX_LINE_LENGTH || size <= MAX_JSON_LENGTH) return;
     throw new InputError(
-      `The JSON is longer than the limit of ${MAX_JSON_LENGTH.toLocaleString('en')} characters. Use JSON Lines, with one row on a line.`,
+      `The JSON is longer than the limit of ${describeBytes(MAX_JSON_LENGTH)}. Use JSON Lines, with one row on a line.`,
     );
+  }
+
+  private notText(likely: string, other: string, condition: string): InputError {
+    const [first, second] = [likely, other].map((name) =>
+      this.options.nameSetting('encoding', name),
+    );
+    const problem = `is not UTF-8 text. Name its encoding, such as ${first}, or ${second}${condition}. If the file is no text, convert it to CSV, Parquet, .xlsx or .npy.`;
+    return lineError(this.number, problem);
   }
 
   /** Joined files repeat the byte-order mark, and DOS ends a file with Ctrl-Z. */
   private finish(): Line {
-    return { number: this.number, text: this.open.replace(/^\ufeff+/, '').replaceAll('\x1a', '') };
+    const { encoding, isLive, badRows } = this.options;
+    let text = this.open.replace(/^\ufeff+/, '').replaceAll('\x1a', '');
+    if (encoding === undefined && text.includes('\ufffd')) {
+      // A log's torn line may end within a character. A zero byte makes just that row bad.
+      if (isLive && badRows === 'skip' && this.number > 1) text += '\0';
+      else throw this.notText('windows-1252', 'utf-8', ' if only a few bytes are damaged');
+    }
+    return { number: this.number, text };
   }
 }

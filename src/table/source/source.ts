@@ -2,7 +2,7 @@
 import { describeBytes, InputError } from '../../core/errors.js';
 import { MAX_UNSEEKABLE_BYTES } from '../options.js';
 import type { Reading } from '../records.js';
-import { ByteReader, type ByteSource, chunksWithin, inMemory, type RandomAccess } from './bytes.js';
+import { ByteReader, type ByteSource, inMemory, type RandomAccess } from './bytes.js';
 import { gunzip } from './gzip.js';
 import { openText, type Text } from './text.js';
 import { type Archive, openArchive } from './zip.js';
@@ -10,28 +10,23 @@ import { type Archive, openArchive } from './zip.js';
 export class Source {
   private opened: { archive?: Promise<Archive>; text?: Promise<Text> } = {};
 
-  /** `again` gives the same bytes once more, and `file` any part of them. A pipe has neither. */
+  /** `file` gives any part of the same bytes, unless they are piped or compressed. */
   private constructor(
     readonly bytes: ByteReader,
     private readonly reading: Reading,
-    private readonly again?: () => AsyncIterable<Uint8Array>,
     private readonly file?: RandomAccess,
   ) {}
 
   /** Takes off gzip, and a zip archive around one file. */
   static async open(chunks: ByteSource, reading: Reading): Promise<Source> {
-    const { file } = reading;
-    const again = file && (() => chunksWithin(file, 0, file.size));
-    let source = new Source(new ByteReader(chunks), reading, again, file);
-    if (await source.bytes.startsWith('\x1f\x8b')) {
-      const bytes = new ByteReader(gunzip(source.bytes));
-      source = new Source(bytes, reading, again && (() => gunzip(again())));
-    }
+    let source = new Source(new ByteReader(chunks), reading, reading.file);
+    if (await source.bytes.startsWith('\x1f\x8b'))
+      source = new Source(new ByteReader(gunzip(source.bytes)), reading);
     const archive = await source.archive();
     if (archive?.size !== 1) return source;
     const [[name, only]] = archive;
     if (name.endsWith('.npy')) return source;
-    return new Source(new ByteReader(only.chunks()), reading, only.chunks);
+    return new Source(new ByteReader(only.chunks()), reading);
   }
 
   /** For a format whose index stands at its end. */
@@ -53,6 +48,6 @@ export class Source {
 
   /** This takes bytes, so every binary format must have had its turn. */
   text(): Promise<Text> {
-    return (this.opened.text ??= openText(this.bytes, this.reading, this.again));
+    return (this.opened.text ??= openText(this.bytes, this.reading));
   }
 }

@@ -1,8 +1,7 @@
 // The first lines of a text, on which its format and layout are judged, and the lines that follow.
+import { OptionError } from '../../core/errors.js';
 import { NoRowsError, type Reading, SAMPLE_ROWS, SURE_ROWS } from '../records.js';
 import { looksNumeric } from '../values/numbers.js';
-import { ByteReader } from './bytes.js';
-import { decodeText } from './decode.js';
 import { type Line, LineSplitter } from './lines.js';
 import { chain, Lookahead } from './lookahead.js';
 
@@ -59,17 +58,23 @@ async function readHead(
   return { head, rest: [] };
 }
 
-export async function openText(
-  bytes: ByteReader,
-  reading: Reading,
-  again?: () => AsyncIterable<Uint8Array>,
-): Promise<Text> {
-  const quietly = { ...reading, badRows: 'skip' as const, onNotice: undefined };
-  const splitter = new LineSplitter(
-    reading,
-    again && (() => decodeText(new ByteReader(again()), quietly)),
-  );
-  const batches = new Lookahead(splitter.split(decodeText(bytes, reading)));
+async function* decode(
+  bytes: AsyncIterable<Uint8Array>,
+  encoding?: string,
+): AsyncGenerator<string> {
+  let decoder: TextDecoder;
+  try {
+    decoder = new TextDecoder(encoding);
+  } catch {
+    throw new OptionError(`'${encoding}' is no known encoding. Try utf-16le or windows-1252.`);
+  }
+  for await (const chunk of bytes) yield decoder.decode(chunk, { stream: true });
+  yield decoder.decode();
+}
+
+export async function openText(bytes: AsyncIterable<Uint8Array>, reading: Reading): Promise<Text> {
+  const splitter = new LineSplitter(reading);
+  const batches = new Lookahead(splitter.split(decode(bytes, reading.encoding)));
   const { head, rest } = await readHead(batches, reading.isLive);
   const tail = chain([rest], batches);
   const document = async (): Promise<string> => {

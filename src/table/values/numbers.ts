@@ -1,7 +1,7 @@
 // Numbers as people write them.
 import { describe } from '../../core/errors.js';
 import type { SettingNamer } from '../options.js';
-import type { TextRecord } from '../records.js';
+import { DoubtError, type TextRecord } from '../records.js';
 import { isVector } from './vectors.js';
 
 type Mark = '.' | ',';
@@ -67,7 +67,9 @@ function markShownBy(cell: string): Mark | undefined {
 
 /** Reads the numbers of one file, which has one decimal mark throughout. */
 export class NumberReader {
+  /** The mark that a number has shown, and the one that was taken while none had. */
   private mark?: Mark;
+  private assumed?: Mark;
 
   constructor(
     sample: readonly string[],
@@ -82,7 +84,7 @@ export class NumberReader {
 
   /** The number, NaN for a missing one, or the rest of a sentence on why the cell is neither. */
   read(cell: string | number): number | string {
-    const plain = this.mark === '.' ? PLAIN_DECIMAL : PLAIN_INTEGER;
+    const plain = (this.mark ?? this.assumed) === '.' ? PLAIN_DECIMAL : PLAIN_INTEGER;
     const value =
       typeof cell === 'number' || plain.test(cell) ? Number(cell) : this.readStyled(cell);
     if (value !== Infinity && value !== -Infinity) return value;
@@ -97,9 +99,11 @@ export class NumberReader {
     if (!looksNumeric(cell)) {
       return `${describe(written)} is not a number. Correct it, use ${nameSetting('badRows', 'skip')}, or pass the column through with ${nameSetting('keep')}.`;
     }
-    const mark = (this.mark ??= markShownBy(cell) ?? this.usualMark(cell));
-    if (!mark && /[.,]/.test(cell)) {
-      return `${describe(written)} may have a decimal mark or a thousands separator. Settle it with ${nameSetting('decimal', '.')} or ${nameSetting('decimal', ',')}.`;
+    const mark = (this.mark ??= markShownBy(cell)) ?? (this.assumed ??= this.usualMark(cell));
+    if ((!mark && /[.,]/.test(cell)) || (this.assumed ?? mark) !== mark) {
+      throw new DoubtError(
+        `${mark ? `Beside ${describe(written)}, an earlier number` : describe(written)} may have a decimal mark or a thousands separator. Settle it with ${nameSetting('decimal', '.')} or ${nameSetting('decimal', ',')}.`,
+      );
     }
     if (PATTERNS[mark ?? '.'].test(cell)) return parse(cell, mark ?? '.');
     return `${describe(written)} is not a number with the decimal mark '${mark}'. Correct it, or use ${nameSetting('decimal')}.`;

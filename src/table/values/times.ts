@@ -1,14 +1,17 @@
 // Times as people write them, to Unix milliseconds.
-import { describe, InputError } from '../../core/errors.js';
+import { describe } from '../../core/errors.js';
 import { DAY_MS, TimeZone } from '../../core/time-zone.js';
 import { isMissing } from './numbers.js';
 import type { TableOptions } from '../options.js';
-import type { Reading } from '../records.js';
+import { DoubtError, type Reading } from '../records.js';
 
 const LONGEST_TIME = 80;
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 const COMPACT =
   /^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)([0-5]\d)?(Z|[-+][\d:]+)?)?$/;
+/** A date in digits alone, which as a Unix time would lie before 2001 or after 2030. */
+const SPELLED =
+  /^((?:19|20)\d\d(?=\d{6}$|\d{13}$)|[2-9]\d)(0[1-9]|1[0-2])([0-3]\d)([01]\d|2[0-3])(?:([0-5]\d)([0-5]\d)?(\d{3})?)?$/;
 const CLOCK =
   /(?:^|[T\s,:_@]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?\s*(.*)$/i;
 const OFFSET =
@@ -19,15 +22,24 @@ const NUMBER = /^\d+([.,]\d+)?(e\+?\d+)?$/i;
 /** A spreadsheet counts days from 30 December 1899. These bounds are the years 1954 and 2119. */
 export const SERIAL = { of1970: 25_569, least: 20_000, most: 80_000 };
 const UNIX_UNITS = ['seconds', 'milliseconds', 'microseconds', 'nanoseconds'];
+const FIRST = { dmy: 'day', mdy: 'month', ymd: 'year' };
+/** Groups come and go without end in a stream. */
+const MOST_PACES = 100_000;
 
-/** A date, whose day and month may be the other way round if `isOrdered` is false. */
+type Order = NonNullable<TableOptions['dateOrder']>;
+
+/** Unless it `isOrdered`, a date is taken with its month first, and may be meant otherwise. */
 interface Written {
   readonly date: [year: number, month: number, day: number];
   readonly isOrdered: boolean;
+  /** Three numbers of two digits, of which the first could be the year. */
+  readonly short?: [first: number, second: number, third: number];
   /** Milliseconds into the day, which are NaN for no time of day that exists. */
   readonly clock?: number;
   readonly zone: string;
 }
+
+const yearOf = (year: number): number => (year > 99 ? year : year + (year < 70 ? 2000 : 1900));
 
 function clockOf([, hours, minutes, seconds = '0', half]: RegExpExecArray): number {
   const second = Number(seconds.replace(',', '.'));
@@ -59,14 +71,21 @@ function parse(cell: string): Written | undefined {
   const rest = { clock: time ? clockOf(time) : undefined, zone: time?.[5] ?? '' };
   if (a > 999) return { date: [a, b, c], isOrdered: true, ...rest };
   if (parts[2].length === 1 || named === 2) return undefined;
-  const fullYear = c > 99 ? c : c + (c < 70 ? 2000 : 1900);
+  const fullYear = yearOf(c);
   // Wherever dates are written with points, the day comes first.
   const isDayFirst = named === 1 || (named < 0 && dateText.includes('.'));
   return {
     date: isDayFirst ? [fullYear, b, a] : [fullYear, a, b],
     isOrdered: isDayFirst || named === 0,
+    short: named < 0 && c < 100 ? [a, b, c] : undefined,
     ...rest,
   };
+}
+
+export function spelledOut(cell: string): string | undefined {
+  const [isSpelled, year, month, day, hour, minute = '00', second = '00', part = '0'] =
+    (cell.length >= 10 && SPELLED.exec(cell)) || [];
+  return isSpelled && `${year}-${month}-${day} ${hour}:${minute}:${second}.${part}`;
 }
 
 const isDoubtful = (written?: Written): boolean =>
@@ -87,55 +106,84 @@ export const isUnix = (cell: string): boolean => unitOf(numberIn(cell)) in UNIX_
 export const isSerial = (cell: string): boolean =>
   numberIn(cell) >= SERIAL.least && numberIn(cell) <= SERIAL.most;
 
+/** A group's last time, and its last two steps. */
+interface Pace {
+  readonly time: number;
+  readonly steps: [number, number];
+}
+
 /** Reads the times of one column, which are all written in one way. */
 export class TimeReader {
   /** How they are read, to follow "as". */
   readonly style: string;
   private readonly zone: TimeZone;
   private readonly areSerial: boolean;
-  private readonly order: TableOptions['dateOrder'];
-  private previous = -Infinity;
-  private previousCell?: string;
+  private readonly areSpelled: boolean;
+  private readonly order?: Order;
+  private readonly paces = new Map<string, Pace>();
+  private lastTime = -Infinity;
+  private lastShort?: number[];
 
   constructor(
-    sample: readonly string[],
+    given: readonly string[],
     private readonly reading: Reading,
   ) {
     const { timeZone = 'UTC', dateOrder, nameSetting } = reading;
     this.zone = TimeZone.named(timeZone, nameSetting('timeZone'));
-    const [first = ''] = sample;
-    const unordered = sample.map(parse).filter((written) => written?.isOrdered === false);
+    this.areSpelled = given.some((cell) => !COMPACT.test(cell)) && given.every(spelledOut);
+    const sample = this.areSpelled ? given.map((cell) => spelledOut(cell)!) : given;
+    const [[first = ''], dates] = [sample, sample.map(parse)];
+    const unordered = dates.filter((written) => written?.isOrdered === false);
     const telling = unordered.find((written) => written!.date[1] > 12 !== written!.date[2] > 12);
     this.order = dateOrder ?? (telling && (telling.date[1] > 12 ? 'dmy' : 'mdy'));
     this.areSerial = isSerial(first);
-    // No later row could settle it, so skipping bad rows must not skip them all.
-    const doubtful = sample.find((cell) => !this.order && isDoubtful(parse(cell)));
-    if (doubtful) throw new InputError(`The date ${describe(doubtful)} ${this.doubt}`);
-    const order =
-      unordered.length > 0 && this.order ? `, ${this.order === 'dmy' ? 'day' : 'month'} first` : '';
+    // With dashes, a first number that stays as it is may well be the year.
+    const [lead, month = NaN] = dates[0]?.short ?? [];
+    const isSteady = month <= 12 && dates.every((written) => written?.short?.[0] === lead);
+    if (!dateOrder && isSteady && first[2] === '-') throw this.doubt(given[0], 'ymd', 'dmy', 'mdy');
+    const doubtful = this.order ? -1 : dates.findIndex(isDoubtful);
+    if (doubtful >= 0) throw this.doubt(given[doubtful], 'dmy', 'mdy');
+    const order = unordered.length > 0 && this.order ? `, ${FIRST[this.order]} first` : '';
     if (isUnix(first)) this.style = `Unix ${UNIX_UNITS[unitOf(numberIn(first))]}`;
     else if (this.areSerial) this.style = `a spreadsheet's dates in ${timeZone}`;
     else this.style = `dates${parse(first)?.zone ? '' : ` in ${timeZone}`}${order}`;
   }
 
   /** The time, NaN for a missing one, or the rest of a sentence on why the cell is neither. */
-  read(cell: string): number | string {
-    if (cell === this.previousCell) return this.previous;
+  read(cell: string, group = ''): number | string {
     if (isMissing(cell) || cell === 'NaT') return NaN;
-    const time = this.convert(cell);
+    // In the hour that the clocks repeat, a row is taken where its group's pace puts it.
+    const { time: last, steps } = this.paces.get(group) ?? { time: this.lastTime, steps: [0, 0] };
+    const time = this.convert(cell, last + Math.min(...steps));
     if (typeof time === 'string') return `${describe(cell)} ${time}`;
-    this.previousCell = cell;
-    return (this.previous = time);
+    if (this.paces.size > MOST_PACES) this.paces.clear();
+    this.paces.set(group, { time, steps: [steps[1], this.paces.has(group) ? time - last : 0] });
+    return (this.lastTime = time);
   }
 
-  private get doubt(): string {
-    const [dayFirst, monthFirst] = ['dmy', 'mdy'].map((order) =>
-      this.reading.nameSetting('dateOrder', order),
-    );
-    return `may have its day or its month first. Settle it with ${dayFirst} or ${monthFirst}.`;
+  private doubt(cell: string, ...orders: Order[]): DoubtError {
+    const either = (say: (order: Order) => string): string =>
+      new Intl.ListFormat('en-GB', { type: 'disjunction' }).format(orders.map(say));
+    const settings = either((order) => this.reading.nameSetting('dateOrder', order));
+    const problem = `may have ${either((order) => `its ${FIRST[order]}`)} first`;
+    return new DoubtError(`The date ${describe(cell)} ${problem}. Settle it with ${settings}.`);
   }
 
-  private convert(cell: string): number | string {
+  private dateOf(cell: string, written: Written): Written['date'] {
+    const { date, isOrdered, short } = written;
+    const [{ order }, before] = [this, this.lastShort];
+    this.lastShort = short;
+    if (order === 'ymd' && short) return [yearOf(short[0]), short[1], short[2]];
+    // What steps alone is the day, and not the year.
+    const stepsAlone = before?.every((part, i) => (part === short?.[i]) === i < 2);
+    if (short && stepsAlone && !this.reading.dateOrder)
+      throw this.doubt(cell, 'ymd', order ?? 'dmy');
+    if (isDoubtful(written) && order !== 'dmy' && order !== 'mdy')
+      throw this.doubt(cell, 'dmy', 'mdy');
+    return !isOrdered && order === 'dmy' ? [date[0], date[2], date[1]] : date;
+  }
+
+  private convert(cell: string, expected: number): number | string {
     // The commonest form, and days that every month has, take the runtime's quicker way.
     const plain = PLAIN_ISO.test(cell) && Date.parse(cell);
     if (plain) return plain;
@@ -143,21 +191,17 @@ export class TimeReader {
     const value = numberIn(cell);
     if (this.areSerial && isSerial(cell)) {
       // A fraction of a day is rarely written finely enough to hold less than a second.
-      return this.zone.fromWall(
-        1000 * Math.round(((value - SERIAL.of1970) * DAY_MS) / 1000),
-        this.previous,
-      );
+      const wall = 1000 * Math.round(((value - SERIAL.of1970) * DAY_MS) / 1000);
+      return this.zone.fromWall(wall, expected);
     }
-    if (isUnix(cell))
+    if (isUnix(cell) && !this.areSpelled)
       return unitOf(value) === 0 ? 1000 * value : value / 1000 ** (unitOf(value) - 1);
-    const written = parse(cell);
+    const written = parse((this.areSpelled && spelledOut(cell)) || cell);
     if (!written) {
       return `is no date or Unix time. Write it as 2025-05-31T14:00:00Z, or use ${nameSetting('time', false)}.`;
     }
-    const { date, isOrdered, clock = 0, zone } = written;
-    if (!this.order && isDoubtful(written)) return this.doubt;
-    const [year, month, day] =
-      !isOrdered && this.order === 'dmy' ? [date[0], date[2], date[1]] : date;
+    const { isOrdered, clock = 0, zone } = written;
+    const [year, month, day] = this.dateOf(cell, written);
     const midnight = new Date(Date.UTC(year, month - 1, day));
     if (
       midnight.getUTCMonth() !== month - 1 ||
@@ -169,7 +213,7 @@ export class TimeReader {
       return `is no moment that exists. Correct it${isOrdered ? '' : `, check ${nameSetting('dateOrder')}`}, or use ${nameSetting('badRows', 'skip')}.`;
     }
     const wall = midnight.getTime() + clock;
-    if (zone === '') return this.zone.fromWall(wall, this.previous);
+    if (zone === '') return this.zone.fromWall(wall, expected);
     const [isOffset, sign, hours = 0, minutes = 0] = OFFSET.exec(zone) ?? [];
     if (!isOffset || +hours > 18) {
       return `ends in ${describe(zone)}, which names no one time zone. Write an offset such as +02:00, or none and use ${nameSetting('timeZone')}.`;

@@ -31,5 +31,7 @@ export function splitUnit(cell: string): Quantity | undefined {
 
 /** Whether a cell under a header could name the column's unit: %, MB, [m/s] or (kg). */
 export function namesUnit(cell: string): boolean {
-  return isKnownUnit(cell) || /^([smgAVWKNJ-]|[[(].{0,20}[\])])$/.test(cell);
+  return (
+    isKnownUnit(cell) || /^([smgAVWKNJ-]|[Dd]eg.{0,7}|[Pp]ercent|[[(].{0,20}[\])])$/.test(cell)
+  );
 }

@@ -1,7 +1,7 @@
 // The answer to a range query of Prometheus, or of Thanos, Mimir or VictoriaMetrics.
 import { describe, InputError } from '../../../core/errors.js';
+import { fieldAt } from '../../../core/fields.js';
 import type { Reading, Records } from '../../records.js';
-import { fieldAt } from '../foreign.js';
 import { joinSeries, Series } from '../join.js';
 import { isContainer } from './document.js';
 
@@ -40,7 +40,11 @@ function readSeries(item: unknown, index: number): Series {
     const [seconds, value] = Array.isArray(point) ? (point as unknown[]) : [];
     const time = new Date(typeof seconds === 'number' ? Math.round(1000 * seconds) : NaN);
     if (Number.isNaN(time.getTime()) || isContainer(value)) throw refuse();
-    series.add(time.toISOString().replace('.000', ''), String(value ?? ''));
+    // A division by zero gives ±Inf, which is as missing as NaN.
+    series.add(
+      time.toISOString().replace('.000', ''),
+      String(value ?? '').replace(/^[-+]Inf$/, 'NaN'),
+    );
   }
   return series;
 }
@@ -65,6 +69,7 @@ export function readAllSeries(document: unknown): Series[] {
 
 export function readPrometheus(document: unknown, reading: Reading): Promise<Records> {
   const all = readAllSeries(document);
-  if (all.length > 0) return joinSeries(all, reading);
-  throw new InputError('The Prometheus answer holds no series. Check the query and its times.');
+  for (const warning of [fieldAt(document, 'warnings') ?? []].flat().slice(0, 5))
+    reading.onNotice?.(`Prometheus warns: ${String(warning).slice(0, 300)}`);
+  return joinSeries(all, reading);
 }

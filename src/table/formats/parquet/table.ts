@@ -2,22 +2,26 @@
 import { type FileMetaData, parquetMetadataAsync, parquetSchema, type SchemaTree } from 'hyparquet';
 import { describe, InputError, messageOf } from '../../../core/errors.js';
 import { range } from '../../../core/vector.js';
+import { listNames } from '../../names.js';
 import { commonest } from '../../grid/cells.js';
 import {
   NoRowsError,
+  doubtAt,
   labelRoles,
+  type Reading,
   lineError,
   type RecordBatch,
   type Records,
   requireColumnCount,
+  type Role,
   rowsPerBatch,
   SAMPLE_ROWS,
   type SourceRecord,
   withSample,
 } from '../../records.js';
 import type { RandomAccess } from '../../source/bytes.js';
-import { fieldAt } from '../foreign.js';
-import { ColumnReader, pagesOf } from './column.js';
+import { ColumnReader, type List, pagesOf } from './column.js';
+import { durationTicks, indexNames } from './notes.js';
 import { annotate, cellMaker } from './values.js';
 
 interface Leaf {
@@ -26,10 +30,17 @@ interface Leaf {
   readonly cellOf: (value: unknown) => string | number;
   /** A map's values follow its keys, so their positions mean nothing. */
   readonly isInMap: boolean;
+  readonly isDuration: boolean;
+  /** The role that its type gives it. */
+  readonly role?: Role;
+  /** For the values of a Spark vector. The leaf before them has the indices, if it is sparse. */
+  readonly isOfSpark: boolean;
 }
 
-/** `length` is that of a list whose entries are columns. */
-type Column = Leaf & { readonly length?: number };
+/** These are of a list whose entries are columns. */
+type Column = Leaf & { readonly length?: number; readonly nesting?: string };
+
+const SPARK_VECTOR = 'type,size,indices,values';
 
 const namesOf = ({ name, length }: Column): string[] =>
   length === undefined ? [name] : range(length).map((k) => `${name}.${k}`);
@@ -64,31 +75,47 @@ async function openLeaves(file: RandomAccess, metadata: FileMetaData): Promise<L
     .flat()
     .some(({ codec }) => codec !== 'UNCOMPRESSED' && codec !== 'SNAPPY');
   const codecs = needsCodecs ? (await import('hyparquet-compressors')).compressors : undefined;
-  return leafPaths([parquetSchema(metadata)]).map((path, j) => ({
-    name: nameOf(path),
-    reader: new ColumnReader(
-      path,
-      pagesOf(
-        file,
+  const ticks = durationTicks(metadata);
+  return leafPaths([parquetSchema(metadata)]).map((path, j) => {
+    const [{ element }, name] = [path.at(-1)!, nameOf(path)];
+    const isInVector = path.some(
+      ({ children }) => children.map((child) => child.element.name).join() === SPARK_VECTOR,
+    );
+    const isOfSpark = isInVector && name.endsWith('values');
+    const textRole =
+      element.type === 'BYTE_ARRAY' && element.converted_type !== 'DECIMAL'
+        ? 'declared text'
+        : undefined;
+    return {
+      name,
+      reader: new ColumnReader(
         path,
-        groups.map((chunks) => chunks[j]),
-        codecs,
+        pagesOf(
+          file,
+          path,
+          groups.map((chunks) => chunks[j]),
+          codecs,
+        ),
       ),
-    ),
-    cellOf: cellMaker(path.at(-1)!.element),
-    isInMap: path.some(isMap),
-  }));
+      cellOf: cellMaker(element, ticks[j]),
+      isInMap: path.some(isMap),
+      isDuration: ticks[j] > 0,
+      role: isInVector && !isOfSpark ? 'an index or label' : textRole,
+      isOfSpark,
+    };
+  });
 }
 
 /** A list is a vector if it holds numbers, and mostly has one length. Any other is text. */
 function asColumn(leaf: Leaf, first: unknown[]): Column {
   if (!leaf.reader.isList || leaf.isInMap) return leaf;
-  const lists = (first as unknown[][]).filter((list) => list.length > 0);
+  const lists = (first as List[]).filter((list) => list.length > 0);
   const length = commonest(lists.map((list) => list.length));
   const usual = lists.filter((list) => list.length === length);
   const isNumber = (value: unknown): boolean =>
     value === null || typeof leaf.cellOf(value) === 'number';
-  return 2 * usual.length > lists.length && usual[0].every(isNumber) ? { ...leaf, length } : leaf;
+  const isVector = (leaf.isOfSpark || 2 * usual.length > lists.length) && usual[0]?.every(isNumber);
+  return isVector ? { ...leaf, length, nesting: usual[0].nesting } : leaf;
 }
 
 const isFilled = (value: unknown): boolean =>
@@ -103,36 +130,49 @@ async function firstFilled({ reader }: Leaf, rowCount: number): Promise<unknown[
   return [];
 }
 
-function toRecord(
-  columns: Column[],
-  values: unknown[][],
-  i: number,
+/** Why a row's list is not the vector that its column holds. `before` is the leaf before it. */
+function faultOf(
+  column: Column,
+  list: List,
+  before: unknown,
   line: number,
-): SourceRecord | InputError {
-  const cells: (string | number)[] = [];
-  for (let j = 0; j < columns.length; j++) {
-    const { name, length, cellOf, reader } = columns[j];
-    const list = values[j][i] as unknown[];
-    if (!reader.isList) cells.push(cellOf(values[j][i]));
-    else if (length === undefined)
-      cells.push(list.length > 0 ? JSON.stringify(list.map(cellOf)) : '');
-    else if (list.length > 0 && list.length !== length) {
-      const problem = `has ${list.length} values in ${describe(name)} where ${length} are expected. Give every row a list of one length.`;
-      return lineError(line, problem, 'Row');
-    } else for (let k = 0; k < length; k++) cells.push(cellOf(list[k]));
-  }
-  return { line, cells };
+): InputError | undefined {
+  const [name, { length, nesting }] = [describe(column.name), column];
+  if (column.isOfSpark && isFilled(before))
+    return doubtAt(
+      line,
+      `has a sparse Spark vector in ${name}. Make it dense with vector_to_array.`,
+      'Row',
+    );
+  if (list.length === 0 || (list.length === length && list.nesting === nesting)) return undefined;
+  const problem =
+    list.length === length
+      ? `lists of other lengths in ${name} than the first rows`
+      : `${list.length} values in ${name} where ${length} are expected`;
+  return lineError(line, `has ${problem}. Give every row lists of one length.`, 'Row');
 }
 
-/** The columns in which pandas has stored its index. */
-function indexNames({ key_value_metadata: notes = [] }: FileMetaData): unknown[] {
-  try {
-    return [
-      fieldAt(JSON.parse(notes.find(({ key }) => key === 'pandas')!.value!), 'index_columns'),
-    ].flat();
-  } catch {
-    return [];
+function toRecord(columns: Column[], values: unknown[][], i: number, line: number): SourceRecord {
+  const cells: (string | number)[] = [];
+  let faults: SourceRecord['faults'];
+  for (let j = 0; j < columns.length; j++) {
+    const [{ length = 1, nesting, cellOf, reader }, list] = [columns[j], values[j][i] as List];
+    const error = nesting && faultOf(columns[j], list, values[j - 1]?.[i], line);
+    if (error) (faults ??= []).push({ columns: range(length).map((k) => cells.length + k), error });
+    if (!reader.isList) cells.push(cellOf(list));
+    else if (!nesting) cells.push(list.length > 0 ? JSON.stringify(list.map(cellOf)) : '');
+    else if (error) cells.push(...range(length).map((k) => (k ? '' : list.map(cellOf).join(' '))));
+    else for (let k = 0; k < length; k++) cells.push(cellOf(list[k]));
   }
+  return { line, cells, faults };
+}
+
+/** `late` is the first values of a column that the first rows leave empty. */
+function roleOf({ role, reader, length, cellOf }: Column, late?: unknown[]): Role | undefined {
+  if (late?.length === 0) return 'empty';
+  if (role === 'an index or label') return role;
+  if (reader.isList) return length === undefined ? 'text' : 'feature';
+  return role ?? (late && typeof cellOf(late[0]) === 'number' ? 'feature' : undefined);
 }
 
 function unreadable(error: unknown): InputError {
@@ -142,7 +182,7 @@ function unreadable(error: unknown): InputError {
   );
 }
 
-async function openTable(file: RandomAccess): Promise<Records> {
+async function openTable(file: RandomAccess, { onNotice }: Reading): Promise<Records> {
   const metadata = await parquetMetadataAsync({
     byteLength: file.size,
     slice: async (start, end = file.size) => new Uint8Array(await file.read(start, end)).buffer,
@@ -172,14 +212,16 @@ async function openTable(file: RandomAccess): Promise<Records> {
   requireColumnCount(1, names.length, 'Row');
   const positions = new Map(names.map((name, position) => [name, position]));
   const roles = labelRoles(indexNames(metadata).map((name) => names.indexOf(name as string)));
+  const units = new Map<number, string>();
   columns.forEach((column, j) => {
-    const { reader, length, cellOf } = column;
-    const [first] = late.get(j) ?? [];
-    const isLateNumber =
-      first !== undefined && (reader.isList || typeof cellOf(first) === 'number');
-    const role = reader.isList && length === undefined ? 'text' : isLateNumber && 'feature';
-    if (role) for (const name of namesOf(column)) roles.set(positions.get(name)!, role);
+    const role = roleOf(column, late.get(j));
+    for (const position of namesOf(column).map((name) => positions.get(name)!)) {
+      if (role && !roles.has(position)) roles.set(position, role);
+      if (column.isDuration) units.set(position, 's');
+    }
   });
+  const durations = listNames(leaves.filter((leaf) => leaf.isDuration).map(({ name }) => name));
+  if (units.size > 0) onNotice?.(`Durations are read in seconds: ${durations}.`);
 
   async function* batches(): AsyncGenerator<RecordBatch> {
     try {
@@ -199,12 +241,13 @@ async function openTable(file: RandomAccess): Promise<Records> {
     ...(await withSample(batches(), 1)),
     place: 'Row',
     roles,
+    units,
     rowCount,
   };
 }
 
-export function readParquet(file: RandomAccess): Promise<Records> {
-  return openTable(file).catch((error: unknown) => {
+export function readParquet(file: RandomAccess, reading: Reading): Promise<Records> {
+  return openTable(file, reading).catch((error: unknown) => {
     throw unreadable(error);
   });
 }

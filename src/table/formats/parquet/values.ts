@@ -53,10 +53,12 @@ function plainCell(value: unknown): string | number {
   return value instanceof Uint8Array ? binaryCell(value) : String(value ?? '').trim();
 }
 
-export function cellMaker({
-  logical_type: type,
-  converted_type: older,
-}: SchemaElement): (value: unknown) => string | number {
+/** A duration has so many ticks in a second. */
+export function cellMaker(
+  { logical_type: type, converted_type: older }: SchemaElement,
+  durationTicks?: number,
+): (value: unknown) => string | number {
+  if (durationTicks) return (ticks) => (ticks == null ? '' : Number(ticks) / durationTicks);
   const unit = type?.type === 'TIME' ? type.unit : /^TIME_(.*)/.exec(older ?? '')?.[1];
   if (!unit) return plainCell;
   const perSecond = TICKS[unit as keyof typeof TICKS];

@@ -1,7 +1,7 @@
 import { describe, InputError } from '../core/errors.js';
 import { addToSpread, isRounding, noSpread, type Spread } from '../core/spread.js';
-import type { Coding } from './options.js';
-import type { TableRow } from './rows.js';
+import type { Coding } from '../table/options.js';
+import type { TableRow } from '../table/rows.js';
 
 /** From the row where an idle column first moves, so many rows give its mean and scale. */
 const WAKING_ROWS = 100;
