@@ -1,7 +1,7 @@
 import { readRows } from '../core/input.js';
 import { transpose } from '../core/matrix.js';
 import { PCA } from '../index.js';
-import { correlations } from '../table/loadings.js';
+import { correlations } from '../experiments/loadings.js';
 import type { TableRow } from '../table/rows.js';
 import { componentNames } from '../table/write.js';
 import { openResults, Output } from './output.js';

@@ -95,13 +95,6 @@ export interface TableOptions {
   readonly onNotice?: (message: string) => void;
 }
 
-/** The default wording, such as: the setting "missing: skip". */
-export const namePlainly: SettingNamer = (setting, value) => {
-  const words = setting.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
-  const shown = typeof value === 'boolean' ? (value ? 'yes' : 'no') : value;
-  return `the setting "${words}${shown === undefined ? '' : `: ${shown}`}"`;
-};
-
 export const MAX_LINE_LENGTH = 2 ** 24;
 export const MAX_COLUMNS = 100_000;
 export const MAX_SPARSE_COLUMNS = 2 ** 21;

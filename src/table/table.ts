@@ -4,13 +4,7 @@ import { withLateRows } from './columns/late.js';
 import { fewValued, planColumns } from './columns/plan.js';
 import { likelyGroupColumn } from './columns/series.js';
 import { readRecords } from './formats/index.js';
-import {
-  type Coding,
-  MAX_COLUMNS,
-  MAX_HELD_BYTES,
-  namePlainly,
-  type TableOptions,
-} from './options.js';
+import { type Coding, MAX_COLUMNS, MAX_HELD_BYTES, type TableOptions } from './options.js';
 import type { Place, Reading, Records } from './records.js';
 import { readRows, type TableRow } from './rows.js';
 import { Skips } from './skips.js';
@@ -71,7 +65,11 @@ async function* oneByOne(batches: AsyncIterable<TableRow[]>): AsyncGenerator<Tab
  */
 export async function openTable(source: ByteSource, options: TableOptions = {}): Promise<Table> {
   const skips = new Skips(options);
-  const reading = { ...options, nameSetting: options.nameSetting ?? namePlainly, skips };
+  const reading = {
+    ...options,
+    nameSetting: options.nameSetting ?? ((setting: string) => setting),
+    skips,
+  };
   const unplanned = await readRecords(await Source.open(source, reading), reading);
   const { records, plan } = await planColumns(await withLateRows(unplanned, reading), reading);
   const isSparse = staysSparse(records, plan.features.length, reading);

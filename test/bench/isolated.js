@@ -112,7 +112,6 @@ const jobs = {
   drift,
   first,
   sparse,
-  exact: () => fit(10_000, 64),
   unstored: () => fit(50_000, 20),
   unstoredNoise: () => fit(50_000, 20, { kernel: { type: 'rbf' } }, () => times(20, normal)),
   budget: () => fit(100_000, 20, { budget: 1024 }),

@@ -54,7 +54,6 @@ export async function fit(backend) {
 
 export function memory() {
   for (const [job, name] of [
-    ['exact', '10,000 × 64 (once)'],
     ['unstored', '50,000 × 20 of the digits (once)'],
     ['unstoredNoise', '50,000 × 20 of normal noise (once)'],
     ['budget', '100,000 × 20, budget 1024 (once)'],

@@ -4,7 +4,7 @@ import { Matrix, MatrixTransposeView } from 'ml-matrix';
 import { eigh, gram, InputError, KernelPCA, OnlineKernelPCA, OnlinePCA, PCA } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { collect, expectClose, expectRefusal } from '../support/checks.js';
-import { cloud, digits, generator } from '../support/data.js';
+import { cloud, digits } from '../support/data.js';
 
 const rows = cloud(11, 3);
 const shapeOf = (X) => [X.length, X[0].length];

@@ -1,7 +1,7 @@
 import { InputError, OptionError } from 'online-kpca';
 import { describe, expect, test } from 'vitest';
 import { Matrix } from '../../src/core/matrix.js';
-import { correlations } from '../../src/table/loadings.js';
+import { correlations } from '../../src/experiments/loadings.js';
 import { expectClose, expectRefusal } from '../support/checks.js';
 import { read, readSample } from './read.js';
 

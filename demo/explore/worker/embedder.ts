@@ -2,7 +2,7 @@ import { type BackendOption, type Kernel, KernelPCA } from 'online-kpca';
 import { type Matrix, pickRows, transpose } from '../../../src/core/matrix.js';
 import { sampleIndices } from '../../../src/core/random.js';
 import { descendingOrder, range } from '../../../src/core/vector.js';
-import { correlations } from '../../../src/table/loadings.js';
+import { correlations } from '../../../src/experiments/loadings.js';
 import { embeddingCsv } from '../../reading/export.js';
 import { medianGamma } from '../../reading/gamma.js';
 import type { DataSet } from '../../reading/read.js';

@@ -55,18 +55,17 @@ async function unstack(
   const all = new Map<string, Series>();
   for await (const batch of batches) {
     for (const row of batch) {
-      if (isSound(row) && STACKED.every((name) => row.fields.has(name))) {
-        const [time, value, field] = STACKED.map((name) => row.fields.get(name)!);
-        const labels = [...row.fields].filter(([name]) => !OWN_COLUMNS.includes(name));
-        const key = JSON.stringify([field, labels]);
-        if (!all.has(key)) all.set(key, new Series(field, labels));
-        all.get(key)!.add(time, value);
-      } else
-        skips.badRow(
-          isSound(row)
-            ? doubtAt(row.line, 'is of a pivoted table, below stacked ones. Query each kind alone.')
-            : row,
-        );
+      if (!isSound(row)) {
+        skips.badRow(row);
+        continue;
+      }
+      const [time, value, field] = STACKED.map((name) => row.fields.get(name));
+      if (time === undefined || value === undefined || field === undefined)
+        throw lineError(row.line, 'is of a pivoted table among stacked ones. Query each alone.');
+      const labels = [...row.fields].filter(([name]) => !OWN_COLUMNS.includes(name));
+      const key = JSON.stringify([field, labels]);
+      if (!all.has(key)) all.set(key, new Series(field, labels));
+      all.get(key)!.add(time, value);
     }
   }
   return [...all.values()];
@@ -99,10 +98,8 @@ export const influxCsv: Format = {
     const toRecord = ({ line, fields }: Row): TextRecord | InputError => {
       const late = [...fields.keys()].find((name) => !names.includes(name));
       if (late === undefined) return { line, cells: names.map((name) => fields.get(name) ?? '') };
-      return doubtAt(
-        line,
-        `has the column ${describe(late)}, which the first tables lack. In the query, keep() the same columns for all.`,
-      );
+      const problem = `has the column ${describe(late)}, which the first tables lack. In the query, keep() the same columns for all.`;
+      return doubtAt(line, problem);
     };
     async function* records(): AsyncGenerator<(TextRecord | InputError)[]> {
       for await (const rows of batches())

@@ -82,25 +82,15 @@ async function openLeaves(file: RandomAccess, metadata: FileMetaData): Promise<L
       ({ children }) => children.map((child) => child.element.name).join() === SPARK_VECTOR,
     );
     const isOfSpark = isInVector && name.endsWith('values');
-    const textRole =
-      element.type === 'BYTE_ARRAY' && element.converted_type !== 'DECIMAL'
-        ? 'declared text'
-        : undefined;
+    const isText = element.type === 'BYTE_ARRAY' && element.converted_type !== 'DECIMAL';
+    const chunks = groups.map((columns) => columns[j]);
     return {
       name,
-      reader: new ColumnReader(
-        path,
-        pagesOf(
-          file,
-          path,
-          groups.map((chunks) => chunks[j]),
-          codecs,
-        ),
-      ),
+      reader: new ColumnReader(path, pagesOf(file, path, chunks, codecs)),
       cellOf: cellMaker(element, ticks[j]),
       isInMap: path.some(isMap),
       isDuration: ticks[j] > 0,
-      role: isInVector && !isOfSpark ? 'an index or label' : textRole,
+      role: isInVector && !isOfSpark ? 'an index or label' : isText ? 'declared text' : undefined,
       isOfSpark,
     };
   });
@@ -131,20 +121,11 @@ async function firstFilled({ reader }: Leaf, rowCount: number): Promise<unknown[
 }
 
 /** Why a row's list is not the vector that its column holds. `before` is the leaf before it. */
-function faultOf(
-  column: Column,
-  list: List,
-  before: unknown,
-  line: number,
-): InputError | undefined {
+function faultOf(column: Column, list: List, before: unknown, line: number): InputError | false {
   const [name, { length, nesting }] = [describe(column.name), column];
-  if (column.isOfSpark && isFilled(before))
-    return doubtAt(
-      line,
-      `has a sparse Spark vector in ${name}. Make it dense with vector_to_array.`,
-      'Row',
-    );
-  if (list.length === 0 || (list.length === length && list.nesting === nesting)) return undefined;
+  const sparse = `has a sparse Spark vector in ${name}. Make it dense with vector_to_array.`;
+  if (column.isOfSpark && isFilled(before)) return doubtAt(line, sparse, 'Row');
+  if (list.length === 0 || (list.length === length && list.nesting === nesting)) return false;
   const problem =
     list.length === length
       ? `lists of other lengths in ${name} than the first rows`
@@ -235,15 +216,8 @@ async function openTable(file: RandomAccess, { onNotice }: Reading): Promise<Rec
       throw unreadable(error);
     }
   }
-  return {
-    names,
-    hasHeader: true,
-    ...(await withSample(batches(), 1)),
-    place: 'Row',
-    roles,
-    units,
-    rowCount,
-  };
+  const sampled = await withSample(batches(), 1);
+  return { names, hasHeader: true, ...sampled, place: 'Row', roles, units, rowCount };
 }
 
 export function readParquet(file: RandomAccess, reading: Reading): Promise<Records> {

@@ -1,9 +1,12 @@
 // Which features go with each component.
 import { Matrix } from '../core/matrix.js';
 import { addToSpread, noSpread } from '../core/spread.js';
-import type { TableRow } from './rows.js';
 
-type Features = Pick<TableRow, 'values' | 'indices' | 'weight'>;
+interface Features {
+  readonly values: Float64Array;
+  readonly indices?: Int32Array;
+  readonly weight?: number;
+}
 
 /** Pearson's correlation of each feature, in a row, with each component. It is 0 where one is constant. */
 export function correlations(rows: readonly Features[], features: number, scores: Matrix): Matrix {
@@ -22,16 +25,15 @@ export function correlations(rows: readonly Features[], features: number, scores
   // The scores are centred, so a feature needs that only against rounding, and a sparse one is spared it.
   const shifts = own.map(({ count, mean }) => (count === total ? mean : 0));
   for (const spread of own) if (spread.count < total) addToSpread(spread, 0, total - spread.count);
-  const { columns, data } = new Matrix(features, scores.columns);
+  const result = new Matrix(features, scores.columns);
+  const { columns, data } = result;
   visit((value, j, weight, i) => {
     const share = (weight / total) * ((value - shifts[j]) / own[j].deviation);
     for (let c = 0; c < columns; c++)
       data[j * columns + c] += share * (scores.data[i * columns + c] - theirs[c].mean);
   });
-  const found = data.map((product, at) => product / theirs[at % columns].deviation || 0);
-  return new Matrix(
-    features,
-    columns,
-    found.map((value) => Math.max(-1, Math.min(1, value))),
-  );
+  data.forEach((product, at) => {
+    data[at] = Math.max(-1, Math.min(1, product / theirs[at % columns].deviation || 0));
+  });
+  return result;
 }
