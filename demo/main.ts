@@ -30,8 +30,9 @@ const views: Record<ViewName, View> = {
 const usesFile = (name: ViewName): boolean => queries[name].get('data') === 'file';
 const tabOf = (name: ViewName): HTMLAnchorElement => byId(`${name}-tab`);
 
-const historyState = (): { fileName?: string } =>
-  files.source ? { fileName: files.source.file.name } : ((history.state ?? {}) as object);
+const identify = ({ name, size }: File): string => `${name} ${size}`;
+const historyState = (): { file?: string } =>
+  files.source ? { file: identify(files.source.file) } : ((history.state ?? {}) as object);
 
 function addressOf(name: ViewName): string {
   const reading = usesFile(name) ? files.toQuery() : [];
@@ -83,11 +84,10 @@ function followAddress(): void {
 /** Most visitors who drop a file on one of the paper's examples have come for its embedding. */
 function useFile(replacesAnother: boolean): void {
   const target = current === 'learn' && !usesFile('learn') ? 'explore' : current;
-  // The address outlives a reload, and so must the name of the file that its settings were for.
-  const { name: fileName } = files.source!.file;
+  // The address outlives a reload, and so must the knowledge of which file its settings were for.
+  const file = identify(files.source!.file);
   const isAnother =
-    replacesAnother ||
-    ((history.state as { fileName?: string } | null)?.fileName ?? fileName) !== fileName;
+    replacesAnother || ((history.state as { file?: string } | null)?.file ?? file) !== file;
   // Options that were set for one file say nothing about the next.
   if (isAnother) files.fromQuery(new URLSearchParams());
   if (isAnother) for (const setting of FILE_SETTINGS) queries.watch.delete(setting);

@@ -217,6 +217,7 @@ export class ExploreView implements View {
     // What is drawn is a preview, or is of other settings.
     this.results = { sheet: this.results.sheet };
     this.picture.dropFit();
+    for (const axis of AXES) control(axis).replaceChildren();
     showDrivers([]);
     byId('explore-warnings').replaceChildren();
     this.cover(message);

@@ -50,7 +50,8 @@ export function tableOptions(source: Source, notices: string[]): TableOptions {
     fileName: file.name,
     file: accessBlob(file),
     isHeldWhole: true,
-    isLenient: options.missing === 'mean' && options.badRows !== 'error',
+    // Stray text is then a gap, which is filled or stops the reading.
+    isLenient: options.missing !== 'skip' && options.badRows !== 'error',
     columns: columns.length > 0 ? columns : undefined,
     header: options.header ? options.header === 'yes' : undefined,
     delimiter: options.delimiter || undefined,

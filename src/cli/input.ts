@@ -49,7 +49,7 @@ export type RowInput = Pick<
   | 'hasUnfinishedLine'
   | 'slices'
   | 'showDone'
->;
+> & { readonly isLive?: boolean };
 
 function accessFile(descriptor: number, size: number): RandomAccess {
   async function read(start: number, end: number): Promise<Uint8Array> {

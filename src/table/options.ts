@@ -65,6 +65,8 @@ export interface TableOptions {
   readonly time?: string | boolean;
   /** Of the times that name no zone. */
   readonly timeZone?: string;
+  /** Where an earlier run stopped, in Unix milliseconds. */
+  readonly latestTime?: number;
   /** Whether 01/02/03 has its day, its month or its year first. */
   readonly dateOrder?: 'dmy' | 'mdy' | 'ymd';
   /** The columns whose values give each row its group. They are kept too. */

@@ -206,13 +206,16 @@ describe('Explore', () => {
     await drop(page, ringWithOutlier());
     await shown(page, 'Reading stops after 50 rows');
     await page.reload();
-    await drop(page, ringWithOutlier(), 'other.csv');
+    await drop(page, `${ringWithOutlier()}\n`);
     await shown(page, '120 rows of 3 number columns');
     await page.click('#reading-options summary');
     await page.selectOption('#missing', 'error');
     await shown(page, 'Line 12 has a gap in “a”');
     await page.selectOption('#explore-kernel', 'linear');
     expect(await page.textContent('#explore-status')).toBe('');
+    await drop(page, 'a,b\n1,2\nERR,3\n4,5\n6,8\n');
+    await page.selectOption('#missing', 'error', { force: true });
+    await shown(page, 'Line 3 has a gap in “a”');
 
     await drop(page, 'name;a;b\np;92;850\nq;1.024;7\nr;3;9\n');
     await shown(page, /'1.024' may have a decimal mark.*“Decimal mark: point”/);
@@ -271,6 +274,7 @@ describe('Explore', () => {
     await eventually(() => colored(page)).toBe(0);
     expect(await page.textContent('#cover')).toMatch(/WebGPU/);
     expect(await page.textContent('#explore-status')).toBe('');
+    expect(await page.textContent('#explore-x')).toBe('');
   });
 
   test('comes first on a phone, where a tap shows a row', async () => {

@@ -107,3 +107,13 @@ test.each([
     stderr: expect.stringMatching(message),
   });
 });
+
+test('a restart in the hour that the clocks repeat loses no row and opens no gap', () => {
+  const style = { timeZone: 'Europe/Berlin', dateStyle: 'short', timeStyle: 'medium' };
+  const clock = new Intl.DateTimeFormat('sv-SE', style);
+  const rows = times(330, (i) => `${clock.format(Date.UTC(2025, 9, 25, 20, i))},${i % 3}\n`);
+  const line = 'incidents - --time-zone Europe/Berlin --save autumn.kpca --continue';
+  succeed(line, `time,v\n${rows.slice(0, 320).join('')}`);
+  const { stderr } = succeed(line, `time,v\n${rows.slice(315).join('')}`);
+  expect(stderr).toMatch(/Watched 10 rows.* (no|0) incidents? opened/);
+});

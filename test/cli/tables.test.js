@@ -1,9 +1,10 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { KernelPCA, PCA } from 'online-kpca';
 import { expect, test } from 'vitest';
 import { expectClose } from '../support/checks.js';
 import { execute, parseCsv, root, run, scratchFolder } from '../support/command.js';
+import { times } from '../support/data.js';
 import { readSample } from '../table/read.js';
 
 const cwd = scratchFolder();
@@ -73,3 +74,12 @@ test.runIf(process.platform === 'linux')(
     expect(parseCsv(limited({ NODE_OPTIONS: advised }).stdout).rows).toHaveLength(40);
   },
 );
+
+test('a stream waits for a column of a file that starts late, and not for that of a pipe', () => {
+  const input = `a,c\n${times(1200, (i) => `${i % 7},${i < 1100 ? '' : 5}\n`).join('')}`;
+  writeFileSync(join(cwd, 'late.csv'), input);
+  const flags = '--missing mean --kernel none -r 1 --standardize';
+  expect(parseCsv(run(`stream late.csv ${flags}`, { cwd }).stdout).rows).toHaveLength(1200);
+  const piped = run(`stream - --columns a,c ${flags}`, { input });
+  expect(piped.stderr).toMatch(/'c' has no value in 100 rows.*--warmup/);
+});

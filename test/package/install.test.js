@@ -205,6 +205,13 @@ test.each(isLong ? ['tarball', 'git'] : ['tarball'])(
     expect(runModule(lean, streamOn('auto')).stdout).toBe('1.000\n16.000\ncpu\n');
     expect(must(lean, KPCA_FIT).stdout.split('\n')).toHaveLength(42);
     expect(must(lean, 'npx kpca info').stdout).toMatch(/`webgpu` is not installed/);
+
+    // A Dawn that is there and does not load, as on an old Linux.
+    mkdirSync(join(lean, 'node_modules/webgpu'));
+    writeFileSync(join(lean, 'node_modules/webgpu/index.js'), "throw new Error('no such symbol');");
+    expect(must(lean, 'npx kpca info').stdout).toMatch(
+      process.platform === 'linux' ? /no such symbol.*glibc 2\.34/ : /no such symbol/,
+    );
   },
 );
 

@@ -51,6 +51,9 @@ test('a stray byte is named by its line, wherever the chunks end', async () => {
     expect((await read(bytes, { badRows: 'skip', isLive: true }, size)).text).toBe('1; 2; 4');
     expect((await read(bytes, { encoding: 'utf-8' }, size)).kept[2]).toEqual(['x\ufffd']);
   }
+  const latin = Buffer.from(`name,a\n${'Zürich,1\nOslo,2\n'.repeat(3)}`, 'latin1');
+  const skipping = () => read(latin, { badRows: 'skip', isLive: true });
+  await expectRefusal(skipping, InputError, /^Line 4 is not UTF-8.*windows-1252/);
 });
 
 test('damaged and swollen inputs give a table or a typed error', async () => {

@@ -34,6 +34,8 @@ describe('Parquet', () => {
     );
     for (const options of [{ columns: ['a', 'b'] }, { keep: ['tags'] }])
       expect((await readSample('ragged-unused.parquet', options)).values).toHaveLength(50);
+    const { kept } = await readSample('ragged-unused.parquet', { keep: ['tags'] });
+    expect(kept[30][0].split(' ')).toHaveLength(3);
     await expectRefusal(
       () => readSample('spark-sparse-vector.parquet', SKIP),
       InputError,
@@ -64,6 +66,9 @@ describe('metrics', () => {
     const model = { ...SKIP, modelCoding: coding, modelColumns: featureNames };
     expect((await read(text, model)).said).not.toMatch(/learned/);
     expect((await read(text.replace('"a"', '"b"'), model)).said).toMatch(/job=a.*job=b/);
+    const both = JSON.parse(text.replace('"a"', '"b"').replaceAll('"1"', '"9"'));
+    both.data.result.push(...JSON.parse(text).data.result);
+    expect((await read(JSON.stringify(both), model)).text).toBe((await read(text, model)).text);
   });
 });
 

@@ -43,6 +43,13 @@ test.each([
   ['25-05-31 14:30', { dateOrder: 'ymd' }],
   ['250531143000', { dateOrder: 'ymd' }],
   ['20250531143000000'],
+  ['20250531143000', { dateOrder: 'dmy' }],
+  ['20250531 14:30'],
+  ['25-May-31 14:30', { dateOrder: 'ymd' }],
+  ['31-May-25 14:30'],
+  ['3105251430', { dateOrder: 'dmy' }],
+  ['053120251430', { dateOrder: 'mdy' }],
+  [`${SECONDS}`, { dateOrder: 'dmy' }],
   ['45808.604167'],
   ['45808,6875', { timeZone: 'Europe/Berlin' }],
   ...['', '.0', '000', '000000', '000000000'].map((ending) => [SECONDS + ending]),
@@ -86,10 +93,10 @@ test.each([
   ['01/02/2025 10:00', { badRows: 'skip' }, /day or its month first.*--date-order dmy/],
   ['25-05-29 00:00', { badRows: 'skip' }, /its year.*--date-order ymd/],
   ['2505290000', {}, /its year.*--date-order ymd/],
-  ['2025-05-31 14:30 IST', {}, /'IST', which names no one time zone/],
+  ['2025-05-31 14:30 IST', { badRows: 'skip' }, /'IST', which is no offset.*--time-zone/],
   ['2025-02-30 14:30', {}, /no moment that exists/],
   ['2025-02-03 14:61', {}, /no moment that exists/],
-  ['31/05/2025', { dateOrder: 'mdy' }, /check --date-order/],
+  ['31/05/2025', { dateOrder: 'mdy', badRows: 'skip' }, /month first.*check --date-order/],
   ['17', { time: 'time' }, /no date or Unix time.*--no-time/],
 ])('refuses %s', (cell, options, message) =>
   expectRefusal(() => timesOf([cell], options), InputError, message),
@@ -100,16 +107,33 @@ test('takes neither a count of seconds nor a large measurement for a time', asyn
   expect(await timesOf([SECONDS, SECONDS + 1], {}, 'bytes')).toEqual([undefined, undefined]);
 });
 
-test('takes ten digits for a date and hour only if all rows are such', async () => {
+test('takes ten digits for a date and hour only if most rows are such', async () => {
   expect(await timesOf([2025050123, 2025050200])).toEqual([
     '2025-05-01T23:00:00.000Z',
     '2025-05-02T00:00:00.000Z',
   ]);
   expect((await timesOf([2025050123, 2025050183]))[0]).toMatch(/^2034/);
+  const hours = [20, 21, 22, 23, 24, 99].map((hour) => 2025050100 + hour);
+  expect((await timesOf(hours, { badRows: 'skip' })).slice(3)).toEqual([
+    '2025-05-01T23:00:00.000Z',
+    '2025-05-02T00:00:00.000Z',
+  ]);
+});
+
+test.each([
+  ['030125', 'mdy', '2025-03-01T00:00'],
+  ['250501', 'ymd', '2025-05-01T00:00'],
+  ['1705010000', 'ymd', '2017-05-01T00:00'],
+  ['250501;14:30', 'ymd', '2025-05-01T14:30'],
+])('%s in the order %s is %s', async (cells, dateOrder, time) => {
+  const header = cells.includes(';') ? 'date;clock' : 'date';
+  expect(await timesOf([cells], { dateOrder }, header)).toEqual([`${time}:00.000Z`]);
 });
 
 test.each([
   [['25/05/29 23:50', '25/05/30 00:00'], /Line 3.*--date-order ymd/],
+  [['25/05/31 23:50', '25/06/01 00:00'], /Line 3.*--date-order ymd/],
+  [['25-May-20 23:50', '25-May-21 00:00'], /Line 3.*--date-order ymd/],
   [[...Array(1100).fill('01/01/2025 10:00'), '01/02/2025 10:00'], /Line 1102.*--date-order dmy/],
 ])('a doubt about the order that comes late is not skipped (%#)', (cells, message) =>
   expectRefusal(() => timesOf(cells, { badRows: 'skip' }), InputError, message),
@@ -135,6 +159,18 @@ test.each([
   const cells = rows.map(([time, host]) => `${clock.format(time)};h${host}`);
   const found = await timesOf(cells, { timeZone: 'Europe/Berlin', by }, 'time;host');
   expect(found.map(Date.parse)).toEqual(rows.map(([time]) => time));
+});
+
+test.each([
+  ['first pass', '00:40', 40],
+  ['second pass', '01:10', 60],
+  ['second pass, after a run that stopped there', '01:10', 5, '01:09'],
+  ['first pass, after a run that stopped there', '00:10', 5, '00:09'],
+])('rows may start in the %s', async (_, from, length, stop) => {
+  const at = (time) => Date.parse(`2025-10-26T${time}Z`);
+  const moments = Array.from({ length }, (_, i) => at(from) + 60_000 * i);
+  const options = { timeZone: 'Europe/Berlin', latestTime: stop && at(stop) };
+  expect((await timesOf(moments.map(clock.format), options)).map(Date.parse)).toEqual(moments);
 });
 
 test("a zone's abbreviation is refused, but opens as it did in a saved detector", async () => {

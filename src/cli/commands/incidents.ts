@@ -188,9 +188,10 @@ export async function incidents(path: string | undefined, given: IncidentFlags):
     create: () => createGroups(flags),
     adopt: (model, modelPath) => adoptGroups(model, modelPath, flags),
     repeats: (groups) => groups.repeats(),
-    reading: ({ by, options: { timeZone } }) => ({
+    reading: ({ by, options: { timeZone }, latestTime }) => ({
       by,
       timeZone,
+      latestTime,
       time: flags.time ?? true,
       missing: 'keep',
     }),

@@ -80,6 +80,11 @@ export class DetectorGroups {
     return this.fleet.trials;
   }
 
+  get latestTime(): number {
+    const all = [...this.fleet.detectors.values()];
+    return Math.max(...all.map(({ arrivals }) => arrivals?.state.latest ?? -Infinity));
+  }
+
   /** The features, which the time is not one of. */
   get columns(): number | undefined {
     const [first] = this.fleet.detectors.values();

@@ -85,7 +85,7 @@ class Run<Model extends Learning<Result>, Result> {
     const slices = interruption.until(this.continued(input.slices(SLICE_ROWS)));
     // A run that is to be continued leaves a warm-up that was interrupted for the next to complete.
     const mayCutShort = (): boolean => !(flags.continue && interruption.isRequested);
-    for await (const slice of warmup.pass(slices, mayCutShort)) {
+    for await (const slice of warmup.pass(slices, input.isLive, mayCutShort)) {
       const before = output.rows;
       await checkpoints.guard(() => this.take(slice));
       if (this.report.pages && output.rows > before) checkpoints.hurry();

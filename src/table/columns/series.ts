@@ -3,23 +3,32 @@ import { describe } from '../../core/errors.js';
 import { range } from '../../core/vector.js';
 import type { Reading, Records } from '../records.js';
 import { filledCells, isNamedAsTime, isUnixTime } from './roles.js';
-import { isDate, isDateAlone, isSerial, isTimeOfDay, isUnix, spelledOut } from '../values/times.js';
+import {
+  isDate,
+  isDateAlone,
+  isSerial,
+  isTimeOfDay,
+  isUnix,
+  mostly,
+  spellingOf,
+} from '../values/times.js';
 
 export const GROUP_NAME =
   /^(host|instance|server|node|pod|device|sensor|service|machine|metric|series)([ _-]?(name|id))?$/i;
 
-const mostly = (cells: string[], test: (cell: string) => boolean): boolean =>
-  cells.length > 0 && cells.filter(test).length >= 0.8 * cells.length;
-
 /** A number is a time only under a name that says so, or as the first column of a table with none. */
-function holdsTimes({ sample, hasHeader }: Records, column: number, name: string): boolean {
+function holdsTimes(
+  { sample, hasHeader }: Records,
+  column: number,
+  name: string,
+  { dateOrder }: Reading,
+): boolean {
   const cells = filledCells(sample, column);
   const isNamed =
     isNamedAsTime(name) || (column === 0 && (!hasHeader || /^(t|column1)$/i.test(name)));
+  if (spellingOf(cells, dateOrder)) return isNamed || cells[0].includes(':');
   if (mostly(cells, isUnix))
-    return (
-      isNamed && mostly(cells, (cell) => isUnixTime(parseFloat(cell)) || Boolean(spelledOut(cell)))
-    );
+    return isNamed && mostly(cells, (cell) => isUnixTime(parseFloat(cell)));
   if (!mostly(cells, isSerial))
     return mostly(cells, (cell) => isDate(cell) && (isNamed || !/^\d+$/.test(cell)));
   const rises = cells.every((cell, i) => i === 0 || parseFloat(cell) >= parseFloat(cells[0]));
@@ -39,7 +48,7 @@ export function findTimeColumns(
 ): number[] {
   const { sample } = records;
   const candidates = range(records.sparse?.first ?? names.length).filter(
-    (column) => chosen === undefined && holdsTimes(records, column, names[column]),
+    (column) => chosen === undefined && holdsTimes(records, column, names[column], reading),
   );
   const column =
     chosen ?? candidates.find((index) => isNamedAsTime(names[index])) ?? candidates.at(0);
@@ -54,9 +63,11 @@ export function findTimeColumns(
     reading.onNotice?.(`${cause}, so daily cycles and gaps are not seen. ${remedy}.`);
     return [];
   }
+  const cells = filledCells(sample, column);
   const isSplit =
     column + 1 < names.length &&
-    mostly(filledCells(sample, column), isDateAlone) &&
+    (mostly(cells, isDateAlone) ||
+      (cells[0]?.length <= 8 && spellingOf(cells, reading.dateOrder))) &&
     mostly(filledCells(sample, column + 1), isTimeOfDay);
   return isSplit ? [column, column + 1] : [column];
 }

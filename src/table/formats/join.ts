@@ -79,8 +79,11 @@ function nameSeries(all: readonly Series[], reading: Reading): Map<Series, strin
   const named = new Map(columnNames(all).map((name, j) => [all[j], name]));
   const known = [...knownNames(all, reading.modelColumns ?? reading.earlier?.features ?? [])];
   if (!known.some(([, matches]) => matches.length > 0)) return named;
-  for (const [name, matches] of known)
-    if (matches.length <= 1) named.set(matches[0] ?? new Series(name, []), name);
+  const learned = new Map(reading.modelCoding?.labels);
+  for (const [name, matches] of known) {
+    const same = matches.find(({ labels }) => nameWith('', labels) === learned.get(name));
+    if (same || matches.length <= 1) named.set(same ?? matches[0] ?? new Series(name, []), name);
+  }
   return named;
 }
 

@@ -10,6 +10,8 @@ export interface Line {
 }
 
 const LINE_END = /\r\n?|\n/;
+/** A larger share of lines that are not UTF-8 shows another encoding. */
+const MOST_TORN = 0.001;
 
 export function damagedLine(number: number): InputError {
   return lineError(number, 'has a zero byte, or bytes that are not in its encoding. Correct it.');
@@ -29,6 +31,7 @@ export class LineSplitter {
   private start = '';
   private number = 1;
   private characters = 0;
+  private tornLines = 0;
 
   constructor(private readonly options: Reading) {}
 
@@ -105,7 +108,8 @@ export class LineSplitter {
     let text = this.open.replace(/^\ufeff+/, '').replaceAll('\x1a', '');
     if (encoding === undefined && text.includes('\ufffd')) {
       // A log's torn line may end within a character. A zero byte makes just that row bad.
-      if (isLive && badRows === 'skip' && this.number > 1) text += '\0';
+      const isTorn = this.number > 1 && this.tornLines++ <= this.number * MOST_TORN;
+      if (isLive && badRows === 'skip' && isTorn) text += '\0';
       else throw this.notText('windows-1252', 'utf-8', ' if only a few bytes are damaged');
     }
     return { number: this.number, text };

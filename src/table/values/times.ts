@@ -9,16 +9,19 @@ const LONGEST_TIME = 80;
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 const COMPACT =
   /^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)([0-5]\d)?(Z|[-+][\d:]+)?)?$/;
-/** A date in digits alone, which as a Unix time would lie before 2001 or after 2030. */
-const SPELLED =
-  /^((?:19|20)\d\d(?=\d{6}$|\d{13}$)|[2-9]\d)(0[1-9]|1[0-2])([0-3]\d)([01]\d|2[0-3])(?:([0-5]\d)([0-5]\d)?(\d{3})?)?$/;
+/** The parts of a date and time in digits alone. */
+const DIGITS = {
+  d: '(?<day>[0-3]\\d)',
+  m: '(?<month>0[1-9]|1[0-2])',
+  clock: '(?<hour>[01]\\d|2[0-4])(?:(?<minute>[0-5]\\d)(?:(?<second>[0-5]\\d)(?<part>\\d{3})?)?)?',
+};
 const CLOCK =
   /(?:^|[T\s,:_@]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?\s*(.*)$/i;
 const OFFSET =
   /^(?:z|utc|gmt)?(?:\s?([-+−])(\d\d?):?(\d\d)?)?(?:(?<=[\dz])\s?(?:\(.*\)|\[.*\]|[a-z]{3,5}))?$/i;
 const PLAIN_ISO = /^20\d\d-\d\d-(?!29|3)\d\dT\d\d:\d\d:\d\d(\.\d{3})?(Z|[-+]\d\d:\d\d)$/;
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,\s]+/i;
-const NUMBER = /^\d+([.,]\d+)?(e\+?\d+)?$/i;
+const NUMBER = /^[1-9]\d*([.,]\d+)?(e\+?\d+)?$/i;
 /** A spreadsheet counts days from 30 December 1899. These bounds are the years 1954 and 2119. */
 export const SERIAL = { of1970: 25_569, least: 20_000, most: 80_000 };
 const UNIX_UNITS = ['seconds', 'milliseconds', 'microseconds', 'nanoseconds'];
@@ -77,15 +80,25 @@ function parse(cell: string): Written | undefined {
   return {
     date: isDayFirst ? [fullYear, b, a] : [fullYear, a, b],
     isOrdered: isDayFirst || named === 0,
-    short: named < 0 && c < 100 ? [a, b, c] : undefined,
+    short: named !== 0 && c < 100 ? [a, b, c] : undefined,
     ...rest,
   };
 }
 
-export function spelledOut(cell: string): string | undefined {
-  const [isSpelled, year, month, day, hour, minute = '00', second = '00', part = '0'] =
-    (cell.length >= 10 && SPELLED.exec(cell)) || [];
-  return isSpelled && `${year}-${month}-${day} ${hour}:${minute}:${second}.${part}`;
+export const mostly = (cells: readonly string[], test: (cell: string) => boolean): boolean =>
+  cells.length > 0 && cells.filter(test).length >= 0.8 * cells.length;
+
+/** How most cells spell a date in digits alone. With no `order`, as a Unix time none lies in 2001 to 2029. */
+export function spellingOf(cells: readonly string[], order?: Order): RegExp | undefined {
+  const pattern = (parts: Order, year: string): RegExp => {
+    const date = [...parts].map((part) => DIGITS[part as 'd' | 'm'] ?? `(?<year>${year})`).join('');
+    return new RegExp(`^${date}(?:${DIGITS.clock}|(?<rest>[T ]\\d\\d?:.*))?$`);
+  };
+  const full = '(?:19|20)\\d\\d';
+  const others = order
+    ? [pattern(order, full), pattern(order, '\\d\\d')]
+    : [pattern('ymd', '[2-9]\\d(?=.{8})')];
+  return [pattern('ymd', full), ...others].find((one) => mostly(cells, (cell) => one.test(cell)));
 }
 
 const isDoubtful = (written?: Written): boolean =>
@@ -118,7 +131,7 @@ export class TimeReader {
   readonly style: string;
   private readonly zone: TimeZone;
   private readonly areSerial: boolean;
-  private readonly areSpelled: boolean;
+  private readonly spelling?: RegExp;
   private readonly order?: Order;
   private readonly paces = new Map<string, Pace>();
   private lastTime = -Infinity;
@@ -130,23 +143,25 @@ export class TimeReader {
   ) {
     const { timeZone = 'UTC', dateOrder, nameSetting } = reading;
     this.zone = TimeZone.named(timeZone, nameSetting('timeZone'));
-    this.areSpelled = given.some((cell) => !COMPACT.test(cell)) && given.every(spelledOut);
-    const sample = this.areSpelled ? given.map((cell) => spelledOut(cell)!) : given;
+    this.spelling = spellingOf(given, dateOrder);
+    const sample = given.map((cell) => this.spellOut(cell));
     const [[first = ''], dates] = [sample, sample.map(parse)];
     const unordered = dates.filter((written) => written?.isOrdered === false);
     const telling = unordered.find((written) => written!.date[1] > 12 !== written!.date[2] > 12);
     this.order = dateOrder ?? (telling && (telling.date[1] > 12 ? 'dmy' : 'mdy'));
-    this.areSerial = isSerial(first);
+    this.areSerial = !this.spelling && isSerial(first);
     // With dashes, a first number that stays as it is may well be the year.
     const [lead, month = NaN] = dates[0]?.short ?? [];
     const isSteady = month <= 12 && dates.every((written) => written?.short?.[0] === lead);
-    if (!dateOrder && isSteady && first[2] === '-') throw this.doubt(given[0], 'ymd', 'dmy', 'mdy');
+    if (!dateOrder && isSteady && /^\d\d-\d/.test(first))
+      throw this.doubt(given[0], 'ymd', 'dmy', 'mdy');
     const doubtful = this.order ? -1 : dates.findIndex(isDoubtful);
     if (doubtful >= 0) throw this.doubt(given[doubtful], 'dmy', 'mdy');
     const order = unordered.length > 0 && this.order ? `, ${FIRST[this.order]} first` : '';
-    if (isUnix(first)) this.style = `Unix ${UNIX_UNITS[unitOf(numberIn(first))]}`;
+    if (!this.spelling && isUnix(first)) this.style = `Unix ${UNIX_UNITS[unitOf(numberIn(first))]}`;
     else if (this.areSerial) this.style = `a spreadsheet's dates in ${timeZone}`;
     else this.style = `dates${parse(first)?.zone ? '' : ` in ${timeZone}`}${order}`;
+    this.findFirstPass(given);
   }
 
   /** The time, NaN for a missing one, or the rest of a sentence on why the cell is neither. */
@@ -159,6 +174,23 @@ export class TimeReader {
     if (this.paces.size > MOST_PACES) this.paces.clear();
     this.paces.set(group, { time, steps: [steps[1], this.paces.has(group) ? time - last : 0] });
     return (this.lastTime = time);
+  }
+
+  /** Where the rows start in the hour that the clocks repeat, the later ones tell in which pass, or else the run before. */
+  private findFirstPass(sample: readonly string[]): void {
+    const [first = ''] = sample;
+    if (this.convert(first, -Infinity) === this.convert(first, Infinity)) return;
+    this.lastTime = this.reading.latestTime ?? -Infinity;
+    for (const cell of [...sample].reverse()) this.read(cell);
+    this.paces.clear();
+  }
+
+  private spellOut(cell: string): string {
+    const found = this.spelling?.exec(cell)?.groups;
+    if (!found) return cell;
+    const { year, month, day, hour = 0, minute = '00', second = '00', part = 0, rest } = found;
+    if (year.length === 2 && !this.reading.dateOrder) throw this.doubt(cell, 'ymd', 'dmy', 'mdy');
+    return `${yearOf(+year)}-${month}-${day}${rest ?? ` ${hour}:${minute}:${second}.${part}`}`;
   }
 
   private doubt(cell: string, ...orders: Order[]): DoubtError {
@@ -174,9 +206,9 @@ export class TimeReader {
     const [{ order }, before] = [this, this.lastShort];
     this.lastShort = short;
     if (order === 'ymd' && short) return [yearOf(short[0]), short[1], short[2]];
-    // What steps alone is the day, and not the year.
-    const stepsAlone = before?.every((part, i) => (part === short?.[i]) === i < 2);
-    if (short && stepsAlone && !this.reading.dateOrder)
+    // What steps alone, or leaps as a month ends, is the day and not the year.
+    const step = short && before?.[0] === short[0] ? Math.abs(short[2] - before[2]) : 0;
+    if (step > Number(short?.[1] !== before?.[1]) && !this.reading.dateOrder)
       throw this.doubt(cell, 'ymd', order ?? 'dmy');
     if (isDoubtful(written) && order !== 'dmy' && order !== 'mdy')
       throw this.doubt(cell, 'dmy', 'mdy');
@@ -194,14 +226,18 @@ export class TimeReader {
       const wall = 1000 * Math.round(((value - SERIAL.of1970) * DAY_MS) / 1000);
       return this.zone.fromWall(wall, expected);
     }
-    if (isUnix(cell) && !this.areSpelled)
+    if (isUnix(cell) && !this.spelling)
       return unitOf(value) === 0 ? 1000 * value : value / 1000 ** (unitOf(value) - 1);
-    const written = parse((this.areSpelled && spelledOut(cell)) || cell);
+    const written = parse(this.spellOut(cell));
     if (!written) {
       return `is no date or Unix time. Write it as 2025-05-31T14:00:00Z, or use ${nameSetting('time', false)}.`;
     }
     const { isOrdered, clock = 0, zone } = written;
     const [year, month, day] = this.dateOf(cell, written);
+    if (!isOrdered && month > 12 && day <= 12)
+      throw new DoubtError(
+        `The date ${describe(cell)} cannot have its ${FIRST[this.order ?? 'mdy']} first. Correct it, or check ${nameSetting('dateOrder')}.`,
+      );
     const midnight = new Date(Date.UTC(year, month - 1, day));
     if (
       midnight.getUTCMonth() !== month - 1 ||
@@ -210,13 +246,15 @@ export class TimeReader {
       year > 5000 ||
       Number.isNaN(clock)
     ) {
-      return `is no moment that exists. Correct it${isOrdered ? '' : `, check ${nameSetting('dateOrder')}`}, or use ${nameSetting('badRows', 'skip')}.`;
+      return `is no moment that exists. Correct it, or use ${nameSetting('badRows', 'skip')}.`;
     }
     const wall = midnight.getTime() + clock;
     if (zone === '') return this.zone.fromWall(wall, expected);
     const [isOffset, sign, hours = 0, minutes = 0] = OFFSET.exec(zone) ?? [];
     if (!isOffset || +hours > 18) {
-      return `ends in ${describe(zone)}, which names no one time zone. Write an offset such as +02:00, or none and use ${nameSetting('timeZone')}.`;
+      const problem = `ends in ${describe(zone)}, which is no offset. Write one such as +02:00, or none and use ${nameSetting('timeZone')}.`;
+      if (/^[A-Z]{3,5}$/.test(zone)) throw new DoubtError(`${describe(cell)} ${problem}`);
+      return problem;
     }
     return wall + (sign === '+' ? -60_000 : 60_000) * (60 * +hours + +minutes);
   }
