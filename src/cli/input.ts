@@ -49,7 +49,8 @@ export type RowInput = Pick<
   | 'hasUnfinishedLine'
   | 'slices'
   | 'showDone'
-> & { readonly isLive?: boolean };
+  | 'isLive'
+>;
 
 function accessFile(descriptor: number, size: number): RandomAccess {
   async function read(start: number, end: number): Promise<Uint8Array> {

@@ -51,14 +51,14 @@ export class ColumnTally {
     }
   }
 
-  /** Call it once, after the last row. */
-  scaler(standardize = false): FeatureScaler {
+  /** Call it once, after the last row. `remedy` is the advice for a column with no value. */
+  scaler(standardize = false, remedy = 'Leave it out of the features.'): FeatureScaler {
     const { columns, spreads, listed, weight } = this;
     spreads.forEach((spread, j) => {
       if (listed[j] < weight) addToSpread(spread, 0, weight - listed[j]);
       if (spread.count > 0) return;
       throw new InputError(
-        `Column ${describe(columns[j])} has no value in ${this.rows} rows, so it has no mean. Leave it out of the features.`,
+        `Column ${describe(columns[j])} has no value in ${this.rows} rows, so it has no mean. ${remedy}`,
       );
     });
     const means = spreads.map(({ mean }) => mean);
@@ -87,10 +87,15 @@ export class FeatureScaler {
     });
   }
 
-  static fit(columns: string[], rows: readonly Float64Array[], standardize = false): FeatureScaler {
+  static fit(
+    columns: string[],
+    rows: readonly Float64Array[],
+    standardize = false,
+    remedy?: string,
+  ): FeatureScaler {
     const tally = new ColumnTally(columns);
     for (const values of rows) tally.add({ values });
-    return tally.scaler(standardize);
+    return tally.scaler(standardize, remedy);
   }
 
   /** `indices` are those of a sparse row, whose scaler does not standardise. */

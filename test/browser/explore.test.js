@@ -203,11 +203,16 @@ describe('Explore', () => {
 
   test('resets the options after a reload, stops at a gap or a doubt, and saves cells as they came', async () => {
     const page = await open('?view=explore&data=file&rows=50');
-    await drop(page, ringWithOutlier());
-    await shown(page, 'Reading stops after 50 rows');
-    await page.reload();
-    await drop(page, `${ringWithOutlier()}\n`);
-    await shown(page, '120 rows of 3 number columns');
+    const address = page.url();
+    // Another file has another name, or another size.
+    for (const other of [[ringWithOutlier(), 'other.csv'], [`${ringWithOutlier()}\n`]]) {
+      await page.goto(address);
+      await drop(page, ringWithOutlier());
+      await shown(page, 'Reading stops after 50 rows');
+      await page.reload();
+      await drop(page, ...other);
+      await shown(page, '120 rows of 3 number columns');
+    }
     await page.click('#reading-options summary');
     await page.selectOption('#missing', 'error');
     await shown(page, 'Line 12 has a gap in “a”');

@@ -131,6 +131,7 @@ export function followPrometheus(feed: Feed): RowInput {
     coding: { categories: [], units: [] },
     place: 'Row',
     skips: new Skips({ badRows: 'skip', onNotice: notice }),
+    isLive: true,
     hasUnfinishedLine: () => false,
     showDone() {},
     slices: () => new Follower(feed).steps(),

@@ -23,7 +23,7 @@ export async function settleMedian(
     // Bad rows are the run's to report, when it comes to them.
     const input = await openInput(path, { ...flags, badRows: 'skip' }, 'survey');
     const warmup = new Warmup(input.featureNames, flags);
-    for await (const rows of warmup.pass(input.batches)) {
+    for await (const rows of warmup.pass(input.batches, input.isLive)) {
       for (const { values } of rows) sample.add(warmup.prepare(values, sample.seen));
     }
   } catch (error) {

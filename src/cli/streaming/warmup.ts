@@ -1,4 +1,3 @@
-import { describe, InputError } from '../../core/errors.js';
 import type { TableRow } from '../../table/rows.js';
 import { FeatureScaler } from '../scaler.js';
 import type { StreamFlags } from './job.js';
@@ -6,6 +5,7 @@ import type { StreamFlags } from './job.js';
 const DEFAULT_WARMUP = 100;
 /** A file's rows wait for a column that starts late until they hold so many values (128 MiB). */
 const MOST_HELD = 2 ** 24;
+const IF_NO_VALUE = 'Leave it out of the features or, if it starts later, raise --warmup.';
 
 /** Holds a stream's first rows back until the scale, or else each column's mean, is known. */
 export class Warmup {
@@ -23,21 +23,18 @@ export class Warmup {
   /** The same slices, from the moment that there is a scaler. */
   async *pass(
     slices: AsyncIterable<TableRow[]>,
-    isLive = false,
+    isLive: boolean,
     mayCutShort: () => boolean = () => true,
   ): AsyncGenerator<TableRow[]> {
     const { standardize, warmup = DEFAULT_WARMUP } = this.flags;
     const held: TableRow[][] = [];
     const sample: Float64Array[] = [];
     const lacking = new Set(this.names.keys());
+    const fewest = standardize ? warmup : 1;
     // A row costs about as much as 32 values.
     const most = Math.max(warmup, isLive ? 0 : MOST_HELD / (this.names.length + 32));
     const settle = (): void => {
-      if (lacking.size > 0)
-        throw new InputError(
-          `Column ${describe(this.names[[...lacking][0]])} has no value in ${sample.length} rows, so it has no mean. Leave it out of the features or, if it starts later, raise --warmup.`,
-        );
-      this.scaler = FeatureScaler.fit(this.names, sample, standardize);
+      this.scaler = FeatureScaler.fit(this.names, sample, standardize, IF_NO_VALUE);
       this.rows = sample.length;
     };
     for await (const slice of slices) {
@@ -46,7 +43,7 @@ export class Warmup {
         const { values } = slice[i];
         sample.push(values);
         for (const column of lacking) if (!Number.isNaN(values[column])) lacking.delete(column);
-        if (sample.length >= (lacking.size > 0 ? most : standardize ? warmup : 1)) settle();
+        if (sample.length >= (lacking.size > 0 ? most : fewest)) settle();
       }
       if (this.scaler) yield* held.splice(0);
     }

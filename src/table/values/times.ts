@@ -9,12 +9,6 @@ const LONGEST_TIME = 80;
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 const COMPACT =
   /^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)([0-5]\d)?(Z|[-+][\d:]+)?)?$/;
-/** The parts of a date and time in digits alone. */
-const DIGITS = {
-  d: '(?<day>[0-3]\\d)',
-  m: '(?<month>0[1-9]|1[0-2])',
-  clock: '(?<hour>[01]\\d|2[0-4])(?:(?<minute>[0-5]\\d)(?:(?<second>[0-5]\\d)(?<part>\\d{3})?)?)?',
-};
 const CLOCK =
   /(?:^|[T\s,:_@]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?\s*(.*)$/i;
 const OFFSET =
@@ -88,17 +82,35 @@ function parse(cell: string): Written | undefined {
 export const mostly = (cells: readonly string[], test: (cell: string) => boolean): boolean =>
   cells.length > 0 && cells.filter(test).length >= 0.8 * cells.length;
 
-/** How most cells spell a date in digits alone. With no `order`, as a Unix time none lies in 2001 to 2029. */
+function digitsIn(order: Order, yearDigits: string): RegExp {
+  const [y, m, d] = [`(?<year>${yearDigits})`, '(?<month>0[1-9]|1[0-2])', '(?<day>[0-3]\\d)'];
+  const date = { ymd: y + m + d, dmy: d + m + y, mdy: m + d + y }[order];
+  const clock =
+    '(?<hour>[01]\\d|2[0-4])(?:(?<minute>[0-5]\\d)(?:(?<second>[0-5]\\d)(?<part>\\d{3})?)?)?';
+  return new RegExp(`^${date}(?:${clock}|(?<rest>[T ]\\d\\d?:.*))?$`);
+}
+
+const [FULL_YEAR, SHORT_YEAR] = ['(?:19|20)\\d\\d', '\\d\\d'];
+const ISO_DIGITS = digitsIn('ymd', FULL_YEAR);
+/** Dates in digits alone, by the order given, likeliest first. Those for none are no Unix times of 2001 to 2029. */
+const SPELLINGS = {
+  none: [ISO_DIGITS, digitsIn('ymd', '[2-9]\\d(?=.{8})')],
+  ymd: [ISO_DIGITS, digitsIn('ymd', SHORT_YEAR)],
+  dmy: [ISO_DIGITS, digitsIn('dmy', FULL_YEAR), digitsIn('dmy', SHORT_YEAR)],
+  mdy: [ISO_DIGITS, digitsIn('mdy', FULL_YEAR), digitsIn('mdy', SHORT_YEAR)],
+};
+
+/** How most cells spell a date in digits alone, if they do. */
 export function spellingOf(cells: readonly string[], order?: Order): RegExp | undefined {
-  const pattern = (parts: Order, year: string): RegExp => {
-    const date = [...parts].map((part) => DIGITS[part as 'd' | 'm'] ?? `(?<year>${year})`).join('');
-    return new RegExp(`^${date}(?:${DIGITS.clock}|(?<rest>[T ]\\d\\d?:.*))?$`);
-  };
-  const full = '(?:19|20)\\d\\d';
-  const others = order
-    ? [pattern(order, full), pattern(order, '\\d\\d')]
-    : [pattern('ymd', '[2-9]\\d(?=.{8})')];
-  return [pattern('ymd', full), ...others].find((one) => mostly(cells, (cell) => one.test(cell)));
+  return SPELLINGS[order ?? 'none'].find((spelling) =>
+    mostly(cells, (cell) => spelling.test(cell)),
+  );
+}
+
+/** A last number that steps alone, or leaps as a month ends, is the day and not the year. */
+function stepsAsDay(before: readonly number[], now: readonly number[]): boolean {
+  const step = Math.abs(now[2] - before[2]);
+  return now[0] === before[0] && step > (now[1] === before[1] ? 0 : 1);
 }
 
 const isDoubtful = (written?: Written): boolean =>
@@ -206,9 +218,7 @@ export class TimeReader {
     const [{ order }, before] = [this, this.lastShort];
     this.lastShort = short;
     if (order === 'ymd' && short) return [yearOf(short[0]), short[1], short[2]];
-    // What steps alone, or leaps as a month ends, is the day and not the year.
-    const step = short && before?.[0] === short[0] ? Math.abs(short[2] - before[2]) : 0;
-    if (step > Number(short?.[1] !== before?.[1]) && !this.reading.dateOrder)
+    if (before && short && stepsAsDay(before, short) && !this.reading.dateOrder)
       throw this.doubt(cell, 'ymd', order ?? 'dmy');
     if (isDoubtful(written) && order !== 'dmy' && order !== 'mdy')
       throw this.doubt(cell, 'dmy', 'mdy');

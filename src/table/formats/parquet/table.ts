@@ -121,15 +121,22 @@ async function firstFilled({ reader }: Leaf, rowCount: number): Promise<unknown[
 }
 
 /** Why a row's list is not the vector that its column holds. `before` is the leaf before it. */
-function faultOf(column: Column, list: List, before: unknown, line: number): InputError | false {
-  const [name, { length, nesting }] = [describe(column.name), column];
-  const sparse = `has a sparse Spark vector in ${name}. Make it dense with vector_to_array.`;
-  if (column.isOfSpark && isFilled(before)) return doubtAt(line, sparse, 'Row');
-  if (list.length === 0 || (list.length === length && list.nesting === nesting)) return false;
+function faultOf(
+  column: Column,
+  list: List,
+  before: unknown,
+  line: number,
+): InputError | undefined {
+  const { name, length, nesting } = column;
+  if (column.isOfSpark && isFilled(before)) {
+    const problem = `has a sparse Spark vector in ${describe(name)}. Make it dense with vector_to_array.`;
+    return doubtAt(line, problem, 'Row');
+  }
+  if (list.length === 0 || (list.length === length && list.nesting === nesting)) return undefined;
   const problem =
     list.length === length
-      ? `lists of other lengths in ${name} than the first rows`
-      : `${list.length} values in ${name} where ${length} are expected`;
+      ? `lists of other lengths in ${describe(name)} than the first rows`
+      : `${list.length} values in ${describe(name)} where ${length} are expected`;
   return lineError(line, `has ${problem}. Give every row lists of one length.`, 'Row');
 }
 
